@@ -1,0 +1,1 @@
+"""Statistics of pairs: the variogram and its relatives."""

@@ -1,0 +1,1 @@
+"""Fitting models by least squares and by likelihood."""

@@ -1,0 +1,1 @@
+"""Reading files, and handing results to other tools."""

@@ -1,0 +1,1 @@
+"""Valid variogram models: families, nesting, anisotropy and JSON."""

@@ -1,0 +1,1 @@
+"""From a frame to located samples: CRS, units, columns and trend surfaces."""
