@@ -1,0 +1,183 @@
+"""A text table's cells, read by pandas.
+
+pandas types the columns whose first rows are plain numbers, which is what makes a clean file fast.
+Every other column stays text for `columns` to judge, and so does any that pandas may have misjudged.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from . import ragged
+from .columns import is_identifier
+from .dialect import Dialect, find_dialect
+from .encoding import to_utf8
+from .layout import column_names
+from .missing import WORDS
+from .numerals import is_padded, numeral
+from .options import SPACES, Options
+from .rows import drop_other_rows
+from .source import Source
+from .table import Table, column
+
+_ASCII_WORDS = [word for word in WORDS if word.isascii()]
+
+
+def read_delimited(source: Source, options: Options) -> Table:
+    """The table in a CSV, TSV or space-separated file."""
+    file = source.name
+    data = to_utf8(source.read(), "utf-8" if source.decoded else options.encoding, file)
+    dialect = find_dialect(data, options, file)
+    body = ragged.Body.of(data, dialect, options, file)
+    del data
+    header = dialect.layout.header
+    names, unnamed = column_names(dialect.layout, len(header), file)
+    if body.has_row_names():
+        names, body.named = ["Unnamed: 0", *names], len(names) + 1
+    body.check_long_rows(lines=len(dialect.sample) + 1)
+
+    kept = {names.index(column("text", name, names)) for name in options.text}
+    mark, proven, plain, whole = _plain_columns(dialect, names, options)
+    plain -= kept
+    try:
+        cells = _parse(body, mark, plain)
+    except pd.errors.ParserError:
+        body.check_long_rows(lines=None)
+        cells = _parse(body, mark, plain, last_try=True)
+    lines = cells.index = body.line_numbers(cells)
+    cells = body.without_empty_rows(cells)
+
+    def reread(wanted: list[str]) -> pd.DataFrame:
+        text = _parse(body, mark, (), only=[names.index(name) for name in wanted])
+        return text.set_axis(lines).rename(columns=dict(enumerate(names)))
+
+    table = Table(
+        cells.rename(columns=dict(enumerate(names))),
+        file,
+        units=dict(zip(names, dialect.layout.units, strict=False)),
+        unnamed=unnamed,
+        sep=dialect.sep,
+        mark=mark,
+        proven=proven,
+        reread=reread,
+    )
+    table.untype(_misjudged(table, body, [names[position] for position in sorted(plain)]))
+    body.check_short_rows(table)
+    table.cells = table.cells[names]
+    drop_other_rows(table, options)
+    if len(table.cells) < len(lines):
+        # The gaps in the rows that are gone made floats of whole numbers.
+        for name in (names[position] for position in whole):
+            if table.cells[name].dtype.kind == "f" and (table.cells[name] % 1 == 0).all():
+                table.cells[name] = table.cells[name].astype(np.int64)
+    return table
+
+
+def _plain_columns(
+    dialect: Dialect, names: list[str], options: Options
+) -> tuple[str, bool, set[int], set[int]]:
+    """The decimal mark, whether the sample proves it, the plain columns, and those of whole numbers."""
+    shift = len(names) - len(dialect.layout.header)
+    samples = {
+        position: {row[position] for row in dialect.sample if position < len(row)}.difference(WORDS)
+        for position in range(shift, len(names))
+    }
+    proofs = {
+        position: {numeral(cell).proves for cell in cells} - {None} for position, cells in samples.items()
+    }
+    marks = set().union(*proofs.values())
+    mark = options.decimal or ("," if marks == {","} else ".")
+    if mark == dialect.sep:
+        return mark, False, set(), set()
+    number = re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?", re.ASCII)
+    plain, whole = set(), set()
+    for position, cells in samples.items():
+        if all(number.fullmatch(cell) and not is_padded(cell) and len(cell) < 40 for cell in cells):
+            if all(cell.lstrip("+-").isdigit() for cell in cells):
+                whole.add(position)
+            elif is_identifier(names[position]):
+                continue
+            plain.add(position)
+    return mark, any(mark in proofs[position] for position in plain), plain, whole
+
+
+def _parse(
+    body: ragged.Body,
+    mark: str,
+    plain: Collection[int],
+    *,
+    only: list[int] | None = None,
+    last_try: bool = False,
+) -> pd.DataFrame:
+    width = body.width
+    # A header of full width keeps pandas from taking a column for the index.
+    header = body.sep.join(f'"{position}"' for position in range(width)).encode() + b"\n"
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(header + body.data),
+            sep=r"\s+" if body.sep == SPACES else body.sep,
+            header=0,
+            names=range(width),
+            usecols=only,
+            dtype={position: object for position in range(width) if position not in plain},
+            decimal=mark if plain else ".",
+            keep_default_na=False,
+            na_values=dict.fromkeys(plain, _ASCII_WORDS),
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        if not last_try:
+            raise
+        raise body.unreadable(error) from None
+    return cells
+
+
+def _misjudged(table: Table, body: ragged.Body, plain: list[str]) -> list[str]:
+    """Plain columns where a later row is text, has more digits than a float or has a leading zero."""
+    wrong, whole = [], []
+    for name in plain:
+        values = table.cells[name].to_numpy()
+        if values.dtype.kind not in "if":
+            wrong.append(name)
+        elif values.dtype.kind == "i":
+            whole.append(name)
+        elif np.fmax.reduce(np.abs(values), initial=0) >= 2**53:
+            wrong.append(name)
+        elif not (values[:1000] > np.floor(values[:1000])).any():
+            whole.append(name)
+    if whole and (padded := _count_padded(body.data, body.sep)):
+        for name in set(table.text_columns()) - set(plain):
+            cells = table.cells[name].to_numpy()
+            if any(map(is_padded, cells[:1000])):
+                padded -= _count_padded("\n".join(cells).encode() + b"\n", body.sep)
+        if padded:
+            wrong += whole
+    return wrong
+
+
+def _count_padded(data: bytes, sep: str) -> int:
+    """The number of cells that are digits with a leading zero, without splitting the text into cells."""
+    edge = np.zeros(256, dtype=bool)
+    edge[list(f'{sep}\n"\t '.encode())] = True
+    text = np.frombuffer(data, dtype=np.uint8)
+    zero = np.uint8(ord("0"))
+    starts = [np.zeros(int(is_padded(data[:2].decode("latin-1"))), dtype=np.intp)]
+    block = 1 << 18  # Small enough to stay in the processor's cache.
+    for offset in range(0, len(text), block):
+        digits = text[offset : offset + block + 2] - zero
+        found = np.flatnonzero((digits[1:-1] == 0) & (digits[2:] < 10) & (digits[:-2] > 9)) + offset + 1
+        starts.append(found[edge[text[found - 1]]])
+    ends, count = np.concatenate(starts), 0
+    while ends.size:
+        ends = ends + 1
+        following = text[ends]
+        count += int(edge[following].sum())
+        ends = ends[following - zero < 10]
+    return count

@@ -1,0 +1,132 @@
+"""The separator and the layout of a text table, from its first lines."""
+
+from __future__ import annotations
+
+import csv
+import dataclasses
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from .layout import Layout, Row, find_layout, no_header
+from .numerals import numeral
+from .options import SPACES, Options
+from .table import tidy
+
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_SAMPLE_LINES = 1000
+
+
+class Dialect(NamedTuple):
+    """How a text table is written."""
+
+    sep: str
+    layout: Layout
+    #: The number of lines above the data.
+    skip: int
+    #: The first rows of data.
+    sample: list[Row]
+
+
+def records(lines: Iterable[str], sep: str) -> Iterator[tuple[int, Row]]:
+    """Each row with the number of lines before it, split as pandas splits it."""
+    if sep == SPACES:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    # The csv module refuses very long cells, such as a detailed polygon; their length is of no use here.
+    lines = (
+        re.sub(r'[^"]{2000,}', lambda run: _shortened(run[0], sep), s) if len(s) > 1e5 else s for s in lines
+    )
+    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)
+    before = 0
+    try:
+        for row in reader:
+            yield before, row
+            before = reader.line_num
+    except csv.Error:
+        return  # A quote that never closes, which the full read reports.
+
+
+def find_dialect(data: bytes, options: Options, file: str) -> Dialect:
+    """The separator under which the first lines make the best table."""
+    skip = options.skiprows or 0
+    lines = _first_lines(data, skip + _SAMPLE_LINES)
+    if not any(map(str.strip, lines[skip:])):
+        raise ValueError(f"{file} has nothing after skiprows={skip}." if skip else f"{file} is empty.")
+    sep = options.sep
+    if stated := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', lines[0]):
+        sep, skip = sep or stated[1], max(skip, 1)
+    if not options.names and options.skiprows is None and (names := _geo_eas_names(lines)):
+        skip = len(names) + 2
+        options = dataclasses.replace(options, names=names, skiprows=skip)
+    lines = lines[skip:]
+    present = [each for each in _SEPARATORS if any(each in line for line in lines)]
+    tried = [_try(lines, each, skip, options) for each in ([sep] if sep else dict.fromkeys([*present, ","]))]
+    if not any(each.layout.certainty for _, each in tried) and lines[0].count('"') % 2:
+        # A quote left open in a title hides the header.
+        tried += [_try(["\n", *lines[1:]], each.sep, skip, options) for _, each in tried]
+    dialect = max(tried, key=lambda each: each[0])[1]
+    if dialect.layout.header:
+        return dialect
+    if file.lower().endswith(".xyz") and {len(row) for row in dialect.sample if row} == {3}:
+        return dialect._replace(layout=dataclasses.replace(dialect.layout, header=["x", "y", "z"]))
+    if not any(map(any, dialect.sample)):
+        raise ValueError(f"{file} is empty: it holds only separators.")
+    raise no_header(file)
+
+
+def _try(lines: list[str], sep: str, skip: int, options: Options) -> tuple[tuple[float, ...], Dialect]:
+    found = list(records(lines, sep))
+    rows = [[tidy(cell) for cell in row] for _, row in found]
+    for position, row in enumerate(rows):
+        if row and row[0].startswith("#") and not any(numeral(cell).valid for cell in row):
+            # numpy.savetxt writes its header as a comment, but a lone # also names a column of row numbers.
+            first = row[0].lstrip("# ")
+            rows[position] = [first, *row[1:]] if first else row[1:] if sep == SPACES else row
+    layout = find_layout(rows, options)
+    if sep == SPACES:
+        layout = dataclasses.replace(layout, header=_with_units_joined(layout.header))
+    sample = rows[layout.start :]
+    widths = [len(row) for row in sample if any(row)]
+    width = len(layout.header) or max(widths, default=0)
+    even = sum(each == width for each in widths) / max(len(widths), 1)
+    # Spaces and commas also occur inside cells, so a name with another separator in it counts against them.
+    stronger = {SPACES: "[;|]|,$|,.*,", ",": "[;\t]"}.get(sep)
+    split = not stronger or not any(re.search(stronger, cell) for cell in layout.header)
+    start = found[layout.start][0] if layout.start < len(found) else len(lines)
+    score = (layout.certainty, width > 1 or layout.certainty == 2, split, round(even, 1))
+    return score, Dialect(sep, layout, skip + start, sample)
+
+
+def _first_lines(data: bytes, count: int) -> list[str]:
+    end = 0
+    for _ in range(count):
+        end = data.find(b"\n", end) + 1 or len(data)
+        if end == len(data):
+            break
+    return [line + "\n" for line in data[:end].decode().removesuffix("\n").split("\n")]
+
+
+def _shortened(run: str, sep: str) -> str:
+    return run[:1000] + run[-1000:] if run.count(sep) > 2000 or sep not in run[1000:-1000] else run
+
+
+def _geo_eas_names(lines: list[str]) -> tuple[str, ...]:
+    """The names in a GSLIB file: a title, the number of columns, and then one name a line."""
+    count = int(lines[1]) if len(lines) > 1 and re.fullmatch(r"\s*[0-9]{1,3}\s*", lines[1]) else 0
+    if count < 2 or len(lines) < count + 3:
+        return ()
+    first = lines[count + 2].split()
+    if len(first) != count or not all(numeral(cell).valid for cell in first):
+        return ()
+    return tuple(map(tidy, lines[2 : count + 2]))
+
+
+def _with_units_joined(header: Row) -> Row:
+    """``x (m) y (m)`` is two names, though spaces split it in four."""
+    names: Row = []
+    for cell in header:
+        if names and cell.startswith(("(", "[")):
+            names[-1] += f" {cell}"
+        else:
+            names.append(cell)
+    return names

@@ -1,0 +1,174 @@
+"""What a path or an open file holds, judged by its first bytes before its extension."""
+
+from __future__ import annotations
+
+import bz2
+import errno
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Literal
+
+from ..._checks import suggestion
+
+Kind = Literal["text", "xlsx", "xls", "parquet", "feather", "gis"]
+
+_TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz", ".xlsx", ".xlsm", ".xls", ".parquet"}
+_GIS = {".shp", ".gpkg", ".geojson", ".geojsonl", ".json", ".fgb", ".gml", ".kml", ".gpx", ".mif", ".sqlite"}
+_GIS_BY_NAME = _GIS | {".kmz", ".dbf", ".shx", ".dxf", ".vrt", ".geojsons"}
+_SIGNATURES: dict[bytes, Kind] = {
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"PAR1": "parquet",
+    b"ARROW1": "feather",
+    b"SQLite format 3": "gis",
+    b"fgb\x03": "gis",
+    b"!table": "gis",  # MapInfo shares the extension .tab with tab-separated text.
+}
+_JSON_OR_XML = re.compile(rb'(\xef\xbb\xbf)?\s*(\{\s*"|<\?xml)')
+_COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh9": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One dataset, on disk or in memory."""
+
+    name: str
+    kind: Kind
+    content: str | bytes
+    #: It came from a file opened in text mode, so its encoding is known to be UTF-8.
+    decoded: bool = False
+    #: ``layer=`` picked it from an archive, and so has done its job.
+    picked: bool = False
+
+    def read(self) -> bytes:
+        """The whole file."""
+        return self.content if isinstance(self.content, bytes) else Path(self.content).read_bytes()
+
+    def open(self) -> str | io.BytesIO:
+        """Something that another library's reader accepts."""
+        return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content
+
+
+def find(path: object, layer: str | int | None) -> Source:
+    """The dataset at a path or in an open file, taken out of its archive if it has one."""
+    if not isinstance(path, os.PathLike) and hasattr(path, "read"):
+        name, content = os.path.basename(str(getattr(path, "name", "the file"))), path.read()
+        if isinstance(content, str):
+            data = content.encode()
+            return Source(name, "gis" if _JSON_OR_XML.match(data) else "text", data, decoded=True)
+        return _identify(name, bytes(content), layer)
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file's path or an open file, not {type(path).__name__}.")
+    text = os.fsdecode(path)
+    if "\n" in text:
+        raise ValueError("path holds lines of text, not a file's name. Wrap the text in io.StringIO.")
+    if re.match(r"\w{2,}://", text):
+        raise ValueError(f"{text!r} is a URL. Download the file and pass its path, or pass an open file.")
+    file = Path(text).expanduser()
+    if file.is_dir():
+        return Source(file.name, "gis", str(file))
+    if not file.exists():
+        hint = suggestion(file.name, os.listdir(file.parent)) if file.parent.is_dir() else ""
+        raise FileNotFoundError(errno.ENOENT, f"There is no file {text!r}.{hint}")
+    return _identify(file.name, str(file) if file.is_file() else file.read_bytes(), layer)
+
+
+def pick(option: str, wanted: str | int, names: Sequence[str], file: str) -> str:
+    """The sheet or layer that a name or a position stands for."""
+    if isinstance(wanted, int) and wanted < len(names):
+        return names[wanted]
+    if wanted in names:
+        return str(wanted)
+    listed = ", ".join(map(repr, names))
+    raise ValueError(f"{option}={wanted!r} is not in {file}, which has {listed}.{suggestion(wanted, names)}")
+
+
+def _identify(name: str, content: str | bytes, layer: str | int | None) -> Source:
+    source = Source(name, "text", content)
+    if isinstance(content, bytes):
+        head = content[:256]
+    else:
+        with open(content, "rb") as file:
+            head = file.read(256)
+    if not head:
+        raise ValueError(f"{name} is empty. Export or copy it again.")
+    suffix = PurePosixPath(name).suffix.lower()
+    try:
+        for signature, expand in _COMPRESSIONS.items():
+            if head.startswith(signature):
+                return _identify(re.sub(r"(?i)\.(gz|bz2|xz)$", "", name), expand(source.read()), layer)
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and suffix != ".kmz":
+            return _unzip(source, layer)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        EOFError,
+        gzip.BadGzipFile,
+        RuntimeError,
+    ) as error:
+        raise ValueError(
+            f"{name} cannot be unpacked ({error}). Unpack it yourself or copy it again."
+        ) from error
+    for signature, kind in _SIGNATURES.items():
+        if head.startswith(signature):
+            return Source(name, kind, content)
+    if suffix in _GIS_BY_NAME or (suffix not in _TABLES and _JSON_OR_XML.match(head)):
+        return Source(name, "gis", content)
+    return source
+
+
+def _unzip(source: Source, layer: str | int | None) -> Source:
+    with zipfile.ZipFile(source.open()) as archive:
+        everything = archive.namelist()
+        if "xl/workbook.xml" in everything:
+            return Source(source.name, "xlsx", source.content)
+        if "xl/workbook.bin" in everything or "META-INF/manifest.xml" in everything:
+            raise ValueError(
+                f"{source.name} is a kind of workbook that cannot be read. Save it as .xlsx or CSV."
+            )
+        # macOS adds a hidden twin of every file that it zips.
+        files = [path for path in map(PurePosixPath, everything) if not path.name.startswith(".")]
+        maps = [str(path) for path in files if path.suffix.lower() in _GIS - {".json"}]
+        maps += sorted({str(path.parent) for path in files if path.parent.suffix.lower() == ".gdb"})
+        tables = [
+            str(path)
+            for path in files
+            if path.suffix.lower() in _TABLES | {".json"}
+            and not re.match(r"(?i)read_?me|licen[cs]e|metadata|citation", path.name)
+        ]
+        members = maps + tables
+        if not members:
+            raise ValueError(f"{source.name} holds no table and no GIS file.")
+        stems = {PurePosixPath(member).stem: member for member in members}
+        if isinstance(layer, str) and layer in stems and len(stems) == len(members):
+            layer = stems[layer]
+        picked = layer in members or (layer is not None and len(members) > 1)
+        if layer is not None and picked:
+            member = pick("layer", layer, members, source.name)
+        elif len(maps or tables) == 1:
+            member = members[0]
+        else:
+            raise ValueError(
+                f"{source.name} holds several datasets: {', '.join(map(repr, members))}. "
+                f"Choose one, as in layer={members[0]!r}."
+            )
+        if member in tables:
+            inner = _identify(member, archive.read(member), None)
+            return Source(inner.name, inner.kind, inner.content, picked=picked)
+    if isinstance(source.content, bytes):
+        return Source(source.name, "gis", source.content)
+    return Source(
+        source.name, "gis", f"/vsizip/{{{os.path.abspath(source.content)}}}/{member}", picked=picked
+    )
