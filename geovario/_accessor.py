@@ -1,0 +1,56 @@
+"""``gdf.vario``: the verbs as methods of a GeoDataFrame. It holds no logic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import MethodType
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+
+import geopandas as gpd
+import pandas as pd
+
+from ._empirical.cloud import cloud
+from ._empirical.correlogram import correlogram
+from ._empirical.covariogram import covariogram
+from ._empirical.distances import distances
+from ._empirical.variogram import variogram
+from ._space.locations import frame_problem
+from ._space.trend import detrend, trend
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _Verb(Generic[P, R]):
+    """A function with the accessor's frame as its first argument, and the same signature and help."""
+
+    def __init__(self, function: Callable[Concatenate[gpd.GeoDataFrame, P], R]) -> None:
+        self._function = function
+
+    def __get__(self, accessor: VarioAccessor | None, owner: type) -> Callable[P, R]:
+        verb: Any = self._function if accessor is None else MethodType(self._function, accessor._frame)
+        return verb  # type: ignore[no-any-return]
+
+
+class VarioAccessor:
+    """Variogram analysis of a GeoDataFrame, as ``gdf.vario``. It never changes the frame.
+
+    Each method is also a function of the frame: ``gdf.vario.variogram(...)`` is ``gv.variogram(gdf, ...)``.
+    """
+
+    def __init__(self, frame: gpd.GeoDataFrame) -> None:
+        # Any other type of error would break dir() and tab completion for every DataFrame.
+        if problem := frame_problem(frame, "The frame before .vario"):
+            raise AttributeError(problem)
+        self._frame = frame
+
+    distances = _Verb(distances)
+    trend = _Verb(trend)
+    detrend = _Verb(detrend)
+    cloud = _Verb(cloud)
+    variogram = _Verb(variogram)
+    covariogram = _Verb(covariogram)
+    correlogram = _Verb(correlogram)
+
+
+pd.api.extensions.register_dataframe_accessor("vario")(VarioAccessor)

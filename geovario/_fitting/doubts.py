@@ -1,0 +1,85 @@
+"""Reasons to distrust a fitted model, in plain words."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._models.base import Model
+from .._space.units import length
+from .target import Target
+from .template import Limit, Template
+
+# The gain in chi-squared that a curve must make over a flat line. A range is free to chase the noise in
+# the first class, so this is well above the usual 95% point.
+_REAL_GAIN = 11.0
+
+NO_STRUCTURE = (
+    "The fit is pure nugget, or no better than one: the values show no spatial structure at these lags, "
+    "so the range means nothing. Try a shorter max_lag=, in case the structure is finer than the classes."
+)
+
+
+def shows_structure(target: Target, model: Model) -> bool:
+    """Whether a model follows the estimates better than a flat line does, beyond what noise would allow."""
+    expected = target.expected(model)
+    if np.ptp(expected) <= 1e-3 * np.abs(expected).max():
+        return False
+    if target.noise is None:
+        return True
+    weights = 1 / target.noise
+    errors, curve = (values - np.average(values, weights=weights) for values in (target.gamma, expected))
+    agreement = np.sum(weights * errors * curve)
+    return bool(agreement > 0 and agreement**2 / np.sum(weights * curve**2) > _REAL_GAIN)
+
+
+def doubts(model: Model, template: Template, span: tuple[float, float], edges: tuple[str, str]) -> list[str]:
+    """What to say of a model that has structure. ``edges`` names the two ends of the distances seen."""
+    notes = []
+    structures, units = model.structures[1:], model.units
+    notes += _on_bound(template.nugget, model.nugget) + _on_bound(template.sill, model.sill)
+    for part, structure in zip(template.parts, structures, strict=True):
+        amount = getattr(structure, part.amount.name)
+        notes += _on_bound(part.amount, amount)
+        if amount == 0:
+            if part.amount.free:
+                notes.append(
+                    f"The {structure.family} structure adds nothing: its share is 0. Fit without it."
+                )
+            continue
+        for name, slot in part.slots.items():
+            notes += _on_bound(template.forms[slot], getattr(structure, name))
+        if not part.bounded or not template.forms[part.slots["range"]].free:
+            continue
+        if structure.range > span[1]:
+            notes.append(
+                f"The fitted range, {length(structure.range, units)}, is beyond {edges[1]}, "
+                f"{length(span[1], units)}: the variogram is still rising there, so the range and sill are "
+                'guesses. Raise max_lag=, remove a trend with trend=1, or fit a "linear" or "power" model.'
+            )
+        elif structure.range < span[0]:
+            notes.append(
+                f"The fitted range, {length(structure.range, units)}, is under {edges[0]}, "
+                f"{length(span[0], units)}, so it cannot be told from a nugget. Use narrower lag classes, "
+                "or samples closer together."
+            )
+    return list(dict.fromkeys(notes))
+
+
+def _on_bound(limit: Limit, value: float) -> list[str]:
+    if not limit.free or limit.circular:
+        return []
+    if limit.name == "azimuth":
+        value = limit.low + (value - limit.low + 1e-3) % 180 - 1e-3
+    for end, given, side in zip(limit[1:3], limit.given, ("lower", "upper"), strict=True):
+        # No nugget and no anisotropy are ordinary results, and the range has messages of its own.
+        natural = (limit.name, end) == ("ratio", 1) or (end == 0 and limit.name != "azimuth")
+        if natural or (limit.name == "range" and not given):
+            continue
+        if math.isclose(value, end, rel_tol=1e-4, abs_tol=1e-2 * (limit.name == "azimuth")):
+            fix = "Widen the bound, or fix the parameter." if given else "Fix it, or try another family."
+            return [
+                f"The fitted {limit.name} sits on its {side} bound, {end:g}: the data would take it further. {fix}"
+            ]
+    return []

@@ -1,0 +1,274 @@
+"""What every model can do, whatever its form."""
+
+from __future__ import annotations
+
+import copy
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import cosdg, sindg
+
+from .._checks import choice, number
+from .._results import as_html
+from .._space.samples import Recipe
+from .._space.units import METRES, conversion
+from .._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .._empirical.sample import SampleVariogram
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a fitted model came from. Only the recipe changes what the model means."""
+
+    recipe: Recipe = Recipe()  # noqa: RUF009
+    method: str | None = field(default=None, compare=False)
+    scores: tuple[tuple[str, float], ...] = field(default=(), compare=False)
+    standard_errors: tuple[tuple[str, float], ...] = field(default=(), compare=False)
+    sample: SampleVariogram | None = field(default=None, compare=False)
+
+
+class Model(ABC):
+    """A valid variogram model: call it for gamma, nest it with ``+``, multiply covariances with ``*``.
+
+    Attributes
+    ----------
+    nugget, psill, sill : float
+        The jump at the origin, the rise after it, and their sum. Infinite where there is no sill.
+    range, azimuth, ratio : float
+        The practical range in the direction where it is longest, that direction, and the longest range
+        over the shortest. A nested model gives those of its longest structure.
+    units : str or None
+        The units of its distances. None takes those of the call that it is used in.
+
+    Examples
+    --------
+    >>> model = gv.Nugget(0.1) + gv.Spherical(psill=0.9, range=1000, azimuth=30, ratio=2)
+    >>> model([0, 500, 1000]).tolist()
+    [0.0, 0.71875, 1.0]
+    >>> model(500, azimuth=120)
+    1.0
+    """
+
+    if TYPE_CHECKING:
+        # Fields in some subclasses and properties in others.
+        nugget: Any
+        psill: Any
+        range: Any
+        azimuth: Any
+        ratio: Any
+        scale: Any
+        units: Any
+        family: Any
+        _origin: Origin
+
+    # NumPy numbers defer to the operators below.
+    __array_ufunc__ = None
+
+    @abstractmethod
+    def _rise(self, east: Floats, north: Floats) -> Floats:
+        """Gamma less the nugget at these offsets."""
+
+    @abstractmethod
+    def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
+        """The model with its distances and its gamma multiplied, labelled with these units."""
+
+    @abstractmethod
+    def _formula(self) -> str:
+        """The model as it would be typed, rounded."""
+
+    def _gamma(self, east: Floats, north: Floats) -> Floats:
+        return np.asarray(self._rise(east, north) + self.nugget * ((east != 0) | (north != 0)))
+
+    def _with(self, origin: Origin) -> Self:
+        twin = copy.copy(self)
+        object.__setattr__(twin, "_origin", origin)
+        return twin
+
+    @property
+    def _leaves(self) -> tuple[Model, ...]:
+        """The plain structures inside any sums and products."""
+        return (self,)
+
+    @property
+    def _isotropic(self) -> bool:
+        return all(leaf.ratio == 1 and not getattr(leaf, "zonal", False) for leaf in self._leaves)
+
+    @property
+    def structures(self) -> tuple[Model, ...]:
+        """The nested terms, the nugget among them."""
+        return (self,)
+
+    @property
+    def sill(self) -> float:
+        """The total sill, nugget included."""
+        return float(self.nugget + self.psill)
+
+    def __call__(self, h: ArrayLike, azimuth: ArrayLike | None = None) -> Any:
+        """Gamma at distances ``h``, along ``azimuth`` or else along the longest range."""
+        lags = np.asarray(h, dtype=np.float64)
+        if (lags < 0).any():
+            raise ValueError(f"Distances cannot be negative, but h has {np.nanmin(lags):g}. Pass abs(h).")
+        angle = np.asarray(self._usual_azimuth if azimuth is None else azimuth, dtype=np.float64)
+        if not np.isfinite(angle).all() and not np.all(np.isfinite(angle) | (lags == 0)):
+            raise ValueError(f"azimuth must be finite degrees clockwise from north, not {azimuth!r}.")
+        # An infinite distance times a zero sine would be NaN.
+        lags, angle = np.minimum(lags, 1e100), np.nan_to_num(angle)
+        gamma = np.where(np.isnan(lags), np.nan, self._gamma(lags * sindg(angle), lags * cosdg(angle)))
+        return float(gamma) if gamma.ndim == 0 else gamma
+
+    @property
+    def _usual_azimuth(self) -> float:
+        return float(self.azimuth)
+
+    def covariance(self, h: ArrayLike, azimuth: ArrayLike | None = None) -> Any:
+        """The sill less gamma."""
+        self._require_sill("covariance")
+        return self.sill - self(h, azimuth)
+
+    def correlation(self, h: ArrayLike, azimuth: ArrayLike | None = None) -> Any:
+        """The covariance over the sill."""
+        self._require_sill("correlation")
+        if self.sill == 0:
+            raise ValueError(
+                "A model whose sill is 0 has no correlation. Give it a positive psill or nugget."
+            )
+        return self.covariance(h, azimuth) / self.sill
+
+    def _require_sill(self, wanted: str) -> None:
+        if math.isinf(self.sill):
+            raise ValueError(
+                f"{self._formula()} rises without limit: it has no sill, and so no {wanted}. "
+                "Use its gamma, model(h), or a family with a sill, such as Exponential."
+            )
+
+    def to_units(self, units: str) -> Self:
+        """The same model with its distances in other units. A model without units is only labelled."""
+        choice("units", units, METRES)
+        if units == self.units:
+            return self
+        converted = self._scaled(distance=conversion(self.units, units), units=units)
+        return converted._with(Origin(self._origin.recipe))
+
+    def __add__(self, other: Model) -> Model:
+        from .compound import Nested
+
+        return Nested((self, other)) if isinstance(other, Model) else NotImplemented
+
+    def __radd__(self, other: int) -> Model:
+        # sum() starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, other: Model | float) -> Model:
+        from .compound import Product
+
+        if isinstance(other, Model):
+            return Product((self, other))
+        if not isinstance(other, numbers.Real):
+            return NotImplemented
+        scaled = self._scaled(variance=number("A model's multiplier", other, least=0), units=self.units)
+        return scaled._with(Origin(self._origin.recipe))
+
+    __rmul__ = __mul__
+
+    @property
+    def trend(self) -> int:
+        """The degree of the trend that was removed before fitting; 0 for none."""
+        return self._origin.recipe.trend
+
+    @property
+    def covariates(self) -> tuple[Hashable, ...]:
+        """The covariates that were removed before fitting."""
+        return self._origin.recipe.covariates
+
+    @property
+    def transform(self) -> str | None:
+        """The transform of the values that the model describes."""
+        return self._origin.recipe.transform
+
+    @property
+    def sample(self) -> SampleVariogram | None:
+        """The sample variogram that the model was fitted to, if any. JSON does not keep it."""
+        return self._origin.sample
+
+    @property
+    def scores(self) -> pd.Series:
+        """How well it fitted: ``rmse``, ``mae``, ``r2`` and ``loss``, or from `reml` the likelihood."""
+        return pd.Series(dict(self._origin.scores), dtype=float, name=self._origin.method)
+
+    @property
+    def standard_errors(self) -> pd.Series:
+        """The standard errors of the parameters that `reml` estimated; empty for other models."""
+        return pd.Series(dict(self._origin.standard_errors), dtype=float, name="standard_error")
+
+    @property
+    def log_likelihood(self) -> float:
+        """The restricted log-likelihood of a model from `reml`; NaN for others."""
+        return dict(self._origin.scores).get("log_likelihood", math.nan)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion of a model from `reml`; NaN for others. Lower is better."""
+        return dict(self._origin.scores).get("aic", math.nan)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"family": self._formula(), "psill": self.psill, "range": self.range}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row of parameters for each structure."""
+        return pd.DataFrame([structure._parameters() for structure in self.structures])
+
+    def plot(self, ax: Axes | None = None, *, max_lag: float | None = None) -> Axes:
+        """Draw the model, over its sample variogram if it was fitted to one."""
+        from .._plotting.variogram import plot_model
+
+        reach = None if max_lag is None else number("max_lag", max_lag, above=0)
+        if self.sample is None:
+            return plot_model(self, reach, ax)
+        ax = self.sample.plot(ax, model=self)
+        if reach is not None:
+            ax.set_xlim(0, reach)
+        return ax
+
+    def to_json(self) -> str:
+        """The model as JSON text, with its units, trend, transform and scores."""
+        from .serial import dumps
+
+        return dumps(self)
+
+    @staticmethod
+    def from_json(text: str | bytes) -> Model:
+        """Read the text that `to_json` wrote. It is only parsed; no code runs."""
+        from .serial import loads
+
+        return loads(text)
+
+    def _facts(self) -> list[str]:
+        scores = dict(self._origin.scores)
+        shown = [
+            f"{name} {scores[name]:.4g}" for name in ("rmse", "r2", "log_likelihood", "aic") if name in scores
+        ]
+        fitted = [f"fitted by {self._origin.method}"] if self._origin.method else []
+        return [f"in {self.units}"] * bool(self.units) + self._origin.recipe.facts() + fitted + shown
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        return self._formula() + (f"  # {'; '.join(facts)}" if facts else "")
+
+    def _repr_html_(self) -> str:
+        return as_html(self._formula(), self._facts(), self.table.map(_cell))
+
+
+def _cell(value: object) -> str:
+    return "" if pd.isna(value) else f"{value:.5g}" if isinstance(value, float) else str(value)

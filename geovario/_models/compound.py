@@ -1,0 +1,141 @@
+"""Models made of other models: sums and products."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from .._space.samples import Recipe
+from .._types import Floats
+from .base import Model, Origin
+
+
+@dataclass(frozen=True, repr=False)
+class Compound(Model):
+    """Parts in one unit of distance, which describe the same values."""
+
+    _parts: tuple[Model, ...]
+    _origin: Origin = field(default=Origin(), init=False)
+
+    def __post_init__(self) -> None:
+        recipes = {part._origin.recipe for part in self._parts} - {Recipe()}
+        if len(recipes) > 1:
+            raise ValueError(
+                "These models were fitted with different trends or transforms, so they describe different "
+                "values and cannot be combined. Fit them alike, or combine their .structures."
+            )
+        units = next((part.units for part in self._parts if part.units), None)
+        parts = [part if units is None else part.to_units(units) for part in self._parts]
+        flat = [inner for part in parts for inner in (part._parts if type(part) is type(self) else [part])]  # type: ignore[attr-defined]
+        object.__setattr__(self, "_parts", tuple(part._with(Origin()) for part in flat))
+        object.__setattr__(self, "_origin", Origin(*recipes))
+
+    units = property(lambda self: self._parts[0].units)
+
+    @property
+    def _leaves(self) -> tuple[Model, ...]:
+        return tuple(leaf for part in self._parts for leaf in part._leaves)
+
+
+class Nested(Compound):
+    """A sum of structures."""
+
+    @property
+    def structures(self) -> tuple[Model, ...]:
+        return self._parts
+
+    @property
+    def _longest(self) -> Model:
+        """The structure that speaks for the whole: the longest of those that add anything."""
+
+        def weight(part: Model) -> tuple[bool, bool, bool, float]:
+            adds = getattr(part, "slope", part.psill) > 0
+            return part.range > 0, adds, not getattr(part, "zonal", False), part.range
+
+        return max(self._parts, key=weight)
+
+    nugget = property(lambda self: math.fsum(part.nugget for part in self._parts))
+    psill = property(lambda self: math.fsum(part.psill for part in self._parts if part.range > 0))
+    range = property(lambda self: self._longest.range)
+    scale = property(lambda self: self._longest.scale)
+    azimuth = property(lambda self: self._longest.azimuth)
+    ratio = property(lambda self: self._longest.ratio)
+    family = property(lambda self: "+".join(self._families) or "nugget")
+    smoothness = property(lambda self: self._longest.smoothness)
+    exponent = property(lambda self: self._longest.exponent)
+    slope = property(lambda self: self._longest.slope)
+
+    @property
+    def _families(self) -> list[str]:
+        return [part.family for part in self._parts if part.range > 0]
+
+    @property
+    def _usual_azimuth(self) -> float:
+        return self._longest._usual_azimuth
+
+    def _rise(self, east: Floats, north: Floats) -> Floats:
+        spatial = [part for part in self._parts if part.range > 0] or self._parts[:1]
+        return np.asarray(sum(part._rise(east, north) for part in spatial))
+
+    def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
+        return type(self)(
+            tuple(p._scaled(distance=distance, variance=variance, units=units) for p in self._parts)
+        )
+
+    def _formula(self) -> str:
+        return " + ".join(part._formula() for part in self._parts)
+
+
+class Product(Compound):
+    """The model whose covariance is the product of its factors' covariances."""
+
+    def __post_init__(self) -> None:
+        for part in self._parts:
+            part._require_sill("covariance to multiply")
+        super().__post_init__()
+
+    psill = property(lambda self: math.prod(part.sill - part.nugget for part in self._parts))
+    nugget = property(lambda self: max(math.prod(part.sill for part in self._parts) - self.psill, 0.0))
+    range = property(lambda self: float(self._ranges.max()))
+    scale = property(lambda self: self.range / 3)
+    azimuth = property(lambda self: float(self._ranges.argmax()) / 2)
+    ratio = property(lambda self: self.range / float(self._ranges.min()) if self.range else 1.0)
+    family = property(lambda self: "*".join(part.family for part in self._parts))
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        """Every half degree, the distance at which the correlation first falls to exp(-3)."""
+        if self.psill == 0:
+            return np.zeros(1)
+        angles = np.zeros(1) if self._isotropic else np.arange(0, 180, 0.5)
+        east, north, level = sindg(angles), cosdg(angles), self.psill * -math.expm1(-3)
+        lengths = [leaf.range for leaf in self._leaves if leaf.range]
+        steps = np.geomspace(min(lengths) * 1e-6, max(lengths) * 1e3, 400)
+        beyond = self._rise(steps[:, None] * east, steps[:, None] * north) >= level
+        first = np.where(beyond.any(axis=0), beyond.argmax(axis=0), len(steps) - 1)
+        low, high = steps[np.maximum(first - 1, 0)], steps[first]
+        for _ in range(45):
+            middle = (low + high) / 2
+            past = self._rise(middle * east, middle * north) >= level
+            low, high = np.where(past, low, middle), np.where(past, middle, high)
+        return np.asarray(high)
+
+    def _rise(self, east: Floats, north: Floats) -> Floats:
+        left = math.prod(part.sill - part.nugget - part._rise(east, north) for part in self._parts)
+        return np.asarray(self.psill - left)
+
+    def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
+        return type(self)(
+            tuple(
+                part._scaled(distance=distance, variance=1.0 if k else variance, units=units)
+                for k, part in enumerate(self._parts)
+            )
+        )
+
+    def _formula(self) -> str:
+        return " * ".join(f"({p._formula()})" if isinstance(p, Nested) else p._formula() for p in self._parts)

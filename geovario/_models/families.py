@@ -1,0 +1,370 @@
+"""The families of structure. Only valid ones can be built."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from .._checks import choice, flag, number
+from .._space.units import check_units
+from .._types import Floats
+from . import shapes
+from .base import Model, Origin
+
+
+@dataclass(frozen=True, repr=False)
+class Structure(Model):
+    """One term of a model."""
+
+    #: The name that ``fit`` knows it by.
+    family: ClassVar[str]
+
+    _: KW_ONLY
+    units: str | None = None
+    _origin: Origin = field(default=Origin(), init=False)
+
+    def __post_init__(self) -> None:
+        check_units(self.units)
+
+    def _check(self, name: str, **limits: float) -> None:
+        object.__setattr__(self, name, number(name, getattr(self, name), **limits))
+
+    def _arguments(self) -> dict[str, Any]:
+        """What the constructor takes, apart from the units, in the order that people write it."""
+        given = sorted((item for item in fields(self) if item.init), key=lambda item: bool(item.kw_only))
+        return {item.name: getattr(self, item.name) for item in given if item.name != "units"}
+
+    def _parameters(self) -> dict[str, Any]:
+        shown = self._arguments()
+        if not shown.get("zonal"):
+            shown.pop("zonal", None)
+        return {"family": self.family, **shown}
+
+    def _formula(self) -> str:
+        shown = self._parameters()
+        del shown["family"]
+        if shown.get("ratio") == 1:
+            del shown["ratio"]
+            if "zonal" not in shown:
+                del shown["azimuth"]
+        listed = (f"{name}={value if value is True else _rounded(value)}" for name, value in shown.items())
+        return f"{type(self).__name__}({', '.join(listed)})"
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if 1e4 <= value < 1e9 else f"{value:.4g}"
+
+
+@dataclass(frozen=True, repr=False)
+class Nugget(Structure):
+    """Variation with no spatial structure: gamma is ``psill`` at every distance above 0.
+
+    Examples
+    --------
+    >>> gv.Nugget(0.3)([0, 0.001, 100]).tolist()
+    [0.0, 0.3, 0.3]
+    """
+
+    family = "nugget"
+    psill: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("psill", least=0)
+
+    nugget = property(lambda self: self.psill)
+    sill = property(lambda self: self.psill)
+    range = scale = azimuth = property(lambda self: 0.0)
+    ratio = property(lambda self: 1.0)
+
+    def _rise(self, east: Floats, north: Floats) -> Floats:
+        return np.zeros(np.broadcast_shapes(np.shape(east), np.shape(north)))
+
+    def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
+        return replace(self, psill=self.psill * variance, units=units)
+
+    def _formula(self) -> str:
+        return f"Nugget({_rounded(self.psill)})"
+
+
+def stretched(east: Floats, north: Floats, azimuth: Any, ratio: Any, zonal: bool = False) -> Floats:
+    """The distance along the longest range that an offset is worth."""
+    sine, cosine = sindg(azimuth), cosdg(azimuth)
+    across = (east * cosine - north * sine) * ratio
+    if zonal:
+        return np.asarray(np.abs(across))
+    along = east * sine + north * cosine
+    return np.asarray(np.sqrt(along * along + across * across))
+
+
+@dataclass(frozen=True, repr=False)
+class Spatial(Structure):
+    """A structure that varies with distance, and so can vary with direction."""
+
+    #: The name of its shape parameter, if it has one.
+    _shape_name: ClassVar[str | None] = None
+
+    _: KW_ONLY
+    azimuth: float = 0.0
+    ratio: float = 1.0
+    zonal: bool = False
+
+    nugget = property(lambda self: 0.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if 0 < number("ratio", self.ratio) < 1:
+            raise ValueError(
+                f"ratio is the longest range over the shortest, so it is at least 1, not {self.ratio:g}. "
+                f"For gstat's or GSTools' ratio of {self.ratio:g}, use {1 / self.ratio:g}."
+            )
+        self._check("ratio", least=1)
+        object.__setattr__(self, "azimuth", number("azimuth", self.azimuth) % 180 % 180)
+        object.__setattr__(self, "zonal", flag("zonal", self.zonal))
+        if self.zonal and self.ratio != 1:
+            raise ValueError(
+                "A zonal structure never changes along its azimuth, so it has no ratio. Leave it out."
+            )
+
+    @property
+    def _usual_azimuth(self) -> float:
+        return self.azimuth + 90 * self.zonal
+
+    @abstractmethod
+    def _along(self, h: Floats) -> Floats:
+        """Gamma at distances along the longest range."""
+
+    def _rise(self, east: Floats, north: Floats) -> Floats:
+        if self.ratio == 1 and not self.zonal:
+            return self._along(np.sqrt(east * east + north * north))
+        return self._along(stretched(east, north, self.azimuth, self.ratio, self.zonal))
+
+
+@dataclass(frozen=True, repr=False)
+class Bounded(Spatial):
+    """A structure that levels off at ``psill``, by its practical ``range``."""
+
+    _shape: ClassVar[Any]
+
+    psill: float
+    range: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("psill", least=0)
+        self._check("range", above=0)
+
+    @property
+    def _range_per_scale(self) -> float:
+        return 1.0
+
+    @property
+    def scale(self) -> float:
+        """The length ``a`` in the family's textbook form, such as ``exp(-h/a)``."""
+        return self.range / self._range_per_scale
+
+    @classmethod
+    def from_scale(cls, psill: float, scale: float, **parameters: Any) -> Self:
+        """Build the structure from its ``scale``, with the constructor's other parameters.
+
+        Examples
+        --------
+        >>> gv.Exponential.from_scale(psill=1, scale=100).range
+        300.0
+        """
+        unit = cls(psill, 1.0, **parameters)
+        return replace(unit, range=number("scale", scale, above=0) * unit._range_per_scale)
+
+    def _along(self, h: Floats) -> Floats:
+        extra = () if self._shape_name is None else (getattr(self, self._shape_name),)
+        return np.asarray(self.psill * self._shape(h / self.range, *extra))
+
+    def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
+        return replace(self, psill=self.psill * variance, range=self.range * distance, units=units)
+
+
+class Spherical(Bounded):
+    """``psill * (1.5 r - 0.5 r³)`` with ``r = h / range``, and ``psill`` beyond the range.
+
+    Parameters
+    ----------
+    psill : float
+        The structure's share of the sill.
+    range : float
+        The practical range, along ``azimuth``.
+    azimuth : float, default 0
+        The direction of the longest range, in degrees clockwise from north.
+    ratio : float, default 1
+        The longest range over the shortest.
+    zonal : bool, default False
+        If True the structure never changes along ``azimuth``, and ``range`` is measured across it.
+    units : {"m", "km", "ft", "us-ft", "mi"}, optional
+        The units of ``range``.
+
+    Examples
+    --------
+    >>> gv.Spherical(psill=2, range=100)(50)
+    1.375
+    """
+
+    family = "spherical"
+    _shape = staticmethod(shapes.spherical)
+
+
+class Exponential(Bounded):
+    """``psill * (1 - exp(-3 h / range))``, with the parameters of `Spherical`. Its scale is range / 3."""
+
+    family = "exponential"
+    _shape = staticmethod(shapes.exponential)
+    _range_per_scale = 3.0
+
+
+class Gaussian(Bounded):
+    """``psill * (1 - exp(-3 h² / range²))``, with the parameters of `Spherical`. Its scale is range / √3."""
+
+    family = "gaussian"
+    _shape = staticmethod(shapes.gaussian)
+    _range_per_scale = math.sqrt(3)
+
+
+class Circular(Bounded):
+    """``psill * 2/π * (r √(1 - r²) + asin r)`` up to the range, with the parameters of `Spherical`."""
+
+    family = "circular"
+    _shape = staticmethod(shapes.circular)
+
+
+class Pentaspherical(Bounded):
+    """``psill * (15/8 r - 5/4 r³ + 3/8 r⁵)`` up to the range, with the parameters of `Spherical`."""
+
+    family = "pentaspherical"
+    _shape = staticmethod(shapes.pentaspherical)
+
+
+class Cubic(Bounded):
+    """``psill * (7 r² - 35/4 r³ + 7/2 r⁵ - 3/4 r⁷)`` up to the range, with the parameters of `Spherical`."""
+
+    family = "cubic"
+    _shape = staticmethod(shapes.cubic)
+
+
+class HoleEffect(Bounded):
+    """``psill * (1 - sin(π r) / (π r))``, with the parameters of `Spherical`.
+
+    It first reaches the sill at the range, then swings about it. Its scale is range / π.
+    """
+
+    family = "hole_effect"
+    _shape = staticmethod(shapes.hole_effect)
+    _range_per_scale = math.pi
+
+
+@dataclass(frozen=True, repr=False)
+class Matern(Bounded):
+    """``psill * (1 - 2^(1-ν) / Γ(ν) * x^ν * K_ν(x))`` with ``x = h / scale``.
+
+    It takes the parameters of `Spherical`, and the ``smoothness`` ν from 0.05 to 50. The correlation is
+    ``exp(-3)`` at the range, so a smoothness of 0.5 is the `Exponential` of the same range.
+    """
+
+    family = "matern"
+    _shape = staticmethod(shapes.matern)
+    _shape_name = "smoothness"
+    smoothness: float = 1.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("smoothness", least=0.05, most=50)
+
+    @property
+    def _range_per_scale(self) -> float:
+        return shapes.matern_reach(self.smoothness)
+
+
+@dataclass(frozen=True, repr=False)
+class Stable(Bounded):
+    """``psill * (1 - exp(-3 r^exponent))``, with the parameters of `Spherical`.
+
+    The ``exponent`` is from 0.01 to 2: 1 is the `Exponential`, and 2 the `Gaussian`.
+    """
+
+    family = "stable"
+    _shape = staticmethod(shapes.stable)
+    _shape_name = "exponent"
+    exponent: float = 1.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("exponent", least=0.01, most=2)
+
+    @property
+    def _range_per_scale(self) -> float:
+        return math.pow(3, 1 / self.exponent)
+
+
+@dataclass(frozen=True, repr=False)
+class Unbounded(Spatial):
+    """A structure with no sill and no range. ``slope`` is gamma at a distance of 1 along ``azimuth``."""
+
+    slope: float
+
+    psill = range = scale = property(lambda self: math.inf)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("slope", least=0)
+
+    @property
+    def _power(self) -> float:
+        return float(getattr(self, "exponent", 1.0))
+
+    def _along(self, h: Floats) -> Floats:
+        return np.asarray(self.slope * h**self._power)
+
+    def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
+        return replace(self, slope=self.slope * variance / distance**self._power, units=units)
+
+
+class Linear(Unbounded):
+    """``slope * h``, which has no sill. Gamma rises ``ratio`` times as fast across ``azimuth`` as along it."""
+
+    family = "linear"
+
+
+@dataclass(frozen=True, repr=False)
+class Power(Unbounded):
+    """``slope * h^exponent``, which has no sill. The ``exponent`` lies strictly between 0 and 2."""
+
+    family = "power"
+    _shape_name = "exponent"
+    exponent: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < number("exponent", self.exponent) < 2:
+            raise ValueError(
+                f"Power's exponent must lie strictly between 0 and 2, not {self.exponent:g}. "
+                "A variogram that rises as fast as h² shows a trend: remove it with trend=1."
+            )
+        self._check("exponent")
+
+
+FAMILIES: dict[str, type[Structure]] = {
+    kind.family: kind
+    for kind in (
+        *(Nugget, Spherical, Exponential, Gaussian, Circular, Pentaspherical),
+        *(Cubic, Matern, Stable, HoleEffect, Linear, Power),
+    )
+}
+
+
+def family_class(family: object) -> type[Structure]:
+    """The class that a name such as ``"hole_effect"`` stands for. The class itself will do too."""
+    if isinstance(family, type) and family in FAMILIES.values():
+        return family
+    return FAMILIES[choice("family", family, FAMILIES)]

@@ -1,0 +1,77 @@
+"""Direction classes: sectors about an azimuth, cut to a bandwidth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from .._checks import number, number_list
+from .._types import Floats, Ints, Numbers
+
+MAX_DIRECTIONS = 360
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """Azimuths in [0, 180), with the half-angle and the greatest offset from the axis."""
+
+    azimuths: Floats
+    tolerance: float
+    bandwidth: float | None = None
+
+    @classmethod
+    def from_options(
+        cls, azimuth: Numbers | None, tolerance: float | None, bandwidth: float | None
+    ) -> Directions | None:
+        """Validate the direction options of a call. None stands for all directions together."""
+        if azimuth is None:
+            if tolerance is not None or bandwidth is not None:
+                name = "tolerance" if tolerance is not None else "bandwidth"
+                raise ValueError(f"{name} applies to a direction. Give azimuth= too.")
+            return None
+        given = number_list("azimuth", azimuth)
+        if len(given) > MAX_DIRECTIONS:
+            raise ValueError(f"azimuth has {len(given):,} directions, and the limit is {MAX_DIRECTIONS}.")
+        azimuths = given % 180 % 180
+        same = np.argwhere(np.triu(_alike(azimuths[:, None], azimuths), 1))
+        if len(same):
+            first, second = given[same[0]]
+            raise ValueError(
+                f"azimuth {first:g} and {second:g} are one direction, as azimuths are taken modulo 180. "
+                "Leave one out."
+            )
+        if tolerance is None:
+            tolerance = min(22.5, 90 / len(azimuths))
+        return cls(
+            azimuths,
+            number("tolerance", tolerance, least=0, most=90),
+            None if bandwidth is None else number("bandwidth", bandwidth, least=0),
+        )
+
+    def __len__(self) -> int:
+        return len(self.azimuths)
+
+    def take(self, directions: Ints) -> Directions:
+        return replace(self, azimuths=self.azimuths[directions])
+
+    def find(self, azimuth: Numbers) -> Ints:
+        """The positions of some of the azimuths."""
+        wanted = number_list("azimuth", azimuth)
+        matches = _alike(wanted[:, None], self.azimuths)
+        if not matches.any(axis=1).all():
+            known = ", ".join(f"{value:g}" for value in self.azimuths)
+            missing = wanted[~matches.any(axis=1)][0]
+            raise ValueError(f"azimuth={missing:g} was not computed. Choose from {known}.")
+        return np.array(list(dict.fromkeys(matches.argmax(axis=1))))
+
+    def sectors(self, rounding: float) -> Floats:
+        """A row for each direction, in the form that the kernels take."""
+        band = np.inf if self.bandwidth is None else self.bandwidth + rounding
+        shared = [sindg(self.tolerance), cosdg(self.tolerance), band, rounding]
+        return np.array([[sindg(azimuth), cosdg(azimuth), *shared] for azimuth in self.azimuths])
+
+
+def _alike(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.abs((first - second + 90) % 180 - 90) < 1e-9)

@@ -1,0 +1,150 @@
+"""The map of a class's pairs, beside the histogram of their squared semidifferences."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from .._checks import plural
+from .._space.chart import Chart
+from .._space.samples import Samples
+from .._types import Floats
+from .maps import dot_size, frame_map, map_shape, scatter, segments
+from .style import COLOURS, DIVERGING, HEAT, INK, figure_digits, new_figure, plain, tidy, titled
+
+if TYPE_CHECKING:
+    from .._empirical.panels import Panel
+
+_LABEL = "Squared semidifference"
+_MOST_DOTS = 100_000
+
+
+def plot_pair_panels(samples: Samples, panels: list[Panel], estimator: str) -> Figure:
+    chart = Chart.over(samples.metric.crs, samples.data.xy)
+    flat, edges = chart.flat(samples.data.xy), panels[0].edges
+    shape = float(np.clip(map_shape(chart, flat), 0.35, 1.5))
+    # A square-root scale is linear in the difference itself.
+    signed = edges[0] < 0
+    norm: Normalize = CenteredNorm(0, edges[-1]) if signed else PowerNorm(0.5, 0, edges[-1])
+    colours = ScalarMappable(norm, DIVERGING if signed else HEAT)
+
+    single = len(panels) == 1
+    if single:
+        height = float(np.clip(5.2 * shape, 3, 5.6))
+        figure = new_figure(min(height / shape, 7) + 5.6, height + 1.2)
+        places = [figure.subplots(1, 2, width_ratios=[min(height / shape, 7), 3.6])]
+    else:
+        columns = len(panels) if len(panels) <= 4 else 3 if len(panels) in (5, 6, 9) else 4
+        rows = math.ceil(len(panels) / columns)
+        figure = new_figure(3.1 * columns + 1, rows * (2.9 * shape + 2.1) + 0.3)
+        grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2.9 * shape, 1.1] * rows)
+        places = [
+            [figure.add_subplot(grid[2 * (k // columns) + part, k % columns]) for part in (0, 1)]
+            for k in range(len(panels))
+        ]
+
+    tallest = max(panel.histogram.max() for panel in panels)
+    for panel, (ax, beside) in zip(panels, places, strict=True):
+        _draw_map(ax, samples, chart, flat, panel, colours, single)
+        _draw_histogram(beside, panel, colours, estimator, tallest, single)
+    if single:
+        figure.colorbar(colours, cax=places[0][0].inset_axes((1.025, 0, 0.035, 1)), label=_LABEL)
+        titled(places[0][1], "Their distribution", f"all {plural(panels[0].n_pairs, 'pair')}")
+    else:
+        figure.colorbar(
+            colours, ax=[ax for ax, _ in places], label=_LABEL, aspect=30 * rows**0.5, shrink=0.9, pad=0.015
+        )
+    figure.suptitle(
+        plain(", ".join([f"Pairs behind the variogram of {samples.name}", *samples.data.recipe.facts()]))
+    )
+    return figure
+
+
+def _draw_map(
+    ax: Axes,
+    samples: Samples,
+    chart: Chart,
+    flat: Floats,
+    panel: Panel,
+    colours: ScalarMappable,
+    single: bool,
+) -> None:
+    # The largest are drawn last and widest: they are what the map is for.
+    order = np.argsort(np.abs(panel.semidiff), kind="stable")
+    lines, pairs = segments(
+        chart, flat[:, panel.left[order]], flat[:, panel.right[order]], wrap=samples.metric.geodesic
+    )
+    values = panel.semidiff[order][pairs]
+    thin = float(np.clip(22 / np.sqrt(len(order) + 1), 0.4, 1.4)) * (1 if single else 0.7)
+    widths = thin * (1 + 1.4 * np.sqrt(np.abs(values) / panel.edges[-1]))
+    drawn = LineCollection(
+        list(lines),
+        array=values,
+        cmap=colours.cmap,
+        norm=colours.norm,
+        linewidths=widths,
+        zorder=2,
+        capstyle="round",
+    )
+    ax.add_collection(drawn, autolim=False)
+    dots = flat[:, :: flat.shape[1] // _MOST_DOTS + 1]
+    scatter(
+        ax, dots, s=dot_size(6 * dots.shape[1], 14) * (1 if single else 0.4) + 0.5, color="#7F8C99", zorder=1
+    )
+    # A pair at one place has no line to draw.
+    same = (lines[:, 0] == lines[:, 1]).all(axis=1)
+    if same.any():
+        ax.scatter(
+            *lines[same, 0].T, s=30, facecolors="none", edgecolors=colours.to_rgba(values[same]), zorder=3
+        )
+    frame_map(ax, chart, flat, labels=single)
+    note = plural(panel.n_pairs, "pair") + ("; rings join rows at one place" if same.any() else "")
+    if panel.extremes:
+        note = f"showing {len(order):,} of {note}:{' ' if single else chr(10)}the {panel.extremes:,} largest and a random sample"
+    titled(ax, panel.title, note, 11 if single else 9.5)
+
+
+def _draw_histogram(
+    ax: Axes, panel: Panel, colours: ScalarMappable, estimator: str, tallest: int, single: bool
+) -> None:
+    middles = (panel.edges[1:] + panel.edges[:-1]) / 2
+    ax.bar(
+        middles,
+        panel.histogram,
+        np.diff(panel.edges),
+        color=colours.to_rgba(middles),
+        edgecolor="white",
+        linewidth=0.3,
+    )
+    ax.set(ylim=(0.7, 1.5 * max(tallest, 7)), xlim=(panel.edges[0], panel.edges[-1]))
+    ax.set_yscale("log")
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    if panel.n_pairs:
+        # The madogram and the relative variogram are not on this axis.
+        if estimator in ("matheron", "cressie", "dowd"):
+            ax.axvline(
+                panel.gamma, color=COLOURS[0], linewidth=1.8, label=f"γ = {figure_digits(panel.gamma)}"
+            )
+        if estimator != "matheron":
+            ax.axvline(
+                panel.mean,
+                color=INK,
+                linestyle="--",
+                linewidth=1,
+                label=f"mean = {figure_digits(panel.mean)}",
+            )
+        ax.legend(fontsize=9 if single else 8, frameon=False, loc="upper right")
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.tick_params(labelsize=8)
+    ax.set_xlabel(_LABEL, fontsize=9 if single else 8)
+    ax.set_ylabel("Pairs", fontsize=9 if single else 8)
+    tidy(ax)

@@ -1,0 +1,78 @@
+"""What all figures share: colours, labels and the way they are made."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C7A00")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+INK, GREY, PALE = "#222222", "#666666", "#B8B8B8"
+DIVERGING = "RdBu_r"
+#: Light for small and dark for large, without the end that vanishes on white.
+HEAT = ListedColormap(matplotlib.colormaps["inferno_r"](np.linspace(0.1, 0.95, 256)), "geovario_heat")
+
+
+class _ShownOnce(Figure):
+    """A figure that a notebook shows once, even when it is also the value of the cell."""
+
+    def _repr_html_(self) -> Any:
+        if "inline" in matplotlib.get_backend():
+            plt.close(self)
+        return super()._repr_html_()  # type: ignore[misc]
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
+
+
+def axes_or_new(ax: Axes | None, width: float = 7.2, height: float = 4.6, *, polar: bool = False) -> Axes:
+    if ax is None:
+        return new_figure(width, height).add_subplot(polar=polar)
+    if not isinstance(ax, Axes):
+        hint = " Pass a model as model=." if hasattr(ax, "structures") else ""
+        raise TypeError(f"ax must be a matplotlib Axes, not a {type(ax).__name__}.{hint}")
+    return ax
+
+
+def plain(text: object) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def with_units(label: str, units: str | None) -> str:
+    return f"{label} ({units})" if units else label
+
+
+def figure_digits(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#EBEBEB", linewidth=0.7)
+    ax.set_axisbelow(True)
+
+
+def titled(ax: Axes, title: str, note: str = "", size: float = 11) -> None:
+    """A title with a line of small print under it."""
+    lines = note.count("\n") + 1 if note else 0
+    ax.set_title(plain(title), fontsize=size, pad=6 + 10.5 * lines, x=0, ha="left")
+    if note:
+        ax.annotate(
+            plain(note),
+            (0, 1),
+            (0, 4),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            va="bottom",
+            fontsize=8,
+            color=GREY,
+        )

@@ -1,0 +1,225 @@
+"""A statistic against distance, a series for each direction, with models over it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from .._fitting.target import sector_offsets
+from .._models.base import Model
+from .._types import Floats
+from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, plain, tidy, titled, with_units
+
+if TYPE_CHECKING:
+    from .._empirical.source import Source
+
+_MOST_COUNTS = 80
+_MOST_LABELS = 16
+_HALO = [withStroke(linewidth=1.8, foreground="white")]
+_DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_Y_LABELS = {"madogram": "Half the mean absolute difference", "pairwise_relative": "Pairwise relative γ"}
+
+
+def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
+    """The label, rows and style of each direction and group."""
+    keys = [key for key in ("group", "azimuth") if key in table]
+    parts = list(table.groupby(keys, sort=False, observed=True)) if keys else [((), table)]
+    for k, (values, rows) in enumerate(parts):
+        words = [
+            f"{value:g}°" if key == "azimuth" else f" {plain(value)}"
+            for key, value in zip(keys, values, strict=True)
+        ]
+        label = ", ".join(words) if len(parts) <= _MOST_LABELS else ""
+        yield label, rows, {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
+
+
+def draw_series(ax: Axes, table: pd.DataFrame, column: str, *, joined: bool) -> None:
+    for label, rows, style in series(table):
+        size = 5.5 if len(rows) <= 40 else 3
+        line = {"linewidth": 0.8, "linestyle": "-" if joined else "none", "markeredgewidth": 0.5}
+        ax.plot(
+            rows["distance"],
+            rows[column],
+            label=label,
+            markersize=size,
+            markeredgecolor="white",
+            zorder=3,
+            **line,
+            **style,
+        )
+
+
+def _short(count: float) -> str:
+    for least, unit, suffix in ((999.5e6, 1e9, "G"), (999.5e3, 1e6, "M"), (1e5, 1e3, "k")):
+        if count >= least:
+            return f"{count / unit:.3g}{suffix}"
+    return f"{count:.0f}"
+
+
+def write_counts(ax: Axes, table: pd.DataFrame, column: str, wanted: bool | None) -> bool:
+    """Write the number of pairs by each dot, wherever there is most room. Call it once the limits are set."""
+    known = table[column].notna() & table["n_pairs"].notna()
+    if wanted is False or not known.any() or (wanted is None and known.sum() > _MOST_COUNTS):
+        return False
+    to_points = ax.transData + ax.figure.dpi_scale_trans.inverted()
+    # Boxes as centre and half size, in points.
+    taken = [
+        (*(72 * to_points.transform(dot)), 3.0, 3.0)
+        for dot in table.loc[known, ["distance", column]].to_numpy()
+    ]
+    for _, rows, style in series(table[known]):
+        for x, y, count in rows[["distance", column, "n_pairs"]].to_numpy():
+            text = _short(count)
+            half = np.array([2.1 * len(text), 3.2])
+            shifts = np.array(
+                [(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, -0.9), (-0.8, 0.9), (0, 2), (0, -2)]
+            ) * (half + 4.5)
+            centres, boxes = 72 * to_points.transform((x, y)) + shifts, np.array(taken)
+            overlap = (
+                (half + boxes[:, 2:] - np.abs(centres[:, None] - boxes[:, :2]))
+                .clip(0)
+                .prod(axis=2)
+                .sum(axis=1)
+            )
+            best = int(overlap.argmin())
+            taken.append((*centres[best], *half))
+            ax.annotate(
+                text,
+                (x, y),
+                tuple(shifts[best]),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=6.5,
+                color=style["color"],
+                path_effects=_HALO,
+                zorder=2.5,
+            )
+    return True
+
+
+def lags_to(reach: float) -> Floats:
+    # The curve starts just after the jump at the origin.
+    return np.linspace(1e-9 * reach, reach, 300)
+
+
+def draw_models(
+    ax: Axes,
+    models: list[Model],
+    table: pd.DataFrame,
+    source: Source,
+    reach: float,
+    *,
+    covariance: bool = False,
+) -> None:
+    h = lags_to(reach)
+    for k, model in enumerate(models):
+        style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)], "linewidth": 1.5, "zorder": 2}
+        label = plain(model.family.replace("_", " ")) + " model"
+        curve = model.covariance if covariance else model
+        if model._isotropic:
+            ax.plot(h, curve(h), color=INK, label=label, **style)
+        elif source.directions is None:
+            ax.plot(h, curve(h, model.azimuth), color=INK, label=f"{label}, {model.azimuth:.0f}°", **style)
+            across = (model.azimuth + 90) % 180
+            ax.plot(h, curve(h, across), color=GREY, label=f"{label}, {across:.0f}°", **style)
+        else:
+            sector, mixed = source.directions, False
+            for _, rows, look in series(table):
+                azimuth = rows["azimuth"].iloc[0]
+                ax.plot(h, curve(h, azimuth), color=look["color"], **style)
+                places = sector_offsets(h, np.full(len(h), azimuth), sector.tolerance, sector.bandwidth)
+                mean = model._gamma(*places).mean(axis=1)
+                if np.abs(mean - model(h, azimuth)).max() > 0.04 * mean.max():
+                    mixed = True
+                    ax.plot(
+                        h,
+                        model.sill - mean if covariance else mean,
+                        color=look["color"],
+                        linestyle=":",
+                        linewidth=1.1,
+                    )
+            ax.plot([], [], color=GREY, label=label, **style)
+            if mixed:
+                ax.plot([], [], color=GREY, linestyle=":", label=f"its mean over ±{sector.tolerance:g}°")
+
+
+def reach_of(table: pd.DataFrame) -> float:
+    return float(np.nanmax(table[["upper", "distance"]].to_numpy())) or 1.0
+
+
+def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero: bool = True) -> None:
+    ax.set_xlim(0, 1.03 * reach)
+    if from_zero:
+        low, high = ax.dataLim.intervaly
+        ax.set_ylim(min(1.1 * low, 0), max(1.1 * high, 0) or 1e-3 * abs(low) or 1)
+    ax.set(xlabel=with_units("Distance", units), ylabel=y_label)
+    tidy(ax)
+    if entries := len(ax.get_legend_handles_labels()[1]):
+        ax.legend(fontsize=8, frameon=False, ncols=1 + entries // 5, loc="best")
+
+
+def small_print(source: Source, counted: bool) -> str:
+    facts = source.facts() + ["numbers are pair counts"] * counted
+    lines = [""]
+    for fact in facts:
+        if lines[-1] and len(lines[-1] + fact) > 95:
+            lines.append("")
+        lines[-1] += "; " * bool(lines[-1]) + fact
+    return "\n".join(lines)
+
+
+def plot_classes(
+    table: pd.DataFrame, source: Source, models: list[Model], counts: bool | None, ax: Axes | None
+) -> Axes:
+    ax, reach = axes_or_new(ax), reach_of(table)
+    draw_series(ax, table, "gamma", joined=not models and ("azimuth" in table or "group" in table))
+    if "standard_error" in table:
+        ax.errorbar(
+            table["distance"],
+            table["gamma"],
+            2 * table["standard_error"],
+            fmt="none",
+            ecolor=GREY,
+            elinewidth=0.8,
+            label="± 2 standard errors",
+        )
+    draw_models(ax, models, table, source, reach)
+    if math.isfinite(source.variance) and source.estimator not in _Y_LABELS:
+        label = "sample covariance" if source.cross else "sample variance"
+        ax.axhline(source.variance, color=GREY, linestyle="--", linewidth=0.9, label=label, zorder=1)
+    finish(ax, source.units, _Y_LABELS.get(source.estimator, "Semivariance γ"), reach)
+    counted = write_counts(ax, table, "gamma", counts)
+    titled(
+        ax,
+        f"{'Cross-variogram' if source.cross else 'Variogram'} of {source.name}",
+        small_print(source, counted),
+    )
+    return ax
+
+
+def plot_model(model: Model, reach: float | None, ax: Axes | None) -> Axes:
+    ax = axes_or_new(ax)
+    if reach is None:
+        ranges = [leaf.range * (3 if leaf.family == "hole_effect" else 1) for leaf in model._leaves]
+        reach = 1.4 * max((value for value in ranges if 0 < value < math.inf), default=1.0)
+    h = lags_to(reach)
+    angles = [model.azimuth] if model._isotropic else [(model.azimuth + turn) % 180 for turn in (0, 45, 90)]
+    for angle, colour in zip(angles, COLOURS, strict=False):
+        ax.plot(
+            h, model(h, angle), color=colour, linewidth=1.8, label="" if model._isotropic else f"{angle:.0f}°"
+        )
+    if math.isfinite(model.sill):
+        ax.axhline(model.sill, color=GREY, linestyle="--", linewidth=0.9, label="sill")
+    if 0 < model.range < reach:
+        ax.axvline(model.range, color=GREY, linestyle=":", linewidth=0.9, label="range")
+    finish(ax, model.units, "Semivariance γ", reach)
+    formula = model._formula()
+    titled(ax, "Variogram model", formula.replace(" + ", "\n+ ") if len(formula) > 100 else formula)
+    return ax
