@@ -107,11 +107,13 @@ def test_the_sign_of_less_than_a_degree_survives():
         "Longitude (°W),Latitude (°S)\n70.5,33.5\n",
         "Longitude W,Latitude S\n-70.5,-33.5\n",
         "lon,lat\ndeg W,deg S\n70.5,33.5\n",
+        "Lat_deg,Lat_min,Lon_deg,Lon_min\n-33,30,-70,30\n",
+        "LatDeg,LatMin,LatSec,NS,LonDeg,LonMin,LonSec,EW\n33,29,60,S,70,30,0,W\n",
         "lat,N/S,lon,E/W\n33.5,S,70.5,W\n",
     ],
 )
 def test_hemispheres_outside_the_cell(content):
-    assert first(read(content)) == (-70.5, -33.5)
+    assert first(read(content)) == pytest.approx((-70.5, -33.5), abs=1e-12)
 
 
 @pytest.mark.parametrize(

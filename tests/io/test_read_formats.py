@@ -70,7 +70,7 @@ def test_a_worksheet_as_people_lay_it_out(workbook):
 
 def test_several_sheets_ask_for_a_choice(workbook):
     path = workbook(June=TABLE, July=TABLE[:2])
-    with pytest.raises(ValueError, match="'June', 'July'.*sheet="):
+    with pytest.raises(ValueError, match=r"'June', 'July'.*sheet="):
         read_points(path)
     assert len(read_points(path, sheet="July")) == len(read_points(path, sheet=1)) == 1
     with pytest.raises(ValueError, match="Did you mean 'July'"):

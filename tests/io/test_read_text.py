@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import gc
 import gzip
 import io
 import lzma
@@ -92,11 +93,14 @@ FORMS = {
     "title padded with separators": "Soil survey,,,,,\n,,,,,\n" + CLEAN,
     "title naming the axes": "Coordinates,lon,lat\nExported,2019\n" + CLEAN,
     "title with a lone quote": '"Soil survey\n' + CLEAN,
-    "station details": "Latitude,39.1,Longitude,-96.6\nRows,3\n\n" + CLEAN,
+    "station details": "Latitude,39.1,Longitude,-96.6,Height,330\nRows,3\n\n" + CLEAN,
     "long preamble": "Key: value\n" * 200 + CLEAN,
     "comments above": "# made by a logger\n# " + CLEAN,
     "group names": "Sample,,Position,,Laboratory,\n" + CLEAN,
     "units": HEADER + ",,deg,deg,mg/kg,1\n" + BODY,
+    "dashes for units": HEADER + ",,-,-,-,-\n" + BODY,
+    "aligned with tabs": HEADER.replace(",", "\t\t")
+    + BODY.replace(",", "\t").replace("North field", '"North field"'),
     "units in brackets": HEADER + "[-],[-],[°],[°],[ppm],[-]\n" + BODY,
     "units of values only": HEADER + ",,,,mg kg-1,\n" + BODY,
     "two rows of units": HEADER + "TS,,degrees_east,degrees_north,ppm,RN\n,,Smp,Smp,Avg,\n" + BODY,
@@ -139,6 +143,8 @@ def test_the_western_code_page_needs_no_help(read, word):
     [
         ("cp1250", "Łódź Wrocław"),
         ("cp1250", "Wrocław"),
+        ("cp1250", "Gdańsk"),
+        ("cp1250", "Győr"),
         ("cp1250", "Plzeň Třebíč"),
         ("cp1251", "Северное поле"),
         ("cp1251", "Москва"),
@@ -147,6 +153,7 @@ def test_the_western_code_page_needs_no_help(read, word):
         ("cp932", "東京の土壌サンプル"),
         ("gbk", "北京土壤样品"),
         ("cp949", "서울 토양 시료"),
+        ("cp949", "슁섧젝 쎄랴"),
         ("mac_roman", "Müller Köln"),
     ],
 )
@@ -158,7 +165,7 @@ def test_other_code_pages_are_detected(read, page, word):
 
 def test_a_guessed_code_page_warns_until_it_is_confirmed(read):
     pytest.importorskip("charset_normalizer")
-    content = "x,y,note\n1,2,Москва\n".encode("cp1251")  # noqa: RUF001
+    content = "x,y,note\n1,2,Москва\n".encode("cp1251")
     with pytest.warns(VarioWarning, match="Москва.*encoding='cp1251'"):
         read(content)
     assert read(content, encoding="cp1251").note[0] == "Москва"
@@ -369,6 +376,7 @@ def test_a_header_alone_gives_no_rows(read):
         ("1,2,3\n4,5,6\n", "no header row.*names="),
         ("a,b,c\n1,2,3\n", "no coordinates.*'a', 'b', 'c'.*x= and y="),
         ("x,y,z\n1,2,3,5\n4,5,6,5\n", "Line 2 .* 4 cells, but the header has 3"),
+        ("x,y,z,note\n1,2,3,\n4,5,6,5,\n", "Line 3 .* 5 cells"),
         (LONG + "1;2;3;4;5\n", "Line 3002 .* 5 cells"),
         ("x y a b\n1 2 3 4\n5 6 7\n", "Line 3 .* no telling which is missing"),
         ('x,y,note\n1,2,"wet\n3,4,dry\n', "quote .* line 2"),
@@ -416,3 +424,8 @@ def test_bad_paths(tmp_path):
         read_points(pd.DataFrame())
     with pytest.raises(ValueError, match="StringIO"):
         read_points(CLEAN)
+
+
+def test_the_garbage_collector_is_left_on(read):
+    read(CLEAN)
+    assert gc.isenabled()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -58,6 +59,7 @@ class Pair(NamedTuple):
     geographic: bool
 
 
+@functools.lru_cache(maxsize=4096)
 def axis_of(name: str) -> Axis | None:
     """The axis that a name stands for, if any."""
     # pandas and this reader both number a repeated name, as in lat.1.

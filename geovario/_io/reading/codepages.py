@@ -30,9 +30,14 @@ _EAST_ASIAN = {
     "cp950": rb"[\xa1-\xc6].",
 }
 _SYMBOLS = "°ºªµ²³¹±×÷‰€£¥§©®™·•…–—‘’‚“”„«»´¼½¾¿¡№\xa0\xad"  # noqa: RUF001
-# What cp1252 makes of Central European letters, as in Wroc³aw.
-_SYMBOL_AS_LETTER = re.compile("[a-z][³¹¿¾¼º][a-z]{2}|[aeiouy][³¹¿¾º]|[£ª¼][a-zó]{2}")
-_RARE_THAI = set("ฃฅฆฌฎฏฐฑฒฦฬฮฯๅ๏๚๛ฺํ๎๐๑๒๓๔๕๖๗๘๙")  # noqa: RUF001
+# What cp1252 makes of other Latin pages, and no Western language writes: Wroc³aw, Gdañsk, Gyõr, K”ln.
+_NOT_WESTERN = re.compile(
+    "[a-z][³¹¿¾¼º][a-z]{2}|[aeiouy][³¹¿¾º]|[£ª¼][a-zó¹³]{2}"
+    "|ñ[b-df-hj-tv-z]|õ[b-df-hj-tv-z]|[èÈ][aeiou]|[A-Za-z][„”†‡][a-z]|[B-DF-HJ-NP-TV-Z]š[b-df-hj-np-tv-z]"
+)
+_SYMBOL_IN_WORD = re.compile("[³¹¿¾¼½÷×±§©®•][a-z]")
+# Letters that are valid in their script, but turn up mostly when the code page is wrong.
+_RARE = set("ЅѕЃѓЌќЏџҐґΐΰϊϋΪΫฃฅฆฌฎฏฐฑฒฦฬฮฯๅ๏๚๛ฺํ๎๐๑๒๓๔๕๖๗๘๙")
 _WORD = re.compile(rf"(?:(?![{_SYMBOLS}])[A-Za-z\x80-\U0010ffff])+")
 
 
@@ -45,14 +50,22 @@ def guess_code_page(sample: bytes, name: str, line: int) -> str:
         except UnicodeDecodeError:
             continue
     words = {page: [w for w in _WORD.findall(text) if not w.isascii()] for page, text in readings.items()}
-    if _SYMBOL_AS_LETTER.search(readings.get("cp1252", "")):
-        del readings["cp1252"], words["cp1252"]
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    # Latin text has its accents and symbols one or two at a time.
+    unlikely = list(_LATIN) if sum(run for run in runs if run > 3) * 2 > sum(runs) else []
+    if _NOT_WESTERN.search(readings.get("cp1252", "")):
+        unlikely.append("cp1252")
+    unlikely += [page for page in ("mac_roman", "cp850") if _SYMBOL_IN_WORD.search(readings[page])]
+    readings = {page: text for page, text in readings.items() if page not in unlikely}
     fitting = [page for page in readings if _fits(page, set(words[page]))]
     if fitting[:1] == ["cp1252"]:
         return "cp1252"
-    if "cp1252" in words and not fitting and all(map(_is_latin_word, words["cp1252"])):
+    if "cp1252" in readings and not fitting and all(map(_is_latin_word, words["cp1252"])):
         return "cp1252"  # Icelandic, or names from several Western languages.
 
+    if not _EAST_ASIAN.keys().isdisjoint(fitting):
+        # Thai has no capitals to give a wrong reading away, so it fits nearly any two-byte text.
+        fitting = [page for page in fitting if page != "cp874"]
     distinct = {readings[page]: page for page in reversed(fitting)}
     pages = [page for page in fitting if page in distinct.values()]
     page = pages[0] if len(pages) == 1 else _rank(sample, pages or list(readings), name, line)
@@ -95,7 +108,7 @@ def _fits(page: str, words: set[str]) -> bool:
         return one_language and all(map(_is_latin_word, words))
     if page in _SCRIPTS:
         one_script = all(unicodedata.name(letter, "").startswith(_SCRIPTS[page]) for letter in letters)
-        if len(letters & _RARE_THAI) > len(letters) / 15:
+        if len(letters & _RARE) > len(letters) / 15:
             return False
         return one_script and all(_has_usual_case(w) and not re.search("[A-Za-z]", w) for w in words)
     usual = sum(bool(re.fullmatch(_EAST_ASIAN[page], c.encode(page, "replace"), re.DOTALL)) for c in letters)

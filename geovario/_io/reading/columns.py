@@ -15,7 +15,7 @@ from . import missing
 from .axes import Pair
 from .numerals import Numeral, is_padded, numeral
 from .options import Codes, Options
-from .table import Table, column, listed, tidy_column, words
+from .table import Table, column, listed, text_dtype, tidy_column, words
 
 _IDENTIFIERS = {
     "id",
@@ -31,6 +31,8 @@ _IDENTIFIERS = {
     "no",
     "nr",
 }
+# What laboratories report in place of a number, and a number under the other decimal mark.
+_RESULT = re.compile(r"(?i)[<>≤≥~]?=?\s*-?[\d.,]+|n\.?d\.?|bdl|<\s*(lo[dq]|m?dl)|trace")
 _NOT_A_NUMBER = Numeral(None, None)
 
 
@@ -98,7 +100,7 @@ def convert(table: Table, pairs: list[Pair], options: Options) -> pd.DataFrame:
     def examine(wanted: list[str]) -> dict[str, set[str]]:
         for name in wanted:
             table.cells[name] = tidy_column(table.cells[name])
-            if name not in kept and (name in axes or _may_be_numbers(table.cells[name])):
+            if name not in kept and (name in axes or _may_be_numbers(table.cells[name], given[name])):
                 examined[name] = _Column.of(name, table, given[name], options.decimal)
         return {name: each.marks(name in geographic) for name, each in examined.items() if not each.odd}
 
@@ -121,7 +123,7 @@ def convert(table: Table, pairs: list[Pair], options: Options) -> pd.DataFrame:
             _warn_of_text(examined[name], table)
         if values.dtype.kind in "iuf":
             values = missing.blank_numbers(values, given[name])
-        elif values.dtype == object:
+        elif values.dtype.kind == "O":
             values = _text(missing.blank_text(values, given[name]), literal=name in kept)
         if name not in table.unnamed or values.notna().any():
             result[name] = values
@@ -134,12 +136,12 @@ def convert(table: Table, pairs: list[Pair], options: Options) -> pd.DataFrame:
     return pd.DataFrame(result, index=table.cells.index, copy=False)
 
 
-def _may_be_numbers(cells: pd.Series) -> bool:
+def _may_be_numbers(cells: pd.Series, given: Codes) -> bool:
     """A look at cells from all along a column, which spares long columns of text a look at each."""
-    some = set(cells.to_numpy()[:: len(cells) // 500 + 1])
+    some = set(cells.iloc[:: len(cells) // 1000 + 1]).difference(given)
     if any(map(is_padded, some)):
         return False
-    return any(numeral(cell).valid for cell in some) or all(map(missing.is_missing, some)) or len(some) < 5
+    return any(numeral(cell).valid for cell in some) or all(map(missing.is_missing, some))
 
 
 def _decimal_mark(cells: _Column, own: set[str], marks: set[str], table: Table) -> str:
@@ -212,8 +214,15 @@ def _warn_of_text(cells: _Column, table: Table) -> None:
     numbers = counts[[each.valid for each in cells.numerals]].sum()
     if cells.name in table.stored:
         numbers += table.stored[cells.name].count()
+    numbers += sum(numeral(cells.cells[position]).valid for position in odd)
     labels = all(re.fullmatch(r"\d+[A-Za-z]|[A-Za-z]+[-_]?\d+", cells.cells[position]) for position in odd)
-    if numbers < counts[odd].sum() or labels or is_identifier(cells.name) or any(map(is_padded, cells.cells)):
+    results = all(_RESULT.fullmatch(cells.cells[position]) for position in odd)
+    if (
+        (numbers < counts[odd].sum() and not (results and numbers))
+        or labels
+        or is_identifier(cells.name)
+        or any(map(is_padded, cells.cells))
+    ):
         return
     warn(
         f"Column {cells.name!r} stays text, because it has {plural(int(counts[odd].sum()), 'cell')} that "
@@ -230,5 +239,4 @@ def _text(cells: pd.Series, *, literal: bool) -> pd.Series:
         flags = cells.str.lower().map(truth)
         if flags.count() == cells.count():
             return flags.astype("boolean" if flags.isna().any() else bool)
-    # Whichever type this version of pandas gives to text.
-    return cells.astype(pd.Series(["text"]).dtype)
+    return cells if cells.dtype == text_dtype() else cells.astype(text_dtype())

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from . import angles
-from .axes import Pair
+from .axes import Pair, axis_of
 from .missing import is_missing
 from .numerals import numeral
 from .table import Table, tidy, words
@@ -21,7 +21,11 @@ def read_pair(frame: pd.DataFrame, pair: Pair, table: Table) -> list[pd.Series]:
     both = [_numeric(frame[name], _SIDES[axis], pair.geographic, table) for axis, name in enumerate(pair[:2])]
     if not pair.geographic:
         return both
-    letters = [_letters(frame, name, _SIDES[axis]) for axis, name in enumerate((pair.x, pair.y))]
+    letters = []
+    for axis, name in enumerate((pair.x, pair.y)):
+        parts = split_parts(frame, name)
+        both[axis] = _joined(both[axis], [frame[part] for part in parts], table)
+        letters.append(_letters(frame, [name, *parts], _SIDES[axis]))
     for axis, name in enumerate((pair.x, pair.y)):
         values, letter = both[axis], letters[axis]
         said = set(words(f"{name} {table.units.get(name, '')}", brackets=True))
@@ -33,10 +37,47 @@ def read_pair(frame: pd.DataFrame, pair: Pair, table: Table) -> list[pd.Series]:
     return both
 
 
-def _letters(frame: pd.DataFrame, name: str, sides: str) -> pd.Series | None:
+def split_parts(frame: pd.DataFrame, name: str) -> list[str]:
+    """The columns of minutes and seconds that go with one of whole degrees, as Lat_min with Lat_deg."""
+    own = axis_of(name)
+    if own is None or own.family != "degrees":
+        return []
+    others = [n for n in map(str, frame.columns) if n != name and (axis_of(n) or ())[:2] == own[:2]]
+    minutes, seconds = (
+        [other for other in others if unit & set(words(other, brackets=True))][:1]
+        for unit in ({"min", "mins", "minute", "minutes"}, {"sec", "secs", "second", "seconds"})
+    )
+    # Without seconds or the word degrees, Lat_min is more likely a minimum.
+    in_degrees = seconds or any(word.startswith("deg") for word in words(name, brackets=True))
+    if minutes and in_degrees and frame[name].dtype.kind in "iuf" and not (frame[name] % 1 > 0).any():
+        return minutes + seconds
+    return []
+
+
+def _joined(whole: pd.Series, parts: list[pd.Series], table: Table) -> pd.Series:
+    if not parts:
+        return whole
+    size = whole.abs().astype(float)
+    for power, part in enumerate(parts, 1):
+        values = pd.to_numeric(part, errors="coerce")
+        bad = part.notna() & ~values.between(0, 60)
+        if bad.any():
+            raise ValueError(
+                f"'{part[bad].iloc[0]}' in column {part.name!r} on {table.place(bad.idxmax())} is not a "
+                "number of minutes or seconds from 0 to 60. Correct it, or pass x= and y= for other columns."
+            )
+        size = size + values / 60**power
+    if (whole == 0).any() and (whole < 0).any():
+        raise ValueError(
+            f"Column {whole.name!r} is 0 on {table.place((whole == 0).idxmax())}, which leaves the sign of "
+            "its minutes unknown. Give the whole angle in one column, such as -0°30'."
+        )
+    return size.mask(whole < 0, -size)
+
+
+def _letters(frame: pd.DataFrame, names: list[str], sides: str) -> pd.Series | None:
     """The column of hemisphere letters that GPS loggers write beside a coordinate."""
-    position = frame.columns.get_loc(name)
-    for other in (position + 1, position - 1):
+    for other in (frame.columns.get_loc(names[-1]) + 1, frame.columns.get_loc(names[0]) - 1):
         if 0 <= other < frame.shape[1] and frame.iloc[:, other].dtype.kind == "O":
             cells = frame.iloc[:, other]
             if set(map(str, cells.iloc[:100].dropna())) <= set(sides + sides.lower()) and cells.count():

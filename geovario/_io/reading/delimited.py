@@ -13,6 +13,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from ..._types import Bools, Ints
 from . import ragged
 from .columns import is_identifier
 from .dialect import Dialect, find_dialect
@@ -116,15 +117,17 @@ def _parse(
 ) -> pd.DataFrame:
     width = body.width
     # A header of full width keeps pandas from taking a column for the index.
-    header = body.sep.join(f'"{position}"' for position in range(width)).encode() + b"\n"
+    header = [f'"{position}"' for position in range(width)]
+    # A word in the first row keeps a column as text, in a third of the time that dtype= takes.
+    first = ['"0"' if position in plain else '"text"' for position in range(width)]
+    top = f"{body.sep.join(header)}\n{body.sep.join(first)}\n".encode()
     try:
         cells = pd.read_csv(
-            io.BytesIO(header + body.data),
+            io.BytesIO(top + body.data),
             sep=r"\s+" if body.sep == SPACES else body.sep,
             header=0,
             names=range(width),
             usecols=only,
-            dtype={position: object for position in range(width) if position not in plain},
             decimal=mark if plain else ".",
             keep_default_na=False,
             na_values=dict.fromkeys(plain, _ASCII_WORDS),
@@ -136,17 +139,18 @@ def _parse(
         if not last_try:
             raise
         raise body.unreadable(error) from None
-    return cells
+    return cells.iloc[1:].copy()
 
 
 def _misjudged(table: Table, body: ragged.Body, plain: list[str]) -> list[str]:
     """Plain columns where a later row is text, has more digits than a float or has a leading zero."""
     wrong, whole = [], []
     for name in plain:
-        values = table.cells[name].to_numpy()
-        if values.dtype.kind not in "if":
+        if table.cells[name].dtype.kind not in "if":
             wrong.append(name)
-        elif values.dtype.kind == "i":
+            continue
+        values = table.cells[name].to_numpy()
+        if values.dtype.kind == "i":
             whole.append(name)
         elif np.fmax.reduce(np.abs(values), initial=0) >= 2**53:
             wrong.append(name)
@@ -154,9 +158,9 @@ def _misjudged(table: Table, body: ragged.Body, plain: list[str]) -> list[str]:
             whole.append(name)
     if whole and (padded := _count_padded(body.data, body.sep)):
         for name in set(table.text_columns()) - set(plain):
-            cells = table.cells[name].to_numpy()
-            if any(map(is_padded, cells[:1000])):
-                padded -= _count_padded("\n".join(cells).encode() + b"\n", body.sep)
+            cells = table.cells[name]
+            if any(map(is_padded, cells.iloc[:1000])):
+                padded -= (cells.str.startswith("0") & cells.str.isdigit() & (cells != "0")).sum()
         if padded:
             wrong += whole
     return wrong
@@ -164,20 +168,28 @@ def _misjudged(table: Table, body: ragged.Body, plain: list[str]) -> list[str]:
 
 def _count_padded(data: bytes, sep: str) -> int:
     """The number of cells that are digits with a leading zero, without splitting the text into cells."""
-    edge = np.zeros(256, dtype=bool)
-    edge[list(f'{sep}\n"\t '.encode())] = True
+    edge, blank, digit = np.zeros((3, 256), dtype=bool)
+    edge[list(f'{sep}\n"'.encode())] = True
+    blank[list(b" \t")] = True
+    digit[list(b"0123456789")] = True
+    if sep == SPACES:
+        edge |= blank
+    blank &= ~edge
     text = np.frombuffer(data, dtype=np.uint8)
-    zero = np.uint8(ord("0"))
-    starts = [np.zeros(int(is_padded(data[:2].decode("latin-1"))), dtype=np.intp)]
+
+    def beyond(places: Ints, run: Bools, step: int) -> Ints:
+        """Where each run of such bytes ends. The line feed that closes the text stops it either way."""
+        moving = np.flatnonzero(run[text[places]])
+        while moving.size:
+            places[moving] += step
+            moving = moving[run[text[places[moving]]]]
+        return places
+
+    count = 0
     block = 1 << 18  # Small enough to stay in the processor's cache.
     for offset in range(0, len(text), block):
-        digits = text[offset : offset + block + 2] - zero
-        found = np.flatnonzero((digits[1:-1] == 0) & (digits[2:] < 10) & (digits[:-2] > 9)) + offset + 1
-        starts.append(found[edge[text[found - 1]]])
-    ends, count = np.concatenate(starts), 0
-    while ends.size:
-        ends = ends + 1
-        following = text[ends]
-        count += int(edge[following].sum())
-        ends = ends[following - zero < 10]
+        part = text[offset : offset + block + 1]
+        zeros = np.flatnonzero((part[:-1] == ord("0")) & (part[1:] - np.uint8(ord("0")) < 10)) + offset
+        starts = zeros[edge[text[beyond(zeros - 1, blank, -1)]]]
+        count += int(edge[text[beyond(beyond(starts, digit, 1), blank, 1)]].sum())
     return count

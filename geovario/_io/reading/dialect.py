@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .layout import Layout, Row, find_layout, no_header
+from .layout import Layout, Row, filled_length, find_layout, no_header
 from .numerals import numeral
 from .options import SPACES, Options
 from .table import tidy
@@ -59,7 +59,8 @@ def find_dialect(data: bytes, options: Options, file: str) -> Dialect:
         skip = len(names) + 2
         options = dataclasses.replace(options, names=names, skiprows=skip)
     lines = lines[skip:]
-    present = [each for each in _SEPARATORS if any(each in line for line in lines)]
+    text = "".join(lines)
+    present = [each for each in _SEPARATORS if each in text or (each == SPACES and "\t" in text)]
     tried = [_try(lines, each, skip, options) for each in ([sep] if sep else dict.fromkeys([*present, ","]))]
     if not any(each.layout.certainty for _, each in tried) and lines[0].count('"') % 2:
         # A quote left open in a title hides the header.
@@ -88,7 +89,9 @@ def _try(lines: list[str], sep: str, skip: int, options: Options) -> tuple[tuple
     sample = rows[layout.start :]
     widths = [len(row) for row in sample if any(row)]
     width = len(layout.header) or max(widths, default=0)
-    even = sum(each == width for each in widths) / max(len(widths), 1)
+    named = filled_length(layout.header) or width
+    fitting = sum(len(row) >= named and 0 < filled_length(row) <= width for row in sample)
+    even = fitting / max(len(widths), 1)
     # Spaces and commas also occur inside cells, so a name with another separator in it counts against them.
     stronger = {SPACES: "[;|]|,$|,.*,", ",": "[;\t]"}.get(sep)
     split = not stronger or not any(re.search(stronger, cell) for cell in layout.header)

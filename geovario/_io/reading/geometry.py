@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import re
 from collections.abc import Hashable
 
@@ -14,7 +15,7 @@ import shapely
 from ..._checks import plural, warn
 from ..._types import Bools, Floats
 from .axes import Pair, axis_of, is_wkt_name
-from .coordinates import read_pair
+from .coordinates import read_pair, split_parts
 from .missing import is_code
 from .options import Options
 from .shapes import read_shapes, shape_columns, stated_crs
@@ -28,11 +29,14 @@ def locate(frame: pd.DataFrame, pairs: list[Pair], table: Table, options: Option
     shapes = [] if options.x or options.y else shape_columns(frame)
     chosen = _choose(frame, pairs, shapes, table, options)
     if isinstance(chosen, Pair):
-        frame[chosen.x], frame[chosen.y] = read_pair(frame, chosen, table)
-        x, y = (frame[name].to_numpy(dtype=float, na_value=np.nan) for name in (chosen.x, chosen.y))
+        both = read_pair(frame, chosen, table)
+        for name, values in zip((chosen.x, chosen.y), both, strict=True):
+            if not split_parts(frame, name):
+                frame[name] = values
+        x, y = (values.to_numpy(dtype=float, na_value=np.nan) for values in both)
         crs = _crs_of(chosen, x, y, table, options)
         check_range(x, y, crs, frame.index, table, f"columns {chosen.x!r} and {chosen.y!r}")
-        geometry = gpd.points_from_xy(x, y, crs=crs)
+        geometry = _points(x, y, crs)
         absent = np.isnan(x) | np.isnan(y)
         if absent.any():
             geometry[absent] = None
@@ -52,6 +56,17 @@ def locate(frame: pd.DataFrame, pairs: list[Pair], table: Table, options: Option
             warn(f"The column 'geometry' of {table.file} is now {name!r}, since the points take its name.")
     warn_of_absent(absent, frame.index, table)
     return gpd.GeoDataFrame(frame, geometry=geometry, copy=False)
+
+
+def _points(x: Floats, y: Floats, crs: pyproj.CRS | None) -> gpd.array.GeometryArray:
+    # Points form no cycles, yet the collector's passes over new ones take longer than making them.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return gpd.points_from_xy(x, y, crs=crs)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def warn_of_absent(absent: Bools, lines: pd.Index, table: Table) -> None:

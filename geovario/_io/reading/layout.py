@@ -53,27 +53,29 @@ def find_layout(rows: Sequence[Row], options: Options) -> Layout:
     best, best_key = None, (0, False, 0)
     for position in candidates:
         row = rows[position]
-        # A row with coordinates of its own is data or a note, and this test is the cheaper one.
-        if not any(cell and not numeral(cell).valid for cell in row):
-            continue
         if best_key[:2] == (2, True) and any(map(_is_value, row)):
             break
+        if not any(cell and not numeral(cell).valid for cell in row):
+            continue
         places = coordinate_positions(row, options)
-        if not places:
+        # Latitude,39.1,Longitude,-96.6 describes a station.
+        if not places or (len(places) > 1 and all(_is_value(_cell(row, p + 1)) for p in places)):
             continue
         below = [other for other in rows[position + 1 : position + 40] if any(other)]
         data = [
             other for other in below if sum(_is_value(_cell(other, p)) for p in places) >= len(places[:2])
         ]
-        wide_enough = bool(data) and len(row) >= _usual(list(map(_length, data))) - 1
-        key = (2 if data else 1, wide_enough, _length(row))
+        wide_enough = bool(data) and len(row) >= _usual(list(map(filled_length, data))) - 1
+        key = (2 if data else 1, wide_enough, filled_length(row))
         if key > best_key:
             best, best_key = position, key
         if position > (best or 0) + 40:
             break
     if best is None:
-        width = _usual([_length(rows[position]) for position in filled])
-        best = next((position for position in candidates if _length(rows[position]) >= width), candidates[0])
+        width = _usual([filled_length(rows[position]) for position in filled])
+        best = next(
+            (position for position in candidates if filled_length(rows[position]) >= width), candidates[0]
+        )
         if sum(map(_is_value, rows[best])) * 2 > sum(map(bool, rows[best])):
             return Layout([], [], [], best, 0)
     return _under(rows, best, best_key[0], options)
@@ -122,7 +124,7 @@ def _headerless(rows: Sequence[Row], filled: list[int], options: Options) -> Lay
     names = list(options.names)
     wide = [p for p in filled if len(rows[p]) * 2 > len(names) and any(map(_is_value, rows[p]))]
     start = wide[0] if wide and options.skiprows is None else filled[0]
-    return Layout(names, [], [], start, 2 if wide and _length(rows[start]) <= len(names) else 0)
+    return Layout(names, [], [], start, 2 if wide and filled_length(rows[start]) <= len(names) else 0)
 
 
 def _under(rows: Sequence[Row], header: int, certainty: int, options: Options) -> Layout:
@@ -135,8 +137,8 @@ def _under(rows: Sequence[Row], header: int, certainty: int, options: Options) -
     for position in below[:3]:
         row = rows[position]
         said = {p: cell for p in numeric if not is_missing(cell := _cell(row, p)) and cell not in codes}
-        if all(re.fullmatch(r"|:?[-=]{3,}:?", cell) for cell in row):
-            start = position + 1
+        if all(re.fullmatch(r":?[-–—=]*:?|[(\[]-?[)\]]", cell) for cell in row):
+            start = position + 1  # A rule under the header, or a dash for each column that has no unit.
             continue
         # A ratio's unit is 1.
         if any(_is_value(cell) and (cell != "1" or p in places) for p, cell in said.items()):
@@ -157,7 +159,7 @@ def _cell(row: Row, position: int) -> str:
     return row[position] if position < len(row) else ""
 
 
-def _length(row: Row) -> int:
+def filled_length(row: Row) -> int:
     """The number of cells up to the last that is filled."""
     return next((len(row) - back for back, cell in enumerate(reversed(row)) if cell), 0)
 

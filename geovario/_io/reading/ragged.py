@@ -60,10 +60,17 @@ class Body:
 
     def check_long_rows(self, lines: int | None) -> None:
         """Make room for separators that trail a row, and stop at cells that have no column."""
+        usual, spilt = 0, []
         for line, row in itertools.islice(self._rows(), lines):
             if any(map(tidy, row[self.named :])):
                 raise self._too_long(line, len(row))
             self.width = max(self.width, self.named, len(row))
+            usual += len(row) == self.named and not row[-1]
+            if len(row) > self.named and row[self.named - 1]:
+                spilt.append((line, len(row)))
+        # Where the last column is mostly empty, a stray separator pushes only an empty cell over the end.
+        if spilt and usual >= len(spilt):
+            raise self._too_long(*spilt[0])
 
     def line_numbers(self, cells: pd.DataFrame) -> pd.Index:
         """The line that each row starts on."""
@@ -86,7 +93,7 @@ class Body:
         """The rows whose line holds more than separators. A row of NA is not empty."""
         suspects = np.arange(len(cells))
         for _, values in sorted(cells.items(), key=lambda item: item[1].dtype.kind == "O"):
-            some = values.to_numpy()[suspects]
+            some = (values if len(suspects) == len(cells) else values.iloc[suspects]).to_numpy()
             if some.dtype.kind == "O":
                 suspects = suspects[[not isinstance(cell, str) or not tidy(cell) for cell in some]]
             else:
@@ -113,7 +120,7 @@ class Body:
         if self.sep != SPACES and self.width == self.named:
             inside = 0
             if b'"' in self.data:
-                inside = sum("".join(cells[name].to_numpy()).count(self.sep) for name in table.text_columns())
+                inside = sum("".join(cells[name].tolist()).count(self.sep) for name in table.text_columns())
             if self.data.count(self.sep.encode()) - inside == self.data.count(b"\n") * (self.width - 1):
                 return
         # A lone cell is a note, which is not this check's business.
@@ -136,7 +143,9 @@ class Body:
     def unreadable(self, error: Exception) -> ValueError:
         """pandas' complaint in the file's own terms."""
         if found := re.search(r"EOF inside string starting at row (\d+)", str(error)):
-            return self._open_quote(self.first + int(found[1]) - 1)
+            return self._open_quote(
+                self.first + int(found[1]) - 2
+            )  # pandas also counts the two rows put on top.
         return ValueError(f"{self.file} cannot be read with sep={self.sep!r} ({error}). Pass the right sep=.")
 
     def _rows(self) -> Iterator[tuple[int, Row]]:
@@ -182,7 +191,7 @@ class Body:
         cause = (
             "a decimal comma, a thousands comma or a comma in a text"
             if self.sep == ","
-            else "a text with one"
+            else "text that has it"
         )
         return ValueError(
             f"Line {line} of {self.file} has {count} cells, but the header has {self.named}. The separator "

@@ -20,7 +20,7 @@ _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2007: " ", 0x200B: None, 0xFEFF: None, 0
 class Table:
     """Cells under their column names, indexed by the line or row of the file that they are on.
 
-    A column is either typed already or has dtype object and holds text, with "" for an empty cell.
+    A column is either typed already or holds text, with "" for an empty cell.
     """
 
     cells: pd.DataFrame
@@ -46,7 +46,7 @@ class Table:
 
     def text_columns(self) -> list[str]:
         """The columns that are not typed yet."""
-        return [name for name, dtype in self.cells.dtypes.items() if pd.api.types.is_object_dtype(dtype)]
+        return [name for name, dtype in self.cells.dtypes.items() if dtype.kind == "O"]
 
     def untype(self, names: list[str]) -> None:
         """Put back the file's own text in these columns."""
@@ -65,15 +65,25 @@ def tidy(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
+def text_dtype() -> Any:
+    """The type that this version of pandas gives to text. From pandas 3 it is much faster than object."""
+    return pd.Series(["text"]).dtype
+
+
 def tidy_column(cells: pd.Series) -> pd.Series:
-    """`tidy` for every cell, skipped when one search of the whole column finds nothing to do."""
-    joined = "\0" + "\0".join(cells.to_numpy()) + "\0"
-    spaced = any(space in joined and (f"\0{space}" in joined or f"{space}\0" in joined) for space in " \t\n")
-    if joined.isascii() and not spaced and '"' not in joined:
-        return cells
-    codes, distinct = pd.factorize(cells.to_numpy())
-    tidied = pd.Series([tidy(cell) for cell in distinct], dtype=object).to_numpy()
-    return pd.Series(tidied[codes], index=cells.index, dtype=object)
+    """`tidy` for every cell, cut short when a search of the whole column finds little to do."""
+    if cells.dtype == object or not hasattr(cells.str, "isascii"):
+        joined = "\0" + "\0".join(cells.to_numpy()) + "\0"
+        spaced = any(each in joined and (f"\0{each}" in joined or f"{each}\0" in joined) for each in " \t\n")
+        if joined.isascii() and not spaced and '"' not in joined:
+            return cells
+    else:
+        cells = cells.str.strip()
+        if cells.str.isascii().all() and not cells.str.startswith('="').any():
+            return cells
+    codes, distinct = pd.factorize(cells)
+    tidied = pd.Series([tidy(cell) for cell in distinct.tolist()], dtype=cells.dtype)
+    return tidied.take(codes).set_axis(cells.index)
 
 
 def words(name: str, *, brackets: bool = False) -> list[str]:
