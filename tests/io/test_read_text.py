@@ -231,6 +231,11 @@ def test_identifiers_stay_as_written(read, labels):
     assert read(f"x,y,plot\n1,2,{labels[0]}\n3,4,{labels[1]}\n")["plot"].tolist() == labels
 
 
+def test_a_late_leading_zero_is_seen_beside_a_column_that_is_full_of_them(read):
+    points = read("x,y,id,code\n" + "1,2,007,5\n" * 1500 + "1,2,008,05\n")
+    assert points.code.iloc[[0, -1]].tolist() == ["5", "05"]
+
+
 def test_text_keeps_a_column_of_numbers(read):
     assert read("x,y,v\n1,2,1.50\n", text="V").v[0] == "1.50"
 

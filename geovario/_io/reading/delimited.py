@@ -159,7 +159,11 @@ def _misjudged(table: Table, body: ragged.Body, plain: list[str]) -> list[str]:
     if whole and (padded := _count_padded(body.data, body.sep)):
         for name in set(table.text_columns()) - set(plain):
             cells = table.cells[name]
-            if any(map(is_padded, cells.iloc[:1000])):
+            if not any(map(is_padded, cells.iloc[:1000])):
+                continue
+            if cells.dtype == object:  # String methods are slow on this type.
+                padded -= _count_padded(("\n".join(cells.to_numpy()) + "\n").encode(), body.sep)
+            else:
                 padded -= (cells.str.startswith("0") & cells.str.isdigit() & (cells != "0")).sum()
         if padded:
             wrong += whole
