@@ -58,13 +58,14 @@ class _Meter:
 
     def draw(self) -> None:
         if self.bar is None and time.monotonic() >= self.due:
+            known = self.total < float("inf")
             widgets = "ipykernel" in sys.modules and importlib.util.find_spec("ipywidgets")
             self.bar = importlib.import_module("tqdm.auto" if widgets else "tqdm").tqdm(
-                total=self.total,
+                total=self.total if known else None,
                 initial=min(self.done, self.total),
                 desc=self.label,
                 leave=False,
-                bar_format="{l_bar}{bar}| {remaining} left",
+                bar_format="{l_bar}{bar}| {remaining} left" if known else "{desc}: {elapsed}",
             )
         if self.bar is not None:
             self.bar.update(min(self.done, self.total) - self.bar.n)

@@ -144,14 +144,14 @@ def correlogram(
     return tabulate(Correlogram, pairing, measure, pooled, "matheron")
 
 
-def _names_columns(frame: object, column: object) -> bool:
+def _names_columns(frame: gpd.GeoDataFrame, column: object) -> bool:
     """Whether this is a list of labels, rather than of values."""
     if not isinstance(column, list | pd.Index) or not len(column):
         return False
     labels = getattr(frame, "columns", ())
     return any(isinstance(item, str) for item in column) or (
         len(column) != len(frame) and all(item in labels for item in column)
-    )  # type: ignore[arg-type]
+    )
 
 
 def _moran(pairing: Pairing) -> tuple[pd.DataFrame, Floats, int]:

@@ -16,7 +16,7 @@ from .._fitting.doubts import NO_STRUCTURE, doubts, shows_structure
 from .._fitting.squares import Fit, check_target, fit_template, template_for
 from .._fitting.target import METHODS, Target
 from .._fitting.template import Bounds, Family, Fixed, Request
-from .._models.base import Model, Origin
+from .._models.base import Model, Origin, check_model
 from .._types import Floats
 from .paired import PairedResult
 
@@ -97,7 +97,7 @@ class Fittable(PairedResult):
         if (fit.template.parts or automatic) and not shows_structure(target, model):
             warn(NO_STRUCTURE)
         else:
-            for note in doubts(model, fit.template, target.span, ("the first class", "the last class")):
+            for note in doubts(model, fit.template, target.span):
                 warn(note)
             if automatic and np.isinf(model.sill):
                 warn(
@@ -166,13 +166,10 @@ class Fittable(PairedResult):
         return leave_one_out_rmse(self._whole('score="cv"').samples, model)
 
     def _in_units(self, family: Any) -> Any:
-        return family.to_units(self.units) if isinstance(family, Model) and self.units else family
+        return self._given(family) if isinstance(family, Model) else family
 
-    def _given(self, model: Model) -> Model:
-        """A caller's model, in this result's units."""
-        if not isinstance(model, Model):
-            raise TypeError(f"model must be a model such as gv.Spherical(...) or v.fit(...), not {model!r}.")
-        return self._in_units(model)  # type: ignore[no-any-return]
+    def _given(self, model: object) -> Model:
+        return check_model(model, self.units)
 
     def _request(self, family: Family, anisotropic: bool, bounds: Bounds, fixed: dict[str, Fixed]) -> Request:
         return Request(self._in_units(family), anisotropic, bounds, fixed)

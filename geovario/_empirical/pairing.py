@@ -68,7 +68,7 @@ class Pairing:
                 raise ValueError("lag is an empty list. Name at least one class, or pass None for all.")
             classes = np.array(list(dict.fromkeys(self._class_number(item) for item in listed)))
         if azimuth is None:
-            directions = np.arange(self.search.n_directions)
+            directions: Ints = np.arange(self.search.n_directions)
         elif self.directions is None:
             raise ValueError(
                 f"azimuth={azimuth!r} was not computed: this result takes all directions together. "
@@ -97,7 +97,7 @@ class Pairing:
         if closest > self.classes.max_lag:
             raise ValueError(
                 f"No two samples lie within max_lag, {length(self.classes.max_lag, units)}: the closest are "
-                f"{length(closest, units)} apart. Raise max_lag=, which is in {units or 'the coordinates’ units'}."
+                f"{length(closest, units)} apart. Raise max_lag=, and check its units."
             )
         fixes = ["widen the lag classes or max_lag="]
         fixes += ["widen tolerance= or bandwidth="] * (self.directions is not None)

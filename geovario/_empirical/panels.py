@@ -53,7 +53,8 @@ def thinned(chosen: Selection, counts: Ints, limit: int) -> tuple[Batch, int]:
 def pair_panels(chosen: Selection, table: pd.DataFrame, limit: int) -> list[Panel]:
     if len(chosen.cells) > MAX_PANELS:
         raise ValueError(
-            f"That is {len(chosen.cells)} panels, and the limit is {MAX_PANELS}. Choose fewer with lag= and azimuth=."
+            f"That is {len(chosen.cells)} panels, and the limit is {MAX_PANELS}. "
+            "Choose fewer with lag= and azimuth=."
         )
     samples, rows = chosen.pairing.samples, table.iloc[chosen.cells]
     counts = rows["n_pairs"].to_numpy()

@@ -34,7 +34,12 @@ def shows_structure(target: Target, model: Model) -> bool:
     return bool(agreement > 0 and agreement**2 / np.sum(weights * curve**2) > _REAL_GAIN)
 
 
-def doubts(model: Model, template: Template, span: tuple[float, float], edges: tuple[str, str]) -> list[str]:
+def doubts(
+    model: Model,
+    template: Template,
+    span: tuple[float, float],
+    edges: tuple[str, str] = ("the first class", "the last class"),
+) -> list[str]:
     """What to say of a model that has structure. ``edges`` names the two ends of the distances seen."""
     notes = []
     structures, units = model.structures[1:], model.units
@@ -56,7 +61,7 @@ def doubts(model: Model, template: Template, span: tuple[float, float], edges: t
             notes.append(
                 f"The fitted range, {length(structure.range, units)}, is beyond {edges[1]}, "
                 f"{length(span[1], units)}: the variogram is still rising there, so the range and sill are "
-                'guesses. Raise max_lag=, remove a trend with trend=1, or fit a "linear" or "power" model.'
+                'guesses. Remove a trend with trend=, look at longer lags, or fit a "power" model.'
             )
         elif structure.range < span[0]:
             notes.append(
@@ -80,6 +85,7 @@ def _on_bound(limit: Limit, value: float) -> list[str]:
         if math.isclose(value, end, rel_tol=1e-4, abs_tol=1e-2 * (limit.name == "azimuth")):
             fix = "Widen the bound, or fix the parameter." if given else "Fix it, or try another family."
             return [
-                f"The fitted {limit.name} sits on its {side} bound, {end:g}: the data would take it further. {fix}"
+                f"The fitted {limit.name} sits on its {side} bound, {end:g}: "
+                f"the data would take it further. {fix}"
             ]
     return []

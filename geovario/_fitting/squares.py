@@ -13,6 +13,10 @@ from .search import least_residuals
 from .target import Target
 from .template import Request, Template
 
+# Where the data cannot tell a long ellipse from an endless one, the shorter should win. The loss is
+# multiplied by 1 + this times log(ratio)², which leaves an exact fit where it is.
+_PULL_TO_CIRCLE = 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -122,7 +126,13 @@ class _Problem:
 
     def fit(self, units: str | None) -> Model:
         template = self.template
-        point = least_residuals(lambda point: self.solve(point)[1], template.free, template.start)
+        ratios = [(k, limit) for k, limit in enumerate(template.free) if limit.name == "ratio"]
+
+        def residuals(point: Floats) -> Floats:
+            stretch = sum(np.log(limit.value(point[k])) ** 2 for k, limit in ratios)
+            return np.asarray(self.solve(point)[1] * np.sqrt(1 + _PULL_TO_CIRCLE * stretch))
+
+        point = least_residuals(residuals, template.free, template.start)
         form, amounts = template.form(point), self.solve(point)[0]
         for k, curve in enumerate(template.curves(form, *self.offsets), 1):
             # A structure that has levelled off by the first class is a nugget by another name.

@@ -26,7 +26,7 @@ Fixed: TypeAlias = float | Sequence[float | None] | None
 Bounds: TypeAlias = Mapping[str, Any] | None
 
 MAX_STRUCTURES = 4
-MAX_RATIO = 30.0
+MAX_RATIO = 20.0
 _SHAPES = {"matern": (0.2, 10.0), "stable": (0.2, 2.0), "power": (0.05, 1.99)}
 _VALID = {"matern": (0.05, 50.0), "stable": (0.01, 2.0), "power": (1e-3, 1.999)}
 _NAMES = ("nugget", "psill", "sill", "slope", "range", "ratio", "azimuth", "smoothness", "exponent")

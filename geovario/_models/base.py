@@ -8,7 +8,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ class Model(ABC):
         ratio: Any
         scale: Any
         units: Any
-        family: Any
+        family: ClassVar[Any]
         _origin: Origin
 
     # NumPy numbers defer to the operators below.
@@ -268,6 +268,13 @@ class Model(ABC):
 
     def _repr_html_(self) -> str:
         return as_html(self._formula(), self._facts(), self.table.map(_cell))
+
+
+def check_model(model: object, units: str | None) -> Model:
+    """A caller's model, in the units of the analysis."""
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a model such as gv.Spherical(...) or v.fit(...), not {model!r}.")
+    return model if units is None else model.to_units(units)
 
 
 def _cell(value: object) -> str:

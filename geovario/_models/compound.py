@@ -31,9 +31,9 @@ class Compound(Model):
             )
         units = next((part.units for part in self._parts if part.units), None)
         parts = [part if units is None else part.to_units(units) for part in self._parts]
-        flat = [inner for part in parts for inner in (part._parts if type(part) is type(self) else [part])]  # type: ignore[attr-defined]
+        flat = [inner for part in parts for inner in (part._parts if type(part) is type(self) else [part])]
         object.__setattr__(self, "_parts", tuple(part._with(Origin()) for part in flat))
-        object.__setattr__(self, "_origin", Origin(*recipes))
+        object.__setattr__(self, "_origin", Origin(recipes.pop() if recipes else Recipe()))
 
     units = property(lambda self: self._parts[0].units)
 

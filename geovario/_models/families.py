@@ -102,6 +102,11 @@ def stretched(east: Floats, north: Floats, azimuth: Any, ratio: Any, zonal: bool
     return np.asarray(np.sqrt(along * along + across * across))
 
 
+def range_along(longest: float, azimuth: float, ratio: float, angles: Floats) -> Floats:
+    """The radius of a range ellipse in each direction."""
+    return longest / stretched(sindg(angles), cosdg(angles), azimuth, ratio)
+
+
 @dataclass(frozen=True, repr=False)
 class Spatial(Structure):
     """A structure that varies with distance, and so can vary with direction."""
@@ -331,7 +336,7 @@ class Unbounded(Spatial):
 
 
 class Linear(Unbounded):
-    """``slope * h``, which has no sill. Gamma rises ``ratio`` times as fast across ``azimuth`` as along it."""
+    """``slope * h``, which has no sill. It rises ``ratio`` times as fast across ``azimuth`` as along."""
 
     family = "linear"
 

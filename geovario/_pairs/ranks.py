@@ -82,7 +82,8 @@ def _gather(search: PairSearch, values: Floats | None, brackets: Ints) -> tuple[
     from .kernels.sifting import gather
 
     def consume(batches: Iterator[Batch]) -> tuple[Ints, list[Ints]]:
-        ends, parts = np.tile([_LARGEST, -1, _LARGEST], (len(brackets), 1)), []
+        ends = np.tile([_LARGEST, -1, _LARGEST], (len(brackets), 1))
+        parts: list[Ints] = []
         for batch in batches:
             kept = np.empty((2, len(batch.left)), dtype=np.int64)
             if found := gather(*batch, values, brackets, ends, kept):

@@ -102,13 +102,20 @@ def _draw_map(
     # A pair at one place has no line to draw.
     same = (lines[:, 0] == lines[:, 1]).all(axis=1)
     if same.any():
-        ax.scatter(
-            *lines[same, 0].T, s=30, facecolors="none", edgecolors=colours.to_rgba(values[same]), zorder=3
+        scatter(
+            ax,
+            lines[same, 0].T,
+            linewidths=1.2,
+            s=30,
+            facecolors="none",
+            edgecolors=colours.to_rgba(values[same]),
+            zorder=3,
         )
     frame_map(ax, chart, flat, labels=single)
     note = plural(panel.n_pairs, "pair") + ("; rings join rows at one place" if same.any() else "")
     if panel.extremes:
-        note = f"showing {len(order):,} of {note}:{' ' if single else chr(10)}the {panel.extremes:,} largest and a random sample"
+        kept = f"the {panel.extremes:,} largest and a random sample"
+        note = (" " if single else "\n").join([f"showing {len(order):,} of {note}:", kept])
     titled(ax, panel.title, note, 11 if single else 9.5)
 
 

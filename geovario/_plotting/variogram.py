@@ -42,7 +42,11 @@ def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, A
 def draw_series(ax: Axes, table: pd.DataFrame, column: str, *, joined: bool) -> None:
     for label, rows, style in series(table):
         size = 5.5 if len(rows) <= 40 else 3
-        line = {"linewidth": 0.8, "linestyle": "-" if joined else "none", "markeredgewidth": 0.5}
+        line: dict[str, Any] = {
+            "linewidth": 0.8,
+            "linestyle": "-" if joined else "none",
+            "markeredgewidth": 0.5,
+        }
         ax.plot(
             rows["distance"],
             rows[column],

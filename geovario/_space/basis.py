@@ -59,7 +59,8 @@ class Covariate:
         if (codes < 0).any():
             raise ValueError(
                 f"Covariate {self.label!r} has the category {series[codes < 0].tolist()[0]!r}, which no "
-                f"sample has, so its mean is unknown. Use one of {self.levels[:10].tolist()}, or mark it missing."
+                f"sample has, so its mean is unknown. "
+                f"Use one of {self.levels[:10].tolist()}, or mark it missing."
             )
         return np.asarray(codes[:, None] == np.arange(1, len(self.levels)), dtype=np.float64)
 
@@ -143,6 +144,14 @@ class Basis:
         if idle := [name for k, name in enumerate(names, len(self._terms)) if k not in kept]:
             warn(f"Covariates that are constant, or repeat other terms of the trend, are left out: {idle}.")
         return replace(self, kept=np.array(kept))
+
+    @property
+    def log_scale(self) -> float:
+        """The log of the determinant that turns the columns as given into these scaled ones."""
+        sizes = np.log(np.linalg.norm(self.axes, axis=1))
+        logs = [sizes[list(term)].sum() for term in self._terms]
+        logs += [-np.log(covariate.spread) for covariate in self.covariates for _ in covariate.names]
+        return float(np.array(logs)[self.kept].sum())
 
     def coefficients(self, weights: Floats) -> pd.Series:
         """The weights of the columns, rewritten for the chart's variables and the covariates as given."""

@@ -103,7 +103,7 @@ def as_labels(name: str, labels: Labels | None) -> tuple[Hashable, ...]:
         raise TypeError(
             f"{name} takes column labels. Add the values to the frame with assign(), then name them."
         )
-    listed = list(labels) if pd.api.types.is_list_like(labels) else [labels]  # type: ignore[arg-type]
+    listed = list(labels) if pd.api.types.is_list_like(labels) else [labels]  # type: ignore[call-overload]
     if not all(isinstance(label, Hashable) for label in listed):
         raise TypeError(f"{name} takes column labels, such as ['elevation', 'soil'], not {labels!r}.")
     return tuple(dict.fromkeys(label.item() if isinstance(label, np.generic) else label for label in listed))

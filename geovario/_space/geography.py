@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import CRS, Geod, Transformer
 
-from .._types import Floats
+from .._types import Floats, Ints
 
 
 class Geography(NamedTuple):
@@ -103,12 +103,12 @@ def map_scale(facts: Geography, xy: Floats) -> Scale:
         return Scale(np.nan, False)
     geod = Geod(a=facts.ellipsoid[0], b=facts.ellipsoid[1])
 
-    def ratios(start: Floats, end: Floats) -> Floats:
+    def ratios(start: Ints, end: Ints) -> Floats:
         flat = np.hypot(*(points[:, start] - points[:, end])) * facts.unit
         ground = geod.inv(*angles[:, start], *angles[:, end])[2]
         return np.asarray(flat[flat > 1] / np.maximum(ground[flat > 1], 1e-9))
 
-    local = ratios(np.tile(np.arange(count), 4), np.arange(count, 5 * count))  # type: ignore[arg-type]
-    across = ratios(*np.triu_indices(count, 1))  # type: ignore[arg-type]
+    local = ratios(np.tile(np.arange(count), 4), np.arange(count, 5 * count))
+    across = ratios(*np.triu_indices(count, 1))
     error = np.abs(np.concatenate([local, across]) - 1).max()
     return Scale(float(error), bool(across.max(initial=0) > 3 * local.max()))

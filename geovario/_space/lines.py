@@ -24,7 +24,7 @@ def near_ends(crs: CRS | None, start: Floats, end: Floats) -> Floats:
     first, second = (np.array(inverse.transform(*ends[:, long].tolist())) for ends in (start, end))
     with np.errstate(invalid="ignore"):
         wanted = _within_half_turn(first, second, 2 * np.pi / facts.angle_unit)
-    moved = np.array(inverse.transform(*wanted.tolist(), direction="INVERSE"))
+    moved = np.array(inverse.transform(wanted[0].tolist(), wanted[1].tolist(), direction="INVERSE"))
     better = np.hypot(*(moved - start[:, long])) < 0.999 * np.hypot(*(end - start)[:, long])
     out = end.copy()
     out[:, long[better]] = moved[:, better]

@@ -42,7 +42,8 @@ class Metric:
             if crs is None and _looks_geographic(xy):
                 warn(
                     "The data has no CRS, and its coordinates look like longitude and latitude. They are "
-                    "taken as they are, so lags are not in metres. If they are degrees, use gdf.set_crs(4326)."
+                    "taken as they are, so lags are not in metres. "
+                    "If they are degrees, use gdf.set_crs(4326)."
                 )
             return cls(crs, units or (None if crs is None else "m"), False)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -74,7 +74,7 @@ class Observations:
     def read(
         cls,
         frame: gpd.GeoDataFrame,
-        columns: list[Column],
+        columns: Sequence[Column],
         recipe: Recipe,
         *,
         by: Column = None,
@@ -134,7 +134,7 @@ class Observations:
         """The independent columns of the mean, and their values at the rows."""
         basis = Basis.over(self.frame.crs, self.xy, self.recipe.trend, self.covariates)
         matrix = basis.matrix(self.xy, self.covariates)
-        basis = basis.independent(np.linalg.qr(matrix, mode="r"), len(self))
+        basis = basis.independent(np.asarray(np.linalg.qr(matrix, mode="r")), len(self))
         return basis, matrix[:, basis.kept]
 
 
@@ -147,7 +147,8 @@ def _complete_rows(gaps: list[tuple[str, Bools]], least: int) -> Ints:
             f"{len(rows)} of its {plural(len(missing), 'row')} (missing: {causes})" if causes else len(rows)
         )
         raise ValueError(
-            f"This needs at least {plural(least, 'row')} with a value and a location, but the data has {found}."
+            f"This needs at least {plural(least, 'row')} with a value and a location, "
+            f"but the data has {found}."
         )
     if causes:
         warn(f"Left out {int(missing.sum()):,} of {plural(len(missing), 'row')} for missing data: {causes}.")
@@ -181,7 +182,7 @@ class Samples:
     def read(
         cls,
         frame: gpd.GeoDataFrame,
-        columns: list[Column],
+        columns: Sequence[Column],
         recipe: Recipe,
         *,
         units: str | None,
@@ -211,7 +212,7 @@ class Samples:
 
     @property
     def values(self) -> Floats:
-        return self.fields[0]  # type: ignore[no-any-return]
+        return np.asarray(self.fields[0])
 
     @property
     def cross(self) -> bool:
@@ -237,7 +238,7 @@ class Samples:
 
     def semidiffs(self, left: Ints, right: Ints) -> Floats:
         """Half the squared difference of each pair, or half the product of its two differences."""
-        return 0.5 * self._products(self.fields.take(right, axis=1) - self.fields.take(left, axis=1))
+        return self._products(self.fields.take(right, axis=1) - self.fields.take(left, axis=1)) / 2
 
     def _products(self, fields: Floats) -> Floats:
         return np.asarray(np.square(fields).mean(axis=0) if self.joint else fields[0] * fields[-1])

@@ -53,9 +53,7 @@ class TrendSurface(Result):
         known = ~(np.isnan(xy[0]) | covariates.isna().to_numpy(bool).any(axis=1))
         out = np.full(len(gdf), np.nan)
         if not known.all():
-            warn(
-                f"The trend is NaN at {plural(int((~known).sum()), 'row')} with a missing geometry or covariate."
-            )
+            warn(f"The trend is NaN at {plural(int((~known).sum()), 'row')} with no geometry or covariate.")
         if known.any():
             out[known] = self._basis.matrix(xy[:, known], covariates[known]) @ self._weights
         return pd.Series(out, index=gdf.index, name=f"{self._data.names[0]}_trend")

@@ -1,0 +1,107 @@
+"""The variogram map and the rose diagram, each with a model's range ellipse."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator
+
+from .._models.base import Model
+from .._models.families import range_along
+from .._space.units import length
+from .style import COLOURS, GREY, INK, axes_or_new, titled, with_units
+
+if TYPE_CHECKING:
+    from .._empirical.source import Source
+
+_ROUND = np.linspace(0, 360, 721)
+
+
+def plot_surface(
+    table: pd.DataFrame, source: Source, width: float, max_lag: float, model: Model | None, ax: Axes | None
+) -> Axes:
+    ax, side = axes_or_new(ax, 6.6, 5.6), math.isqrt(len(table))
+    gamma = table["gamma"].to_numpy().reshape(side, side)
+    # Cells with few pairs are wild, and must not use up the colours.
+    steady = table["gamma"][table["n_pairs"] >= np.median(table["n_pairs"][table["n_pairs"] > 0]) / 2]
+    top, edge = float(steady.max()) or 1.0, width * side / 2
+    image = ax.imshow(
+        gamma, origin="lower", extent=(-edge, edge, -edge, edge), cmap="viridis", vmin=0, vmax=top
+    )
+    ax.figure.colorbar(
+        image, ax=ax, label="Semivariance γ", extend="max" if np.nanmax(gamma) > top else "neither"
+    )
+
+    note = "; ".join([f"cells of {length(width, source.units)}", *source.recipe.facts()])
+    if model is not None and model.range > 0:
+        shrink = min(1.0, 0.95 * max_lag / model.range) if model.range > max_lag else 1.0
+        reach = range_along(min(model.range * shrink, max_lag) or max_lag, model.azimuth, model.ratio, _ROUND)
+        look = {"color": "white", "linewidth": 1.6, "path_effects": [withStroke(linewidth=3, foreground=INK)]}
+        angle = np.radians(_ROUND)
+        ax.plot(reach * np.sin(angle), reach * np.cos(angle), linestyle="-" if shrink == 1 else "--", **look)  # type: ignore[arg-type]
+        note += f"\nellipse: ratio {model.ratio:.2f} at {model.azimuth:.0f}°"
+        note += f", range {length(model.range, source.units)}" * math.isfinite(model.range)
+        note += ", drawn smaller to fit" * (shrink < 1)
+    ax.set(xlabel=with_units("East offset", source.units), ylabel=with_units("North offset", source.units))
+    ax.spines[:].set_visible(False)
+    titled(ax, f"Variogram map of {source.name}", note)
+    return ax
+
+
+def plot_rose(
+    table: pd.DataFrame, model: Model, max_lag: float, title: str, note: str, ax: Axes | None
+) -> Axes:
+    ax = axes_or_new(ax, 6.2, 6.4, polar=True)
+    if not isinstance(ax, PolarAxes):
+        # A rose needs polar axes, so they take the place of the ones given.
+        figure, place = ax.figure, ax.get_subplotspec() or ax.get_position()
+        ax.remove()
+        ax = (
+            figure.add_axes(place.bounds, polar=True)
+            if hasattr(place, "bounds")
+            else figure.add_subplot(place, polar=True)
+        )
+    assert isinstance(ax, PolarAxes)
+    ax.set_theta_zero_location("N")
+    ax.set_theta_direction(-1)
+    known = table.dropna(subset="range")
+    angles = np.radians(np.concatenate([known["azimuth"], known["azimuth"] + 180]))
+    petal = 0.8 * np.pi / max(len(table), 8)
+    ax.bar(
+        angles,
+        np.tile(known["range"], 2),
+        petal,
+        color=COLOURS[5],
+        edgecolor="white",
+        label="range by direction",
+    )
+    ellipse = range_along(model.range, model.azimuth, model.ratio, _ROUND)
+    ax.plot(np.radians(_ROUND), ellipse, color=COLOURS[1], linewidth=1.8, label="fitted ellipse")
+    outer = 1.08 * max(model.range, known["range"].max() if len(known) else 0)
+    if outer > max_lag:
+        ax.plot(
+            np.radians(_ROUND),
+            np.full(len(_ROUND), max_lag),
+            "--",
+            color=GREY,
+            linewidth=0.9,
+            label="longest lag",
+        )
+    ax.set_ylim(0, outer)
+    ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
+    ax.yaxis.set_major_formatter(lambda value, _: length(value, model.units))
+    ax.set_rlabel_position((model.azimuth + 90) % 360)
+    ax.set_thetagrids(range(0, 360, 45), ["N", "45°", "E", "135°", "S", "225°", "W", "315°"])
+    ax.tick_params(labelsize=8)
+    ax.grid(color="#E0E0E0", linewidth=0.7)
+    ax.set_axisbelow(True)
+    ax.legend(fontsize=8, frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.06))
+    # The blank lines leave room for the N.
+    titled(ax, title, note + "\n\n")
+    return ax
