@@ -1,0 +1,1 @@
+"""Variograms of rasters and of model output over time."""

@@ -1,0 +1,125 @@
+"""From whatever the caller holds to a stack of values and the layout of its cells."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._running import Runner
+from .._types import Bools
+from . import labelled
+from .layout import Layout, read_crs
+from .stack import Stack, is_dask
+
+MAX_CELLS = 1_000_000_000
+
+
+class Placement(NamedTuple):
+    """The options of a call that say where the cells are, as given."""
+
+    spacing: Any = None
+    origin: str | None = None
+    x: Any = None
+    y: Any = None
+    crs: Any = None
+    mask: Any = None
+
+
+class Raster(NamedTuple):
+    stack: Stack
+    layout: Layout
+    #: The cells to leave out at every step.
+    skip: Bools | None
+    name: str
+
+
+def read_raster(data: Any, placement: Placement, runner: Runner) -> Raster:
+    spacing, origin, x, y, crs, mask = placement
+    crs, name, fill_values = read_crs(crs), "values", tuple[float, ...]()
+    if (x is None) != (y is None):
+        raise ValueError("x and y together place the cells. Give both of them.")
+    if x is not None and spacing is not None:
+        raise ValueError("spacing, and x with y, each place the cells. Give only one of the two.")
+    if origin is not None and spacing is None:
+        raise ValueError("origin goes with spacing=. Coordinates show by themselves where north is.")
+
+    xarray = sys.modules.get("xarray")
+    if xarray is not None and isinstance(data, xarray.Dataset):
+        raise TypeError(f"The grid is a whole Dataset. Choose one of {list(data.data_vars)} with data[name].")
+    if xarray is not None and isinstance(data, xarray.DataArray):
+        dims, x, y, found = labelled.locate(data, x, y, crs)
+        if x is not None and spacing is not None:
+            raise ValueError(
+                "This DataArray has coordinates, which give its spacing. Leave spacing out, or to "
+                "override them pass data.values."
+            )
+        crs = crs if x is None else found
+        name, fill_values = name if data.name is None else str(data.name), labelled.fill_values(data)
+        labelled.check_unpacked(data)
+        data, mask = labelled.values_of(data, dims), labelled.aligned(mask, data, dims)
+
+    stack = Stack(_checked(data), runner, fill_values)
+    if x is not None:
+        layout = Layout.from_coordinates(stack.shape, x, y, crs)
+    elif spacing is None:
+        raise ValueError(
+            "The grid has no coordinates. Give the size of its cells as spacing= (1 to count in cells), "
+            "or the coordinates of their centres as x= and y=."
+        )
+    elif crs is not None:
+        raise ValueError(
+            "crs needs the cells' coordinates: give x= and y= in place of spacing=. To name the units of "
+            "the spacing, use units=."
+        )
+    else:
+        layout = Layout.from_spacing(stack.shape, spacing, origin)
+    return Raster(stack, layout, None if mask is None else _mask(mask, stack.shape), name)
+
+
+def _checked(data: Any) -> Any:
+    if isinstance(data, pd.DataFrame | pd.Series):
+        raise TypeError(
+            f"The grid must be an array, not a {type(data).__name__}. For points use gv.variogram, and for a "
+            "table of rows and columns pass its .to_numpy()."
+        )
+    if isinstance(data, list | tuple):
+        data = np.ma.asarray(data)
+    if not all(hasattr(data, name) for name in ("shape", "dtype", "__getitem__")):
+        raise TypeError(
+            f"The grid must be a NumPy, masked or Dask array or a DataArray, not a {type(data).__name__}. "
+            "Open a file with xarray.open_dataset(path)[name] or rioxarray.open_rasterio(path)."
+        )
+    if np.dtype(data.dtype).kind not in "biuf":
+        raise TypeError(f"The grid must hold real numbers, not {data.dtype}. Convert it with .astype(float).")
+    shape = tuple(data.shape)
+    if len(shape) not in (2, 3):
+        fix = "For a transect pass data[None]." if len(shape) < 2 else "Choose one level, or reshape it."
+        raise ValueError(f"The grid must be (rows, columns) or (steps, rows, columns), not {shape}. {fix}")
+    if is_dask(data) and np.isnan(shape).any():
+        raise ValueError("The Dask array's shape is unknown. Call its .compute_chunk_sizes() first.")
+    if not all(shape):
+        raise ValueError(f"The grid is empty: its shape is {shape}. Check how it was sliced.")
+    if shape[-2] * shape[-1] > MAX_CELLS:
+        raise ValueError(
+            f"A step of {shape[-2]:,} by {shape[-1]:,} cells is past the limit of {MAX_CELLS:,}. "
+            "Use a part of the grid, or every second cell."
+        )
+    return data
+
+
+def _mask(mask: Any, shape: tuple[int, int]) -> Bools:
+    if np.shape(mask) != shape:
+        raise ValueError(
+            f"mask has the shape {np.shape(mask)}, but must have one value for each cell: {shape}. "
+            "For gaps that change between steps, put NaN in the data."
+        )
+    array = np.array(np.ma.filled(mask, True))
+    if array.dtype != bool:
+        raise TypeError(
+            f"mask must be True where a cell is left out, not numbers of {array.dtype}, since 1 is land in "
+            "some models and water in others. Compare it first, as in mask=(wet == 0)."
+        )
+    return array
