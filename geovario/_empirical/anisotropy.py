@@ -34,7 +34,9 @@ from .variogram import tabulate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SILL_CONTRAST = 1.35
+# The highest direction's level over the lowest's, times the ellipse's loss over a zonal model's. Under a
+# true ellipse this seldom passes 1.5.
+_ZONAL_EVIDENCE = 1.6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,7 +187,7 @@ def anisotropy(
     if count:
         circle = rank(target, Request("auto"), families, "wls")[0][0].model
         verdict = judge_isotropy(pairing, circle, count, random)
-        p_value, zonal = verdict.p_value, verdict.p_sill <= 0.05 and _differs_in_sill(target, fit, table)
+        p_value, zonal = verdict.p_value, verdict.p_value < 0.05 and _differs_in_sill(target, fit, table)
         facts += [f"tested on {verdict.n_samples:,} of the samples"] * (verdict.n_samples < len(samples))
     if zonal:
         low, high = table.loc[table["sill"].idxmin()], table.loc[table["sill"].idxmax()]
@@ -233,16 +235,16 @@ def _by_direction(target: Target, model: Model, azimuths: Numbers) -> pd.DataFra
 
 
 def _differs_in_sill(target: Target, ellipse: Fit, table: pd.DataFrame) -> bool:
-    """Whether the lowest direction has stopped rising well under the rest, and a zonal model fits better."""
-    if not table["sill"].max() > _SILL_CONTRAST * table["sill"].min() or len(target) < 12:
+    """Whether one direction levels off under the rest, and a zonal model explains that better."""
+    if len(target) < 12 or table["sill"].count() < 2:
         return False
-    azimuth = table["azimuth"][table["sill"].idxmin()]
-    lowest, kind = _one_direction(target, azimuth), family_class(ellipse.model.family)
-    start = kind(1.0, target.span[1])  # type: ignore[call-arg, arg-type]
-    layers = start + replace(start, zonal=True, azimuth=azimuth)  # type: ignore[call-arg]
-    zonal = _fit(target, Request(layers, fixed={"ratio": [1.0, 1.0]}))
-    round_part, layer = zonal.model.structures[1:]
-    levelled = len(lowest) >= 4 and max(round_part.range, layer.range) < target.span[1]
-    return (
-        levelled and zonal.scores["loss"] < ellipse.scores["loss"] and layer.psill > 0.25 * zonal.model.sill
-    )
+    start = ellipse.model.structures[1]
+    assert isinstance(start, Bounded)
+    start = replace(start, range=target.span[1] / 2, ratio=1.0)
+    zonal = _fit(target, Request(start + replace(start, zonal=True), fixed={"ratio": [1.0, 1.0]}))
+    common, layer = zonal.model.structures[1:]
+    if common.range > target.span[1] or layer.psill < 0.25 * zonal.model.sill:
+        return False
+    losses = ellipse.scores["loss"], zonal.scores["loss"]
+    high, low = table["sill"].max(), table["sill"].min()
+    return bool(losses[0] > losses[1] and high * losses[0] > _ZONAL_EVIDENCE * low * losses[1])

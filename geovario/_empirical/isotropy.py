@@ -23,8 +23,6 @@ class Verdict(NamedTuple):
     """How often isotropic fields differ by direction as much as the data does."""
 
     p_value: float
-    #: The same for the level of the far classes alone.
-    p_sill: float
     n_samples: int
 
 
@@ -56,10 +54,7 @@ def judge_isotropy(pairing: Pairing, model: Model, count: int, rng: np.random.Ge
     harmonics = _harmonics(semidiffs, counts, pairing.directions.azimuths)
     # Stretching the range changes a class's gamma in proportion to the slope of the curve there.
     slopes = np.log((model(1.05 * lags) + 1e-300) / (model(lags) + 1e-300)) / np.log(1.05)
-    far = np.arange(shape[1]) >= shape[1] / 2
-    return Verdict(
-        _rank(harmonics, slopes.clip(0) + 0.05), _rank(harmonics[:, far], np.ones(far.sum())), len(samples)
-    )
+    return Verdict(_rank(harmonics, slopes.clip(0) + 0.05), len(samples))
 
 
 def _root(exact: Exact, model: Model) -> Floats:

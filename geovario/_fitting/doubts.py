@@ -80,7 +80,7 @@ def _on_bound(limit: Limit, value: float) -> list[str]:
     for end, given, side in zip(limit[1:3], limit.given, ("lower", "upper"), strict=True):
         # No nugget and no anisotropy are ordinary results, and the range has messages of its own.
         natural = (limit.name, end) == ("ratio", 1) or (end == 0 and limit.name != "azimuth")
-        if natural or (limit.name == "range" and not given):
+        if natural or math.isinf(end) or (limit.name == "range" and not given):
             continue
         if math.isclose(value, end, rel_tol=1e-4, abs_tol=1e-2 * (limit.name == "azimuth")):
             fix = "Widen the bound, or fix the parameter." if given else "Fix it, or try another family."

@@ -238,7 +238,8 @@ class Samples:
 
     def semidiffs(self, left: Ints, right: Ints) -> Floats:
         """Half the squared difference of each pair, or half the product of its two differences."""
-        return self._products(self.fields.take(right, axis=1) - self.fields.take(left, axis=1)) / 2
+        changes = self.fields.take(right, axis=1) - self.fields.take(left, axis=1)
+        return np.asarray(0.5 * self._products(changes))
 
     def _products(self, fields: Floats) -> Floats:
         return np.asarray(np.square(fields).mean(axis=0) if self.joint else fields[0] * fields[-1])

@@ -1,0 +1,130 @@
+import _thread
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import tracemalloc
+from pathlib import Path
+
+import pytest
+
+import geovario as gv
+from geovario._pairs.blocks import Blocks
+from geovario._pairs.classes import LagClasses
+from geovario._pairs.search import PairSearch
+from geovario._running import Runner
+from geovario._space.places import Places
+from tests.support import survey
+
+JOB = "import geovario as gv; print(gv.datasets.jacksboro(60).to_crs(32616).vario.variogram('elevation').table.gamma[3])"
+
+
+def python(code, cwd=None, **env):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | env, cwd=cwd
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def expected_gamma():
+    return pytest.approx(gv.datasets.jacksboro(60).to_crs(32616).vario.variogram("elevation").table.gamma[3])
+
+
+def test_import_loads_nothing_heavy_or_optional():
+    loaded = set(python("import sys, geovario; print(*sys.modules)").split())
+    heavy = {
+        "numba",
+        "matplotlib",
+        "bokeh",
+        "folium",
+        "xarray",
+        "dask",
+        "gstools",
+        "tqdm",
+        "openpyxl",
+        "rasterio",
+    }
+    assert not loaded & heavy
+
+
+def test_kernels_run_where_nothing_can_be_cached(tmp_path):
+    # A file where each cache folder would go stops even the superuser from writing there.
+    package = shutil.copytree(
+        Path(gv.__file__).parent, tmp_path / "geovario", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for blocked in [
+        *(init.parent / "__pycache__" for init in package.rglob("__init__.py")),
+        tmp_path / "home",
+    ]:
+        blocked.touch()
+    home = str(tmp_path / "home")
+    env = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": home, "MPLCONFIGDIR": str(tmp_path)}
+    assert float(python(JOB, cwd=tmp_path, **env)) == expected_gamma()
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_new_process_loads_the_kernels_from_disk():
+    expected_gamma()
+    report = "; from geovario._pairs.kernels.sums import add_tiles as k; print(len(k.stats.cache_misses))"
+    assert python(JOB + report).split()[-1] == "0"
+
+
+def test_kernels_mean_the_same_with_the_compiler_off():
+    assert float(python(JOB, NUMBA_DISABLE_JIT="1")) == expected_gamma()
+
+
+def test_the_hot_loops_are_vector_code():
+    import numba
+
+    from geovario._pairs.kernels.sums import add_tiles
+
+    survey().vario.variogram("z")
+    fresh = numba.njit(add_tiles.signatures[0], _nrt=False)(add_tiles.py_func)
+    code = fresh.inspect_llvm(fresh.signatures[0])
+    assert "llvm.sqrt.v8f64" in code
+    assert "fadd <8 x double>" in code
+
+
+def test_memory_does_not_grow_with_the_pairs():
+    gdf = survey(12_000)
+    gdf.iloc[:2000].vario.variogram("z", estimator="dowd")
+    tracemalloc.start()
+    v = gdf.vario.variogram("z", estimator="dowd", workers=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert v.table["n_pairs"].sum() > 30e6
+    assert peak < 30e6
+
+
+def test_far_pairs_are_not_looked_at():
+    places = Places(survey(50_000).get_coordinates().to_numpy().T)
+    search = PairSearch(Blocks.build(places, Runner()), LagClasses.from_edges([0, 10]))
+    assert search.candidates < 0.01 * 50_000**2 / 2
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_an_interrupt_stops_running_tasks_and_starts_no_more(workers):
+    started = []
+
+    def endless(task, tick):
+        started.append(task)
+        if task == 0:
+            _thread.interrupt_main()
+        for _ in range(2000):
+            tick(1)
+            threading.Event().wait(0.01)
+        started.append("finished")
+
+    with pytest.raises(KeyboardInterrupt):
+        list(Runner(workers).map(endless, range(100), total=1, label=""))
+    assert "finished" not in started
+    assert len(started) <= 2 * workers + 1
+
+
+def test_progress_shows_only_when_asked_for_or_slow(capsys):
+    survey().vario.variogram("z")
+    assert capsys.readouterr().err == ""
+    survey().vario.variogram("z", progress=True)
+    assert "Pairing points" in capsys.readouterr().err
