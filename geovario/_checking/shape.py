@@ -1,0 +1,253 @@
+"""Findings about the shape of a sample variogram. They need only its table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._empirical.pairing import Pairing
+from .._empirical.source import Source
+from .._fitting.doubts import shows_structure
+from .._fitting.squares import fit_template, template_for
+from .._fitting.target import Target
+from .._fitting.template import Request
+from .._models.families import Exponential
+from .._pairs.classes import LagClasses
+from .._space.units import length
+from .._types import Floats
+from .findings import Finding
+from .measures import measure
+
+LEAST_CLASSES = 4
+_USABLE_PAIRS = 10
+_MOST_CLASSES = 40
+_STILL_RISING = 1.3  # gamma at the end over gamma halfway
+_JUMP = 0.16  # nugget over the top of the rise
+_SMOOTH = 1.6  # exponent
+_REAL_GAIN = 16.0  # twice chi-squared
+
+CONSTANT = Finding(
+    "no_structure",
+    "warning",
+    "There is no spatial structure, because the values do not vary.",
+    "Gamma is 0 in every class.",
+    "Check the column with gdf[column].describe(), and that no covariate is a copy of it.",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Gamma by rising distance, over all directions, in the classes that can be trusted."""
+
+    distance: Floats
+    gamma: Floats
+    n_pairs: Floats
+    #: Each estimate's standard error as a share of gamma, if its pairs were independent.
+    error: Floats
+    units: str | None
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, source: Source, extent: float = np.inf) -> Curve:
+        # A table without counts is taken to have well-filled classes.
+        table = table.assign(n_pairs=table["n_pairs"].fillna(500.0)).dropna(subset="gamma")
+        table = table[table["n_pairs"] > 0]
+        # Past half the extent only the survey's edges are paired, and gamma wanders.
+        if (inside := table["distance"] <= extent / 2).sum() >= 2 * LEAST_CLASSES:
+            table = table[inside]
+        shared = "lower" in table and table["lower"].notna().all()
+        key = table["lag" if shared else "distance"].rank(method="dense") - 1
+        weights = table["n_pairs"]
+        # Very narrow classes are joined, so that their scatter does not hide the shape.
+        merged = key // np.ceil((key.max() + 1) / _MOST_CLASSES)
+        sums = table[["distance", "gamma"]].mul(weights, axis=0).assign(n=weights).groupby(merged).sum()
+        distance, gamma, n_pairs = sums[sums["n"] >= _USABLE_PAIRS].to_numpy(float).T
+        relative = {"cressie": 3.0, "dowd": 5.5, "madogram": 0.6}.get(source.estimator, 2.0)
+        if source.estimator == "matheron" and "semidiff_var" in table and gamma.sum():
+            # Long tails, and two variables that are little related, scatter more than Gaussian values.
+            usual = (table["semidiff_var"] * weights).sum() / (
+                (table["gamma"] ** 2 * weights).sum() or np.inf
+            )
+            relative = max(relative, usual)
+        if source.directions is not None:
+            # Sectors that overlap count a pair several times.
+            relative *= max(len(source.directions) * source.directions.tolerance / 90, 1.0)
+        error = np.sqrt(relative * (1 / n_pairs + 0.05 / (source.n_samples or 200)))
+        sign = -1 if gamma.sum() < 0 else 1
+        return cls(distance / n_pairs, sign * gamma / n_pairs, n_pairs, error, source.units)
+
+    @property
+    def rise_ends(self) -> float:
+        """Where gamma first comes near its usual level at the longer lags."""
+        level = np.median(self.gamma[len(self.gamma) // 2 :])
+        return float(self.distance[max(int(np.argmax(self.gamma >= 0.9 * level)), 1)])
+
+    def refined(self, pairing: Pairing) -> Curve:
+        """The rise alone, in classes that narrow towards the origin, if there are pairs enough."""
+        reach = min(1.5 * self.rise_ends, 0.7 * pairing.classes.max_lag)
+        # Rows at one place are left out: they are as often copies as replicates.
+        edges = reach * np.maximum(np.linspace(0, 1, 15) ** 1.5, 1e-9)
+        fine = replace(pairing, classes=LagClasses.from_edges(edges))
+        curve = Curve.of(measure(fine), Source.of(fine, "matheron"))
+        return curve if len(curve.gamma) > LEAST_CLASSES and curve.gamma.any() else self
+
+    def at(self, k: int) -> str:
+        return f"{length(self.gamma[k], None)} at {length(self.distance[k], self.units)}"
+
+
+def no_structure(curve: Curve) -> Finding | None:
+    level = np.average(curve.gamma, weights=curve.n_pairs)
+    target = Target(curve.distance, curve.gamma / (level or 1), curve.n_pairs, noise=curve.error**2)
+    first, last = target.span
+    if any(shows_structure(target, Exponential(1, reach)) for reach in np.geomspace(first, 3 * last, 8)):
+        return None
+    return Finding(
+        "no_structure",
+        "warning",
+        "There is no spatial structure at these lags: near samples are no more alike than far ones.",
+        f"Gamma is {curve.at(0)} and {length(level, None)} on average; a rising curve "
+        "fits no better than a flat line.",
+        "Test it with v.envelope().plot(). For structure finer than the classes, try a shorter max_lag=.",
+    )
+
+
+def _growth(curve: Curve, start: int) -> tuple[float, float]:
+    """The last gamma over that at ``start``, on a straight line through those between; and its error."""
+    h, gamma, error = curve.distance[start:], curve.gamma[start:], curve.error[start:]
+    if not np.ptp(h) or gamma.mean() <= 0:
+        return 1.0, np.inf
+    (slope, first), spread = np.polyfit(
+        (h - h[0]) / np.ptp(h), gamma / gamma.mean(), 1, w=1 / error, cov="unscaled"
+    )
+    return float(1 + slope / max(first, 1e-3)), float(np.sqrt(spread[0, 0]))
+
+
+def no_sill(curve: Curve) -> Finding | None:
+    last = len(curve.gamma) - 1
+    half = min(int(np.searchsorted(curve.distance, curve.distance[-1] / 2)), last - 2)
+    growth, error = _growth(curve, half)
+    if (
+        growth < max(_STILL_RISING, 1 + 2.5 * error)
+        or _growth(curve, min((half + last + 1) // 2, last - 2))[0] < 1.04
+    ):
+        return None
+    return Finding(
+        "no_sill",
+        "warning",
+        "There is no sill: gamma is still rising at the last class, so a fitted range would be a guess.",
+        f"Gamma goes from {curve.at(half)} to {curve.at(last)}.",
+        'Raise max_lag=, remove a sloping mean as in gdf.vario.detrend(column), or use v.fit("power").',
+    )
+
+
+def hole_effect(table: pd.DataFrame, source: Source, extent: float) -> Finding | None:
+    """A peak and then a trough, over all directions or, more deeply, in one."""
+    parts = [("", Curve.of(table, source, extent), 0.2)]
+    if "azimuth" in table and table["azimuth"].nunique() > 1:
+        alone = replace(source, directions=None)
+        parts += [
+            (f"At {a:g}°, ", Curve.of(rows, alone, extent), 0.4) for a, rows in table.groupby("azimuth")
+        ]
+    elif "azimuth" in table:
+        parts = [("", parts[0][1], 0.3)]
+    for where, curve, least in parts:
+        if len(curve.gamma) < LEAST_CLASSES:
+            continue
+        # The peak is taken at the bottom of its error bar and the trough at the top.
+        lows, highs = curve.gamma * (1 - curve.error), curve.gamma * (1 + curve.error)
+        trough = int(np.argmax(np.maximum.accumulate(lows) - highs))
+        peak = int(np.argmax(lows[: trough + 1]))
+        drop, top = lows[peak] - highs[trough], curve.gamma[peak]
+        # A stationary field sags by chance too, but seldom so far, or down and up again.
+        returns = lows[trough:].max() - highs[trough] > drop / 4
+        if peak and top > 0 and drop > (0.75 if returns else 1.6) * least * top:
+            return Finding(
+                "hole_effect",
+                "note",
+                "There is a hole effect: gamma falls after a peak, as it does for a pattern that repeats.",
+                f"{where}{'g' if where else 'G'}amma falls from {curve.at(peak)} to {curve.at(trough)}, "
+                "which is near the pattern's spacing.",
+                f'Try v.fit("hole_effect"), or keep to the first rise with max_lag={curve.distance[peak]:.3g}.',
+            )
+    return None
+
+
+def origin(curve: Curve) -> Finding | None:
+    """How gamma starts, from a curve whose nugget and exponent are both free."""
+    used = max(int(np.searchsorted(curve.distance, 1.5 * curve.rise_ends, side="right")), LEAST_CLASSES)
+    gamma = curve.gamma[:used]
+    if gamma.min() < 0 or not gamma.any():
+        return None
+    # These counts turn the weights N / h² into N / gamma², and keep the fit linear in the sills.
+    h = curve.distance[:used]
+    target = Target(h, gamma, curve.n_pairs[:used] * (h / np.maximum(gamma, 1e-3 * gamma.max())) ** 2)
+    straight, free = (
+        fit_template(target, template_for(target, request), "wls")
+        for request in (
+            Request("stable", fixed={"exponent": 1.0}),
+            Request("stable", bounds={"exponent": (1, 2)}),
+        )
+    )
+    # A nugget with a high exponent fits almost any start, so the exponent must earn its place.
+    gain = straight.scores["loss"] - free.scores["loss"]
+    model = (free if gain > min(_REAL_GAIN, 20 * free.scores["loss"]) else straight).model
+    # A fit to many classes can pass above the first few, which bound the nugget.
+    nugget = min(model.nugget, (curve.gamma * (1 + 2 * curve.error))[:3].min())
+    share, exponent = nugget / target.expected(model)[-1], model.structures[-1].exponent  # type: ignore[attr-defined]
+    evidence = (
+        f"Traced back from {curve.at(0)}, gamma starts at {length(nugget, None)}, or {share:.0%} of "
+        f"its level at {length(target.span[1], curve.units)}"
+    )
+    if share > _JUMP:
+        return Finding(
+            "origin",
+            "note",
+            "Gamma is discontinuous at the origin: a nugget, from measurement error or fine-scale variation.",
+            f"{evidence}.",
+            'Leave the nugget free, as v.fit("spherical") does. Replicates would pin it down.',
+        )
+    evidence += f", and grows as distance to the power {exponent:.1f}."
+    if exponent > _SMOOTH:
+        finding, step = "parabolic at the origin: the surface is smooth", '["gaussian", "cubic", "matern"]'
+    else:
+        finding, step = (
+            "linear at the origin: the surface is unbroken but rough",
+            '["spherical", "exponential"]',
+        )
+    return Finding("origin", "note", f"Gamma is {finding}.", evidence, f"v.compare({step})")
+
+
+def directions_differ(table: pd.DataFrame, least: float) -> Finding | None:
+    """Directions in the table whose gammas differ by at least this factor."""
+    if "azimuth" not in table:
+        return None
+    usable = table[(table["gamma"] > 0) & ~(table["n_pairs"] < _USABLE_PAIRS)].sort_values("distance")
+    parts = {azimuth: rows for azimuth, rows in usable.groupby("azimuth") if len(rows) > 1}
+    if len(parts) < 2:
+        return None
+    near = max(rows["distance"].iloc[0] for rows in parts.values())
+    far = min(rows["distance"].iloc[-1] for rows in parts.values())
+    lags = np.linspace(near, max(far / 2, near), 8)
+    means = pd.Series(
+        {a: np.interp(lags, rows["distance"], rows["gamma"]).mean() for a, rows in parts.items()}
+    )
+    if near > far or means.max() < least * means.min():
+        return None
+    return anisotropic(
+        means.idxmin(),
+        f"Over the shorter lags gamma is {means.max() / means.min():.1f} times as high at "
+        f"{means.idxmax():g}° as at {means.idxmin():g}°. A sloping mean can also do this.",
+        len(parts),
+    )
+
+
+def anisotropic(azimuth: float, evidence: str, n_directions: int) -> Finding:
+    again = "Compute it with azimuth=[0, 45, 90, 135], then " if n_directions < 3 else ""
+    return Finding(
+        "anisotropy",
+        "note",
+        f"There are signs of anisotropy: values stay alike farthest along azimuth {round(azimuth) % 180}°.",
+        evidence,
+        f'{again}v.fit("spherical", anisotropic=True). gdf.vario.anisotropy(column) gives a full test.',
+    )

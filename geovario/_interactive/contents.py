@@ -1,0 +1,117 @@
+"""What the linked view holds: its classes, and as many of their pairs as a browser can draw."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._checking.measures import measure
+from .._empirical.pairing import Pairing
+from .._empirical.panels import thinned
+from .._pairs.directions import Directions
+from .._pairs.distance import azimuths, offsets
+from .._pairs.search import Batch
+from .._space.samples import Samples
+from .._types import Floats, Ints
+
+MAX_CLASSES = 2000
+BARS = 40
+_COMPASS = Directions(np.array([0.0, 45.0, 90.0, 135.0]), 22.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """The result's own classes come first. One without directions is followed by four, for the selector."""
+
+    classes: pd.DataFrame
+    #: By class, and with the largest last. ``cell`` is a row of ``classes``.
+    pairs: Batch
+    semidiff: Floats
+    azimuth: Floats
+    edges: Floats
+    #: Of every pair, shown or not, a row for each class.
+    histograms: Ints
+    #: The name and the run of classes of each choice in the selector.
+    views: list[tuple[str, int, int]]
+
+    @classmethod
+    def of(cls, pairing: Pairing, table: pd.DataFrame, estimator: str, limit: int) -> Contents:
+        if len(table) > min(MAX_CLASSES, limit // 2):
+            raise ValueError(
+                f"inspect() shows at most {MAX_CLASSES:,} classes, or half of sample={limit:,}, and there "
+                f"are {len(table):,}. Use fewer classes or directions, or raise sample=."
+            )
+        samples, parts = pairing.samples, [(pairing, table)]
+        if pairing.directions is None:
+            turned = replace(pairing, directions=_COMPASS)
+            parts.append((turned, measure(turned, estimator)))
+        batches = []
+        for part, rows in parts:
+            counts = rows["n_pairs"].to_numpy()
+            # The four extra directions are shown one at a time.
+            runs = counts.reshape(1 if part is pairing else len(_COMPASS), -1)
+            batches.append(
+                thinned(part.select(None, None), counts, min(_fair_share(run, limit) for run in runs))[0]
+            )
+        pairs = Batch.join(
+            [batch._replace(cell=batch.cell + k * len(table)) for k, batch in enumerate(batches)]
+        )
+        pairs = pairs._replace(
+            left=np.minimum(pairs.left, pairs.right), right=np.maximum(pairs.left, pairs.right)
+        )
+        semidiff = samples.semidiffs(pairs.left, pairs.right)
+        order = np.lexsort((np.abs(semidiff), pairs.cell))
+        pairs, semidiff = pairs.take(order), semidiff[order]
+
+        top = float(np.abs(semidiff).max(initial=0.0)) or 1.0
+        edges = np.linspace(-top if samples.cross else 0.0, top, BARS + 1)
+        histograms = [
+            _histograms(samples, edges, len(rows), iter([batch]))
+            if len(batch.left) == rows["n_pairs"].sum()
+            else _scanned(part, edges)
+            for (part, rows), batch in zip(parts, batches, strict=True)
+        ]
+        directions, size = pairing.directions or _COMPASS, len(pairing.classes)
+        first = size * (pairing.directions is None)
+        views = [
+            (f"{azimuth:g}° ± {directions.tolerance:g}°", first + k * size, first + (k + 1) * size)
+            for k, azimuth in enumerate(directions.azimuths)
+        ]
+        return cls(
+            pd.concat([rows for _, rows in parts], ignore_index=True),
+            pairs,
+            semidiff,
+            azimuths(*offsets(samples.places, pairs.left, samples.places, pairs.right)[1:]),
+            edges,
+            np.vstack(histograms),
+            [("All directions", 0, len(table))] * (len(views) > 1) + views,
+        )
+
+
+def _fair_share(counts: Ints, limit: int) -> int:
+    """The most pairs that each class may show, when what the small ones do not need goes to the rest."""
+    if counts.sum() <= limit:
+        return limit
+    ranked = np.sort(counts)
+    shares = (limit - np.cumsum(ranked) + ranked) // np.arange(len(ranked), 0, -1)
+    return int(shares[np.argmax(ranked > shares)])
+
+
+def _scanned(pairing: Pairing, edges: Floats) -> Ints:
+    cells = pairing.search.n_cells
+    return np.asarray(
+        sum(pairing.search.scan(lambda batches: _histograms(pairing.samples, edges, cells, batches)))
+    )
+
+
+def _histograms(samples: Samples, edges: Floats, cells: int, batches: Iterator[Batch]) -> Ints:
+    out = np.zeros(cells * BARS, dtype=np.int64)
+    for batch in batches:
+        steps = (samples.semidiffs(batch.left, batch.right) - edges[0]) / (edges[1] - edges[0])
+        out += np.bincount(
+            batch.cell * BARS + np.minimum(steps.astype(np.intp), BARS - 1), minlength=len(out)
+        )
+    return out.reshape(cells, BARS)

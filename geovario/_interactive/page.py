@@ -1,0 +1,36 @@
+"""The linked view, as users hold it."""
+
+from __future__ import annotations
+
+import html
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+_HEIGHT = 1080
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspector:
+    """A page that links the variogram, the cloud, the histogram and the map. It shows in a notebook."""
+
+    _html: str
+    _about: str
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the page as one HTML file that works offline, and return its path."""
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f'path must be a file name such as "page.html", not {path!r}.')
+        target = Path(path).expanduser()
+        target.write_text(self._html, encoding="utf-8")
+        return target
+
+    def __repr__(self) -> str:
+        return f'<Inspector of {self._about}. Show it in a notebook, or use .save("page.html")>'
+
+    def _repr_html_(self) -> str:
+        # A frame of its own needs no notebook extension, and keeps the notebook's MathJax off users' text.
+        return (
+            f'<iframe title="Variogram inspector" srcdoc="{html.escape(self._html)}" '
+            f'style="width:100%;height:{_HEIGHT}px;border:0;background:white"></iframe>'
+        )

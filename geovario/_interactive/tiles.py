@@ -1,0 +1,67 @@
+"""Basemaps, and the coordinates that they need."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyproj import CRS, Transformer
+
+from .._checks import require, suggestion
+from .._space.chart import Chart
+from .._space.geography import geography
+from .._space.samples import Samples
+from .._types import Floats
+
+WGS84 = CRS.from_epsg(4326)
+_EDGE = 85.06  # of Web Mercator
+
+
+def located(samples: Samples) -> bool:
+    """Whether the samples have a place on the Earth."""
+    return samples.metric.crs is not None and geography(samples.metric.crs).ellipsoid is not None
+
+
+def degrees(samples: Samples) -> Floats:
+    """Longitude and latitude for a web map, unbroken across longitude 180."""
+    fix = "Use v.inspect() without tiles=, or v.plot_pairs()"
+    if not located(samples):
+        raise ValueError(
+            f"A basemap needs a CRS, and the data has none. {fix}, or give it one with set_crs(...)."
+        )
+    angles = np.array(
+        Transformer.from_crs(samples.metric.crs, WGS84, always_xy=True).transform(*samples.data.xy)
+    )
+    if not np.isfinite(angles).all():
+        raise ValueError(f"Some samples lie outside the area that their CRS can map. {fix}.")
+    if np.abs(angles[1]).max() > _EDGE:
+        raise ValueError(
+            f"Web maps end at latitude 85°, and the data reaches {np.abs(angles[1]).max():.2f}°. {fix}."
+        )
+    # The map is cut in the widest gap between the samples, if that is clearly wider than the usual cut.
+    east = np.sort((angles[0] + 180) % 360 - 180)
+    gaps = np.diff(east)
+    cut = east[gaps.argmax()] + gaps.max() / 2 if gaps.max() > 360 - np.ptp(east) + 20 else -180.0
+    return Chart(WGS84, meridian=cut + 180).flat(angles)
+
+
+def provider(tiles: object) -> Any:
+    """A ``TileProvider`` from itself, its name or a URL."""
+    services = require("xyzservices", "interactive")
+    if isinstance(tiles, services.TileProvider):
+        return tiles
+    if not isinstance(tiles, str):
+        raise TypeError(
+            f'tiles must be a name such as "OpenStreetMap", a URL or a TileProvider, not {tiles!r}.'
+        )
+    if "{z}" in tiles:
+        return services.TileProvider(name="Basemap", url=tiles, attribution="Basemap")
+    try:
+        return services.providers.query_name(
+            "OpenStreetMap Mapnik" if tiles.lower() == "openstreetmap" else tiles
+        )
+    except ValueError:
+        raise ValueError(
+            f"tiles={tiles!r} is neither a name in xyzservices.providers nor a URL with {{z}}/{{x}}/{{y}}."
+            + suggestion(tiles, services.providers.flatten())
+        ) from None

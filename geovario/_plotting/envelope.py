@@ -1,0 +1,35 @@
+"""A sample variogram over the band of shuffled values."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .style import GREY, INK, axes_or_new
+from .variogram import plot_classes, series
+
+if TYPE_CHECKING:
+    from .._empirical.source import Source
+
+
+def plot_envelope(table: pd.DataFrame, source: Source, level: float, verdict: str, ax: Axes | None) -> Axes:
+    ax, parts = axes_or_new(ax), list(series(table))
+    for k, (_, rows, style) in enumerate(parts):
+        filled = rows[rows["n_pairs"] > 0]
+        band, colour = (
+            filled[["distance", "low", "high"]].to_numpy().T,
+            style["color"] if len(parts) > 1 else GREY,
+        )
+        label = f"{100 * level:g}% of shuffles" if k == 0 else ""
+        ax.fill_between(
+            *band, color=colour, alpha=0.2 / len(parts) ** 0.7, linewidth=0, label=label, zorder=0.5
+        )
+        ax.plot(band[0], band[1:].T, color=colour, linewidth=0.6, alpha=0.6, marker="_" * (len(filled) == 1))
+    outside = table[table["outside"]]
+    if len(outside):
+        look = {"markersize": 10, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 0.7}
+        ax.plot(outside["distance"], outside["gamma"], "o", label="outside the band", **look)  # type: ignore[arg-type]
+    return plot_classes(table, replace(source, notes=(*source.notes, verdict)), [], False, ax)
