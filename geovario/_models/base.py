@@ -254,6 +254,45 @@ class Model(ABC):
 
         return loads(text)
 
+    def to_gstools(self) -> Any:
+        """The same curves as a two-dimensional GSTools model.
+
+        GSTools has no products, no zonal anisotropy, no models without a sill, and one ellipse for all
+        structures; these are errors. Its lengths are in this model's ``units``.
+        """
+        from .._io.peers import to_gstools
+
+        return to_gstools(self)
+
+    @staticmethod
+    def from_gstools(model: Any) -> Model:
+        """The same curves as a GSTools model of a plane, or an error if no family has them."""
+        from .._io.peers import from_gstools
+
+        return from_gstools(model)
+
+    def to_pykrige(self) -> dict[str, Any]:
+        """Keyword arguments for PyKrige: ``OrdinaryKriging(x, y, z, **model.to_pykrige())``.
+
+        Families that PyKrige lacks become its ``"custom"`` model. Zonal anisotropy and structures with
+        different ellipses are errors.
+        """
+        from .._io.peers import to_pykrige
+
+        return to_pykrige(self)
+
+    def to_gstat(self) -> str:
+        """The R call that builds the same model in gstat. Products and the cubic family are errors.
+
+        Examples
+        --------
+        >>> (gv.Nugget(0.1) + gv.Exponential(psill=2, range=900, azimuth=30, ratio=4)).to_gstat()
+        'vgm(psill = 2.0, model = "Exp", range = 300.0, anis = c(30.0, 0.25), nugget = 0.1)'
+        """
+        from .._io.peers import to_gstat
+
+        return to_gstat(self)
+
     def _facts(self) -> list[str]:
         scores = dict(self._origin.scores)
         shown = [

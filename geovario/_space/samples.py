@@ -226,7 +226,7 @@ class Samples:
         """The fields less their mean, or each group's mean."""
         fields = self.fields - self.fields.mean(axis=1, keepdims=True)
         if (groups := self.data.groups) is None:
-            return fields
+            return np.asarray(fields)
         sizes = np.maximum(np.bincount(groups), 1)
         return np.array([values - (np.bincount(groups, values) / sizes)[groups] for values in fields])
 

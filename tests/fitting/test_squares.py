@@ -223,8 +223,11 @@ def test_the_covariance_between_classes_matches_simulation(sampled, monkeypatch)
 
 
 def test_gls_on_more_points_than_its_exact_limit():
-    model = field(1500, reach=150, nugget=0.3).vario.variogram("z").fit("exponential", method="gls")
-    assert (model.nugget, model.sill, model.range) == pytest.approx((0.3, 1.3, 150), rel=0.3)
+    samples = [field(1500, seed, reach=150, nugget=0.3).vario.variogram("z") for seed in range(5)]
+    models = [v.fit("exponential", method="gls") for v in samples]
+    assert_allclose(
+        np.median([(m.nugget, m.sill, m.range) for m in models], axis=0), (0.3, 1.3, 150), rtol=0.2
+    )
 
 
 @pytest.mark.parametrize(

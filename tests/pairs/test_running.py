@@ -17,7 +17,8 @@ from geovario._running import Runner
 from geovario._space.places import Places
 from tests.support import survey
 
-JOB = "import geovario as gv; print(gv.datasets.jacksboro(60).to_crs(32616).vario.variogram('elevation').table.gamma[3])"
+JOB = "import geovario as gv; spots = gv.datasets.jacksboro(60).to_crs(32616)"
+JOB += "; print(spots.vario.variogram('elevation').table.gamma[3])"
 
 
 def python(code, cwd=None, **env):

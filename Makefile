@@ -1,0 +1,48 @@
+# Each target makes its own virtual environment, .venv-<extra>, the first time.
+PYTHON ?= python3
+# Test processes run side by side, so each keeps its linear algebra to one thread.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest --quiet --numprocesses auto $(ARGS)
+
+.PHONY: demo test lint bench docs examples package oldest clean
+.PRECIOUS: .venv-%/ready
+
+.venv-%/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --editable ".$(if $(filter-out demo,$*),[$*])"
+	touch $@
+
+demo: .venv-demo/ready
+	.venv-demo/bin/python examples/quickstart.py $(ARGS)
+
+test: .venv-test/ready
+	$(call PYTEST,.venv-test)
+
+lint: .venv-lint/ready
+	.venv-lint/bin/ruff check .
+	.venv-lint/bin/ruff format --check .
+	.venv-lint/bin/mypy
+
+# Needs R with gstat. ARGS names some of the benchmarks, such as "variogram kriging".
+bench: .venv-bench/ready
+	.venv-bench/bin/python -m tests.benchmarks.run $(ARGS)
+
+docs: .venv-docs/ready
+	.venv-docs/bin/sphinx-build --quiet --fail-on-warning --builder html docs build/docs
+
+# Runs the notebooks, the example scripts, and the code in the README and the manual.
+examples: .venv-docs/ready
+	.venv-docs/bin/python -m tests.run_examples
+
+# Runs the quickstart from a wheel, an sdist and a git URL, each with no extras.
+package:
+	$(PYTHON) tests/check_package.py $(ARGS)
+
+# Runs the tests on the lowest version of every dependency that pyproject.toml admits.
+oldest:
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) tests/lowest_versions.py > .venv-oldest/lowest.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/lowest.txt --editable ".[test]"
+	$(call PYTEST,.venv-oldest)
+
+clean:
+	rm -rf .venv-* build dist geovario-figures
