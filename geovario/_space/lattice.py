@@ -63,7 +63,7 @@ def find_lattice(xy: Floats, crs: CRS | None = None) -> Lattice | None:
     beside = [np.isin(cells + step, cells, assume_unique=True) for step in (-1, 1, -width, width)]
     if np.logical_or.reduce(beside).mean() < 0.5:
         return None
-    row, column = np.full((2, len(located)), -1)
+    row, column = np.full((2, xy.shape[1]), -1)
     row[located], column[located] = up[1], across[1]
     return Lattice(across[0], up[0], row, column)
 

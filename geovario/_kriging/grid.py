@@ -1,0 +1,204 @@
+"""The ``grid`` verb, which makes targets, and ``plot_surface``, which draws results on them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from .._checks import choice, number
+from .._space.columns import as_numbers, as_series
+from .._space.geography import check_angles
+from .._space.lattice import full_turn, longitude_span
+from .._space.locations import check_frame, coordinates, in_crs
+from .._space.metric import Metric
+from .._space.units import length
+from .._types import Column, Floats
+from .ground import ground_scale
+from .models import quietly
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+
+MAX_POINTS = 20_000_000
+
+
+def grid(
+    gdf: gpd.GeoDataFrame,
+    spacing: float,
+    *,
+    mask: Any = None,
+    units: str | None = None,
+    distance: str = "auto",
+) -> gpd.GeoDataFrame:
+    """A lattice of points over the data, to krige or simulate at.
+
+    It is regular in the frame's own CRS and centred on the extent. Where the CRS is not true to scale, as in
+    longitude and latitude, the spacing holds at the middle.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The data to cover.
+    spacing : float
+        The distance between neighbouring points, in metres or ``units``. There may be up to 20 million.
+    mask : GeoDataFrame, GeoSeries, shapely geometry or "hull", optional
+        Cover these polygons instead, and keep only the points within them. ``"hull"`` is the data's convex
+        hull. A bare geometry is taken to be in the frame's CRS.
+    units, distance
+        As in `variogram`.
+
+    Returns
+    -------
+    GeoDataFrame
+        Points in the frame's CRS, row by row from the top left.
+
+    Examples
+    --------
+    >>> corners = gpd.GeoDataFrame(geometry=gpd.points_from_xy([0, 200], [0, 100]))
+    >>> corners.vario.grid(100).get_coordinates().to_numpy().tolist()
+    [[0.0, 100.0], [100.0, 100.0], [200.0, 100.0], [0.0, 0.0], [100.0, 0.0], [200.0, 0.0]]
+    """
+    check_frame(gdf)
+    spacing, turn = number("spacing", spacing, above=0), full_turn(gdf.crs)
+    shapes = np.asarray(gdf.geometry.array, dtype=object)
+    area = None if mask is None else _area(mask, gdf, shapes)
+    box = _extent(shapes if area is None else area, gdf.crs)
+    metric = Metric.choose(gdf.crs, np.hstack([box, [box[0], box[1, ::-1]]]), units, distance)
+    middle = box.mean(axis=1, keepdims=True)
+    steps = spacing / np.maximum(ground_scale(metric, middle)[:, 0], 1e-300)
+    counts = np.floor(np.ptp(box, axis=1) / steps * (1 + 1e-9)) + 1
+    if turn is not None:  # the last column must not come round to the first
+        counts[0] = min(counts[0], max(np.floor(turn / steps[0] * (1 + 1e-9)), 1))
+    if float(counts[0]) * float(counts[1]) > MAX_POINTS:
+        raise ValueError(
+            f"A spacing of {length(spacing, metric.units)} makes {counts[0]:,.0f} by {counts[1]:,.0f} "
+            f"points, and the limit is {MAX_POINTS:,}. Use a wider spacing; it is a distance, never degrees."
+        )
+    x, y = (middle[k] + (np.arange(counts[k]) - (counts[k] - 1) / 2) * steps[k] for k in (0, 1))
+    x, y = (axis.ravel() for axis in np.meshgrid(x, y[::-1]))
+    if area is not None:
+        union = shapely.union_all(area)
+        shapely.prepare(union)
+        shifts = [0.0] if turn is None else [0.0, -turn]
+        inside = np.logical_or.reduce([shapely.intersects_xy(union, x + shift, y) for shift in shifts])
+        if not inside.any():
+            raise ValueError(
+                f"No point of a grid at a spacing of {length(spacing, metric.units)} falls within the mask. "
+                "Use a finer spacing."
+            )
+        x, y = x[inside], y[inside]
+    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=gdf.crs)
+
+
+def _extent(shapes: Any, crs: Any) -> Floats:
+    """The least and greatest x, and y, a row each."""
+    single = shapely.get_type_id(shapes).max(initial=0) <= shapely.GeometryType.POLYGON
+    bounds = shapely.bounds(shapes if single else shapely.get_parts(shapes))
+    west, south, east, north = bounds[~np.isnan(bounds[:, 0])].T
+    if not len(west):
+        raise ValueError("The data has no geometry to lay a grid over. Pass some rows, or a mask=.")
+    box = np.array([[west.min(), east.max()], [south.min(), north.max()]])
+    if not np.isfinite(box).all():
+        raise ValueError(
+            "Some coordinates are infinite, often from to_crs with a wrong CRS. Correct or drop them."
+        )
+    if (turn := full_turn(crs)) is not None:
+        check_angles(crs, box)
+        box[0] = longitude_span(west, east, turn)
+    return box
+
+
+def _area(mask: Any, gdf: gpd.GeoDataFrame, shapes: Any) -> Any:
+    """The mask as valid polygons in the frame's CRS."""
+    if isinstance(mask, str):
+        choice("mask", mask, ["hull"])
+        xy, west, turn = shapely.get_coordinates(shapes), _extent(shapes, gdf.crs)[0, 0], full_turn(gdf.crs)
+        xy[xy[:, 0] < west, 0] += turn or 0.0
+        area = [shapely.convex_hull(shapely.linestrings(np.vstack([xy, xy[:1]])))]
+    elif isinstance(mask, shapely.Geometry):
+        area = [mask]
+    elif isinstance(mask, gpd.GeoDataFrame | gpd.GeoSeries):
+        area = in_crs(mask, gdf.crs, "mask").geometry.array
+    else:
+        raise TypeError(
+            f'mask must be polygons (a GeoDataFrame, GeoSeries or shapely geometry) or "hull", not a '
+            f"{type(mask).__name__}. For a rectangle use shapely.box(west, south, east, north)."
+        )
+    valid = shapely.make_valid(np.asarray(area, dtype=object))
+    valid = valid[shapely.area(valid) > 0]
+    if not len(valid):
+        raise ValueError(
+            "The mask has no area. Pass polygons; to make them from points or lines, use .buffer()."
+        )
+    return valid
+
+
+def plot_surface(
+    gdf: gpd.GeoDataFrame,
+    column: Column = None,
+    *,
+    ax: Axes | None = None,
+    samples: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+) -> Axes:
+    """Map a result of `krige`, with its standard error beside it, or any one column.
+
+    Points on a lattice are drawn as a surface, whatever their order and whichever are missing. Other points
+    are drawn as dots, and polygons as they are.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        A result of `krige` or `simulate`, or any frame with a column of numbers.
+    column : label, Series, array or callable, optional
+        What to draw. By default ``prediction`` and the root of ``variance``, or else ``sim_0``.
+    ax : Axes, optional
+        Draw only the first map, there.
+    samples : GeoDataFrame or GeoSeries, optional
+        Points to mark.
+    cmap, vmin, vmax : optional
+        The colours of the first map, as in matplotlib.
+
+    Returns
+    -------
+    Axes
+        The first map.
+
+    Examples
+    --------
+    >>> spots = gv.datasets.jacksboro(300, rng=0)
+    >>> model = gv.Exponential(psill=20_000, range=8000)
+    >>> result = spots.vario.krige("elevation", spots.vario.grid(500), model)
+    >>> result.vario.plot_surface(samples=spots).get_title()
+    'Prediction'
+    """
+    from .._plotting.surfaces import Layer, plot_layers
+
+    check_frame(gdf)
+    default = column is None
+    if default:
+        column = next((name for name in ("prediction", "sim_0") if name in gdf.columns), None)
+        if column is None:
+            raise KeyError("The frame has no 'prediction' or 'sim_0' to draw. Krige first, or name a column.")
+    series = as_series(gdf, column)
+    limits = [None if end is None else number(name, end) for name, end in (("vmin", vmin), ("vmax", vmax))]
+    paired = default and column == "prediction"
+    layers = [
+        Layer("Prediction" if paired else str(series.name), as_numbers(series), cmap or "viridis", *limits)
+    ]
+    if paired and ax is None and "variance" in gdf.columns:
+        layers.append(Layer("Standard error", np.sqrt(np.maximum(as_numbers(gdf["variance"]), 0))))
+    with quietly():  # polygons are drawn as they are, not at their centroids
+        xy = coordinates(gdf)
+        marks = None if samples is None else coordinates(in_crs(samples, gdf.crs, "samples"))
+    if (np.isnan(xy[0]) | np.isnan(layers[0].values)).all():
+        raise ValueError(
+            f"No row has both a geometry and a value of {series.name!r}, so there is nothing to draw."
+        )
+    return plot_layers(gdf.geometry, xy, layers, marks, ax)

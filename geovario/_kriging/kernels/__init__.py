@@ -1,0 +1,1 @@
+"""Compiled loops for kriging. Importing any of them loads numba."""

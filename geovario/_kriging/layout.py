@@ -1,0 +1,26 @@
+"""Numbers that the kernels and their callers agree on."""
+
+from __future__ import annotations
+
+from typing import Final
+
+# A curve's table has 32 cells for each doubling of the squared distance, from 2^-128 to 2^128.
+CELL_BITS: Final = 5
+OCTAVES: Final = 128
+TERMS: Final = 7  # coefficients of each cell's polynomial
+
+# What a step of a curve does: add a structure from its table or its formula, or join two results.
+TABLE: Final = 0
+CIRCULAR: Final = 1
+HOLE_EFFECT: Final = 2
+JOIN: Final = 3
+
+# Rows of the scratch space. The first three hold offsets, and those after GAMMA the factors of products.
+SQUARED: Final = 3
+STRETCHED: Final = 4
+GAMMA: Final = 5
+
+# What can go wrong at a target, as bits.
+UNREACHED: Final = 1  # no sample is in its neighbourhood
+UNDETERMINED: Final = 2  # its neighbours cannot determine the trend there
+SINGULAR: Final = 4  # its equations could be solved only with a heavier diagonal

@@ -1,0 +1,78 @@
+"""Three views of a cross-validation."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from scipy.special import betaincinv, ndtri
+
+from .._space.chart import Chart
+from .._types import Floats
+from .maps import dot_size, frame_map, scatter
+from .style import COLOURS, DIVERGING, GREY, INK, axes_or_new, figure_digits, new_figure, plain, tidy, titled
+
+
+def plot_validation(
+    table: gpd.GeoDataFrame, xy: Floats, scores: pd.Series, name: str, kinds: tuple[str, ...], ax: Axes | None
+) -> Axes:
+    known = table["prediction"].notna().to_numpy()
+    table, xy = table[known], xy[:, known]
+    if ax is None:
+        widths = [1.2 if kind == "map" else 1.0 for kind in kinds]
+        figure = new_figure(4.2 * sum(widths) + 0.5, 4.5)
+        axes: list[Axes] = list(figure.subplots(1, len(kinds), squeeze=False)[0])
+    else:
+        axes = [axes_or_new(ax)]
+    for panel, kind in zip(axes, kinds, strict=True):
+        if kind == "scatter":
+            _against(panel, table[["observed", "prediction"]].to_numpy().T, scores, name)
+        elif kind == "map":
+            _residual_map(panel, Chart.over(table.crs, xy), xy, table["residual"].to_numpy(), scores)
+        else:
+            _quantiles(panel, table["zscore"].to_numpy(), scores)
+    return axes[0]
+
+
+def _on_diagonal(ax: Axes, pairs: Floats) -> None:
+    """Dots about the line of equality, on equal axes."""
+    scatter(ax, pairs, s=dot_size(pairs.shape[1], 20), color=COLOURS[0], alpha=0.6)
+    low, high = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
+    ax.plot([low, high], [low, high], color=INK, linewidth=0.9)
+    ax.set(xlim=(low, high), ylim=(low, high), aspect=1)
+    ax.tick_params(labelsize=8)
+    tidy(ax)
+
+
+def _against(ax: Axes, pairs: Floats, scores: pd.Series, name: str) -> None:
+    _on_diagonal(ax, pairs)
+    ax.set_xlabel(f"Observed {plain(name)}", fontsize=9)
+    ax.set_ylabel(f"Predicted {plain(name)}", fontsize=9)
+    note = ", ".join(f"{key.upper()} {figure_digits(scores[key])}" for key in ("rmse", "mae", "crps"))
+    titled(ax, "Predicted against observed", note)
+
+
+def _residual_map(ax: Axes, chart: Chart, xy: Floats, residuals: Floats, scores: pd.Series) -> None:
+    flat, order = chart.flat(xy), np.argsort(np.abs(residuals))
+    edges = {"edgecolors": GREY, "linewidths": 0.25} if len(order) <= 3000 else {}
+    dots = scatter(ax, flat[:, order], c=residuals[order], cmap=DIVERGING, norm=CenteredNorm(), **edges)
+    frame_map(ax, chart, flat)
+    titled(ax, "Residuals", f"observed − predicted; mean {figure_digits(scores['mean_error'])}")
+    ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.04, 1))).ax.tick_params(labelsize=8)
+
+
+def _quantiles(ax: Axes, zscores: Floats, scores: pd.Series) -> None:
+    count = len(zscores)
+    normal = ndtri((np.arange(count) + 0.5) / count)
+    # The k-th least of n uniform numbers has a beta distribution.
+    some = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 200)).clip(max=count - 1))
+    band = [ndtri(betaincinv(some + 1, count - some, level)) for level in (0.025, 0.975)]
+    ax.fill_between(normal[some], *band, color="#DDDDDD", linewidth=0, label="95% band if normal")
+    _on_diagonal(ax, np.array([normal, np.sort(zscores)]))
+    ax.set_xlabel("Standard normal quantile", fontsize=9)
+    ax.set_ylabel("Standardised error", fontsize=9)
+    ax.legend(loc="upper left", fontsize=8, frameon=False)
+    covered = f"90% and 95% intervals cover {scores['coverage_90']:.0%} and {scores['coverage_95']:.0%}"
+    titled(ax, "Standardised errors", f"RMS {scores['rms_zscore']:.2f}; {covered}")
