@@ -10,16 +10,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._checks import flag
+from .._checks import flag, generator
 from .._pairs.classes import LagOptions
 from .._pairs.directions import Directions
 from .._running import Runner
 from .._space.labels import labels_at
 from .._space.samples import Recipe, Samples
-from .._types import Column, Labels, Numbers
+from .._types import Column, Labels, Numbers, Seed
 from .estimators import check_estimator, check_values, estimate
-from .pairing import Pairing
+from .pairing import Pairing, check_sample
 from .sample import SampleVariogram
+from .sampled import Sampler
 from .source import Source
 
 S = TypeVar("S", bound=SampleVariogram)
@@ -47,6 +48,8 @@ def variogram(
     other: Column = None,
     by: Column = None,
     pooled: bool = True,
+    sample: int | None = None,
+    rng: Seed = 0,
     units: str | None = None,
     distance: str = "auto",
     workers: int | None = None,
@@ -59,7 +62,9 @@ def variogram(
     Parameters
     ----------
     gdf : GeoDataFrame
-        The samples, in any CRS. Rows with missing data are left out, with a warning.
+        The samples, in any CRS. Rows with missing data are left out, with a warning. A dask-geopandas
+        frame is worked through partition by partition, on the active scheduler, and its result does not
+        keep the pairs.
     column : label, Series, array or callable
         The values.
     max_lag : float, optional
@@ -93,6 +98,12 @@ def variogram(
         Pair rows only within groups, such as survey dates.
     pooled : bool, default True
         With ``by``, False keeps a variogram for each group.
+    sample : int, optional
+        For a quick look at huge data, estimate from this many random pairs, at most 5 million, shared
+        evenly among the classes. The table gains ``standard_error``. A class with no more pairs than
+        its share is exact. By default every pair counts.
+    rng : int or numpy.random.Generator, default 0
+        The seed of that draw.
     units : {"m", "km", "ft", "us-ft", "mi"}, optional
         The units of every distance given and returned; metres by default. With no CRS it only names
         the units that the coordinates are in.
@@ -116,14 +127,27 @@ def variogram(
     0    0    0.0    2.0
     1    1    2.0    4.0
     2    2    4.0    6.0
+    >>> spots.vario.variogram("elevation", n_lags=3, sample=3000).table["n_pairs"].tolist()
+    [1000, 1000, 1000]
     """
     estimator = check_estimator(estimator, cross=other is not None)
     directions = Directions.from_options(azimuth, tolerance, bandwidth)
     recipe, runner = Recipe.from_options(trend, covariates, transform), Runner(workers, progress)
     options = LagOptions(max_lag, n_lags, lag_width, bins, lags, lag_tolerance)
     columns = [column] if other is None else [column, other]
+    size, random, pooled = check_sample(sample), generator(rng), flag("pooled", pooled)
+    if hasattr(type(gdf), "__dask_graph__"):
+        from .._distributed.variogram import Request, partitioned_variogram
+
+        request = Request(options, directions, estimator, recipe, pooled, size, units, distance)
+        return partitioned_variogram(gdf, columns, by, request, runner)
+
     samples = Samples.read(gdf, columns, recipe, units=units, distance=distance, by=by)
     check_values(estimator, float(samples.values.min()))
+    if size is not None:
+        sampler = Sampler(size, random, estimator)
+        pairing = sampler.plan(samples, options, directions, runner, pooled)
+        return sampler.finish(tabulate(SampleVariogram, pairing, sampler.measure, pooled, estimator))
     pairing = Pairing.plan(samples, options, directions, runner)
     return tabulate(
         SampleVariogram,

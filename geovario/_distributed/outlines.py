@@ -1,0 +1,76 @@
+"""Where each partition lies: which ones are neighbours, and which of their rows face each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._space.places import Places
+from .._types import Bools, Floats, Ints
+
+_STEPS = 16  # along each axis
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A few hundred boxes that hold a partition's places. One would overlap most of its neighbours'."""
+
+    #: The least and the greatest corner, a row for each box.
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def around(cls, places: Places) -> tuple[Outline, Ints]:
+        """The outline, and the box that holds each place."""
+        points, cell = places.coordinates[:3], np.zeros(len(places), dtype=np.intp)
+        width = np.ptp(points, axis=1).max() / _STEPS or 1.0
+        for axis in points:
+            cell = cell * _STEPS + np.minimum(((axis - axis.min()) / width).astype(np.intp), _STEPS - 1)
+        used = np.bincount(cell) > 0
+        box = (np.cumsum(used) - 1)[cell]
+        low, high = np.full((len(points), used.sum()), np.inf), np.full((len(points), used.sum()), -np.inf)
+        for axis, least, most in zip(points, low, high, strict=True):
+            np.minimum.at(least, box, axis)
+            np.maximum.at(most, box, axis)
+        return cls(low.T, high.T), box
+
+    @classmethod
+    def of_each(cls, outlines: list[Outline]) -> Outline:
+        """One box around each of several outlines."""
+        lows, highs = (
+            [item.low.min(axis=0) for item in outlines],
+            [item.high.max(axis=0) for item in outlines],
+        )
+        return cls(np.array(lows), np.array(highs))
+
+    def take(self, boxes: Bools | slice) -> Outline:
+        return Outline(self.low[boxes], self.high[boxes])
+
+    def near(self, other: Outline, reach: float) -> Bools:
+        """Which boxes, by row, lie within reach of which of another's."""
+        squares = np.zeros((len(self.low), len(other.low)))
+        for axis in range(self.low.shape[1]):
+            after = other.low[:, axis] - self.high[:, axis, None]
+            before = self.low[:, axis, None] - other.high[:, axis]
+            squares += np.square(np.maximum(np.maximum(after, before), 0.0))
+        return squares <= reach * reach
+
+    def facing(self, places: Places, box: Ints, other: Outline, reach: float) -> Ints:
+        """The rows that may lie within reach of another outline, given the box that holds each."""
+        near = self.near(other, reach)
+        rows = np.flatnonzero(np.asarray(near.any(axis=1))[box])
+        for axis, points in enumerate(places.coordinates[:3]):
+            low = np.where(near, other.low[:, axis], np.inf).min(axis=1) - reach
+            high = np.where(near, other.high[:, axis], -np.inf).max(axis=1) + reach
+            rows = rows[(points[rows] >= low[box[rows]]) & (points[rows] <= high[box[rows]])]
+        return rows
+
+
+def overlapping(outlines: list[Outline], reach: float) -> Iterator[tuple[int, int]]:
+    """The pairs of outlines whose bounds lie within reach of each other."""
+    bounds = Outline.of_each(outlines)
+    for k in range(len(outlines)):
+        later = bounds.take(slice(k, k + 1)).near(bounds.take(slice(k + 1, None)), reach)[0]
+        yield from ((k, int(other)) for other in k + 1 + np.flatnonzero(later))

@@ -1,0 +1,114 @@
+"""Passes over the partitions, as task graphs on whichever scheduler is active."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from .._checks import require
+from .._running import Runner, Tick
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+#: A task is a callable and the keys of its arguments. Constants go inside the callable, where Dask
+#: cannot mistake a column's label for a key.
+Graph = dict[Hashable, Any]
+
+_stopped: set[str] = set()
+
+
+@dataclass(frozen=True)
+class TaskRunner(Runner):
+    """Work inside a task: on one thread, with no bar, and ending early if its caller in this process has."""
+
+    workers: int | None = 1
+    progress: bool | None = False
+    call: str = ""
+
+    def map(
+        self, work: Callable[[T, Tick], R], tasks: Sequence[T], *, total: float, label: str
+    ) -> Iterator[R]:
+        return (work(task, self._check) for task in tasks)
+
+    def _check(self, amount: float) -> None:
+        if self.call in _stopped:
+            raise CancelledError
+
+
+@dataclass(frozen=True, eq=False)
+class Passes:
+    """Some partitions, each the value of a key in a graph."""
+
+    graph: Graph
+    keys: list[Hashable]
+    runner: Runner
+    inside: TaskRunner
+    get: Callable[..., Any]
+
+    @classmethod
+    @contextmanager
+    def over(cls, frame: Any, read: Callable[[Any], Any], runner: Runner) -> Iterator[Passes]:
+        """The results of ``read`` on each partition of a Dask frame.
+
+        A cluster's workers keep them between passes. A local scheduler would have to keep them all in this
+        process, so there each pass reads them again.
+        """
+        frame, call = frame.optimize(), uuid.uuid4().hex
+        get = require("dask.base", "dask").get_scheduler(collections=[frame])
+        tasks: Graph = {(f"read-{call}", k): (read, key) for k, key in enumerate(frame.__dask_keys__())}
+        passes = cls({**frame.__dask_graph__(), **tasks}, list(tasks), runner, TaskRunner(call=call), get)
+        held = get(passes.graph, passes.keys, sync=False) if passes._on_cluster else []
+        try:
+            yield replace(passes, graph=dict(zip(passes.keys, held, strict=True))) if held else passes
+        except BaseException:
+            # Dask leaves the tasks on its threads running.
+            _stopped.add(call)
+            raise
+        finally:
+            for future in held:
+                future.release()
+
+    @property
+    def _on_cluster(self) -> bool:
+        return hasattr(getattr(self.get, "__self__", None), "scheduler_info")
+
+    def take(self, chosen: Sequence[int]) -> Passes:
+        return replace(self, keys=[self.keys[k] for k in chosen])
+
+    def each(self, function: Callable[..., R], *constants: Any, label: str) -> list[R]:
+        """``function(*constants, partition)`` for each partition."""
+        name, task = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}", partial(function, *constants)
+        tasks: Graph = {(name, k): (task, key) for k, key in enumerate(self.keys)}
+        return self.run(tasks, list(tasks), label)
+
+    def run(self, tasks: Graph, wanted: list[Hashable], label: str) -> list[Any]:
+        """The values of some keys among tasks that build on the partitions."""
+        graph = {**self.graph, **tasks}
+        if self._on_cluster:
+            return self._gather(self.get(graph, wanted, sync=False), label)
+        options = {} if self.runner.workers is None else {"num_workers": self.runner.workers}
+        with (
+            self.runner.stages(len(tasks), label) as (_, tick),
+            require("dask.callbacks", "dask").Callback(posttask=lambda key, *_: tick(key in tasks)),
+        ):
+            return list(self.get(graph, wanted, **options))
+
+    def _gather(self, futures: list[Any], label: str) -> list[Any]:
+        try:
+            with self.runner.stages(len(futures), label) as (_, tick):
+                for future in require("distributed", "dask").as_completed(
+                    futures, loop=futures[0].client.loop
+                ):
+                    if future.status == "error":
+                        future.result()
+                    tick(1)
+            return list(futures[0].client.gather(futures))
+        finally:
+            for future in futures:
+                future.release()

@@ -1,0 +1,217 @@
+"""The graph that adds up the pairs: within each partition, and across the borders between neighbours."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import islice
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from .._pairs.blocks import Blocks
+from .._pairs.classes import LagClasses
+from .._pairs.directions import Directions
+from .._pairs.search import PairSearch, Sums
+from .._running import Runner
+from .._space.metric import Metric
+from .._space.places import Places
+from .._types import Floats, Ints
+from .outlines import Outline, overlapping
+from .passes import Graph
+from .reading import Rows
+from .trend import Trend
+from .whole import Whole
+
+MAX_NEIGHBOURS = 200_000
+
+#: The sums of each group that is kept apart, or of all under 0.
+Totals = dict[int, Sums]
+
+
+class Points(NamedTuple):
+    """Rows that are ready to pair."""
+
+    places: Places
+    fields: Floats
+    groups: Ints
+
+    def take(self, rows: Ints) -> Points:
+        return Points(self.places.take(rows), self.fields[:, rows], self.groups[rows])
+
+
+class Moments(NamedTuple):
+    """For each group in a partition: its number, size, mean of each field, and sum of centred products."""
+
+    groups: Ints
+    sizes: Ints
+    means: Floats
+    products: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What every task must take from the whole data, for its pairs to fall as they would in memory."""
+
+    metric: Metric
+    rounding: float
+    classes: LagClasses
+    directions: Directions | None
+    trend: Trend | None
+    term: int
+    pooled: bool
+    runner: Runner
+
+    def reach(self, places: Places) -> float:
+        """The longest straight line that a pair can span."""
+        return places.chords(0.0, self.classes.max_lag + 2 * self.rounding)[1]
+
+    def sums(self, points: Points, blocks: Blocks) -> Sums:
+        search = PairSearch(blocks, self.classes, self.directions, self.runner, self.rounding)
+        other = points.fields[1] if len(points.fields) > 1 else None
+        return search.sums(points.fields[0], other=other, term=self.term)
+
+    def kept_apart(self, groups: Ints) -> Iterator[tuple[int, Ints]]:
+        """The rows behind each entry of the totals."""
+        if self.pooled:
+            return iter([(0, np.arange(len(groups)))])
+        order = np.argsort(groups, kind="stable")
+        codes, starts = np.unique(groups[order], return_index=True)
+        return zip(codes.tolist(), np.split(order, starts[1:]), strict=True)
+
+
+def add_up(
+    whole: Whole, plan: Plan, outlines: list[Outline], codes: list[Ints]
+) -> tuple[Totals, list[Moments]]:
+    """Sum every pair once. ``codes`` numbers each partition's groups among all."""
+    reach, token = plan.reach(plan.metric.places(whole.sketch)), uuid.uuid4().hex
+    tasks: Graph = {}
+
+    def key(name: str, *numbers: int) -> Hashable:
+        return (f"{name}-{token}", *numbers)
+
+    borders: list[list[int]] = [[] for _ in outlines]
+    parts: list[list[Hashable]] = [[] for _ in outlines]
+    for one, two, shares in _neighbours(outlines, codes, reach):
+        sides = []
+        for own, other, share in zip((one, two), (two, one), shares, strict=True):
+            # A border that is most of its partition would only be one more copy of it.
+            sides.append(key("points", own) if share > 0.5 else key("border", own, other))
+            if share <= 0.5:
+                tasks[sides[-1]] = (itemgetter(1 + len(borders[own])), key("within", own))
+                borders[own].append(other)
+        tasks[key("across", one, two)] = (partial(_across, plan), *sides)
+        parts[one].append(key("across", one, two))
+    for k, rows in enumerate(whole.passes.keys):
+        facing = [outlines[other] for other in borders[k]]
+        tasks[key("points", k)] = (
+            partial(_points, plan, whole.summaries[k].n_complete, outlines[k], codes[k]),
+            rows,
+        )
+        # One task cuts the borders too, so that a partition is let go before its neighbours are read.
+        tasks[key("within", k)] = (partial(_within, plan, facing, reach), key("points", k))
+        tasks[key("own", k)] = (itemgetter(0), key("within", k))
+        tasks[key("total", k)] = (_total, key("own", k), *parts[k])
+    found = whole.passes.run(tasks, [key("total", k) for k in range(len(outlines))], "Pairing points")
+    return reduce(_plus, (totals for totals, _ in found)), [moments for _, moments in found]
+
+
+def outline(metric: Metric, rows: Rows) -> Outline:
+    return Outline.around(metric.places(rows.xy))[0]
+
+
+def _neighbours(
+    outlines: list[Outline], codes: list[Ints], reach: float
+) -> Iterator[tuple[int, int, tuple[float, float]]]:
+    """The partitions that may share pairs, and how much of each lies near the other."""
+    related = (pair for pair in overlapping(outlines, reach) if np.isin(codes[pair[0]], codes[pair[1]]).any())
+    pairs = list(islice(related, MAX_NEIGHBOURS + 1))
+    if len(pairs) > MAX_NEIGHBOURS:
+        raise ValueError(
+            f"More than {MAX_NEIGHBOURS:,} pairs of the {len(outlines):,} partitions lie within max_lag "
+            "of each other, which is the limit. Sort the rows by place with ddf.spatial_shuffle(), or use "
+            "fewer partitions or a shorter max_lag=."
+        )
+    for one, two in pairs:
+        near = outlines[one].near(outlines[two], reach)
+        if near.any():
+            yield one, two, (float(near.any(axis=1).mean()), float(near.any(axis=0).mean()))
+
+
+def _points(plan: Plan, size: int, known: Outline, codes: Ints, rows: Rows | None) -> Points:
+    if rows is not None and rows.summary.n_complete == size:
+        places = plan.metric.places(rows.xy)
+        low, high = places.coordinates[:3].min(axis=1), places.coordinates[:3].max(axis=1)
+        if np.abs([low - known.low.min(axis=0), high - known.high.max(axis=0)]).max() <= plan.rounding:
+            fields = rows.fields if plan.trend is None else plan.trend.residuals(rows)
+            return Points(
+                places, fields, codes[np.zeros(size, np.intp) if rows.groups is None else rows.groups]
+            )
+    raise ValueError(
+        "A partition had other rows when it was read again, so its files or its task changed meanwhile. "
+        "Fix the rows first with ddf.persist(), or write them out with ddf.to_parquet(...)."
+    )
+
+
+def _within(plan: Plan, neighbours: list[Outline], reach: float, points: Points) -> tuple[object, ...]:
+    """A partition's own totals and moments, then its border with each neighbour."""
+    totals = {}
+    for code, rows in plan.kept_apart(points.groups):
+        part = points if plan.pooled else points.take(rows)
+        groups = part.groups - part.groups.min() if np.ptp(part.groups) else None
+        totals[code] = plan.sums(part, Blocks.build(part.places, plan.runner, groups=groups))
+    own, box = Outline.around(points.places)
+    borders = (points.take(own.facing(points.places, box, other, reach)) for other in neighbours)
+    return (totals, _moments(points)), *borders
+
+
+def _moments(points: Points) -> Moments:
+    groups, first, code, sizes = np.unique(
+        points.groups, return_index=True, return_inverse=True, return_counts=True
+    )
+    origin = points.fields[:, first]
+    shifted = points.fields - origin[:, code]
+    means = np.array([np.bincount(code, values) for values in shifted]) / sizes
+    centred = shifted - means[:, code]
+    return Moments(
+        groups, sizes, origin + means, np.asarray(np.bincount(code, centred[0] * centred[-1]), float)
+    )
+
+
+def _across(plan: Plan, one: Points, two: Points) -> Totals:
+    """The totals of the pairs with an end on each side."""
+    one = one.take(np.flatnonzero(np.isin(one.groups, two.groups)))
+    two = two.take(np.flatnonzero(np.isin(two.groups, one.groups)))
+    if not len(one.places):
+        return {}
+    both = Points(
+        one.places.join(two.places), np.hstack([one.fields, two.fields]), np.append(one.groups, two.groups)
+    )
+    totals = {}
+    for code, rows in plan.kept_apart(both.groups):
+        part = both if plan.pooled else both.take(rows)
+        totals[code] = plan.sums(part, _two_sided(part, int((rows < len(one.places)).sum()), plan.runner))
+    return totals
+
+
+def _two_sided(points: Points, split: int, runner: Runner) -> Blocks:
+    """Blocks that pair the first ``split`` points with the rest, within groups that are all on both sides."""
+    if not np.ptp(points.groups):
+        return Blocks.build(points.places, runner, split=split)
+    sides = np.arange(len(points.groups)) >= split
+    blocks = Blocks.build(points.places, runner, groups=2 * points.groups + sides)
+    # The trees alternate between the sides. Send each leaf on the first side through the next tree.
+    ends, tree = np.unique(blocks.routes[:, 2], return_inverse=True)
+    leaves, tree = blocks.routes[tree % 2 == 0, 0], tree[tree % 2 == 0]
+    return replace(blocks, routes=np.column_stack([leaves, ends[tree], ends[tree + 1]]))
+
+
+def _total(own: tuple[Totals, Moments], *across: Totals) -> tuple[Totals, Moments]:
+    return reduce(_plus, across, own[0]), own[1]
+
+
+def _plus(first: Totals, second: Totals) -> Totals:
+    return first | {code: first[code].plus(sums) if code in first else sums for code, sums in second.items()}

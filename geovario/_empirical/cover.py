@@ -1,0 +1,160 @@
+"""Pairs of kd-tree nodes that between them hold every pair of some cells, and few others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._pairs.blocks import Blocks
+from .._pairs.distance import offsets
+from .._pairs.search import PairSearch
+from .._types import Bools, Floats, Ints
+
+_CHUNK = 1 << 15
+_MOST_ROUTES = 10_000_000
+
+
+def in_sector(sector: Floats, east: Floats, north: Floats, play: Floats | float = 0.0) -> Bools:
+    """Whether offsets lie in a row of `Directions.sectors`, or within ``play`` of it."""
+    ux, uy, sin, cos, band, rounding = sector
+    along, across = np.abs(east * ux + north * uy), np.abs(east * uy - north * ux)
+    return np.asarray((across * cos - along * sin <= rounding + play) & (across <= band + play))
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """Each pair of places in a wanted cell lies in exactly one of these pairs of nodes."""
+
+    search: PairSearch
+    #: The places' rows in the tree's order, where each node is one run.
+    order: Ints
+    #: The first node of each pair, then the second.
+    ends: Ints
+    wanted: Bools
+    rounding: float
+    #: The least and greatest straight-line distance in each lag class.
+    chords: Floats
+
+    @classmethod
+    def whole(cls, search: PairSearch) -> Cover:
+        blocks = search.blocks
+        # Each group has a tree, which starts where the one before it ends.
+        roots = np.append(0, np.unique(blocks.routes[:, 2])[:-1])
+        order, everything = blocks.rows[blocks.rows >= 0], np.ones(search.n_cells, dtype=bool)
+        rounding = blocks.places.rounding
+        # `chords` looks at every place for its rounding, so give it one, and allow for the rest here.
+        one = blocks.places.take(slice(1))
+        limits = zip(search.classes.lower - rounding, search.classes.upper + 2 * rounding, strict=True)
+        chords = np.array([one.chords(lower, upper) for lower, upper in limits])
+        return cls(search, order, np.array([roots, roots]), everything, rounding, chords)
+
+    def __len__(self) -> int:
+        return int(self.ends.shape[1])
+
+    @property
+    def tickets(self) -> int:
+        """How many pairs of places it holds; those within one node count in both orders."""
+        return int(self._bounds[-1])
+
+    def pairs_at(self, tickets: Ints) -> tuple[Ints, Ints]:
+        """The rows behind some tickets. Each pair has one ticket, and the spare ones are dropped."""
+        nodes, slot = self.search.blocks.nodes, np.searchsorted(self._bounds, tickets, side="right") - 1
+        first, second = self.ends[:, slot]
+        left, right = np.divmod(tickets - self._bounds[slot], nodes[second, 1] - nodes[second, 0])
+        real = (first != second) | (left < right)
+        return self.order[(nodes[first, 0] + left)[real]], self.order[(nodes[second, 0] + right)[real]]
+
+    def tightened(self, wanted: Bools, size: int) -> Cover:
+        """The cover of fewer cells, its heaviest pairs of nodes split until there are about ``size``."""
+        cover = self
+        if (wanted != self.wanted).any():
+            cover = replace(self, wanted=wanted)
+            cover = replace(cover, ends=cover._useful(self.ends))
+        nodes = self.search.blocks.nodes
+        while len(cover) < size:
+            weights = np.diff(cover._bounds) * (nodes[cover.ends, 3] > 1).any(axis=0)
+            if not weights.any():
+                break
+            heavy = weights >= weights[weights > 0].mean() / 2
+            halves = cover._useful(_halves(nodes, cover.ends[:, heavy]))
+            cover = replace(cover, ends=np.hstack([cover.ends[:, ~heavy], halves]))
+        return cover
+
+    def blocks(self) -> Blocks:
+        """The search's blocks, routed through these pairs of nodes alone if that fits in memory."""
+        blocks = self.search.blocks
+        nodes, (first, second) = blocks.nodes, self.ends
+        leaves = nodes[first, 3]
+        if leaves.sum() > _MOST_ROUTES:
+            return blocks
+        steps = np.arange(leaves.sum()) - np.repeat(np.cumsum(leaves) - leaves, leaves)
+        first, second = np.repeat(self.ends, leaves, axis=1)
+        own = np.flatnonzero(nodes[:, 3] == 1)[nodes[first, 2] + steps]
+        routes = [own, np.where(first == second, own, second), second + 2 * nodes[second, 3] - 1]
+        return replace(blocks, routes=np.column_stack(routes))
+
+    @cached_property
+    def _bounds(self) -> Ints:
+        nodes = self.search.blocks.nodes
+        return np.append(0, np.cumsum((nodes[self.ends, 1] - nodes[self.ends, 0]).prod(axis=0)))
+
+    def _useful(self, ends: Ints) -> Ints:
+        """Those pairs of nodes that may hold a pair of a wanted cell."""
+        search = self.search
+        sectors = None if search.directions is None else search.directions.sectors(self.rounding)
+        spans = {
+            direction: self._spans(wanted)
+            for direction, wanted in enumerate(self.wanted.reshape(search.n_directions, -1))
+            if wanted.any()
+        }
+        useful = np.zeros(ends.shape[1], dtype=bool)
+        for start in range(0, len(useful), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            one, two = search.blocks.boxes.take(ends[:, part], axis=0)
+            steps = two[:, :3] - one[:, 3:], one[:, :3] - two[:, 3:]
+            gap, span = _lengths(np.maximum(np.maximum(*steps), 0)), _lengths(np.minimum(*steps))
+            if sectors is not None:
+                heading = self._heading(ends[:, part], one, two)
+            for direction, (near, far) in spans.items():
+                reached = far[np.searchsorted(near, span, side="right")] >= gap
+                useful[part] |= (
+                    reached if sectors is None else reached & in_sector(sectors[direction], *heading)
+                )
+        return ends[:, useful]
+
+    def _spans(self, wanted: Bools) -> tuple[Floats, Floats]:
+        """The chords at which some classes start, in order; and how far the first k of them reach."""
+        near, far = self.chords[wanted][np.argsort(self.chords[wanted, 0])].T
+        return near, np.append(-1.0, np.maximum.accumulate(far))
+
+    def _heading(self, ends: Ints, one: Floats, two: Floats) -> tuple[Floats, Floats, Floats]:
+        """East and north from one node to another, and how far those of any of their pairs can differ."""
+        places = self.search.blocks.places
+        sizes = _lengths(one[:, 3:] - one[:, :3]) + _lengths(two[:, 3:] - two[:, :3])
+        if places.ellipsoid is None:
+            east, north = ((two - one)[:, :2] + (two - one)[:, 3:5]).T / 2
+            return east, north, sizes / 2 + 1e-9 * np.hypot(east, north) + self.rounding
+        left, right = self.order[self.search.blocks.nodes[ends, 0]]
+        distance, east, north = offsets(places, left, places, right)
+        # North turns as the midpoint moves: fast near the polar axis, and freely for very long pairs.
+        middle = (places.coordinates[:2, left] + places.coordinates[:2, right]) / 2
+        clear, longest = np.hypot(*middle) - sizes, distance + sizes
+        steady = (clear > sizes) & (longest < places.ellipsoid[0])
+        play = sizes * (1.2 + 2 * longest / np.where(steady, clear, 1.0)) + 1e-9 * distance + self.rounding
+        return east, north, np.where(steady, play, np.inf)
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", vectors, vectors)))
+
+
+def _halves(nodes: Ints, ends: Ints) -> Ints:
+    """The pairs of nodes that splitting the larger of each pair gives."""
+    large, small = np.where(nodes[ends[0], 3] >= nodes[ends[1], 3], ends, ends[::-1])
+    low = large + 1
+    high, same = low + 2 * nodes[low, 3] - 1, large == small
+    return np.hstack(
+        [[low, np.where(same, low, small)], [high, np.where(same, high, small)], [low[same], high[same]]]
+    )
