@@ -18,7 +18,7 @@ from .suspects import LEAST_SAMPLES, find_suspects
 def diagnose(table: pd.DataFrame, source: Source, pairing: Pairing | None) -> Diagnosis:
     found = [survey.few_samples(source), survey.sparse_classes(table)]
     skipped, clean, extent, classes = [], None, np.inf, table
-    constant = not table["gamma"].fillna(0).any()
+    constant = set(table["gamma"].dropna()) == {0}
     if pairing is None:
         skipped.append("only the table was checked, as there are no samples")
     else:

@@ -105,7 +105,7 @@ def no_structure(curve: Curve) -> Finding | None:
     return Finding(
         "no_structure",
         "warning",
-        "There is no spatial structure at these lags: near samples are no more alike than far ones.",
+        "Gamma shows no spatial structure at these lags: near samples seem no more alike than far ones.",
         f"Gamma is {curve.at(0)} and {length(level, None)} on average; a rising curve "
         "fits no better than a flat line.",
         "Test it with v.envelope().plot(). For structure finer than the classes, try a shorter max_lag=.",
@@ -168,7 +168,7 @@ def hole_effect(table: pd.DataFrame, source: Source, extent: float) -> Finding |
                 "There is a hole effect: gamma falls after a peak, as it does for a pattern that repeats.",
                 f"{where}{'g' if where else 'G'}amma falls from {curve.at(peak)} to {curve.at(trough)}, "
                 "which is near the pattern's spacing.",
-                f'Try v.fit("hole_effect"), or keep to the first rise with max_lag={curve.distance[peak]:.3g}.',
+                f'Try v.fit("hole_effect"), or keep to the rise with max_lag={curve.distance[peak]:.5g}.',
             )
     return None
 

@@ -40,7 +40,7 @@ def degrees(samples: Samples) -> Floats:
         )
     # The map is cut in the widest gap between the samples, if that is clearly wider than the usual cut.
     east = np.sort((angles[0] + 180) % 360 - 180)
-    gaps = np.diff(east)
+    gaps = np.diff(east, append=east[-1])
     cut = east[gaps.argmax()] + gaps.max() / 2 if gaps.max() > 360 - np.ptp(east) + 20 else -180.0
     return Chart(WGS84, meridian=cut + 180).flat(angles)
 
