@@ -37,6 +37,7 @@ class Grid:
     """The values, the cells that have any, and how they are treated and measured."""
 
     stack: Stack
+    layout: Layout
     treatment: Treatment
     metric: Metric
     name: str
@@ -96,12 +97,17 @@ class Grid:
         notes += [str(metric), "{:,} × {:,} cells".format(*stack.shape)]
         notes += [f"{stack.n_steps:,} steps pooled"] * (stack.n_steps > 1)
         return cls(
-            stack, treatment, metric, name, recipe, survey.counts, survey.n_values, survey.least, (*notes,)
+            stack,
+            layout,
+            treatment,
+            metric,
+            name,
+            recipe,
+            survey.counts,
+            survey.n_values,
+            survey.least,
+            (*notes,),
         )
-
-    @property
-    def layout(self) -> Layout:
-        return self.treatment.layout
 
     @cached_property
     def present(self) -> Bools:
@@ -154,7 +160,7 @@ class Grid:
         if self.n_values * min(partners, np.count_nonzero(self.present)) / 2 <= EXACT_PAIRS:
             return self
         notes = (*self.notes, "coordinates evened out")
-        even = replace(self, treatment=replace(self.treatment, layout=evened(self.layout)), notes=notes)
+        even = replace(self, layout=evened(self.layout), notes=notes)
         return self if even.lattice is None else even
 
     def samples(self) -> Samples:

@@ -38,7 +38,7 @@ Work = Callable[[Job, list[Floats], Runner], R]
 
 
 def is_dask(array: object) -> bool:
-    return hasattr(array, "__dask_graph__")
+    return hasattr(array, "__dask_graph__") and hasattr(array, "map_blocks")
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from .._types import Floats, Ints
 from .binning import Binning
 from .grid import Grid
 from .lattice import Lattice
-from .layout import Window
+from .layout import Layout, Window
 from .sliding import Sliding
 from .stack import SLAB, Job
 from .treatment import Treatment
@@ -54,6 +54,7 @@ class Totals(NamedTuple):
 class _Pairer:
     """What a job needs, without the values: this travels to Dask's workers."""
 
+    layout: Layout
     treatment: Treatment
     metric: Metric
     lattice: Lattice | None
@@ -101,7 +102,7 @@ class _Pairer:
             if not all(part.any() for part in present):
                 continue
             if search is None or not all(map(np.array_equal, present, before or ())):
-                xy = [self.treatment.layout.within(*part) for part in zip(job.windows, present, strict=True)]
+                xy = [self.layout.within(*part) for part in zip(job.windows, present, strict=True)]
                 blocks = Blocks.build(
                     self.metric.places(np.hstack(xy)),
                     runner,
@@ -126,7 +127,7 @@ class GridSearch:
 
     def totals(self, term: int = NO_TERM) -> Totals:
         grid = self.grid
-        pairer = _Pairer(grid.treatment, grid.metric, grid.lattice, self.binning, self.along)
+        pairer = _Pairer(grid.layout, grid.treatment, grid.metric, grid.lattice, self.binning, self.along)
         # Where each row has its own distances, more steps in a job share the work of finding them.
         slab = SLAB if grid.lattice is not None and grid.lattice.steps is not None else 4 * SLAB
         work = functools.partial(pairer.add, term)
@@ -139,8 +140,9 @@ class GridSearch:
         return median_differences(cast(PairSearch, self), cast(Any, None), counts, guess)
 
     def scan(self, consume: Callable[[Iterator[Batch]], R]) -> Iterator[R]:
+        """As `PairSearch.scan`, for `medians`."""
         grid = self.grid
-        pairer = _Pairer(grid.treatment, grid.metric, None, self.binning, self.along)
+        pairer = _Pairer(grid.layout, grid.treatment, grid.metric, None, self.binning, self.along)
         work = functools.partial(pairer.scan, consume)
         # Each step has a large result of its own, so a job holds few steps.
         slab = min(SLAB, 4 * grid.present.size)

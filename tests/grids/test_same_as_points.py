@@ -169,6 +169,13 @@ def test_regular_grids_are_not_paired_as_points(name, monkeypatch):
     assert gv.grid_variogram(values(), **LAYOUTS[name]).table["n_pairs"].any()
 
 
+def test_the_map_of_an_evened_grid_keeps_the_trend(monkeypatch):
+    result = gv.grid_variogram(values() + 1e3 * np.arange(SHAPE[1]), **LAYOUTS["float32"], trend=1)
+    exact = result.surface()
+    monkeypatch.setattr(grid_module, "EXACT_PAIRS", 0)
+    np.testing.assert_allclose(result.surface().table["gamma"].mean(), exact.table["gamma"].mean(), rtol=1e-2)
+
+
 def test_a_large_float32_grid_is_evened_out_and_says_so(monkeypatch):
     exact = gv.grid_variogram(values(), **LAYOUTS["float32"])
     monkeypatch.setattr(grid_module, "EXACT_PAIRS", 0)
