@@ -9,11 +9,19 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 import geopandas as gpd
 import pandas as pd
 
+from ._empirical.anisotropy import anisotropy
 from ._empirical.cloud import cloud
 from ._empirical.correlogram import correlogram
 from ._empirical.covariogram import covariogram
 from ._empirical.distances import distances
+from ._empirical.reml import reml
+from ._empirical.surface import surface
 from ._empirical.variogram import variogram
+from ._io.rasters import to_geotiff, to_xarray
+from ._kriging.grid import grid, plot_surface
+from ._kriging.predict import krige
+from ._kriging.simulation import simulate
+from ._kriging.validation import cross_validate
 from ._space.locations import frame_problem
 from ._space.trend import detrend, trend
 
@@ -51,6 +59,16 @@ class VarioAccessor:
     variogram = _Verb(variogram)
     covariogram = _Verb(covariogram)
     correlogram = _Verb(correlogram)
+    surface = _Verb(surface)
+    anisotropy = _Verb(anisotropy)
+    reml = _Verb(reml)
+    krige = _Verb(krige)
+    cross_validate = _Verb(cross_validate)
+    simulate = _Verb(simulate)
+    grid = _Verb(grid)
+    plot_surface = _Verb(plot_surface)
+    to_xarray = _Verb(to_xarray)
+    to_geotiff = _Verb(to_geotiff)
 
 
 pd.api.extensions.register_dataframe_accessor("vario")(VarioAccessor)
