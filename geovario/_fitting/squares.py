@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +58,7 @@ def _bounded_solve(design: Floats, values: Floats, low: Floats, high: Floats) ->
         size = np.maximum(np.sqrt((columns * columns).sum(axis=0)), 1e-300)
         try:
             extra = nnls(columns / size, rest)[0] / size
-        except (RuntimeError, np.linalg.LinAlgError):  # some SciPy versions give up on equal columns
+        except RuntimeError:  # it can give up on columns that are nearly equal
             extra = None
         if extra is None or (extra > room).any():
             extra = lsq_linear(columns / size, rest, (0, room * size), method="bvls", tol=1e-14).x / size
@@ -81,8 +82,9 @@ class _Problem:
     def _linear(self, design: Floats, values: Floats, limits: Floats) -> Floats:
         amounts = _bounded_solve(design, values, *limits)
         sill = self.template.sill
-        wanted = np.clip(amounts.sum(), sill.low / self.size, sill.high / self.size)
-        if wanted != amounts.sum():
+        found = float(amounts.sum())
+        wanted = min(max(found, sill.low / self.size), sill.high / self.size)
+        if wanted != found:
             # The problem is convex, so the best sum is at the nearer limit. A heavy row holds it there.
             heavy = 1e6 * np.abs(design).max()
             amounts = _bounded_solve(
@@ -129,8 +131,8 @@ class _Problem:
         ratios = [(k, limit) for k, limit in enumerate(template.free) if limit.name == "ratio"]
 
         def residuals(point: Floats) -> Floats:
-            stretch = sum(np.log(limit.value(point[k])) ** 2 for k, limit in ratios)
-            return np.asarray(self.solve(point)[1] * np.sqrt(1 + _PULL_TO_CIRCLE * stretch))
+            stretch = sum(math.log(limit.value(point[k])) ** 2 for k, limit in ratios)
+            return np.asarray(self.solve(point)[1] * math.sqrt(1 + _PULL_TO_CIRCLE * stretch))
 
         point = least_residuals(residuals, template.free, template.start)
         form, amounts = template.form(point), self.solve(point)[0]

@@ -49,13 +49,13 @@ class Limit(NamedTuple):
     def circular(self) -> bool:
         return self.name == "azimuth" and self.high - self.low >= 180
 
-    def value(self, position: Any) -> Any:
+    def value(self, position: float) -> float:
         """The parameter at a position from 0 to 1."""
         if self.name in ("azimuth", "exponent"):
             value = self.low + position * (self.high - self.low)
         else:
             value = self.low * (self.high / self.low) ** position
-        return value if self.circular else np.clip(value, self.low, self.high)
+        return value if self.circular else min(max(value, self.low), self.high)
 
     def position(self, value: float) -> float:
         if self.name == "azimuth":
@@ -269,8 +269,8 @@ class Template:
 
     def form(self, point: Floats) -> list[dict[str, float]]:
         """Each structure's parameters of form at a point of the cube."""
-        positions = iter(point)
-        values = [float(limit.value(next(positions))) if limit.free else limit.low for limit in self.forms]
+        positions = iter(point.tolist())
+        values = [limit.value(next(positions)) if limit.free else limit.low for limit in self.forms]
         return [{name: values[slot] for name, slot in part.slots.items()} for part in self.parts]
 
     def curves(self, form: list[dict[str, float]], east: Floats, north: Floats) -> list[Floats]:

@@ -6,6 +6,7 @@ Apart from the Matern, they are written so that numba can compile them for singl
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 from scipy import special
@@ -64,15 +65,15 @@ def _matern_correlation(x: Floats, smoothness: float) -> Floats:
 @functools.lru_cache(maxsize=256)
 def matern_reach(smoothness: float) -> float:
     """The practical range in units of the scale: where the correlation falls to exp(-3)."""
-    x = 1.0 + 3.0 * np.sqrt(smoothness)
+    x, constant = 1.0 + 3.0 * math.sqrt(smoothness), (1 - smoothness) * math.log(2) - math.lgamma(smoothness)
     # Newton's method on the log of the correlation, against the log of x.
     for _ in range(50):
-        excess = np.log(_matern_correlation(np.array(x), smoothness)) + 3.0
-        slope = x * special.kve(smoothness - 1, x) / special.kve(smoothness, x)
-        x *= np.exp(excess / slope)
-        if abs(excess) < 1e-12:
+        bessel = float(special.kve(smoothness, x))
+        excess = constant + smoothness * math.log(x) - x + math.log(bessel) + 3.0
+        x *= math.exp(excess * bessel / (x * special.kve(smoothness - 1, x)))
+        if abs(excess) < 1e-8:  # this last step has squared the error
             break
-    return float(x)
+    return x
 
 
 def matern(r: Floats, smoothness: float) -> Floats:

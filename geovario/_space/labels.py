@@ -74,6 +74,8 @@ class LabelArray(extensions.ExtensionArray):  # type: ignore[misc]
         return self._labels == _comparable(other)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        if np.dtype(dtype).kind == "U":
+            return np.array([str(label) for label in self._labels], dtype=dtype)
         return np.array(self._labels, dtype=dtype) if copy else np.asarray(self._labels, dtype=dtype)
 
     def __arrow_array__(self, type: Any = None) -> Any:

@@ -66,10 +66,9 @@ def test_kernels_run_where_nothing_can_be_cached(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_a_new_process_loads_the_kernels_from_disk():
-    expected_gamma()
+def test_a_new_process_loads_the_kernels_from_disk(tmp_path):
     report = "; from geovario._pairs.kernels.sums import add_tiles as k; print(len(k.stats.cache_misses))"
-    assert python(JOB + report).split()[-1] == "0"
+    assert [python(JOB + report, NUMBA_CACHE_DIR=str(tmp_path)).split()[-1] for _ in range(2)] == ["1", "0"]
 
 
 def test_kernels_mean_the_same_with_the_compiler_off():
