@@ -2,7 +2,7 @@
 // the cause and the names in inspector.py's `args` in scope. The page keeps no state of its own: at most
 // one of `dots`, `cloud` and `spots` has a selection, and everything else is drawn from that.
 
-const MOST_LISTED = 1000;
+const MOST_LISTED = 500;
 const NO_CLASS = "none";
 const classes = page.classes;
 const [, firstCell, endCell] = page.views.find((view) => view[0] === direction.value);
@@ -29,13 +29,11 @@ function columnsOf(pairs) {
     distance: each((k) => page.distance[k]),
     semidiff: each((k) => page.semidiff[k]),
     colour: each((k) => colourOf(page.semidiff[k])),
-    lag: each((k) => classes.lag[page.cell[k]]),
     left: each((k) => page.labels[page.left[k]]),
     right: each((k) => page.labels[page.right[k]]),
     left_value: each((k) => page.values[page.left[k]]),
     right_value: each((k) => page.values[page.right[k]]),
     distance_text: each((k) => `${digits(page.distance[k])} ${page.units}`.trim()),
-    azimuth_text: each((k) => (Number.isNaN(page.azimuth[k]) ? "" : page.azimuth[k].toFixed(1))),
     semidiff_text: each((k) => digits(page.semidiff[k])),
   };
 }
@@ -124,11 +122,28 @@ function drawBars({ pairs, cells }) {
   counts.setv({ start: 0.7, end, reset_start: 0.7, reset_end: end });
 }
 
+function drawList(pairs) {
+  const data = columnsOf(pairs);
+  const columns = {
+    left: data.left,
+    right: data.right,
+    "left value": data.left_value,
+    "right value": data.right_value,
+    lag: pairs.map((k) => String(classes.lag[page.cell[k]])),
+    distance: data.distance_text,
+    azimuth: pairs.map((k) => (Number.isNaN(page.azimuth[k]) ? "" : `${page.azimuth[k].toFixed(1)}°`)),
+    semidiff: data.semidiff_text,
+  };
+  const line = (tag, cells) => `<tr>${cells.map((cell) => `<${tag}>${escaped(cell)}</${tag}>`).join("")}</tr>`;
+  const body = pairs.map((_, row) => line("td", Object.values(columns).map((column) => column[row])));
+  listing.text = `<table><thead>${line("th", Object.keys(columns))}</thead><tbody>${body.join("")}</tbody></table>`;
+}
+
 function drawSelection() {
   const chosen = selection();
   drawLines(chosen.pairs);
   drawBars(chosen);
-  listed.data = columnsOf(chosen.pairs.slice(-MOST_LISTED).reverse());
+  drawList(chosen.pairs.slice(-MOST_LISTED).reverse());
   const cut = chosen.pairs.length > MOST_LISTED ? ` The list stops at the ${MOST_LISTED.toLocaleString("en")} largest.` : "";
   status.text = `<b>${escaped(chosen.text)}.</b>${cut}`;
   download.disabled = !chosen.pairs.length;
@@ -151,7 +166,7 @@ function drawView() {
   dots.data = {
     cell: cells,
     ...Object.fromEntries(
-      ["distance", "gamma", "colour", "marker", "title"].map((name) => [name, cells.map((cell) => classes[name][cell])]),
+      ["distance", "gamma", "colour", "marker", "series", "title"].map((name) => [name, cells.map((cell) => classes[name][cell])]),
     ),
     count: cells.map((cell) => classes.n_pairs[cell].toLocaleString("en")),
     gamma_text: cells.map((cell) => digits(classes.gamma[cell])),

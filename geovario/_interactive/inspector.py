@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from bokeh import models
+from bokeh.core.properties import field
 from bokeh.embed import file_html
 from bokeh.events import ButtonClick
 from bokeh.layouts import column, row
@@ -49,16 +50,21 @@ _PAIR_COLUMNS = [
     "distance",
     "semidiff",
     "colour",
-    "lag",
-    "azimuth_text",
     *(tip[1:] for _, tip in _PAIR_TIPS),
 ]
+_LISTING = """
+:host { overflow-y: auto; }
+.bk-clearfix { width: 100%; }
+table { width: 100%; border-collapse: collapse; }
+th, td { padding: 3px 10px; text-align: right; }
+th { position: sticky; top: 0; background: #E4E8EC; }
+tbody tr:nth-child(even) { background: #F4F4F4; }
+"""
 #: The sources that the script fills, and their columns.
 _FILLED = {
-    "dots": ["cell", "distance", "gamma", "colour", "marker", "title", "count", "gamma_text"],
+    "dots": ["cell", "distance", "gamma", "colour", "marker", "series", "title", "count", "gamma_text"],
     "cloud": _PAIR_COLUMNS,
     "lit": [*_PAIR_COLUMNS, "x0", "y0", "x1", "y1"],
-    "listed": _PAIR_COLUMNS,
     "rings": ["x", "y", "colour"],
     "bars": ["left", "right", "count", "colour"],
 }
@@ -93,7 +99,9 @@ def inspector(pairing: Pairing, table: pd.DataFrame, source: Source, limit: int,
     clear = models.Button(label="Clear selection", align="end", name="clear")
     download = models.Button(label="Download selected pairs (CSV)", align="end", name="download")
     status = _text("", name="status", height=36)
-    widgets = {"direction": direction, "lag": lag, "clear": clear, "download": download, "status": status}
+    # Bokeh's own table keeps its old rows when it is given as many new ones.
+    listing = _text("", name="listing", height=180, stylesheets=[_LISTING])
+    widgets = {widget.name: widget for widget in (direction, lag, clear, download, status, listing)}
     script = models.CustomJS(
         args={
             "page": _payload(samples, contents, chart, flat, mapped),
@@ -126,7 +134,7 @@ def inspector(pairing: Pairing, table: pd.DataFrame, source: Source, limit: int,
         row(variogram, _cloud(sources, source, reach, contents.edges)),
         status,
         row(_map(sources, chart, flat, basemap), _histogram(sources, counts, contents.edges)),
-        _listing(sources["listed"], source.units),
+        listing,
     )
     return Inspector(file_html(page, INLINE, title), f"{source.name}: {about}")
 
@@ -187,6 +195,7 @@ def _payload(
                 for name in ("lag", "azimuth", "distance", "gamma", "n_pairs")
             },
             "title": [class_title(cell.dropna(), samples.metric.units) for _, cell in rows],
+            "series": [f"{azimuth:g}°" for azimuth in classes["azimuth"]],
             "colour": [COLOURS[k % len(COLOURS)] for k in series],
             "marker": [_MARKERS[k % len(_MARKERS)] for k in series],
         },
@@ -259,6 +268,10 @@ def _variogram(sources: dict[str, Any], source: Source, reach: Any) -> Any:
         selection_line_width=2.5,
         nonselection_fill_alpha=0.55,
     )
+    if source.directions is not None and len(source.directions) <= len(COLOURS):
+        key = models.LegendItem(label=field("series"), renderers=[dots])
+        look = {"label_text_font_size": "11px", "padding": 2, "label_standoff": 0, "border_line_color": None}
+        plot.add_layout(models.Legend(items=[key], location="bottom_right", orientation="horizontal", **look))
     # An unseen dot holds the axis at zero.
     plot.scatter([0], [0], size=0, alpha=0)
     if source.estimator in ("matheron", "cressie", "dowd"):
@@ -363,6 +376,7 @@ def _histogram(sources: dict[str, Any], counts: Any, edges: Floats) -> Any:
         x_axis_label=_SEMIDIFF,
         y_axis_label="Pairs",
     )
+    plot.yaxis.ticker = [step * 10**power for power in range(13) for step in (1, 3)]
     plot.yaxis.formatter = models.NumeralTickFormatter(format="0,0")
     plot.xaxis.ticker.desired_num_ticks = 4
     bars = plot.quad(
@@ -370,27 +384,3 @@ def _histogram(sources: dict[str, Any], counts: Any, edges: Floats) -> Any:
     )
     _hover(plot, bars, [("pairs", "@count{0,0}")])
     return plot
-
-
-def _listing(listed: Any, units: str | None) -> Any:
-    heads = {
-        "left": "left",
-        "right": "right",
-        "left_value": "left value",
-        "right_value": "right value",
-        "lag": "lag",
-        "distance_text": with_units("distance", units),
-        "azimuth_text": "azimuth (°)",
-        "semidiff_text": "semidiff",
-    }
-    return models.DataTable(
-        source=listed,
-        columns=[models.TableColumn(field=field, title=title) for field, title in heads.items()],
-        width=2 * _WIDTH + 140,
-        height=180,
-        index_position=None,
-        sortable=False,
-        reorderable=False,
-        selectable=False,
-        name="table",
-    )

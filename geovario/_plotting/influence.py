@@ -26,7 +26,7 @@ def plot_influence(samples: Samples, suspects: Suspects, labels: int, ax: Axes |
     chart = Chart.over(samples.metric.crs, samples.data.xy)
     flat, scores, limit = chart.flat(samples.data.xy), suspects.scores, suspects.limit
     shape = float(np.clip(map_shape(chart, flat), 0.4, 1.4))
-    ax = axes_or_new(ax, min(5.6 / shape, 6.4) + 1.8, min(6.4 * shape, 5.6) + 1.1)
+    ax = axes_or_new(ax, min(5.6 / shape, 6.4) + 2.4, min(6.4 * shape, 5.6) + 1.1)
     unjudged = np.isnan(scores)
     ranked = np.argsort(np.where(unjudged, -1, scores), kind="stable")[unjudged.sum() :]
     # The highest are drawn last, and are never among those thinned out.

@@ -38,7 +38,7 @@ def _outline(lower: float, upper: float, azimuth: float, tolerance: float, bandw
 
 
 def plot_sector(chosen: Selection, sector: Sector, ax: Axes | None) -> Axes:
-    ax, pairing = axes_or_new(ax, 7.4, 6.4), chosen.pairing
+    ax, pairing = axes_or_new(ax, 8.4, 6.2), chosen.pairing
     samples, classes, directions = pairing.samples, pairing.classes, pairing.directions
     units, origin = samples.metric.units, sector.flat[:, [sector.centre]]
     # With no directions the pattern is one sector that takes in everything.

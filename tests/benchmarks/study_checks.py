@@ -34,13 +34,13 @@ def table(heads, rows):
     print("| " + " | ".join(heads) + " |\n|" + "---|" * len(heads))
     for names, trials in rows:
         print(
-            "| " + " | ".join([*names, *(f"{rate:.0%}" for rate in np.mean(trials, axis=0))]) + " |",
+            "| " + " | ".join([*names, *(f"{rate:.0%}" for rate in np.nanmean(trials, axis=0))]) + " |",
             flush=True,
         )
     print()
 
 
-def blame(gdf, seed):
+def blame(gdf, seed, planted):
     """Whether the clean survey has a suspect, and whether each planted fault comes out on top."""
     rng, xy, z = np.random.default_rng([seed, 1]), fields.local(gdf), gdf["z"].to_numpy()
     row, high = int(rng.integers(len(gdf))), int(z.argmax())
@@ -51,7 +51,10 @@ def blame(gdf, seed):
         (fields.moved(gdf, high, xy[z.argmin()] + rng.normal(0, 15, 2)), high),
         (fields.moved(gdf, row, rng.uniform(0, 1000, 2)), row),
     ]
-    tops = [gv.variogram(bad, "z").influence()["influence"].idxmax() == planted for bad, planted in faults]
+    tops = [
+        gv.variogram(bad, "z").influence()["influence"].idxmax() == culprit if planted else np.nan
+        for bad, culprit in faults
+    ]
     return [gv.variogram(gdf, "z").influence()["suspect"].any(), *tops]
 
 
@@ -60,10 +63,11 @@ def influence(count):
     cases = [
         (name, make, n)
         for name, make in KINDS.items()
-        for n in ((50, 150, 400) if make is fields.plain else (400,))
+        for n in ((50, 150, 400) if make is fields.plain else (100, 400) if make is fields.smooth else (400,))
     ]
     rows = (
-        ([name, str(n)], [blame(make(seed, n), seed) for seed in range(count)]) for name, make, n in cases
+        ([name, str(n)], [blame(make(seed, n), seed, seed < count // 4) for seed in range(count)])
+        for name, make, n in cases
     )
     table([*heads, "Moved at random"], rows)
 
@@ -95,12 +99,13 @@ def findings(gdf):
 
 def diagnose(count):
     rows = (
-        ([name], [findings(make(seed)) for seed in range(count)]) for name, make in (KINDS | FEATURES).items()
+        ([name], [findings(make(seed)) for seed in range(count // 2)])
+        for name, make in (KINDS | FEATURES).items()
     )
     table(["Field of 400 samples", *(f"`{check}`" for check in CHECKS), *ORIGINS], rows)
 
 
-def main(count="200", *parts):
+def main(count="100", *parts):
     for study in (influence, envelope, diagnose):
         if not parts or study.__name__ in parts:
             study(int(count))

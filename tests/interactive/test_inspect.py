@@ -57,7 +57,7 @@ def test_a_class_a_lasso_and_a_sample_find_their_pairs(show):
     odd = pairs[pairs["semidiff"] > 25].sort_values("semidiff", ascending=False)
     assert on_map(tab) == lines(odd)
     tab.says(f"Sample 12 is in {len(odd)} of them")
-    assert tab.data("listed")["left"] == odd["left"].astype(str).tolist()
+    assert tab.page.locator("tbody td:first-child").all_inner_texts() == odd["left"].astype(str).tolist()
     saved, shared = pd.read_csv(tab.download()), pairs.columns.drop("geometry")
     np.testing.assert_allclose(saved[shared], odd[shared])
     np.testing.assert_allclose(saved["right_value"], gdf["z"][odd["right"]])
@@ -88,7 +88,7 @@ def test_users_text_stays_text(show):
     assert tab.page.title().endswith(NASTY)
     for text in (f"variogram of {NASTY}", f"Sample {NASTY}5:"):
         assert tab.page.get_by_text(text).count() == 1
-    assert NASTY in tab.page.locator(".slick-cell").first.inner_text()
+    assert NASTY in tab.page.locator("tbody td").first.inner_text()
     assert tab.page.locator("#bold").count() == 0
     saved = pd.read_csv(tab.download())
     assert ((saved["left"] == f"'{NASTY}5") | (saved["right"] == f"'{NASTY}5")).all()
