@@ -63,6 +63,8 @@ def main() -> None:
         "cross_validation": check.plot(),
         "simulation": field.vario.plot_surface(),
     }
+    figures["kriging_error"].set_title("Prediction − elevation model (m)", x=0, ha="left")
+    figures["simulation"].set_title("One conditional realisation (m)", x=0, ha="left")
     options.out.mkdir(parents=True, exist_ok=True)
     for name, ax in figures.items():
         ax.figure.savefig(options.out / f"{name}.png", dpi=130)

@@ -21,12 +21,20 @@ EXACT_UP_TO = 3_000
 _NEIGHBORS = 32
 
 
-def draw_fields(curve: Curve, places: Places, count: int, rng: np.random.Generator, runner: Runner) -> Floats:
-    """A column for each field. The mean is 0; without a sill, the value at the first place is."""
+def draw_fields(
+    curve: Curve, places: Places, count: int, rng: np.random.Generator, runner: Runner, leading: int = 0
+) -> Floats:
+    """A column for each field. The mean is 0; without a sill, the value at the first place is.
+
+    The ``leading`` places are distinct samples. Kriging magnifies any error there, so they are drawn first.
+    """
     site, first = find_sites(places, curve.tolerance)
     distinct = places.take(first)
-    exact = len(first) <= EXACT_UP_TO and north_turns(curve.model, distinct) <= TURN_LIMIT
-    fields = (_at_once if exact else _in_sequence)(curve, distinct, count, rng, runner)
+    if len(first) <= EXACT_UP_TO and north_turns(curve.model, distinct) <= TURN_LIMIT:
+        fields = _at_once(curve, distinct, count, rng, runner)
+    else:
+        path = np.append(rng.permutation(leading), leading + rng.permutation(len(first) - leading))
+        fields = _in_sequence(curve, distinct, path, count, rng, runner)
     if math.isinf(curve.sill):
         fields -= fields[0].copy()
     return fields if len(first) == len(site) else fields[site]
@@ -39,18 +47,18 @@ def _at_once(curve: Curve, places: Places, count: int, rng: np.random.Generator,
 
 
 def _in_sequence(
-    curve: Curve, places: Places, count: int, rng: np.random.Generator, runner: Runner
+    curve: Curve, places: Places, path: Ints, count: int, rng: np.random.Generator, runner: Runner
 ) -> Floats:
-    """Visit the places in random order, and draw each given its nearest among those before it.
+    """Visit the places along a random path, and draw each given its nearest among those before it.
 
     All fields share the path, and so the weights, which are most of the work.
     """
     from .kernels.solve import combine
 
-    total, path = len(places), rng.permutation(len(places))
+    total = len(places)
     # Noise in the neighbours would hide the structure behind them, so nearly all the nugget is added after.
-    # A trace stays, without which a smooth model's errors grow along the path.
-    trace = 1e-7 * curve.rise(places.diagonal()) if curve.smooth else 0.0
+    # A smooth model keeps a trace, without which rounding errors grow along the path.
+    trace = 1e-10 * curve.rise(places.diagonal()) if curve.smooth else 0.0
     inner = replace(curve, nugget=max(trace, 1e-3 * curve.nugget))
     white = math.sqrt(max(curve.nugget - inner.nugget, 0.0))
     drift = np.ones((total, int(math.isinf(curve.sill))))

@@ -63,12 +63,13 @@ class Local:
 
     def batch(self, points: int) -> int:
         """How many targets of this many points to take at a time."""
-        return max(2048 // points, 8 if points <= 1024 else 1)
+        most = 2048 * 128 // max(self.neighbors or 512, 128)
+        return max(most // points, 8 if points <= 1024 else 1)
 
     def widened(self, neighbors: int) -> Local:
         return replace(self, neighbors=max(self.neighbors or 0, neighbors))
 
-    def search(self, centres: Places, barred: Floats | None = None) -> tuple[Ints, Ints]:
+    def search(self, centres: Places, barred: Floats | Ints | None = None) -> tuple[Ints, Ints]:
         """The sites nearest each centre in the model's own metric, and how many there are.
 
         ``barred`` has a row for each centre: the first and last key that it may not use.
@@ -122,20 +123,23 @@ class Local:
             tick(0)
         return out
 
-    def estimate(self, targets: Support, tick: Tick, barred: Floats | None = None) -> Estimate:
+    def estimate(
+        self, targets: Support, tick: Tick, *, variance: bool = True, barred: Floats | Ints | None = None
+    ) -> Estimate:
+        """The variance comes with the weights, whether or not it is asked for."""
         from .kernels.solve import combine
 
         found, counts = self.search(targets.centres, barred)
-        weights, variance, trouble = self.weigh(targets, found, counts, tick)
+        weights, left, trouble = self.weigh(targets, found, counts, tick)
         mean = np.zeros((len(targets), self.sites.values.shape[1]))
         combine(found, counts, weights, np.ascontiguousarray(self.sites.values), mean)
         mean[trouble == UNREACHED] = np.nan
-        return Estimate(mean, variance, trouble)
+        return Estimate(mean, left, trouble)
 
     def held_out(self, chosen: Ints, keys: Ints, tick: Tick) -> Estimate:
         """Estimate some sites, each without those that share its key. The variance includes its own error."""
         targets = Support.at(self.sites.places.take(chosen), self.sites.drift[chosen])
-        estimate = self.estimate(targets, tick, np.column_stack([keys, keys]).astype(np.float64))
+        estimate = self.estimate(targets, tick, barred=np.column_stack([keys, keys]))
         return estimate._replace(variance=estimate.variance + self.sites.errors[chosen])
 
     def joint(self, targets: Support, target: int) -> tuple[Floats, Floats]:

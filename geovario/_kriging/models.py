@@ -22,7 +22,8 @@ from .._space.samples import Observations
 from .curve import central_axes, local_axes
 from .options import GLOBAL_UP_TO, Options
 
-# Over this many radians the globe is too curved for the circular model, which is valid on a plane only.
+# The circular model is valid on a plane and a sphere, but not in three dimensions, nor on a stretched sphere.
+# Under this many radians the globe is as good as a plane.
 _CURVED = 0.15
 # The spherical model that comes closest to a circular one has this many times its range.
 _SPHERICAL_REACH = 1.13
@@ -67,7 +68,7 @@ def fit_model(data: Observations, places: Places, options: Options, error: float
 
 
 def in_space(model: Model, metric: Metric, places: Places) -> Model:
-    """The model in the metric's units, with a spherical structure for a circular one of global range."""
+    """The model in the metric's units, and with a spherical structure for any invalid circular one."""
     model = check_model(model, metric.units)
     if places.ellipsoid is None or not any(isinstance(leaf, Circular) for leaf in model._leaves):
         return model
@@ -76,7 +77,7 @@ def in_space(model: Model, metric: Metric, places: Places) -> Model:
     def valid(part: Model) -> Model:
         if isinstance(part, Compound):
             return type(part)(tuple(map(valid, part._parts)))._with(part._origin)
-        if isinstance(part, Circular) and not part.zonal and part.range > limit:
+        if isinstance(part, Circular) and part.ratio > 1 and part.range > limit:
             reach = part.range * _SPHERICAL_REACH
             twin = Spherical(part.psill, reach, azimuth=part.azimuth, ratio=part.ratio, units=part.units)
             return twin._with(part._origin)
@@ -85,8 +86,8 @@ def in_space(model: Model, metric: Metric, places: Places) -> Model:
     if places.diagonal() <= limit or valid(model) == model:
         return model
     warn(
-        "A circular model of so long a range is not a valid covariance on the globe, so the nearest valid "
-        f"one is used: {valid(model)._formula()}. To choose yourself, fit another family."
+        "An anisotropic circular model of so long a range may not be a valid covariance on the globe, so the "
+        f"nearest valid one is used: {valid(model)._formula()}. To choose yourself, fit another family."
     )
     return valid(model)
 

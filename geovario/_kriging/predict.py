@@ -100,7 +100,7 @@ def krige(
         model, mean, trend, covariates, transform, error_variance, neighbors, radius, units, distance
     )
     levels, frame = _levels(quantiles), as_frame(targets)
-    problem = Problem.read(gdf, column, options, Runner(workers, progress))
+    problem = Problem.read(gdf, column, options, Runner(workers, progress)).steadied()
     where = Targets.read(frame, gdf.crs, problem.data.recipe.covariates, blocks=True)
     problem.tell_of_fit()
 

@@ -60,9 +60,8 @@ class Problem:
     ) -> Problem:
         columns = [column] if options.common_error is not None else [column, options.error_variance]
         data = Observations.read(frame, columns, options.recipe, least=least)
-        return cls.of(
-            data, Metric.choose(frame.crs, data.xy, options.units, options.distance), options, runner
-        )
+        metric = Metric.choose(frame.crs, data.xy, options.units, options.distance)
+        return cls.of(data, metric, options, runner)
 
     @classmethod
     def of(cls, data: Observations, metric: Metric, options: Options, runner: Runner) -> Problem:
@@ -72,12 +71,8 @@ class Problem:
             basis, drift = data.design()
             coefficients, rest = least_squares(drift, values)
         else:
-            basis, drift, coefficients, rest = (
-                None,
-                np.empty((len(data), 0)),
-                np.empty(0),
-                values - options.mean,
-            )
+            basis, drift = None, np.empty((len(data), 0))
+            coefficients, rest = np.empty(0), values - options.mean
         rows, tolerance = Sites(places, errors, drift, rest[:, None]), same_place(places)
         site, first = find_sites(places, tolerance)
 
@@ -86,27 +81,27 @@ class Problem:
         model = options.model or fit_model(data, places, options, float(errors.mean()), runner)
         _check_model(model, data)
         curve = Curve.of(in_space(model, metric, places), tolerance)
-        turn = north_turns(model, places)
-        neighbors, radius = options.neighborhood(len(first), terms, turn > TURN_LIMIT)
-        if turn > TURN_LIMIT and neighbors is None and math.isinf(radius):
+        reach = options.neighborhood(len(first), terms, north_turns(model, places) > TURN_LIMIT)
+        known = model, curve, basis, coefficients, BackTransform.of(transform, data.observed[0])
+        return cls(data, options, runner, metric, *known, rows, site, rows.merge(site, first), *reach)
+
+    def steadied(self) -> Problem:
+        """The problem with equations that are safe to solve, and a warning for each liberty taken."""
+        _tell_of_merging(self.data, self.site, self.rows.errors)
+        whole = self.neighbors is None and math.isinf(self.radius)
+        if whole and (turn := north_turns(self.model, self.sites.places)) > TURN_LIMIT:
             warn(
                 f"The compass turns by up to {turn:.0f}° across the data, and kriging from all samples at "
                 "once measures the model's azimuth at their middle. With neighbors=32 it follows north at "
                 "each target."
             )
-
-        _tell_of_merging(data, site, errors)
-        sites = rows.merge(site, first)
-        if added := steadying_nugget(curve, sites, runner):
-            curve = replace(curve, nugget=curve.nugget + added)
+        if added := steadying_nugget(self.curve, self.sites, self.runner):
             warn(
-                f"{model._formula()} is too smooth for samples this close together, which makes kriging "
+                f"{self.model._formula()} is too smooth for samples this close together, which makes kriging "
                 f"unstable, so a nugget of {added:.3g} is added. To choose yourself, give the model a "
                 "nugget, or use a rougher family such as Exponential."
             )
-        back = BackTransform.of(transform, data.observed[0])
-        known = model, curve, basis, coefficients, back
-        return cls(data, options, runner, metric, *known, rows, site, sites, neighbors, radius)
+        return replace(self, curve=replace(self.curve, nugget=self.curve.nugget + added))
 
     def trend(self, drift: Floats) -> Floats:
         """What was taken from the values, where the terms of the drift are these."""

@@ -71,7 +71,7 @@ def simulate(
     conditional : bool, default True
         If False the fields take only their mean, trend and distribution from the samples.
     mean, trend, covariates, transform, error_variance, neighbors, radius, units, distance, workers, progress
-        As in `krige`.
+        As in `krige`. ``neighbors`` and ``radius`` choose the samples that a field is conditioned on.
     rng : int or numpy.random.Generator, optional
         The seed.
 
@@ -116,7 +116,7 @@ def simulate(
         if column is None:
             fields = _free(frame, where, options, count, random, runner)
         elif conditional:
-            fields = _conditional(problem, where, count, random)
+            fields = _conditional(problem.steadied(), where, count, random)
         else:
             support = where.support(problem, where.rows)
             fields = draw_fields(problem.curve, support.centres, count, random, runner)
@@ -177,17 +177,13 @@ def _conditional(problem: Problem, where: Targets, count: int, rng: np.random.Ge
         local = Local.build(problem.curve, sites, problem.neighbors, problem.radius, problem.runner)
         sites = sites.take(np.unique(local.search(places)[0]))
     _check_size(count, len(sites) + len(places))
-    fields = draw_fields(problem.curve, sites.places.join(places), count, rng, problem.runner)
+    fields = draw_fields(problem.curve, sites.places.join(places), count, rng, problem.runner, len(sites))
     misfit, fields = sites.values - fields[: len(sites)], fields[len(sites) :]
     if sites.errors.any():
         misfit -= np.sqrt(sites.errors)[:, None] * rng.standard_normal(misfit.shape)
 
     def work(system: Whole | Local, targets: Support, tick: Tick) -> tuple[Floats, Ints]:
-        estimate = (
-            system.estimate(targets, tick, variance=False)
-            if isinstance(system, Whole)
-            else system.estimate(targets, tick)
-        )
+        estimate = system.estimate(targets, tick, variance=False)
         return estimate.mean + problem.trend(targets.drift)[:, None], estimate.trouble
 
     trouble = np.zeros(where.xy.shape[1], dtype=np.int64)

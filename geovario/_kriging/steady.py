@@ -64,7 +64,7 @@ def _gaps(local: Local, runner: Runner) -> Floats:
 
     def work(start: int, tick: Tick) -> Floats:
         rows = np.arange(start, min(start + step, len(places)))
-        found = single.search(places.take(rows), np.column_stack([rows, rows]).astype(np.float64))[0]
+        found = single.search(places.take(rows), np.column_stack([rows, rows]))[0]
         tick(len(rows))
         return np.asarray(np.linalg.norm(points[:, found[:, 0]] - points[:, rows], axis=0))
 

@@ -141,7 +141,7 @@ def cross_validate(
         model, mean, trend, covariates, transform, error_variance, neighbors, radius, units, distance
     )
     size, random = None if block_size is None else number("block_size", block_size, above=0), generator(rng)
-    problem = Problem.read(gdf, column, options, Runner(workers, progress), least=2)
+    problem = Problem.read(gdf, column, options, Runner(workers, progress), least=2).steadied()
     fold, labels, scheme = assign_folds(problem, folds, size, random)
     data, (normal, variance, error, trouble) = problem.data, _hold_out(problem, fold)
     _tell_of_trouble(problem, trouble)
@@ -182,11 +182,14 @@ def leave_one_out_rmse(samples: Samples, model: Model) -> float:
             try:
                 options = Options(model, None, recipe.trend, list(recipe.covariates), recipe.transform)
                 problem = Problem.of(data.take(rows), samples.metric, options, Runner())
-                if len(problem.sites) > 1:
-                    normal, variance = _hold_out(problem, np.arange(len(problem.sites)))[:2]
+            except ValueError:  # the group is too small for the trend, or the model is 0
+                continue
+            if len(problem.sites) > 1:
+                try:
+                    normal, variance = _hold_out(problem.steadied(), np.arange(len(problem.sites)))[:2]
                     errors.append(problem.data.observed[0] - problem.back.moments(normal, variance)[0])
-            except ValueError:
-                return math.inf
+                except ValueError:
+                    return math.inf
         pooled = np.concatenate([np.empty(0), *errors])
         pooled = pooled[~np.isnan(pooled)]
         return float(np.sqrt(np.mean(pooled**2))) if len(pooled) else math.inf

@@ -47,7 +47,7 @@ def plot_layers(
     if ax is None:
         height = float(np.clip(4.1 * map_shape(chart, extent), 1.8, 5.5)) + 0.9
         axes: list[Axes] = list(
-            new_figure(5.7 * len(layers), height).subplots(1, len(layers), squeeze=False)[0]
+            new_figure(5.9 * len(layers), height).subplots(1, len(layers), squeeze=False)[0]
         )
     else:
         axes = [axes_or_new(ax)]
@@ -56,8 +56,8 @@ def plot_layers(
         norm.autoscale_None(np.ma.masked_invalid(layer.values))
         colours: dict[str, Any] = {"cmap": layer.cmap, "norm": norm}
         if lattice is not None:
-            image = lattice.raster(layer.values)
-            shown: Any = panel.imshow(image, origin="lower", extent=tuple(extent.ravel()), **colours)
+            image, ((west, east), (south, north)) = lattice.raster(layer.values), extent
+            shown: Any = panel.imshow(image, origin="lower", extent=(west, east, south, north), **colours)
             shown.set_interpolation("nearest" if max(image.shape) < 600 else "antialiased")
         else:
             edges = {"edgecolors": "white" if len(paths) < 3000 else "face", "linewidths": 0.4}
@@ -70,6 +70,8 @@ def plot_layers(
             scatter(panel, flat, s=size, color=INK, edgecolors="white", linewidths=0.15 * size**0.5)
         frame_map(panel, chart, extent)
         titled(panel, layer.title)
+        if panel is not axes[0]:
+            panel.set_ylabel("")
         panel.figure.colorbar(shown, cax=panel.inset_axes((1.03, 0, 0.04, 1))).ax.tick_params(labelsize=8)
     return axes[0]
 

@@ -212,13 +212,13 @@ def test_the_whole_globe_uses_chords_and_has_no_negative_variance(reach):
         assert (data.vario.krige("z", targets, gv.Gaussian(1, 2e7))["variance"] > 0).all()
 
 
-def test_a_circular_model_that_spans_the_globe_is_replaced():
+def test_a_circular_model_that_spans_the_globe_is_replaced_only_if_anisotropic():
     data, targets = over_the_globe(100, 0), over_the_globe(5, 1)
-    with pytest.warns(gv.VarioWarning, match="not a valid covariance on the globe"):
-        result = data.vario.krige("z", targets, gv.Nugget(0.1) + gv.Circular(1, 1e7))
-    assert_allclose(
-        columns(result), columns(data.vario.krige("z", targets, gv.Nugget(0.1) + gv.Spherical(1, 1.13e7)))
-    )
+    assert (data.vario.krige("z", targets, gv.Circular(1, 1e7))["variance"] > 0).all()
+    with pytest.warns(gv.VarioWarning, match="valid covariance on the globe"):
+        result = data.vario.krige("z", targets, gv.Nugget(0.1) + gv.Circular(1, 1e7, ratio=5))
+    expected = data.vario.krige("z", targets, gv.Nugget(0.1) + gv.Spherical(1, 1.13e7, ratio=5))
+    assert_allclose(columns(result), columns(expected))
 
 
 def test_anisotropy_follows_north_across_a_continent():

@@ -108,6 +108,19 @@ def test_unconditional_fields_can_take_their_trend_and_distribution_from_the_sam
     assert_allclose(np.quantile(values, [0, 0.25, 0.5, 1]), data["z"].quantile([0, 0.25, 0.5, 1]), rtol=0.03)
 
 
+def test_unconditional_fields_do_not_mind_samples_that_kriging_would():
+    data = frame(np.vstack([xy_of(DATA)] * 2), UTM, z=np.arange(120.0))
+    values = fields(data.vario.simulate("z", DATA, gv.Gaussian(1, 3000), conditional=False, n=900, rng=0))
+    assert_allclose([values.mean(), values.var()], [59.5, 1], atol=0.15)
+
+
+def test_many_realisations_keep_the_targets_index_and_geometry():
+    targets = TARGETS.rename_geometry("place").set_axis(["a", "b"] * 20)
+    result = DATA.vario.simulate("z", targets, MODEL, n=60, rng=0)
+    assert result.geometry.equals(targets.geometry)
+    assert (result.crs, result.shape) == (targets.crs, (40, 61))
+
+
 def test_a_field_over_the_whole_globe():
     world = frame([[-180, -90], [0, 0], [180, 90]], 4326).vario.grid(300, units="km")
     model = gv.Nugget(0.05) + gv.Exponential(0.95, 3000, ratio=2, units="km")
