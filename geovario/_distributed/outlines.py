@@ -24,7 +24,8 @@ class Outline:
     @classmethod
     def around(cls, places: Places) -> tuple[Outline, Ints]:
         """The outline, and the box that holds each place."""
-        points, cell = places.coordinates[:3], np.zeros(len(places), dtype=np.intp)
+        # An unpickled array has a dtype object of its own, which sends `ufunc.at` down its slow path.
+        points, cell = places.coordinates[:3].view(np.float64), np.zeros(len(places), dtype=np.intp)
         width = np.ptp(points, axis=1).max() / _STEPS or 1.0
         for axis in points:
             cell = cell * _STEPS + np.minimum(((axis - axis.min()) / width).astype(np.intp), _STEPS - 1)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import pickle
 import uuid
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from .._checks import require
@@ -20,6 +23,8 @@ R = TypeVar("R")
 #: cannot mistake a column's label for a key.
 Graph = dict[Hashable, Any]
 
+_LOCAL = ("dask.threaded", "dask.local", "dask.multiprocessing")
+#: The calls that were interrupted or failed.
 _stopped: set[str] = set()
 
 
@@ -54,25 +59,32 @@ class Passes:
     @classmethod
     @contextmanager
     def over(cls, frame: Any, read: Callable[[Any], Any], runner: Runner) -> Iterator[Passes]:
-        """The results of ``read`` on each partition of a Dask frame.
+        """The results of ``read`` on each partition of a Dask frame, kept out of this process's memory.
 
-        A cluster's workers keep them between passes. A local scheduler would have to keep them all in this
-        process, so there each pass reads them again.
+        Decoding geometry can take longer than pairing it, so a cluster's workers hold the results between
+        passes, and a local scheduler leaves them in temporary files. Any other reads again for each pass.
         """
-        frame, call = frame.optimize(), uuid.uuid4().hex
-        get = require("dask.base", "dask").get_scheduler(collections=[frame])
+        dask, frame, call = require("dask", "dask"), frame.optimize(), uuid.uuid4().hex
+        get = dask.base.get_scheduler(collections=[frame])
         tasks: Graph = {(f"read-{call}", k): (read, key) for k, key in enumerate(frame.__dask_keys__())}
         passes = cls({**frame.__dask_graph__(), **tasks}, list(tasks), runner, TaskRunner(call=call), get)
-        held = get(passes.graph, passes.keys, sync=False) if passes._on_cluster else []
-        try:
-            yield replace(passes, graph=dict(zip(passes.keys, held, strict=True))) if held else passes
-        except BaseException:
-            # Dask leaves the tasks on its threads running.
-            _stopped.add(call)
-            raise
-        finally:
-            for future in held:
-                future.release()
+        with ExitStack() as stack:
+            if passes._on_cluster:
+                held = get(passes.graph, passes.keys, sync=False)
+                stack.callback(_release, held)
+                passes = replace(passes, graph=dict(zip(tasks, held, strict=True)))
+            elif getattr(get, "__module__", None) in _LOCAL:
+                parent = dask.config.get("temporary-directory", None)
+                folder = TemporaryDirectory(prefix="geovario-", dir=parent, ignore_cleanup_errors=True)
+                paths = passes.each(_save, stack.enter_context(folder), label="Reading partitions")
+                loads = [(partial(_load, path),) for path in paths]
+                passes = replace(passes, graph=dict(zip(tasks, loads, strict=True)))
+            try:
+                yield passes
+            except BaseException:
+                # Dask leaves the tasks on its threads running.
+                _stopped.add(call)
+                raise
 
     @property
     def _on_cluster(self) -> bool:
@@ -95,7 +107,7 @@ class Passes:
         options = {} if self.runner.workers is None else {"num_workers": self.runner.workers}
         with (
             self.runner.stages(len(tasks), label) as (_, tick),
-            require("dask.callbacks", "dask").Callback(posttask=lambda key, *_: tick(key in tasks)),
+            require("dask.callbacks", "dask").Callback(posttask=lambda key, *_: key in tasks and tick(1)),
         ):
             return list(self.get(graph, wanted, **options))
 
@@ -110,5 +122,22 @@ class Passes:
                     tick(1)
             return list(futures[0].client.gather(futures))
         finally:
-            for future in futures:
-                future.release()
+            _release(futures)
+
+
+def _release(futures: list[Any]) -> None:
+    """Free the workers now: a traceback would keep the futures, and their tasks, alive."""
+    for future in futures:
+        future.release()
+
+
+def _save(folder: str, value: object) -> Path:
+    path = Path(folder, uuid.uuid4().hex)
+    with path.open("wb") as file:
+        pickle.dump(value, file, protocol=5)
+    return path
+
+
+def _load(path: Path) -> Any:
+    with path.open("rb") as file:
+        return pickle.load(file)

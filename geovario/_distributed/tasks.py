@@ -107,10 +107,7 @@ def add_up(
         parts[one].append(key("across", one, two))
     for k, rows in enumerate(whole.passes.keys):
         facing = [outlines[other] for other in borders[k]]
-        tasks[key("points", k)] = (
-            partial(_points, plan, whole.summaries[k].n_complete, outlines[k], codes[k]),
-            rows,
-        )
+        tasks[key("points", k)] = (partial(_points, plan, codes[k]), rows)
         # One task cuts the borders too, so that a partition is let go before its neighbours are read.
         tasks[key("within", k)] = (partial(_within, plan, facing, reach), key("points", k))
         tasks[key("own", k)] = (itemgetter(0), key("within", k))
@@ -141,19 +138,10 @@ def _neighbours(
             yield one, two, (float(near.any(axis=1).mean()), float(near.any(axis=0).mean()))
 
 
-def _points(plan: Plan, size: int, known: Outline, codes: Ints, rows: Rows | None) -> Points:
-    if rows is not None and rows.summary.n_complete == size:
-        places = plan.metric.places(rows.xy)
-        low, high = places.coordinates[:3].min(axis=1), places.coordinates[:3].max(axis=1)
-        if np.abs([low - known.low.min(axis=0), high - known.high.max(axis=0)]).max() <= plan.rounding:
-            fields = rows.fields if plan.trend is None else plan.trend.residuals(rows)
-            return Points(
-                places, fields, codes[np.zeros(size, np.intp) if rows.groups is None else rows.groups]
-            )
-    raise ValueError(
-        "A partition had other rows when it was read again, so its files or its task changed meanwhile. "
-        "Fix the rows first with ddf.persist(), or write them out with ddf.to_parquet(...)."
-    )
+def _points(plan: Plan, codes: Ints, rows: Rows) -> Points:
+    fields = rows.fields if plan.trend is None else plan.trend.residuals(rows)
+    own = np.zeros(fields.shape[1], dtype=np.intp) if rows.groups is None else rows.groups
+    return Points(plan.metric.places(rows.xy), fields, codes[own])
 
 
 def _within(plan: Plan, neighbours: list[Outline], reach: float, points: Points) -> tuple[object, ...]:

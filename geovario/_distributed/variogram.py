@@ -57,7 +57,7 @@ class PartitionedVariogram(SampleVariogram):
     def _paired(self, wanted: str) -> Pairing:
         raise ValueError(
             f"{wanted} needs the samples, and the variogram of a Dask frame keeps only its table. Compute it "
-            "from the part that you want to look into: ddf.cx[xmin:xmax, ymin:ymax].compute()."
+            "from the part that you want to look into: ddf[ddf.within(area)].compute()."
         )
 
     def group(self, label: Hashable) -> Self:

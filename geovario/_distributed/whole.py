@@ -35,7 +35,8 @@ class Whole:
         """Read every partition, and warn once about each kind of doubtful row."""
         found = passes.each(_summary, label="Reading partitions")
         present = [summary for summary in found if summary is not None]
-        for summary in present:
+        # Comparing CRSs is slow, so take one of each definition.
+        for summary in {getattr(item.crs, "srs", None): item for item in present}.values():
             if summary.crs != present[0].crs:
                 one, two = (getattr(item.crs, "name", "none") for item in (present[0], summary))
                 raise ValueError(

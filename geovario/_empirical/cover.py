@@ -60,11 +60,12 @@ class Cover:
 
     def pairs_at(self, tickets: Ints) -> tuple[Ints, Ints]:
         """The rows behind some tickets. Each pair has one ticket, and the spare ones are dropped."""
-        nodes, slot = self.search.blocks.nodes, np.searchsorted(self._bounds, tickets, side="right") - 1
-        first, second = self.ends[:, slot]
-        left, right = np.divmod(tickets - self._bounds[slot], nodes[second, 1] - nodes[second, 0])
+        starts, stops = self.search.blocks.nodes[:, :2].T
+        slot = np.searchsorted(self._bounds, tickets, side="right") - 1
+        first, second = self.ends.take(slot, axis=1)
+        left, right = np.divmod(tickets - self._bounds[slot], stops[second] - starts[second])
         real = (first != second) | (left < right)
-        return self.order[(nodes[first, 0] + left)[real]], self.order[(nodes[second, 0] + right)[real]]
+        return self.order[(starts[first] + left)[real]], self.order[(starts[second] + right)[real]]
 
     def tightened(self, wanted: Bools, size: int) -> Cover:
         """The cover of fewer cells, its heaviest pairs of nodes split until there are about ``size``."""

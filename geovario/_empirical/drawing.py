@@ -72,9 +72,10 @@ def _task_size(search: PairSearch) -> int:
 
 
 def _draw(cover: Cover, size: int, seed: int, tick: Tick) -> Batch:
-    """Draw some tickets, and keep the pairs in wanted cells; those of a cell stay in the order drawn."""
-    search, places = cover.search, cover.search.blocks.places
-    ends = cover.pairs_at(np.random.default_rng(seed).integers(cover.tickets, size=size))
+    """Draw some tickets, and keep the pairs in wanted cells, in random order."""
+    search, places, rng = cover.search, cover.search.blocks.places, np.random.default_rng(seed)
+    # In order, the tickets read memory in order.
+    ends = cover.pairs_at(np.sort(rng.integers(cover.tickets, size=size)))
     left, right = np.minimum(*ends), np.maximum(*ends)
     distance, east, north = offsets(places, left, places, right)
     rounding, wanted = cover.rounding, cover.wanted.reshape(search.n_directions, -1)
@@ -90,7 +91,8 @@ def _draw(cover: Cover, size: int, seed: int, tick: Tick) -> Batch:
                 Batch(left[rows], right[rows], direction * len(search.classes) + lag[rows], distance[rows])
             )
     tick(1)
-    return Batch.join(parts)
+    kept = Batch.join(parts)
+    return kept.take(rng.permutation(len(kept.cell)))
 
 
 def _settle(pool: Batch, quota: Ints) -> tuple[Batch, Batch]:

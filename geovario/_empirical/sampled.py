@@ -28,7 +28,16 @@ from .sample import SampleVariogram
 R = TypeVar("R")
 
 #: What gives a true account from the drawn pairs alone, or needs only the samples.
-_FROM_DRAWN = {"pairs()", "plot_pairs()", "group()", 'method="gls"', 'score="cv"'}
+_FROM_DRAWN = {
+    "pairs()",
+    "plot_pairs()",
+    "plot_hscatter()",
+    "explore()",
+    "inspect()",
+    "group()",
+    'method="gls"',
+    'score="cv"',
+}
 _BATCH = 1 << 16
 
 

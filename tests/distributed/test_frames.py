@@ -189,10 +189,11 @@ def test_geoparquet_shuffled_and_on_each_local_scheduler(soil, tmp_path):
     ddf, options = dgpd.read_parquet(tmp_path), {"max_lag": 50, "covariates": "kind", "by": "day"}
     threads = gv.variogram(ddf, "z", workers=3, **options)
     assert_same(threads, soil.vario.variogram("z", **options))
-    with dask.config.set(scheduler="synchronous"):
-        pd.testing.assert_frame_equal(
-            gv.variogram(ddf, "z", **options).table, threads.table, check_exact=True
-        )
+    for scheduler in ("synchronous", lambda graph, keys, **_: dask.get(graph, keys)):
+        with dask.config.set(scheduler=scheduler):
+            pd.testing.assert_frame_equal(
+                gv.variogram(ddf, "z", **options).table, threads.table, check_exact=True
+            )
 
 
 def test_only_the_borders_of_neighbours_meet():
@@ -282,13 +283,20 @@ def test_bad_data(soil, monkeypatch):
         gv.variogram(partitioned(soil, sort=False), "z")
 
 
-def test_partitions_that_change_between_passes_are_refused(soil):
-    seeds = itertools.count()
-    ddf = partitioned(soil).map_partitions(
-        lambda part: part.sample(50, random_state=next(seeds)), meta=soil[:0]
-    )
-    with pytest.raises(ValueError, match="persist"):
-        gv.variogram(ddf, "z")
+def test_each_partition_is_read_once_and_no_file_is_left(soil, tmp_path):
+    sizes = []
+
+    def noted(part):
+        sizes.append(len(part))
+        return part
+
+    ddf = partitioned(soil).map_partitions(noted, meta=soil[:0])
+    with dask.config.set(temporary_directory=str(tmp_path)):
+        gv.variogram(ddf, "z", trend=1, distance="geodesic")
+        assert sizes == [300] * 5
+        with pytest.raises(ValueError, match="No pair"):
+            gv.variogram(ddf, "z", max_lag=1e-6)
+    assert not list(tmp_path.iterdir())
 
 
 def test_progress_bar_only_when_asked(soil, capsys):

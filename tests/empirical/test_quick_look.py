@@ -157,8 +157,16 @@ def test_the_result_is_about_the_drawn_pairs():
         gv.SampleVariogram.from_table(table, tolerance=22.5).fit("exponential").range
     )
     assert 150 < quick.fit("exponential", method="gls").range < 500
-    with pytest.raises(ValueError, match="needs every pair"):
-        quick._whole("influence()")
+    for method in (quick.influence, quick.envelope, quick.diagnose):
+        with pytest.raises(ValueError, match="needs every pair"):
+            method()
+
+
+def test_other_views_show_the_drawn_pairs():
+    quick = survey(500).vario.variogram("z", n_lags=3, sample=369)
+    assert "369 pairs" in repr(quick.inspect())
+    assert quick.explore(lag=1).get_root().render().count('"LineString"') == 123
+    assert len(quick.plot_hscatter(lag=1).axes[0].collections[0].get_offsets()) in (123, 246)
 
 
 def test_groups_kept_apart_share_the_sample():
