@@ -141,33 +141,43 @@ def no_sill(curve: Curve) -> Finding | None:
     )
 
 
+def _dip(curve: Curve, least: float) -> tuple[int, int] | None:
+    """The first peak and trough, if gamma falls between them by this share of the peak."""
+    if len(curve.gamma) < LEAST_CLASSES:
+        return None
+    # The peak is taken at the bottom of its error bar and the trough at the top.
+    lows, highs = curve.gamma * (1 - curve.error), curve.gamma * (1 + curve.error)
+    # A wave's trough lies well beyond its peak, unlike the teeth that a regular grid leaves.
+    before = np.maximum(np.searchsorted(curve.distance, curve.distance / 1.3, side="right") - 1, 0)
+    drops = np.maximum.accumulate(lows)[before] - highs
+    trough = int(np.argmax(drops >= 0.7 * drops.max()))
+    while trough + 1 < len(drops) and highs[trough + 1] < highs[trough]:
+        trough += 1
+    peak = int(np.argmax(lows[: before[trough] + 1]))
+    # A stationary field sags by chance too, but seldom so far, or down and up again.
+    returns = lows[trough:].max() - highs[trough] > drops[trough] / 4
+    deep = drops[trough] > (0.75 if returns else 1.6) * least * curve.gamma[peak] > 0
+    return (peak, trough) if peak and deep else None
+
+
 def hole_effect(table: pd.DataFrame, source: Source, extent: float) -> Finding | None:
     """A peak and then a trough, over all directions or, more deeply, in one."""
-    parts = [("", Curve.of(table, source, extent), 0.2)]
-    if "azimuth" in table and table["azimuth"].nunique() > 1:
+    parts = [("Gamma", Curve.of(table, source, extent), 0.2)]
+    if "azimuth" in table:
         alone = replace(source, directions=None)
-        parts += [
-            (f"At {a:g}°, ", Curve.of(rows, alone, extent), 0.4) for a, rows in table.groupby("azimuth")
+        each = [
+            (f"At {a:g}°, gamma", Curve.of(rows, alone, extent), 0.4) for a, rows in table.groupby("azimuth")
         ]
-    elif "azimuth" in table:
-        parts = [("", parts[0][1], 0.3)]
-    for where, curve, least in parts:
-        if len(curve.gamma) < LEAST_CLASSES:
-            continue
-        # The peak is taken at the bottom of its error bar and the trough at the top.
-        lows, highs = curve.gamma * (1 - curve.error), curve.gamma * (1 + curve.error)
-        trough = int(np.argmax(np.maximum.accumulate(lows) - highs))
-        peak = int(np.argmax(lows[: trough + 1]))
-        drop, top = lows[peak] - highs[trough], curve.gamma[peak]
-        # A stationary field sags by chance too, but seldom so far, or down and up again.
-        returns = lows[trough:].max() - highs[trough] > drop / 4
-        if peak and top > 0 and drop > (0.75 if returns else 1.6) * least * top:
+        # Directions that differ make a dip of their own, wherever their shares of the pairs shift.
+        parts = parts * any(_dip(curve, 0.2) for _, curve, _ in each) + each
+    for subject, curve, least in parts:
+        if dip := _dip(curve, least):
+            peak, trough = dip
             return Finding(
                 "hole_effect",
                 "note",
                 "There is a hole effect: gamma falls after a peak, as it does for a pattern that repeats.",
-                f"{where}{'g' if where else 'G'}amma falls from {curve.at(peak)} to {curve.at(trough)}, "
-                "which is near the pattern's spacing.",
+                f"{subject} falls from {curve.at(peak)} to {curve.at(trough)}, near the pattern's spacing.",
                 f'Try v.fit("hole_effect"), or keep to the rise with max_lag={curve.distance[peak]:.5g}.',
             )
     return None

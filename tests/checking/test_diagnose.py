@@ -8,6 +8,7 @@ import pytest
 
 import geovario as gv
 from tests.checking import fields
+from tests.support import frame
 
 FOUR = [0, 45, 90, 135]
 
@@ -132,3 +133,16 @@ def test_the_reprs_keep_whole_sentences_and_it_pickles():
     for text in found.table["finding"]:
         assert text in repr(found)
         assert text in found._repr_html_()
+
+
+def test_a_hole_effect_names_the_first_trough():
+    h = np.arange(1.0, 41)
+    table = pd.DataFrame({"distance": h, "gamma": 1.2 - np.cos(h * np.pi / 5) * (1 + h / 400)})
+    found = gv.SampleVariogram.from_table(table).diagnose().table.set_index("check")
+    assert re.search(r"at 5 to \S+ at 10,", found["evidence"]["hole_effect"])
+
+
+def test_the_teeth_of_a_grids_variogram_are_not_a_hole_effect():
+    walks = np.random.default_rng(0).normal(size=(40, 40)).cumsum(axis=0)
+    gdf = frame(np.indices(walks.shape).reshape(2, -1).T, z=walks.ravel())
+    assert "hole_effect" not in findings(gdf, azimuth=[0, 90]).index
