@@ -20,6 +20,7 @@ from .support import Estimate, Support
 from .whole import Whole
 
 MAX_NEIGHBORS = 1_000
+_CACHED = 5_000  # sites that stay in a processor's cache in any case
 _BURST = 2e9  # operations between two chances to stop
 
 
@@ -65,6 +66,13 @@ class Local:
         """How many targets of this many points to take at a time."""
         most = 2048 * 128 // max(self.neighbors or 512, 128)
         return max(most // points, 8 if points <= 1024 else 1)
+
+    def route(self, places: Places, runner: Runner) -> Ints:
+        """An order to visit these targets in, such that the sites of each are still in the cache."""
+        if len(self.sites) < _CACHED:
+            return np.arange(len(places))
+        slots = Blocks.build(places, runner).rows
+        return slots[slots >= 0]
 
     def widened(self, neighbors: int) -> Local:
         return replace(self, neighbors=max(self.neighbors or 0, neighbors))

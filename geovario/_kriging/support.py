@@ -48,7 +48,3 @@ class Estimate(NamedTuple):
     variance: Floats
     #: The bits of `layout` for what went wrong.
     trouble: Ints
-
-    @classmethod
-    def join(cls, parts: list[Estimate]) -> Estimate:
-        return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

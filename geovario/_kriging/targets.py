@@ -79,10 +79,12 @@ class Targets:
         """Do some work on each batch of targets, and yield its rows and the result."""
         if not len(self.rows):
             return
-        system, halvings = problem.system(self.xy[:, self.rows]), self._halvings(problem)
+        xy = self.xy[:, self.rows]
+        system, halvings = problem.system(xy), self._halvings(problem)
+        order = system.route(Places(xy), problem.runner) if isinstance(system, Local) else slice(None)
         tasks: list[tuple[int, Ints]] = []
         for level in np.flatnonzero(np.bincount(halvings)).tolist():
-            rows, step = self.rows[halvings == level], system.batch(1 << level)
+            rows, step = self.rows[order][halvings[order] == level], system.batch(1 << level)
             tasks += [(level, rows[start : start + step]) for start in range(0, len(rows), step)]
         free = problem.options.neighbors is None and problem.options.radius is None
 

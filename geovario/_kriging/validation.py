@@ -201,17 +201,17 @@ def _hold_out(problem: Problem, fold: Ints) -> tuple[Floats, Floats, Floats, Int
     if isinstance(system, Whole):
         estimate = system.held_out(fold, problem.runner)
     else:
-        local, step = system, system.batch(1)
+        local, step, order = system, system.batch(1), system.route(system.sites.places, problem.runner)
 
         def work(start: int, tick: Tick) -> Estimate:
-            chosen = np.arange(start, min(start + step, count))
+            chosen = order[start : start + step]
             part = local.held_out(chosen, fold[chosen], tick)
             tick(len(chosen))
             return part
 
-        estimate = Estimate.join(
-            list(problem.runner.map(work, range(0, count, step), total=count, label="Validating"))
-        )
+        parts = problem.runner.map(work, range(0, count, step), total=count, label="Validating")
+        back = np.argsort(order)
+        estimate = Estimate(*(np.concatenate(arrays)[back] for arrays in zip(*parts, strict=True)))
     site, rows = problem.site, problem.rows
     trouble = estimate.trouble[site]
     # The trend fitted to all samples has seen the one held out, so it must not fill in here.

@@ -52,6 +52,14 @@ def test_each_fold_is_kriged_from_the_others(model, given, meant, scheme, neighb
     assert_allclose(table["zscore"], table["residual"] / np.sqrt(table["variance"]))
 
 
+def test_large_data_is_validated_locally_row_by_row():
+    data = survey(6000)
+    table = data.vario.cross_validate("z", MODEL).table
+    for row in (0, 2500, 5999):
+        alone = data.drop(index=row).vario.krige("z", data.iloc[[row]], MODEL)
+        assert_allclose(columns(table)[:, [row]], columns(alone))
+
+
 def test_random_folds_are_even_and_repeat_with_the_seed():
     first, again, other = (
         DATA.vario.cross_validate("z", MODEL, folds=4, rng=seed).table["fold"] for seed in (1, 1, 2)

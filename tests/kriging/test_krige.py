@@ -371,6 +371,12 @@ def test_large_data_is_local_and_the_same_on_any_number_of_threads():
     )
 
 
+def test_targets_keep_their_rows_when_visited_in_another_order():
+    data, targets = survey(6000), survey(3000, seed=2)
+    result = columns(data.vario.krige("z", targets, MODEL))
+    assert_allclose(result[:, ::300], columns(data.vario.krige("z", targets[::300], MODEL)))
+
+
 def test_a_global_solve_in_several_panels(monkeypatch):
     data = survey(300)
     expected = columns(data.vario.krige("z", TARGETS, MODEL, trend=1))
