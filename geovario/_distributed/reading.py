@@ -168,7 +168,8 @@ def _as_series(frame: Any, column: Column) -> Any:
     if callable(column) or not pd.api.types.is_hashable(found) or hasattr(found, "__dask_graph__"):
         raise TypeError(
             "On a Dask frame, a column is a label, a Dask Series or a callable that returns one, not a "
-            f"{type(found).__module__.partition('.')[0]} {type(found).__name__}. Add the values to the frame, then name them."
+            f"{type(found).__module__.partition('.')[0]} {type(found).__name__}. "
+            "Add the values to the frame, then name them."
         )
     return None
 
