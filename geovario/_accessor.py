@@ -9,6 +9,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 import geopandas as gpd
 import pandas as pd
 
+from ._distributed.accessor import register
 from ._empirical.anisotropy import anisotropy
 from ._empirical.cloud import cloud
 from ._empirical.correlogram import correlogram
@@ -72,3 +73,4 @@ class VarioAccessor:
 
 
 pd.api.extensions.register_dataframe_accessor("vario")(VarioAccessor)
+register()

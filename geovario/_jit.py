@@ -21,14 +21,16 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
+_COMPILED_IN = ("_pairs/kernels/*.py", "_pairs/layout.py", "_kriging/layout.py", "_models/shapes.py")
+
 
 @functools.cache
 def _fingerprint(folder: Path) -> str:
-    """A digest of the kernel sources in a folder, and of the pair kernels that any kernel may call."""
+    """A digest of the kernels in a folder, and of everything that kernels compile in from elsewhere."""
     digest = hashlib.sha256(Path(__file__).read_bytes())
-    for place in sorted({folder, Path(__file__).parent / "_pairs" / "kernels"}):
-        for path in sorted(place.glob("*.py")):
-            digest.update(path.read_bytes())
+    shared = [path for pattern in _COMPILED_IN for path in Path(__file__).parent.glob(pattern)]
+    for path in sorted({*folder.glob("*.py"), *shared}):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:10]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import islice
 from operator import itemgetter
@@ -181,20 +181,9 @@ def _across(plan: Plan, one: Points, two: Points) -> Totals:
     totals = {}
     for code, rows in plan.kept_apart(both.groups):
         part = both if plan.pooled else both.take(rows)
-        totals[code] = plan.sums(part, _two_sided(part, int((rows < len(one.places)).sum()), plan.runner))
+        groups, split = part.groups - part.groups.min(), int((rows < len(one.places)).sum())
+        totals[code] = plan.sums(part, Blocks.build(part.places, plan.runner, groups=groups, split=split))
     return totals
-
-
-def _two_sided(points: Points, split: int, runner: Runner) -> Blocks:
-    """Blocks that pair the first ``split`` points with the rest, within groups that are all on both sides."""
-    if not np.ptp(points.groups):
-        return Blocks.build(points.places, runner, split=split)
-    sides = np.arange(len(points.groups)) >= split
-    blocks = Blocks.build(points.places, runner, groups=2 * points.groups + sides)
-    # The trees alternate between the sides. Send each leaf on the first side through the next tree.
-    ends, tree = np.unique(blocks.routes[:, 2], return_inverse=True)
-    leaves, tree = blocks.routes[tree % 2 == 0, 0], tree[tree % 2 == 0]
-    return replace(blocks, routes=np.column_stack([leaves, ends[tree], ends[tree + 1]]))
 
 
 def _total(own: tuple[Totals, Moments], *across: Totals) -> tuple[Totals, Moments]:

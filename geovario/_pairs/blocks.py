@@ -34,10 +34,10 @@ class Blocks:
         """Sort places into leaves, to pair each place with every other.
 
         With ``groups`` (codes from 0) only places of one group pair up. With ``split`` only the first
-        that many places pair with the rest.
+        that many places pair with the rest, and every group must have places on both sides.
         """
         if split is not None:
-            groups = (np.arange(len(places)) >= split).astype(np.int64)
+            groups = 2 * (0 if groups is None else groups) + (np.arange(len(places)) >= split)
         points = np.zeros((len(places), 4))
         if places.ellipsoid is None:
             points[:, :2] = places.coordinates.T
@@ -65,8 +65,10 @@ class Blocks:
         rows[np.arange(LEAF) < (nodes[own, 1] - nodes[own, 0])[:, None]] = points[:, 3]
         routes = np.column_stack([own, own, np.repeat(ends, leaves)])
         if split is not None:
-            routes = routes[: leaves[0]]
-            routes[:, 1:] = ends[0], ends[-1]
+            # The trees alternate between the sides. Each leaf on the first goes through the next tree.
+            tree = np.repeat(np.arange(len(leaves)), leaves)
+            own, tree = own[tree % 2 == 0], tree[tree % 2 == 0]
+            routes = np.column_stack([own, ends[tree], ends[tree + 1]])
         return cls(places, nodes, boxes, routes, rows.ravel())
 
     def arrange(self, fields: Floats) -> Floats:

@@ -74,8 +74,6 @@ class LabelArray(extensions.ExtensionArray):  # type: ignore[misc]
         return self._labels == _comparable(other)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        if np.dtype(dtype).kind == "U":
-            return np.array([str(label) for label in self._labels], dtype=dtype)
         return np.array(self._labels, dtype=dtype) if copy else np.asarray(self._labels, dtype=dtype)
 
     def __arrow_array__(self, type: Any = None) -> Any:
@@ -86,6 +84,11 @@ class LabelArray(extensions.ExtensionArray):  # type: ignore[misc]
     @property
     def nbytes(self) -> int:
         return int(self._labels.nbytes)
+
+    def astype(self, dtype: Any, copy: bool = True) -> Any:
+        if isinstance(dtype, LabelDtype):
+            return super().astype(dtype, copy)
+        return pd.Series(self._labels, dtype=object).astype(dtype).values.copy()
 
     def isna(self) -> Any:
         return pd.isna(self._labels)

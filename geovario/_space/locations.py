@@ -17,6 +17,8 @@ from .geography import check_angles, geography
 
 def frame_problem(frame: object, name: str = "The data") -> str | None:
     """Why this is not a GeoDataFrame with an active geometry, and the fix."""
+    if hasattr(type(frame), "__dask_graph__"):
+        return f"{name} is a Dask frame, which only variogram takes. Bring it into memory with .compute()."
     if not isinstance(frame, gpd.GeoDataFrame):
         return (
             f"{name} must be a GeoDataFrame, not a {type(frame).__name__}. Make one with "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Places:
     def join(self, other: Places) -> Places:
         return replace(self, coordinates=np.hstack([self.coordinates, other.coordinates]))
 
-    @property
+    @cached_property
     def rounding(self) -> float:
         """How far the rounding of coordinates can move a distance."""
         if self.ellipsoid is not None:
