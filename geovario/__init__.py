@@ -2,6 +2,8 @@
 
 from . import datasets
 from ._accessor import VarioAccessor
+from ._checking.envelope import Envelope
+from ._checking.findings import Diagnosis
 from ._checks import VarioWarning
 from ._empirical.anisotropy import Anisotropy, anisotropy
 from ._empirical.cloud import VariogramCloud, cloud
@@ -13,6 +15,7 @@ from ._empirical.sample import SampleVariogram
 from ._empirical.surface import VariogramSurface, surface
 from ._empirical.variogram import variogram
 from ._grids.verbs import grid_covariogram, grid_variogram
+from ._interactive.page import Inspector
 from ._io.rasters import to_geotiff, to_xarray
 from ._io.reading import read_points
 from ._kriging.grid import grid, plot_surface
@@ -45,9 +48,12 @@ __all__ = [
     "Covariogram",
     "CrossValidation",
     "Cubic",
+    "Diagnosis",
+    "Envelope",
     "Exponential",
     "Gaussian",
     "HoleEffect",
+    "Inspector",
     "Linear",
     "Matern",
     "Model",

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,6 +22,8 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
+#: To start an integer variable with. A literal would have its callees compiled twice, once for that value.
+ZERO = cast(int, np.int64(0))
 _COMPILED_IN = ("_pairs/kernels/*.py", "_pairs/layout.py", "_kriging/layout.py", "_models/shapes.py")
 
 

@@ -94,7 +94,7 @@ class Pairing:
             closest = 0.0
         else:
             closest = KDTree(points).query(points, k=[2])[0].min()
-        if closest > self.classes.max_lag:
+        if self.classes.max_lag < closest < np.inf:
             raise ValueError(
                 f"No two samples lie within max_lag, {length(self.classes.max_lag, units)}: the closest are "
                 f"{length(closest, units)} apart. Raise max_lag=, and check its units."

@@ -14,7 +14,7 @@ LEAF: Final = 32  # slots in a leaf; unused ones hold NaN, which fails every com
 TILE: Final = LEAF * LEAF  # pairs between two leaves
 
 # Rows of a tile.
-DISTANCE, SEMIDIFF, TERM, EAST, NORTH, CHOSEN = range(6)
+DISTANCE, SQUARE, TERM, CELL, EAST, NORTH, CHOSEN = range(7)
 
 # Terms summed beside the squared semidifference, for values a and b.
 NO_TERM: Final = 0

@@ -113,7 +113,8 @@ class PairSearch:
         """The five totals of each cell, task by task, for a caller that may stop early."""
         from .kernels.sums import add_tiles
 
-        slots = self.blocks.arrange(values[None] if other is None else np.array([values, other]))
+        first = self.blocks.arrange(values[None])
+        second = None if other is None else self.blocks.arrange(other[None])
         places, ellipsoid, sectors, layers = (
             self._slots,
             self.blocks.places.ellipsoid,
@@ -121,14 +122,29 @@ class PairSearch:
             self._layers,
         )
 
+        boxes = self.blocks.boxes[self.blocks.nodes[:, 3] == 1]
+
         def work(part: slice, tick: Tick) -> Floats:
             totals, tile = np.zeros((self.n_cells, 5)), new_tile()
             for tiles in self._tiles(part, tick):
                 for lookup, cells in layers:
                     out = np.zeros((cells.size, 5))
-                    add_tiles(places, tiles, ellipsoid, sectors, *lookup, slots, term or None, tile, out)
+                    add_tiles(
+                        places,
+                        boxes,
+                        tiles,
+                        ellipsoid,
+                        sectors,
+                        *lookup,
+                        first,
+                        second,
+                        term or None,
+                        tile,
+                        out,
+                    )
                     totals[cells[cells >= 0]] += out[cells.ravel() >= 0]
-            return totals
+            # The kernel sums whole squared differences, and their squares.
+            return totals * [1, 1, 0.5, 0.25, 1]
 
         return self._run(work, None)
 

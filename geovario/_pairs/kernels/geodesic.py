@@ -9,10 +9,27 @@ from __future__ import annotations
 import math
 from typing import TypeAlias
 
+import numpy as np
+
 from ..._jit import inline, kernel, step
 from ..._types import Floats
 from ..layout import WIDTH
-from .lanes import Lanes, bits, first_bit, lane, least, load, lowest, most, ramp, spread, sqrt, store, where
+from .lanes import (
+    Lanes,
+    add_product,
+    bits,
+    first_bit,
+    lane,
+    least,
+    load,
+    lowest,
+    most,
+    ramp,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
 #: The semi-major and semi-minor axes.
@@ -26,14 +43,14 @@ _OPPOSITE = 0.97  # 160 degrees
 @inline
 def _arc_over_chord(h: Lanes) -> Lanes:
     """asin(x) / x, for h = x² up to 0.04."""
-    tail = 35 / 1152 + h * (63 / 2816 + h * (231 / 13312))
-    return 1.0 + h * (1 / 6 + h * (3 / 40 + h * (5 / 112 + h * tail)))
+    tail = add_product(5 / 112, h, add_product(35 / 1152, h, add_product(63 / 2816, h, 231 / 13312)))
+    return add_product(1.0, h, add_product(1 / 6, h, add_product(3 / 40, h, tail)))
 
 
 @inline
 def _haversine(a: Vector, b: Vector) -> Lanes:
     x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
-    return 0.25 * (x * x + y * y + z * z)
+    return 0.25 * add_product(add_product(x * x, y, y), z, z)
 
 
 @inline
@@ -104,13 +121,17 @@ def _long(p: Vector, q: Vector, ellipsoid: Ellipsoid) -> tuple[Lanes, Vector]:
 
 
 @inline
+def regional(p: Vector, m: Vector, q: Vector, n: Vector) -> Lanes:
+    """The distance between places up to 23 degrees apart: the chord, bent through the normals' angle."""
+    return 2.0 * sqrt(_haversine(p, q)) * _arc_over_chord(_haversine(m, n))
+
+
+@inline
 def separation(p: Vector, m: Vector, q: Vector, n: Vector, ellipsoid: Ellipsoid) -> tuple[Lanes, Vector]:
     """The geodesic distance from p to q, whose normals are m and n, and a normal at their midpoint."""
-    h = _haversine(m, n)
-    # The chord, bent through the angle between the normals.
-    distance = 2.0 * sqrt(_haversine(p, q)) * _arc_over_chord(h)
+    distance = regional(p, m, q, n)
     x, y, z = m[0] + n[0], m[1] + n[1], m[2] + n[2]
-    far = h > _REGIONAL
+    far = _haversine(m, n) > _REGIONAL
     if bits(far):
         length, up = _long(p, q, ellipsoid)
         distance = where(far, length, distance)
@@ -141,7 +162,8 @@ def vector(places: Floats, row: int, column: int) -> Vector:
 @inline
 def repeated(places: Floats, row: int, column: int) -> Vector:
     """One position (row 0) or normal (row 3), in every lane."""
-    return spread(places[row, column]), spread(places[row + 1, column]), spread(places[row + 2, column])
+    at = np.uint64(column)
+    return spread(places[row, at]), spread(places[row + 1, at]), spread(places[row + 2, at])
 
 
 @kernel

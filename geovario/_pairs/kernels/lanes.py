@@ -68,6 +68,11 @@ def sqrt(lanes: Lanes) -> Lanes:
     return np.sqrt(lanes)
 
 
+def add_product(lanes: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    """lanes + a * b, in one instruction where the processor has it."""
+    return lanes + a * b
+
+
 def where(mask: Lanes, yes: Lanes, no: Lanes) -> Lanes:
     return np.where(mask, yes, no)
 
@@ -97,6 +102,10 @@ def highest(lanes: Lanes) -> float:
 def bits(mask: Lanes) -> int:
     """A mask as an integer, with lane 0 in the lowest bit."""
     return sum(int(on) << index for index, on in enumerate(mask))
+
+
+def count(mask: Lanes) -> int:
+    return int(mask.sum())
 
 
 def first_bit(word: int) -> int:
@@ -142,10 +151,10 @@ def _define(function: Any, result: Any, forms: list[tuple[Any, ...]], emit: Call
 
 
 def _intrinsic(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, lanes: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    def emit(builder: Any, *lanes: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(lanes))
         callee = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(callee, [lanes])
+        return builder.call(callee, lanes)
 
     return emit
 
@@ -166,6 +175,10 @@ def _fold(combine: Callable[..., Any]) -> Callable[..., Any]:
         return builder.extract_element(lanes, _INDEX(0))
 
     return emit
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -201,6 +214,14 @@ def _register() -> None:
     for name, symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">=")):
         _define(getattr(operator, name), _MASK, two, _compare(symbol))
     _define(operator.and_, _MASK, [(_MaskType, _MaskType)], build.and_)
+    _define(operator.xor, _MASK, [(_MaskType, _MaskType)], build.xor)
+    fused = _intrinsic("fmuladd")
+    _define(
+        add_product,
+        _LANES,
+        [(types.Any, _LanesType, types.Any)],
+        lambda builder, lanes, a, b: fused(builder, a, b, lanes),
+    )
     _define(abs, _LANES, one, _intrinsic("fabs"))
     _define(sqrt, _LANES, one, _intrinsic("sqrt"))
     _define(spread, _LANES, number, lambda builder, lanes: lanes)
@@ -212,12 +233,8 @@ def _register() -> None:
     _define(total, types.float64, one, _fold(build.fadd))
     _define(lowest, types.float64, one, _fold(_choose("<")))
     _define(highest, types.float64, one, _fold(_choose(">")))
-    _define(
-        bits,
-        types.int64,
-        [(_MaskType,)],
-        lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)),
-    )
+    _define(bits, types.int64, [(_MaskType,)], _bits)
+    _define(count, types.int64, [(_MaskType,)], lambda builder, mask: builder.ctpop(_bits(builder, mask)))
 
     place = (types.Array, types.Integer, types.Integer)
     for function, result, form, lower in (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import ZERO, kernel
 from ..._types import Floats, Ints
 from ..layout import DISTANCE, LEAF, TILE
 from .geodesic import Ellipsoid
@@ -39,7 +39,7 @@ def list_tiles(
         a, b = tiles[t, 0], tiles[t, 1]
         extent = fill(places, a, b, ellipsoid, sectors, tile)
         for sector in range(cells.shape[0]):
-            row, near, far = DISTANCE, extent[0], extent[1]
+            row, near, far = ZERO + DISTANCE, extent[0], extent[1]
             if sectors is not None:
                 row, near, far = choose(tile, extent, sectors, sector)
             if near > edges[-1] or far <= edges[0]:

@@ -2,94 +2,192 @@
 
 from __future__ import annotations
 
+import math
+from typing import TypeAlias
+
 import numpy as np
 
-from ..._jit import kernel, step
+from ..._jit import ZERO, inline, kernel, step
 from ..._types import Floats, Ints
-from ..layout import ABSOLUTE, DISTANCE, LEAF, RELATIVE, ROOT, SEMIDIFF, TERM, TILE, WIDTH
+from ..layout import ABSOLUTE, CELL, DISTANCE, LEAF, RELATIVE, ROOT, SQUARE, TERM, TILE, WIDTH
 from .geodesic import Ellipsoid
-from .lanes import first_bit, load, most, spread, sqrt, store, total, where
-from .tiles import choose, fill, locate, members
+from .lanes import Lanes, add_product, count, first_bit, load, most, spread, sqrt, store, total, where
+from .tiles import choose, fill, locate, members, nearby
+from .tree import box_distances
 
-# A vector pass per class beats sorting pairs one by one, up to this many classes in a tile.
-_PASSES = 10
+#: The running count, distance, squared difference, its square and the extra term of one class.
+Running: TypeAlias = tuple[int, Lanes, Lanes, Lanes, Lanes]
 
-
-@step
-def _fill_values(values: Floats, a: int, b: int, term: int | None, tile: Floats) -> None:
-    """Half the product of the differences in the first and last row of ``values``, and the extra term."""
-    last = values.shape[0] - 1
-    for column in range(0, LEAF, WIDTH):
-        u, v = load(values, 0, b * LEAF + column), load(values, last, b * LEAF + column)
-        for row in range(LEAF):
-            mine = spread(values[0, a * LEAF + row])
-            change, k = u - mine, row * LEAF + column
-            store(tile, SEMIDIFF, k, 0.5 * change * (v - spread(values[last, a * LEAF + row])))
-            if term is not None:
-                if term == ROOT:
-                    extra = sqrt(abs(change))
-                elif term == ABSOLUTE:
-                    extra = abs(change)
-                elif term == RELATIVE:
-                    ratio = 2.0 * change / most(u + mine, 1e-300)
-                    extra = ratio * ratio
-                else:
-                    extra = u * mine
-                store(tile, TERM, k, extra)
+# Vector passes beat sorting pairs one by one up to this many classes in a tile, or half as many where much
+# of the tile lies beyond the last class.
+_MOST_CLASSES = 32
+# What a tile may be missing, and how many slots ahead of the sums it is filled in.
+_NOTHING, _VALUES, _EVERYTHING = range(3)
+_AHEAD = 2
 
 
-@step
-def _add_by_class(
-    tile: Floats, row: int, edges: Floats, first: int, last: int, term: int | None, out: Floats, cell: int
+@inline
+def _compare(
+    values: Floats, other: Floats | None, i: int, j: int, term: int | None, tile: Floats, k: int
 ) -> None:
-    for interval in range(first, last + 1):
-        lower, upper = edges[interval], edges[interval + 1]
-        count = distances = semidiffs = squares = terms = spread(0.0)
-        for k in range(0, TILE, WIDTH):
-            distance, semidiff = load(tile, row, k), load(tile, SEMIDIFF, k)
-            inside = (distance > lower) & (distance <= upper)
-            count = where(inside, count + 1.0, count)
-            distances = where(inside, distances + distance, distances)
-            semidiffs = where(inside, semidiffs + semidiff, semidiffs)
-            squares = where(inside, squares + semidiff * semidiff, squares)
-            if term is not None:
-                terms = where(inside, terms + load(tile, TERM, k), terms)
-        out[cell + interval, 0] += total(count)
-        out[cell + interval, 1] += total(distances)
-        out[cell + interval, 2] += total(semidiffs)
-        out[cell + interval, 3] += total(squares)
-        out[cell + interval, 4] += total(terms)
+    """Store the squared differences from slot i to a leaf from slot j, and the extra term, from place k."""
+    mine = spread(values[0, np.uint64(i)])
+    for column in range(0, LEAF, WIDTH):
+        theirs = load(values, 0, j + column)
+        change = partner = theirs - mine
+        if other is not None:
+            partner = load(other, 0, j + column) - spread(other[0, np.uint64(i)])
+        store(tile, SQUARE, k + column, change * partner)
+        if term is not None:
+            if term == ROOT:
+                extra = sqrt(abs(change))
+            elif term == ABSOLUTE:
+                extra = abs(change)
+            elif term == RELATIVE:
+                ratio = 2.0 * change / most(theirs + mine, 1e-300)
+                extra = ratio * ratio
+            else:
+                extra = theirs * mine
+            store(tile, TERM, k + column, extra)
+
+
+@inline
+def _take(sums: Running, tile: Floats, row: int, k: int, lower: float, upper: float) -> Running:
+    """Add those of a leaf's worth of pairs, from place k, that lie in (lower, upper]."""
+    pairs, distances, squares, fourths, terms = sums
+    for column in range(0, LEAF, WIDTH):
+        distance, square = load(tile, row, k + column), load(tile, SQUARE, k + column)
+        inside = (distance > lower) & (distance <= upper)
+        pairs += count(inside)
+        distances = where(inside, distances + distance, distances)
+        squares = where(inside, squares + square, squares)
+        fourths = where(inside, add_product(fourths, square, square), fourths)
+        terms = where(inside, terms + load(tile, TERM, k + column), terms)
+    return pairs, distances, squares, fourths, terms
+
+
+@inline
+def _bank(out: Floats, cell: int, sums: Running, term: int | None) -> None:
+    row = np.uint64(cell)
+    out[row, 0] += sums[0]
+    out[row, 1] += total(sums[1])
+    out[row, 2] += total(sums[2])
+    out[row, 3] += total(sums[3])
+    if term is not None:
+        out[row, 4] += total(sums[4])
+
+
+@step
+def _add_four(
+    places: Floats,
+    values: Floats,
+    other: Floats | None,
+    a: int,
+    b: int,
+    ellipsoid: Ellipsoid | None,
+    term: int | None,
+    tile: Floats,
+    row: int,
+    missing: int,
+    edges: Floats,
+    first: int,
+    classes: int,
+    out: Floats,
+    cell: int,
+) -> None:
+    """Add up to four neighbouring classes in one pass, with their sums in registers.
+
+    What the tile is still missing is filled in a little ahead of the sums, which the processor then does
+    while it works on the square roots.
+    """
+    zero = spread(0.0)
+    s0 = s1 = s2 = s3 = (ZERO, zero, zero, zero, zero)
+    for slot in range(-_AHEAD if missing else 0, LEAF):
+        if missing and slot + _AHEAD < LEAF:
+            i, k = a * LEAF + slot + _AHEAD, (slot + _AHEAD) * LEAF
+            if missing == _EVERYTHING:
+                for column in range(0, LEAF, WIDTH):
+                    store(tile, DISTANCE, k + column, nearby(places, i, b * LEAF + column, ellipsoid))
+            _compare(values, other, i, b * LEAF, term, tile, k)
+        if slot >= 0:
+            s0 = _take(s0, tile, row, slot * LEAF, edges[first], edges[first + 1])
+            if classes > 1:
+                s1 = _take(s1, tile, row, slot * LEAF, edges[first + 1], edges[first + 2])
+            if classes > 2:
+                s2 = _take(s2, tile, row, slot * LEAF, edges[first + 2], edges[first + 3])
+            if classes > 3:
+                s3 = _take(s3, tile, row, slot * LEAF, edges[first + 3], edges[first + 4])
+    _bank(out, cell + first, s0, term)
+    if classes > 1:
+        _bank(out, cell + first + 1, s1, term)
+    if classes > 2:
+        _bank(out, cell + first + 2, s2, term)
+    if classes > 3:
+        _bank(out, cell + first + 3, s3, term)
 
 
 @step
 def _add_by_pair(
+    term: int | None,
     tile: Floats,
     row: int,
     edges: Floats,
     guide: Ints,
     per_unit: float,
-    term: int | None,
     out: Floats,
     cell: int,
 ) -> None:
+    # Finding every pair's class first lets the processor see early which sums touch the same memory.
+    found = 0
     for start in range(0, TILE, 64):
         word = members(tile, row, start, edges[0], edges[-1])
         while word:
-            k = np.uint64(start + first_bit(word))
+            k = start + first_bit(word)
             word &= word - 1
-            distance, semidiff = tile[np.uint64(row), k], tile[SEMIDIFF, k]
-            place = np.uint64(cell + locate(distance, edges, guide, per_unit))
-            out[place, 0] += 1.0
-            out[place, 1] += distance
-            out[place, 2] += semidiff
-            out[place, 3] += semidiff * semidiff
-            if term is not None:
-                out[place, 4] += tile[TERM, k]
+            interval = locate(tile[np.uint64(row), np.uint64(k)], edges, guide, per_unit)
+            tile[CELL, np.uint64(found)] = (cell + interval) * TILE + k
+            found += 1
+    for pair in range(found):
+        packed = int(tile[CELL, np.uint64(pair)])
+        place, slot = np.uint64(packed // TILE), np.uint64(packed % TILE)
+        square = tile[SQUARE, slot]
+        out[place, 0] += 1.0
+        out[place, 1] += tile[np.uint64(row), slot]
+        out[place, 2] += square
+        out[place, 3] += square * square
+        if term is not None:
+            out[place, 4] += tile[TERM, slot]
+
+
+@inline
+def _reach(boxes: Floats, a: int, b: int, ellipsoid: Ellipsoid | None) -> tuple[float, float]:
+    """Distances that enclose those between two leaves, from their boxes; infinite past the regional."""
+    gap, span = box_distances(boxes, a, b)
+    near, far = math.sqrt(gap) * (1 - 1e-9), math.sqrt(span) * (1 + 1e-9)
+    if ellipsoid is not None:
+        # No geodesic bends more tightly than this circle. The boxes were turned, and so rounded.
+        diameter, rounding = 1.98 * ellipsoid[1] ** 2 / ellipsoid[0], 1e-14 * ellipsoid[0]
+        near = near - rounding if near > rounding else 0.0
+        far = diameter * math.asin(far / diameter) + rounding if far < 0.19 * diameter else np.inf
+    return near, far
+
+
+@inline
+def _classes(near: float, far: float, edges: Floats, guide: Ints, per_unit: float) -> tuple[int, int, bool]:
+    """The run of intervals between two distances, and whether it is short enough for vector passes."""
+    if near > edges[-1] or far <= edges[0]:
+        return 0, 0, True
+    first = locate(near, edges, guide, per_unit)
+    if far > edges[-1]:
+        return first, edges.shape[0] - 1, edges.shape[0] - 1 - first <= _MOST_CLASSES // 2
+    last = locate(far, edges, guide, per_unit)
+    return first, last + 1, last - first < _MOST_CLASSES
 
 
 @kernel
 def add_tiles(
     places: Floats,
+    boxes: Floats,
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
     sectors: Floats | None,
@@ -97,28 +195,50 @@ def add_tiles(
     guide: Ints,
     per_unit: float,
     values: Floats,
+    other: Floats | None,
     term: int | None,
     tile: Floats,
     out: Floats,
 ) -> None:
-    """Add to each row of ``out`` (sector by interval) the count, distance, semidiff, its square and term."""
+    """Add to each row of ``out``, sector by interval, the five totals of `Running`."""
     intervals = edges.shape[0] - 1
     for t in range(tiles.shape[0]):
         a, b = tiles[t, 0], tiles[t, 1]
-        extent = fill(places, a, b, ellipsoid, sectors, tile)
-        filled = False
+        row, missing = ZERO + DISTANCE, ZERO + _VALUES
+        if sectors is None:
+            near, far = _reach(boxes, a, b, ellipsoid)
+            if a != b and far < np.inf and _classes(near, far, edges, guide, per_unit)[2]:
+                missing = _EVERYTHING
+        if missing != _EVERYTHING:
+            extent = fill(places, a, b, ellipsoid, sectors, tile)
+            near, far = extent[0], extent[1]
         for sector in range(out.shape[0] // intervals):
-            row, near, far = np.int64(DISTANCE), extent[0], extent[1]
             if sectors is not None:
-                row, near, far = choose(tile, extent, sectors, sector)  # type: ignore[assignment]
-            if near > edges[-1] or far <= edges[0]:
+                row, near, far = choose(tile, extent, sectors, sector)
+            first, stop, few = _classes(near, far, edges, guide, per_unit)
+            cell = sector * intervals
+            if not few:
+                for slot in range(LEAF if missing else 0):
+                    _compare(values, other, a * LEAF + slot, b * LEAF, term, tile, slot * LEAF)
+                _add_by_pair(term, tile, row, edges, guide, per_unit, out, cell)
+                missing = _NOTHING
                 continue
-            if not filled:
-                _fill_values(values, a, b, term, tile)
-                filled = True
-            first = locate(near, edges, guide, per_unit)
-            last = intervals - 1 if far > edges[-1] else locate(far, edges, guide, per_unit)
-            if last - first < _PASSES:
-                _add_by_class(tile, int(row), edges, first, last, term, out, sector * intervals)
-            else:
-                _add_by_pair(tile, int(row), edges, guide, per_unit, term, out, sector * intervals)
+            for start in range(first, stop, 4):
+                _add_four(
+                    places,
+                    values,
+                    other,
+                    a,
+                    b,
+                    ellipsoid,
+                    term,
+                    tile,
+                    row,
+                    missing,
+                    edges,
+                    start,
+                    stop - start,
+                    out,
+                    cell,
+                )
+                missing = _NOTHING

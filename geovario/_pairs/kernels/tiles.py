@@ -11,11 +11,28 @@ import numpy as np
 from ..._jit import inline, step
 from ..._types import Floats, Ints
 from ..layout import CHOSEN, DISTANCE, EAST, LEAF, NORTH, TILE, WIDTH
-from .geodesic import Ellipsoid, heading, repeated, separation, vector
-from .lanes import bits, highest, least, load, lowest, most, spread, sqrt, store, where
+from .geodesic import Ellipsoid, heading, regional, repeated, separation, vector
+from .lanes import Lanes, bits, highest, least, load, lowest, most, spread, sqrt, store, where
 
 #: The least and greatest distance, east offset and north offset in a tile.
 Extent = tuple[float, float, float, float, float, float]
+
+
+@inline
+def _planar(places: Floats, i: int, j: int) -> tuple[Lanes, Lanes, Lanes]:
+    dx = load(places, 0, j) - spread(places[0, np.uint64(i)])
+    dy = load(places, 1, j) - spread(places[1, np.uint64(i)])
+    return sqrt(dx * dx + dy * dy), dx, dy
+
+
+@inline
+def nearby(places: Floats, i: int, j: int, ellipsoid: Ellipsoid | None) -> Lanes:
+    """The distances that `fill` gives from slot i to eight slots from j, if they are known to be regional."""
+    if ellipsoid is None:
+        return _planar(places, i, j)[0]
+    return regional(
+        repeated(places, 0, i), repeated(places, 3, i), vector(places, 0, j), vector(places, 3, j)
+    )
 
 
 @step
@@ -30,8 +47,7 @@ def fill(
         for column in range(0, LEAF, WIDTH):
             j, k = b * LEAF + column, row * LEAF + column
             if ellipsoid is None:
-                dx, dy = load(places, 0, j) - spread(places[0, i]), load(places, 1, j) - spread(places[1, i])
-                distance = sqrt(dx * dx + dy * dy)
+                distance, dx, dy = _planar(places, i, j)
             if ellipsoid is not None:
                 p, q = repeated(places, 0, i), vector(places, 0, j)
                 distance, up = separation(p, repeated(places, 3, i), q, vector(places, 3, j), ellipsoid)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._jit import inline, kernel, step
+from ..._jit import ZERO, inline, kernel, step
 from ..._types import Floats, Ints
 from ..layout import LEAF
 
@@ -56,7 +56,7 @@ def grow(rows: Floats, nodes: Ints, boxes: Floats, first: int, last: int) -> Non
     """
     for node in range(first, last):
         start, stop, leaf, leaves = nodes[node, 0], nodes[node, 1], nodes[node, 2], nodes[node, 3]
-        longest, span = 0, -1.0
+        longest, span = ZERO, -1.0
         for axis in range(3):
             low, high = np.inf, -np.inf
             for k in range(start, stop):
@@ -76,6 +76,19 @@ def grow(rows: Floats, nodes: Ints, boxes: Floats, first: int, last: int) -> Non
             nodes[right, 2], nodes[right, 3] = leaf + half, leaves - half
 
 
+@inline
+def box_distances(boxes: Floats, first: int, second: int) -> tuple[float, float]:
+    """The squares of the least and greatest distance between two boxes."""
+    gap, span = 0.0, 0.0
+    for axis in range(3):
+        a = boxes[second, axis] - boxes[first, 3 + axis]
+        b = boxes[first, axis] - boxes[second, 3 + axis]
+        apart, across = (a, b) if a > b else (b, a)
+        gap += apart * apart if apart > 0.0 else 0.0
+        span += across * across
+    return gap, span
+
+
 @kernel
 def walk(
     nodes: Ints, boxes: Floats, routes: Ints, near: float, far: float, counts: Ints, tiles: Ints
@@ -89,13 +102,7 @@ def walk(
     for route in range(routes.shape[0]):
         own, node, before = routes[route, 0], routes[route, 1], found
         while node < routes[route, 2]:
-            gap, span = 0.0, 0.0
-            for axis in range(3):
-                a = boxes[node, axis] - boxes[own, 3 + axis]
-                b = boxes[own, axis] - boxes[node, 3 + axis]
-                apart, across = (a, b) if a > b else (b, a)
-                gap += apart * apart if apart > 0.0 else 0.0
-                span += across * across
+            gap, span = box_distances(boxes, own, node)
             leaves = nodes[node, 3]
             if gap <= far * far and span >= near * near:
                 if leaves > 1 and (span > far * far or gap < near * near):
