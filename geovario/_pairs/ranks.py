@@ -109,7 +109,7 @@ def median_differences(search: PairSearch, values: Floats, counts: Ints, guess: 
 def equal_count_edges(search: PairSearch, count: int) -> Floats:
     """Edges that share the pairs of a one-class search equally, as far as tied distances allow."""
     reach, rounding = search.classes.max_lag, search.blocks.places.rounding
-    fine = LagClasses.from_edges(np.linspace(0, reach, min(max(1024, 4 * count), MAX_CLASSES) + 1))
+    fine = LagClasses.from_edges(np.linspace(0, reach, min(max(100, 6 * count), MAX_CLASSES) + 1))
     sizes = (
         PairSearch(search.blocks, fine, None, search.runner).sums(np.zeros(len(search.blocks.places))).n_pairs
     )

@@ -4,12 +4,40 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._jit import ZERO, kernel
+from ..._jit import ZERO, kernel, step
 from ..._types import Floats, Ints
 from ..layout import DISTANCE, LEAF, TILE
 from .geodesic import Ellipsoid
 from .lanes import first_bit
 from .tiles import choose, fill, locate, members
+
+# Up to this many intervals in a tile, a pass for each beats looking up the class of every pair.
+_PASSES = 8
+
+
+@step
+def _list_between(
+    tile: Floats,
+    row: int,
+    bounds: tuple[float, float],
+    rows: Ints,
+    a: int,
+    b: int,
+    numbers: Ints,
+    distances: Floats,
+    found: int,
+) -> int:
+    """Append the rows and distances of a tile's pairs that lie within bounds, and return the new length."""
+    for start in range(0, TILE, 64):
+        word = members(tile, row, start, bounds[0], bounds[1])
+        while word:
+            k, slot = np.uint64(start + first_bit(word)), np.uint64(found)
+            word &= word - 1
+            numbers[0, slot] = rows[np.uint64(a * LEAF) + k // np.uint64(LEAF)]
+            numbers[1, slot] = rows[np.uint64(b * LEAF) + k % np.uint64(LEAF)]
+            distances[slot] = tile[np.uint64(row), k]
+            found += 1
+    return found
 
 
 @kernel
@@ -32,7 +60,7 @@ def list_tiles(
     ``cells`` numbers the sectors by intervals, with -1 for a gap between classes. Returns how many
     tiles and how many pairs were done.
     """
-    found = 0
+    found = ZERO
     for t in range(tiles.shape[0]):
         if found + TILE * cells.shape[0] > distances.shape[0]:
             return t, found
@@ -44,16 +72,23 @@ def list_tiles(
                 row, near, far = choose(tile, extent, sectors, sector)
             if near > edges[-1] or far <= edges[0]:
                 continue
-            for start in range(0, TILE, 64):
-                word = members(tile, row, start, edges[0], edges[-1])
-                while word:
-                    k = start + first_bit(word)
-                    word &= word - 1
-                    distance, slot = tile[np.uint64(row), np.uint64(k)], np.uint64(found)
-                    cell = cells[np.uint64(sector), np.uint64(locate(distance, edges, guide, per_unit))]
-                    numbers[0, slot] = rows[np.uint64(a * LEAF + k // LEAF)]
-                    numbers[1, slot] = rows[np.uint64(b * LEAF + k % LEAF)]
-                    numbers[2, slot] = cell
-                    distances[slot] = distance
-                    found += cell >= 0
+            last = cells.shape[1] - 1 if far > edges[-1] else locate(far, edges, guide, per_unit)
+            first = locate(near, edges, guide, per_unit)
+            if last - first < _PASSES:
+                for interval in range(first, last + 1):
+                    if cells[sector, interval] >= 0:
+                        before, bounds = found, (edges[interval], edges[interval + 1])
+                        found = _list_between(tile, row, bounds, rows, a, b, numbers, distances, found)
+                        for slot in range(before, found):
+                            numbers[2, np.uint64(slot)] = cells[sector, interval]
+                continue
+            before, bounds = found, (edges[0], edges[-1])
+            listed = _list_between(tile, row, bounds, rows, a, b, numbers, distances, found)
+            for slot in range(before, listed):
+                source, target = np.uint64(slot), np.uint64(found)
+                cell = cells[sector, np.uint64(locate(distances[source], edges, guide, per_unit))]
+                if cell >= 0:
+                    numbers[0, target], numbers[1, target] = numbers[0, source], numbers[1, source]
+                    numbers[2, target], distances[target] = cell, distances[source]
+                    found += 1
     return tiles.shape[0], found
