@@ -11,7 +11,6 @@ myst_heading_anchors = 3
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
-autodoc_default_options = {"members": True, "inherited-members": True}
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 html_theme = "furo"

@@ -13,10 +13,9 @@ import pandas as pd
 from .._checks import generator, number, plural
 from .._empirical.estimators import TERMS, estimate
 from .._empirical.pairing import Pairing
-from .._empirical.source import Source
+from .._empirical.source import Source, SourcedResult
 from .._pairs.search import PairSearch
 from .._pairs.sets import check_permutations, shuffled_sums, shuffles
-from .._results import Result
 from .._running import Runner
 from .._types import Floats, Ints, Seed
 from .measures import gamma_of, variables
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Envelope(Result):
+class Envelope(SourcedResult):
     """A sample variogram beside the band that values with no spatial structure would give.
 
     Its ``table`` has each class's ``gamma``, the shuffles' median ``expected``, the band's ``low`` and
@@ -34,7 +33,6 @@ class Envelope(Result):
     is outside just when ``p_value`` is at most one minus the level.
     """
 
-    _source: Source
     #: The chance that values with no spatial structure stray as far from the middle, in any class.
     p_value: float
     _level: float

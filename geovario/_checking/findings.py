@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from .._empirical.source import Source
-from .._results import Result
+from .._empirical.source import SourcedResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +26,7 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis(Result):
+class Diagnosis(SourcedResult):
     """What a sample variogram says about its data, in plain words.
 
     Its ``table`` has a row for each finding, warnings first: ``check`` (a fixed name), ``level``
@@ -35,7 +34,6 @@ class Diagnosis(Result):
     no row.
     """
 
-    _source: Source
     _classes: pd.DataFrame
     #: Which checks could not be made, and why.
     _skipped: tuple[str, ...]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from .._empirical.estimators import RELATIVE_VARIANCE
 from .._empirical.pairing import Pairing
 from .._empirical.source import Source
 from .._fitting.doubts import shows_structure
@@ -63,7 +64,7 @@ class Curve:
         merged = key // np.ceil((key.max() + 1) / _MOST_CLASSES)
         sums = table[["distance", "gamma"]].mul(weights, axis=0).assign(n=weights).groupby(merged).sum()
         distance, gamma, n_pairs = sums[sums["n"] >= _USABLE_PAIRS].to_numpy(float).T
-        relative = {"cressie": 3.0, "dowd": 5.5, "madogram": 0.6}.get(source.estimator, 2.0)
+        relative = RELATIVE_VARIANCE[source.estimator]
         if source.estimator == "matheron" and "semidiff_var" in table and gamma.sum():
             # Long tails, and two variables that are little related, scatter more than Gaussian values.
             usual = (table["semidiff_var"] * weights).sum() / (

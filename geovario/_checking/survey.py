@@ -111,8 +111,10 @@ def suspect_samples(samples: Samples, suspects: Suspects, *, skewed: bool) -> Fi
 def skew(samples: Samples, clean: Samples) -> Finding | None:
     """Skew that is more than the work of a few suspects."""
     skews, without = _skewness(samples.centred()), _skewness(clean.centred())
+    # Mild skew that one wild value has multiplied many times over is that value's doing.
+    remains = without * np.sign(skews) > np.clip(0.12 * np.abs(skews), 0.6, 1.0)
     # The second limit is 2.5 standard errors, for small surveys.
-    marked = (np.abs(skews) > max(1.0, 2.5 * np.sqrt(6 / len(samples)))) & (without * np.sign(skews) > 0.6)
+    marked = (np.abs(skews) > max(1.0, 2.5 * np.sqrt(6 / len(samples)))) & remains
     if not marked.any():
         return None
     k = int(np.argmax(np.abs(skews) * marked))

@@ -13,12 +13,11 @@ from .._pairs.classes import LagOptions
 from .._pairs.directions import Directions
 from .._pairs.sampling import count_up_to, sample_pairs, share_out
 from .._pairs.search import Batch
-from .._results import Result
 from .._running import Runner
 from .._space.samples import Recipe, Samples
 from .._types import Column, Labels, Numbers, Seed
 from .pairing import MAX_PAIRS, Pairing, as_lines, check_sample
-from .source import Source
+from .source import Source, SourcedResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,19 +26,13 @@ _MOST_SEARCHED = 1_000_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VariogramCloud(Result):
+class VariogramCloud(SourcedResult):
     """A row for each pair: ``left``, ``right``, ``lag``, ``distance``, ``azimuth`` and ``semidiff``."""
 
-    _source: Source
     _pairing: Pairing
     _batch: Batch
     #: Says that this is a sample, if it is.
     _note: str
-
-    @property
-    def units(self) -> str | None:
-        """The units of its distances; None for coordinates with no CRS."""
-        return self._source.units
 
     def pairs(
         self,

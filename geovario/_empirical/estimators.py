@@ -22,6 +22,9 @@ TERMS = {
     "pairwise_relative": layout.RELATIVE,
 }
 
+#: N times the variance of an estimate from N independent Gaussian pairs, over its square.
+RELATIVE_VARIANCE = {"matheron": 2.0, "cressie": 3.0, "dowd": 5.5, "madogram": 0.6, "pairwise_relative": 2.0}
+
 
 def check_estimator(estimator: object, *, cross: bool = False) -> str:
     name = choice("estimator", estimator, TERMS)

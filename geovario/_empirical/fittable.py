@@ -18,6 +18,7 @@ from .._fitting.target import METHODS, Target
 from .._fitting.template import Bounds, Family, Fixed, Request
 from .._models.base import Model, Origin, check_model
 from .._types import Floats
+from .estimators import RELATIVE_VARIANCE
 from .paired import PairedResult
 
 
@@ -204,9 +205,8 @@ class Fittable(PairedResult):
         if source.n_samples is None or np.isnan(n_pairs).any() or source.cross:
             return None
         level = np.average(table["gamma"], weights=n_pairs)
-        # A squared semidifference of Gaussian values has a variance of 2 gamma², and more with long tails.
-        relative = {"cressie": 3.0, "dowd": 5.5, "madogram": 0.6}.get(source.estimator, 2.0)
-        if source.estimator == "matheron" and level > 0:
+        relative = RELATIVE_VARIANCE[source.estimator]
+        if source.estimator == "matheron" and level > 0:  # long tails add to it
             relative = max(
                 relative, np.average(table.get("semidiff_var", 0 * n_pairs), weights=n_pairs) / level**2
             )

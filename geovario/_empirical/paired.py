@@ -11,26 +11,19 @@ import numpy as np
 
 from .._checks import generator, integer
 from .._pairs.sampling import sample_pairs, share_out
-from .._results import Result
 from .._types import Ints, Numbers, Seed
 from .pairing import MAX_PAIRS, Pairing, as_lines, check_sample
-from .source import Source
+from .source import Source, SourcedResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PairedResult(Result):
+class PairedResult(SourcedResult):
     """A table with a row for each lag class, and the samples that it came from."""
 
-    _source: Source
     _pairing: Pairing | None = None
-
-    @property
-    def units(self) -> str | None:
-        """The units of its distances; None for coordinates with no CRS."""
-        return self._source.units
 
     @property
     def variance(self) -> float:

@@ -17,7 +17,7 @@ from .._fitting.whitening import Exact, Vecchia, White, earlier_neighbours
 from .._models.base import Model, Origin, check_model
 from .._pairs.classes import LagOptions
 from .._pairs.directions import Directions
-from .._running import Runner, usable_cores
+from .._running import Runner
 from .._space.places import Places
 from .._space.samples import Recipe, Samples
 from .._types import Column, Floats, Labels
@@ -107,7 +107,9 @@ def reml(
     span = (float(np.quantile(gaps[gaps > 0], 0.1)) if gaps.any() else diagonal / len(samples), diagonal)
     template = Template(Request(start, anisotropic, bounds, fixed), (span[0] / 3, 10 * diagonal), diagonal)
     basis, design = samples.data.design()
-    _check_template(template, len(samples) - design.shape[1], repeated=not gaps.all())
+    _check_template(
+        template, len(samples) - design.shape[1], repeated=pd.DataFrame(samples.data.xy.T).duplicated().any()
+    )
 
     columns = np.column_stack([design, samples.values])
     with runner.stages(math.inf, "Maximising the likelihood") as (quiet, tick):
@@ -157,11 +159,11 @@ def _shuffled_without_repeats(samples: Samples) -> Samples:
 
 
 def _gaps(places: Places) -> Floats:
-    """The distance from each place to the nearest other."""
+    """The distance to the nearest other place, from up to 20,000 of these shuffled places."""
     from scipy.spatial import KDTree
 
     points = places.coordinates[:3].T
-    return np.asarray(KDTree(points).query(points, k=[2])[0][:, 0])
+    return np.asarray(KDTree(points).query(points[:20_000], k=[2])[0][:, 0])
 
 
 def _check_template(template: Template, freedom: int, *, repeated: bool) -> None:
@@ -172,7 +174,7 @@ def _check_template(template: Template, freedom: int, *, repeated: bool) -> None
         )
     if freedom <= template.n_free:
         raise ValueError(
-            f"The model has {template.n_free} free parameters, but after the mean there are only "
+            f"The model has {template.n_free} free parameters, but the mean leaves only "
             f"{plural(freedom, 'sample')} to fit them to. Use more rows, or fix some parameters."
         )
     if not any(limit.high for limit in template.amounts) or not template.sill.high:
@@ -189,9 +191,7 @@ def _whiteners(
 ) -> tuple[Whitener, Whitener]:
     """A quick likelihood to survey with, and the one to report."""
     exact = Exact(places, columns) if count is None else None
-    neighbours = earlier_neighbours(
-        places, min(count or 30, len(places) - 1), runner.workers or usable_cores()
-    )
+    neighbours = earlier_neighbours(places, min(count or 30, len(places) - 1), runner)
     # The early points are far apart and speak for the long lags, so more of them are kept.
     some = np.unique((np.linspace(0, 1, _SURVEYED) ** 1.5 * (len(places) - 1)).astype(np.int64))
     rough = Vecchia(

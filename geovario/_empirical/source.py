@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._checks import plural
 from .._pairs.directions import Directions
+from .._results import Result
 from .._space.columns import as_numbers, by_label
 from .._space.samples import Recipe
 from .pairing import Pairing
@@ -59,6 +60,18 @@ class Source:
                 f"±{self.directions.tolerance:g}°" + ("" if band is None else f", bandwidth {band:g}")
             )
         return facts
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SourcedResult(Result):
+    """A result that has distances, and so units."""
+
+    _source: Source
+
+    @property
+    def units(self) -> str | None:
+        """The units of its distances; None for coordinates with no CRS."""
+        return self._source.units
 
 
 def read_table(table: pd.DataFrame) -> pd.DataFrame:

@@ -21,14 +21,13 @@ from .._fitting.template import Request
 from .._models.base import Model, Origin, check_model
 from .._pairs.classes import LagClasses
 from .._pairs.distance import azimuths, offsets
-from .._pairs.search import Batch
-from .._results import Result
+from .._pairs.search import Batch, PairSearch
 from .._running import Runner
 from .._space.samples import Recipe, Samples
 from .._space.units import length
 from .._types import Column, Floats, Ints, Labels
 from .pairing import Pairing
-from .source import Source
+from .source import Source, SourcedResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,20 +38,14 @@ _MOST_FITTED = 1500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VariogramSurface(Result):
+class VariogramSurface(SourcedResult):
     """A row for each square cell of offsets: ``dx``, ``dy``, ``distance``, ``n_pairs`` and ``gamma``.
 
     A pair is in the cell of its offset and in the opposite one, so the map is symmetric.
     """
 
-    _source: Source
     _max_lag: float
     _width: float
-
-    @property
-    def units(self) -> str | None:
-        """The units of its distances; None for coordinates with no CRS."""
-        return self._source.units
 
     @cached_property
     def _target(self) -> Target:
@@ -127,6 +120,23 @@ class SurfaceCells:
         )
         return np.asarray((row * (2 * self.rings + 1) + column + self.size // 2).astype(np.intp))
 
+    def totals(self, search: PairSearch, values: Floats) -> Floats:
+        """Each cell's count, summed distance and summed semidiff, over the pairs of a search."""
+        places = search.blocks.places
+        rounding = places.rounding if search.rounding is None else search.rounding
+
+        def add(batches: Iterator[Batch]) -> Floats:
+            totals = np.zeros((3, self.size))
+            for batch in batches:
+                _, east, north = offsets(places, batch.left, places, batch.right)
+                cell = self.locate(east, north, rounding)
+                semidiff = 0.5 * (values[batch.left] - values[batch.right]) ** 2
+                for total, weights in zip(totals, (None, batch.distance, semidiff), strict=True):
+                    total += np.bincount(cell, weights, self.size)
+            return totals
+
+        return np.asarray(sum(search.scan(add)))
+
 
 def surface_from_sums(source: Source, cells: SurfaceCells, totals: Floats) -> VariogramSurface:
     """The map from each cell's count, summed distance and summed semidiff, with each pair entered once."""
@@ -178,22 +188,10 @@ def surface(
     """
     recipe, runner = Recipe.from_options(trend, covariates, transform), Runner(workers, progress)
     samples = Samples.read(gdf, [column], recipe, units=units, distance=distance, by=by)
-    places, rounding = samples.places, samples.places.rounding
-    cells = SurfaceCells.from_options(max_lag, lag_width, places.diagonal())
+    cells = SurfaceCells.from_options(max_lag, lag_width, samples.places.diagonal())
     pairing = Pairing(samples, LagClasses.from_edges([0, cells.max_lag]), None, runner)
 
-    def add(batches: Iterator[Batch]) -> Floats:
-        totals = np.zeros((3, cells.size))
-        for batch in batches:
-            _, east, north = offsets(places, batch.left, places, batch.right)
-            cell = cells.locate(east, north, rounding)
-            for total, weights in zip(
-                totals, (None, batch.distance, samples.semidiffs(batch.left, batch.right)), strict=True
-            ):
-                total += np.bincount(cell, weights, cells.size)
-        return totals
-
-    totals = np.asarray(sum(pairing.search.scan(add)))
+    totals = cells.totals(pairing.search, samples.values)
     if not totals[0].any():
         pairing.refuse_empty()
     return surface_from_sums(Source.of(pairing, "matheron"), cells, totals)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,24 +57,34 @@ class Exact:
         )
 
 
-def earlier_neighbours(places: Places, count: int, workers: int) -> Ints:
+def earlier_neighbours(places: Places, count: int, runner: Runner) -> Ints:
     """For each place, the nearest of those before it; -1 where there are too few."""
     from scipy.spatial import KDTree
 
     points = places.coordinates[:3].T
     found = np.full((len(points), count), -1, dtype=np.int32)
+
+    # The threads are ours: those of KDTree.query outlive a Ctrl-C, and crash the interpreter.
+    def work(tree: KDTree, first: int, tick: Tick) -> None:
+        waiting, asked = np.arange(first, min(first + _CHUNK, tree.n)), 2 * count
+        while len(waiting):
+            near = tree.query(points[waiting], k=min(asked, tree.n))[1]
+            earlier = near < waiting[:, None]
+            firsts = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
+            found[waiting, : firsts.shape[1]] = np.take_along_axis(np.where(earlier, near, -1), firsts, 1)
+            waiting, asked = waiting[earlier.sum(axis=1) < np.minimum(count, waiting)], 2 * asked
+        tick(1)
+
     start = 1
     while start < len(points):
-        stop = min(max(start + min(start // 2, 50_000), start + 1), len(points))
-        tree, waiting, asked = KDTree(points[:stop]), np.arange(start, stop), 2 * count
-        while len(waiting):
-            near = tree.query(points[waiting], k=min(asked, stop), workers=workers)[1]
-            earlier = near < waiting[:, None]
-            best = np.take_along_axis(
-                np.where(earlier, near, -1), np.argsort(~earlier, axis=1, kind="stable")[:, :count], 1
+        # Most of each tree's points come before those that ask it.
+        stop = min(start + start // 2 + 1, len(points))
+        chunks = range(start, stop, _CHUNK)
+        list(
+            runner.map(
+                partial(work, KDTree(points[:stop])), chunks, total=len(chunks), label="Finding neighbours"
             )
-            found[waiting, : best.shape[1]] = best
-            waiting, asked = waiting[earlier.sum(axis=1) < np.minimum(count, waiting)], 2 * asked
+        )
         start = stop
     return found
 

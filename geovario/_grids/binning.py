@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,8 +11,7 @@ from .._empirical.surface import SurfaceCells
 from .._pairs.blocks import Blocks
 from .._pairs.classes import LagClasses
 from .._pairs.directions import Directions
-from .._pairs.distance import offsets
-from .._pairs.search import MAX_CELLS, Batch, PairSearch
+from .._pairs.search import MAX_CELLS, PairSearch
 from .._running import Runner
 from .._types import Floats, Ints
 
@@ -88,16 +86,4 @@ class MapBinning(Binning):
         return members
 
     def totals(self, search: PairSearch, values: Floats, term: int) -> Floats:
-        places = search.blocks.places
-
-        def add(batches: Iterator[Batch]) -> Floats:
-            totals = np.zeros((self.n_cells, 5))
-            for batch in batches:
-                _, east, north = offsets(places, batch.left, places, batch.right)
-                cell = self.cells.locate(east, north, self.rounding)
-                semidiff = 0.5 * (values[batch.left] - values[batch.right]) ** 2
-                for column, weights in enumerate((None, batch.distance, semidiff)):
-                    totals[:, column] += np.bincount(cell, weights, self.n_cells)
-            return totals
-
-        return np.asarray(sum(search.scan(add), np.zeros((self.n_cells, 5))))
+        return np.pad(self.cells.totals(search, values).T, ((0, 0), (0, 2)))

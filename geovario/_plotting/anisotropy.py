@@ -94,13 +94,13 @@ def plot_rose(
             label="longest lag",
         )
     ax.set_ylim(0, outer)
-    ax.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
+    ax.set_yticks([tick for tick in MaxNLocator(5).tick_values(0, outer) if 0 < tick < 0.92 * outer])
     ax.yaxis.set_major_formatter(lambda value, _: length(value, model.units))
     ax.set_rlabel_position((model.azimuth + 90) % 360)
     ax.set_thetagrids(range(0, 360, 45), ["N", "45°", "E", "135°", "S", "225°", "W", "315°"])
     ax.tick_params(labelsize=8)
-    ax.grid(color="#E0E0E0", linewidth=0.7)
-    ax.set_axisbelow(True)
+    ax.grid(color=GREY, alpha=0.25, linewidth=0.7)
+    ax.set_axisbelow("line")
     ax.legend(fontsize=8, frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.06))
     # The blank lines leave room for the N.
     titled(ax, title, note + "\n\n")

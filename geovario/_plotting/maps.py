@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._space.chart import Chart
 from .._space.geography import geography
 from .._space.lines import near_ends
 from .._types import Floats, Ints
+from .style import DIVERGING, GREY
 
 _UNIT_NAMES = {"metre": "m", "foot": "ft", "US survey foot": "us-ft", "degree": "°"}
 
@@ -76,6 +78,15 @@ def scatter(ax: Axes, flat: Floats, **style: Any) -> Any:
     style.setdefault("s", dot_size(flat.shape[1]))
     style.setdefault("linewidths", 0)
     return ax.scatter(flat[0], flat[1], rasterized=flat.shape[1] > 5000, **style)
+
+
+def map_residuals(ax: Axes, chart: Chart, flat: Floats, residuals: Floats) -> Any:
+    """Dots on a scale that is centred on 0, with the largest on top."""
+    order = np.argsort(np.abs(residuals))
+    edges = {"edgecolors": GREY, "linewidths": 0.25} if len(order) <= 3000 else {}
+    dots = scatter(ax, flat[:, order], c=residuals[order], cmap=DIVERGING, norm=CenteredNorm(), **edges)
+    frame_map(ax, chart, flat)
+    return dots
 
 
 def segments(chart: Chart, start: Floats, end: Floats, *, wrap: bool) -> tuple[Floats, Ints]:

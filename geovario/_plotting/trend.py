@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.tri import Triangulation
 
 from .._space.chart import Chart
 from .._types import Floats
-from .maps import dot_size, frame_map, map_shape, scatter
-from .style import DIVERGING, GREY, axes_or_new, figure_digits, new_figure, plain, titled
+from .maps import dot_size, frame_map, map_residuals, map_shape, scatter
+from .style import axes_or_new, figure_digits, new_figure, plain, titled
 
 _CONTOUR_POINTS = 20_000
 
@@ -42,12 +42,7 @@ def plot_trend(
     ax.figure.colorbar(shown, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=plain(name))
 
     if beside is not None:
-        order = np.argsort(np.abs(residuals))
-        edges = {"edgecolors": GREY, "linewidths": 0.25} if len(order) <= 3000 else {}
-        dots = scatter(
-            beside, flat[:, order], c=residuals[order], cmap=DIVERGING, norm=CenteredNorm(), **edges
-        )
-        frame_map(beside, chart, flat)
+        dots = map_residuals(beside, chart, flat, residuals)
         titled(beside, "Residuals", f"standard deviation {figure_digits(residuals.std())}")
         ax.figure.colorbar(dots, cax=beside.inset_axes((1.03, 0, 0.04, 1)), label="Observed − trend")
     return ax

@@ -6,13 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm
 from scipy.special import betaincinv, ndtri
 
 from .._space.chart import Chart
 from .._types import Floats
-from .maps import dot_size, frame_map, scatter
-from .style import COLOURS, DIVERGING, GREY, INK, axes_or_new, figure_digits, new_figure, plain, tidy, titled
+from .maps import dot_size, map_residuals, scatter
+from .style import COLOURS, INK, axes_or_new, figure_digits, new_figure, plain, tidy, titled
 
 
 def plot_validation(
@@ -55,10 +54,7 @@ def _against(ax: Axes, pairs: Floats, scores: pd.Series, name: str) -> None:
 
 
 def _residual_map(ax: Axes, chart: Chart, xy: Floats, residuals: Floats, scores: pd.Series) -> None:
-    flat, order = chart.flat(xy), np.argsort(np.abs(residuals))
-    edges = {"edgecolors": GREY, "linewidths": 0.25} if len(order) <= 3000 else {}
-    dots = scatter(ax, flat[:, order], c=residuals[order], cmap=DIVERGING, norm=CenteredNorm(), **edges)
-    frame_map(ax, chart, flat)
+    dots = map_residuals(ax, chart, chart.flat(xy), residuals)
     titled(ax, "Residuals", f"observed − predicted; mean {figure_digits(scores['mean_error'])}")
     ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.04, 1))).ax.tick_params(labelsize=8)
 

@@ -146,3 +146,11 @@ def test_the_teeth_of_a_grids_variogram_are_not_a_hole_effect():
     walks = np.random.default_rng(0).normal(size=(40, 40)).cumsum(axis=0)
     gdf = frame(np.indices(walks.shape).reshape(2, -1).T, z=walks.ravel())
     assert "hole_effect" not in findings(gdf, azimuth=[0, 90]).index
+
+
+def test_one_wild_value_on_mildly_skewed_ground_is_not_called_skew():
+    spots = gv.datasets.jacksboro(400, rng=0)
+    spots.loc[42, "elevation"] *= 10
+    checks = set(spots.vario.variogram("elevation", trend=1).diagnose().table["check"])
+    assert "suspect_samples" in checks
+    assert "skew" not in checks

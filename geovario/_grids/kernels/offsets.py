@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import kernel
-from ..._pairs.kernels.lanes import load, most, spread, sqrt, total, where
+from ..._pairs.kernels.lanes import load, spread, total, where
+from ..._pairs.kernels.terms import pair_term
 from ..._pairs.kernels.tiles import locate
-from ..._pairs.layout import ABSOLUTE, RELATIVE, ROOT, WIDTH
+from ..._pairs.layout import WIDTH
 from ..._types import Bools, Floats, Ints
 
 
@@ -49,16 +50,7 @@ def slide(
                         squares = where(present, squares + square, squares)
                         fourths = where(present, fourths + square * square, fourths)
                         if term is not None:
-                            if term == ROOT:
-                                extra = sqrt(abs(a - b))
-                            elif term == ABSOLUTE:
-                                extra = abs(a - b)
-                            elif term == RELATIVE:
-                                ratio = 2.0 * (a - b) / most(a + b, 1e-300)
-                                extra = ratio * ratio
-                            else:
-                                extra = a * b
-                            terms = where(present, terms + extra, terms)
+                            terms = where(present, terms + pair_term(a, b, term), terms)
                     out[0, line, k] += total(count)
                     out[1, line, k] += 0.5 * total(squares)
                     out[2, line, k] += 0.25 * total(fourths)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from ..._jit import kernel
 from ..._types import Floats, Ints
-from ..layout import ABSOLUTE, NO_TERM, PRODUCT, RELATIVE, ROOT, WIDTH
-from .lanes import load, most, sqrt, store
+from ..layout import EUCLIDEAN, NO_TERM, WIDTH
+from .lanes import load, sqrt, store
+from .terms import pair_term
 
 
 @kernel
@@ -23,15 +24,8 @@ def add_sets(left: Ints, right: Ints, cell: Ints, values: Floats, term: int, out
             change = a - b
             if term == NO_TERM:
                 found = 0.5 * change * (load(values, i, last + s) - load(values, j, last + s))
-            elif term == PRODUCT:
-                found = a * b
-            elif term == ROOT:
-                found = sqrt(abs(change))
-            elif term == ABSOLUTE:
-                found = abs(change)
-            elif term == RELATIVE:
-                ratio = 2.0 * change / most(a + b, 1e-300)
-                found = ratio * ratio
+            elif term != EUCLIDEAN:
+                found = pair_term(a, b, term)
             else:
                 found = change * change
                 for start in range(sets + s, values.shape[1], sets):

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..._jit import ZERO, inline, kernel, step
 from ..._types import Floats, Ints
-from ..layout import ABSOLUTE, CELL, DISTANCE, LEAF, RELATIVE, ROOT, SQUARE, TERM, TILE, WIDTH
+from ..layout import CELL, DISTANCE, LEAF, SQUARE, TERM, TILE, WIDTH
 from .geodesic import Ellipsoid
-from .lanes import Lanes, add_product, count, first_bit, load, most, spread, sqrt, store, total, where
+from .lanes import Lanes, add_product, count, first_bit, load, spread, store, total, where
+from .terms import pair_term
 from .tiles import choose, fill, locate, members, nearby
 from .tree import box_distances
 
@@ -39,16 +40,7 @@ def _compare(
             partner = load(other, 0, j + column) - spread(other[0, np.uint64(i)])
         store(tile, SQUARE, k + column, change * partner)
         if term is not None:
-            if term == ROOT:
-                extra = sqrt(abs(change))
-            elif term == ABSOLUTE:
-                extra = abs(change)
-            elif term == RELATIVE:
-                ratio = 2.0 * change / most(theirs + mine, 1e-300)
-                extra = ratio * ratio
-            else:
-                extra = theirs * mine
-            store(tile, TERM, k + column, extra)
+            store(tile, TERM, k + column, pair_term(mine, theirs, term))
 
 
 @inline

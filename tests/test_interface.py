@@ -1,0 +1,113 @@
+"""The public names and signatures are a promise: they may grow, and nothing may leave or change.
+
+To record an addition: python -m tests.test_interface > tests/fixtures/interface.txt
+"""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import geovario as gv
+from tests.support import field
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def signature(function):
+    found = inspect.signature(function)
+    bare = [item.replace(annotation=item.empty) for item in found.parameters.values() if item.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def interface():
+    yield f"datasets.jacksboro{signature(gv.datasets.jacksboro)}"
+    for name in gv.__all__:
+        item = getattr(gv, name)
+        if inspect.isfunction(item):
+            yield name + signature(item)
+        elif inspect.isclass(item):
+            family = issubclass(item, gv.Model) and item is not gv.Model
+            yield name + (signature(item) if family else "")
+            # A member is listed once, under the first public class that has it.
+            parents = [base for base in item.__mro__[1:] if base.__name__ in [*gv.__all__, "UserWarning"]]
+            fields = (
+                [entry.name for entry in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
+            )
+            for member in sorted({*dir(item), *fields}):
+                value = getattr(item, member, None)
+                if member.startswith("_") or any(getattr(base, member, ...) is value for base in parents):
+                    continue
+                verb = item is gv.VarioAccessor
+                yield f"{name}.{member}" + (
+                    signature(value) if inspect.isfunction(value) and not verb else ""
+                )
+    gdf = field(60, nugget=0.1)
+    v, model = gdf.vario.variogram("z", azimuth=[0, 90], n_lags=2), gv.Exponential(1, 200)
+    for name, result in {
+        "fit": v.fit("linear"),
+        "grid_variogram": gv.grid_variogram(np.eye(5), spacing=1),
+    }.items():
+        yield f"{name} has: {', '.join(member for member in dir(result) if not member.startswith('_'))}"
+    tables = {
+        "variogram": v.table,
+        "variogram(sample=)": gdf.vario.variogram("z", sample=60, n_lags=2).table,
+        "pairs": v.pairs(),
+        "influence": v.influence(),
+        "envelope": v.envelope(permutations=39).table,
+        "diagnose": v.diagnose().table,
+        "compare": v.compare(["linear"]),
+        "detrend": gdf.vario.detrend("z"),
+        "krige": gdf.vario.krige("z", gdf.geometry[:1], model, quantiles=0.5),
+        "simulate": gdf.vario.simulate("z", gdf.geometry[:1], model),
+        "cross_validate": gdf.vario.cross_validate("z", model, folds=3).table,
+        "cross_validate.scores": gdf.vario.cross_validate("z", model).scores.to_frame().T,
+        "reml.scores": gdf.vario.reml("z").scores.to_frame().T,
+    }
+    for verb in ("trend", "cloud", "covariogram", "correlogram", "surface", "anisotropy"):
+        tables[verb] = getattr(gdf.vario, verb)("z").table
+    for name, table in tables.items():
+        yield f"{name}: {', '.join(table.columns)}"
+
+
+@pytest.mark.filterwarnings("ignore::geovario.VarioWarning")
+def test_the_interface_is_the_recorded_one():
+    assert list(interface()) == (FIXTURES / "interface.txt").read_text().splitlines()
+
+
+def test_nothing_else_is_public():
+    assert sorted(name for name in vars(gv) if not name.startswith("_")) == sorted(gv.__all__)
+
+
+def test_each_verb_is_the_function_of_its_name():
+    for name in (name for name in dir(gv.VarioAccessor) if not name.startswith("_")):
+        assert getattr(gv.VarioAccessor, name) is getattr(gv, name)
+
+
+def test_a_version_1_model_opens_whole():
+    """This file is never rewritten: a new format version adds a file and a migration."""
+    model = gv.Model.from_json((FIXTURES / "model-v1.json").read_text())
+    expected = (
+        gv.Nugget(0.1, units="km")
+        + gv.Spherical(0.5, 2, azimuth=30, ratio=2)
+        + gv.Circular(0.1, 1, azimuth=120, zonal=True)
+        + (gv.Exponential(0.5, 9) + gv.Gaussian(0.2, 4)) * gv.HoleEffect(1, 3)
+        + gv.Pentaspherical(0.1, 5)
+        + gv.Cubic(0.1, 6)
+        + gv.Matern(0.3, 7, smoothness=1.2)
+        + gv.Stable(0.2, 8, exponent=0.7)
+        + gv.Linear(0.01)
+        + gv.Power(0.02, 1.4)
+    )
+    assert model.structures == expected.structures
+    assert_allclose(model([0.5, 2, 10], 70), expected([0.5, 2, 10], 70))
+    assert (model.units, model.trend, model.covariates, model.transform) == ("km", 1, ("rain", 7), "log")
+    assert (model.scores.name, model.log_likelihood, model.aic) == ("reml", -77.5, 165.0)
+    assert model.standard_errors.fillna(-1).to_dict() == {"nugget": -1, "range": 0.4}
+
+
+if __name__ == "__main__":
+    print(*interface(), sep="\n")
