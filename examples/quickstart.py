@@ -19,6 +19,7 @@ def main() -> None:
     parser.add_argument("file", nargs="?", help="a table or GIS file of points")
     parser.add_argument("column", nargs="?", help="the column to analyse")
     parser.add_argument("--crs", help="the CRS of a table's x and y, such as EPSG:28992")
+    parser.add_argument("--degree", type=int, help="of the trend: 1 for a file, 2 for the sample data")
     parser.add_argument("--out", type=Path, default=Path("geovario-figures"), help="where the figures go")
     options = parser.parse_args()
     if options.file and not options.column:
@@ -27,11 +28,12 @@ def main() -> None:
     if options.file:
         points, column = gv.read_points(options.file, crs=options.crs), options.column
     else:
-        points, column = gv.datasets.jacksboro(2000, rng=1), "elevation"
+        points, column = gv.datasets.jacksboro(1500, rng=2), "elevation"
+    degree = (1 if options.file else 2) if options.degree is None else options.degree
 
-    flat, residuals = points.vario.detrend(column), f"{column}_resid"
+    flat, residuals = points.vario.detrend(column, degree), f"{column}_resid"
     v = flat.vario.variogram(residuals, azimuth=[0, 45, 90, 135])
-    model = v.fit("exponential", anisotropic=True)
+    model = v.fit("spherical", anisotropic=True)
 
     units = v.units or "units"
     print(v.table.to_string(index=False, float_format="{:.5g}".format))
@@ -43,7 +45,7 @@ def main() -> None:
 
     matplotlib.use("Agg")
     figures = {
-        "trend": points.vario.trend(column).plot().figure,
+        "trend": points.vario.trend(column, degree).plot().figure,
         "cloud": flat.vario.cloud(residuals, sample=500_000).plot().figure,
         "variogram": v.plot(model=model).figure,
         "pairs": v.plot_pairs(lag=1, azimuth=45),

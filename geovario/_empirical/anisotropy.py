@@ -22,6 +22,7 @@ from .._pairs.directions import Directions
 from .._results import Result
 from .._running import Runner
 from .._space.samples import Recipe, Samples
+from .._space.transforms import apply_transform
 from .._space.units import length
 from .._types import Column, Labels, Numbers, Seed
 from .estimators import estimate
@@ -170,13 +171,7 @@ def anisotropy(
     pairing = Pairing.plan(
         samples, LagOptions(max_lag, n_lags, lag_width, bins, lags, lag_tolerance), directions, runner
     )
-    v = tabulate(
-        SampleVariogram,
-        pairing,
-        lambda part: estimate(part.search, samples.fields, "matheron"),
-        True,
-        "matheron",
-    )
+    v = _variogram(pairing)
     target = v._target("wls")
     check_target(target)
     families = USUAL_FAMILIES if family == "auto" else [family]
@@ -185,8 +180,11 @@ def anisotropy(
 
     p_value, zonal, facts = np.nan, False, v._source.facts()
     if count:
-        circle = rank(target, Request("auto"), families, "wls")[0][0].model
-        verdict = judge_isotropy(pairing, circle, count, random)
+        # Skewed values would pass for anisotropy. Their normal scores are isotropic just when they are.
+        scores = apply_transform("normal_score", samples.values, samples.name)
+        ranked = replace(pairing, samples=replace(samples, fields=scores[None]))
+        circle = rank(_variogram(ranked)._target("wls"), Request("auto"), families, "wls")[0][0].model
+        verdict = judge_isotropy(ranked, circle, count, random)
         p_value, zonal = verdict.p_value, verdict.p_value < 0.05 and _differs_in_sill(target, fit, table)
         facts += [f"tested on {verdict.n_samples:,} of the samples"] * (verdict.n_samples < len(samples))
     if zonal:
@@ -202,6 +200,16 @@ def anisotropy(
         for note in doubts(fit.model, fit.template, target.span):
             warn(note)
     return Anisotropy(table, v._finish(fit, "wls"), p_value, zonal, tuple(facts))
+
+
+def _variogram(pairing: Pairing) -> SampleVariogram:
+    return tabulate(
+        SampleVariogram,
+        pairing,
+        lambda part: estimate(part.search, part.samples.fields, "matheron"),
+        True,
+        "matheron",
+    )
 
 
 def _one_direction(target: Target, azimuth: float) -> Target:

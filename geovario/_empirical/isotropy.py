@@ -43,7 +43,7 @@ def judge_isotropy(pairing: Pairing, model: Model, count: int, rng: np.random.Ge
     totals = [sums.semidiff[None]]
     for start in range(0, count, _SETS):
         fields = less_trend(root @ rng.standard_normal((len(samples), min(_SETS, count - start))))
-        # Each field takes the data's own histogram, so that long tails are not mistaken for anisotropy.
+        # Each field takes the data's own histogram, ties and all.
         np.put_along_axis(fields, fields.argsort(axis=0), np.sort(values)[:, None], axis=0)
         totals.append(set_sums(search, fields[:, None, :], NO_TERM))
 

@@ -13,7 +13,7 @@ from .template import Limit, Template
 
 # The gain in chi-squared that a curve must make over a flat line. A range is free to chase the noise in
 # the first class, so this is well above the usual 95% point.
-_REAL_GAIN = 11.0
+_REAL_GAIN = 9.5
 
 NO_STRUCTURE = (
     "The fit is pure nugget, or no better than one: the values show no spatial structure at these lags, "
@@ -29,7 +29,10 @@ def shows_structure(target: Target, model: Model) -> bool:
     if target.noise is None:
         return True
     weights = 1 / target.noise
-    errors, curve = (values - np.average(values, weights=weights) for values in (target.gamma, expected))
+    level = abs(np.average(target.gamma, weights=weights)) or 1.0
+    # A mean of few squares is skewed, and its cube root is nearly normal.
+    roots = (3 * level * np.cbrt(values / level) for values in (target.gamma, expected))
+    errors, curve = (values - np.average(values, weights=weights) for values in roots)
     agreement = np.sum(weights * errors * curve)
     return bool(agreement > 0 and agreement**2 / np.sum(weights * curve**2) > _REAL_GAIN)
 
@@ -68,6 +71,14 @@ def doubts(
                 f"The fitted range, {length(structure.range, units)}, is under {edges[0]}, "
                 f"{length(span[0], units)}, so it cannot be told from a nugget. Use narrower lag classes, "
                 "or samples closer together."
+            )
+        elif template.forms[part.slots["ratio"]].free and structure.ratio > max(
+            3, structure.range / span[0] / 1.5
+        ):
+            notes.append(
+                f"The shortest range, {length(structure.range / structure.ratio, units)}, is hardly beyond "
+                f"{edges[0]}, so the ratio of {structure.ratio:.1f} rests on very few pairs. Test it with "
+                "anisotropy(), or bound the ratio."
             )
     return list(dict.fromkeys(notes))
 

@@ -63,6 +63,14 @@ def test_isotropic_fields_give_uniform_p_values():
     assert stats.kstest([result.p_value for result in found], "uniform").pvalue > 0.05
 
 
+@quiet
+def test_skew_does_not_change_the_p_value():
+    gdf = field(200, 3, nugget=0.1)
+    assert (
+        gdf.vario.anisotropy("z", rng=0).p_value == gdf.vario.anisotropy(np.exp(2 * gdf["z"]), rng=0).p_value
+    )
+
+
 def test_a_difference_in_sill_is_said():
     with pytest.warns(gv.VarioWarning, match="differ in sill rather than in range"):
         result = layered(1).vario.anisotropy("z", rng=0)

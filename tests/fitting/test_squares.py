@@ -145,6 +145,13 @@ def test_an_ellipse_is_recovered(azimuth):
     assert_same(exact(truth, [10, 80]).fit("spherical", anisotropic=True, azimuth=azimuth), truth)
 
 
+def test_a_ratio_that_only_the_first_class_sees_warns():
+    with pytest.warns(gv.VarioWarning, match="ratio of 9.0 rests on very few pairs"):
+        exact(gv.Exponential(1, 120, azimuth=20, ratio=9), [0, 45, 90, 135]).fit(
+            "exponential", anisotropic=True
+        )
+
+
 def test_wide_sectors_do_not_flatten_the_ellipse():
     truth, turns = gv.Exponential(1, 250, azimuth=30, ratio=4), np.linspace(-22.5, 22.5, 200)
     rows = [(h, azimuth, truth(h, azimuth + turns).mean()) for azimuth in (0, 45, 90, 135) for h in H]
