@@ -1,6 +1,6 @@
 """Large data: Dask on GeoParquet, and ``sample=``, each beside the exact variogram in memory.
 
-Run as ``python tests/benchmarks/bench_dask.py [millions of points ...]``; by default 1 and 10. The points
+Run as ``python -m tests.benchmarks.bench_dask [millions of points ...]``; by default 1 and 10. The points
 are equally dense at every size, so the number of pairs grows as the number of points does.
 """
 
@@ -14,9 +14,9 @@ import dask_geopandas as dgpd
 import geopandas as gpd
 import numpy as np
 from distributed import Client, LocalCluster
-from timing import best_of, print_table, seconds
 
 import geovario as gv
+from tests.benchmarks.timing import best_of, print_table, seconds
 
 ROWS = 250_000  # in a file
 SIDE = 5_000.0  # metres along a file's square: a point to each 100 m²

@@ -1,14 +1,14 @@
 """Every offset of a masked 1,000 x 1,000 grid, against GSTools' Rust core on its two axes alone.
 
-Run it as ``python tests/benchmarks/bench_grids.py``.
+Run it as ``python -m tests.benchmarks.bench_grids``.
 """
 
 import gstools
 import numpy as np
 from scipy.ndimage import gaussian_filter
-from timing import best_of, print_table, seconds
 
 import geovario as gv
+from tests.benchmarks.timing import best_of, print_table, seconds
 
 SIDE = 1000
 

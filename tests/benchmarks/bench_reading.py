@@ -1,6 +1,6 @@
 """Time `read_points` on clean CSV files against pandas and `points_from_xy`.
 
-Run it as ``python tests/benchmarks/bench_reading.py [rows]``.
+Run it as ``python -m tests.benchmarks.bench_reading [rows]``.
 """
 
 import gc

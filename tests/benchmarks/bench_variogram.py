@@ -77,8 +77,8 @@ def against_peers(name, n, max_lag, azimuth):
     ]
     turns = {} if azimuth is None else {"direction": [(np.sin(a), np.cos(a)) for a in np.radians(azimuth)]}
     peers.append(once(lambda: gstools.vario_estimate(xy.T, z, edges, **turns)))
-    # scikit-gstat holds every pair, and needs a separate object and several copies for each direction.
-    if azimuth is None:
+    # scikit-gstat holds every pair: 27 GB at 60,000 points, and several copies for each direction.
+    if azimuth is None and n <= 20_000:
         peers.append(
             once(lambda: skgstat.Variogram(xy, z, maxlag=max_lag, n_lags=15, fit_method=None).experimental)
         )

@@ -2,9 +2,9 @@
 
 import geopandas as gpd
 import numpy as np
-from timing import print_table
 
 import geovario as gv
+from tests.benchmarks.timing import print_table
 
 DRAWS, POINTS, CLASSES = 100, 10_000, 10
 
