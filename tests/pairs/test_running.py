@@ -1,6 +1,7 @@
 import _thread
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -104,6 +105,15 @@ def test_far_pairs_are_not_looked_at():
     assert search.candidates < 0.01 * 50_000**2 / 2
 
 
+@pytest.fixture
+def interruptible():
+    """A process started in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("workers", [1, 3])
 def test_an_interrupt_stops_running_tasks_and_starts_no_more(workers):
     started = []
@@ -112,13 +122,13 @@ def test_an_interrupt_stops_running_tasks_and_starts_no_more(workers):
         started.append(task)
         if task == 0:
             _thread.interrupt_main()
-        for _ in range(2000):
+        for _ in range(500):
             tick(1)
             threading.Event().wait(0.01)
         started.append("finished")
 
     with pytest.raises(KeyboardInterrupt):
-        list(Runner(workers).map(endless, range(100), total=1, label=""))
+        list(Runner(workers).map(endless, range(12), total=1, label=""))
     assert "finished" not in started
     assert len(started) <= 2 * workers + 1
 
