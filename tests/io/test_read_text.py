@@ -388,7 +388,7 @@ def test_a_header_alone_gives_no_rows(read):
         ('x,y,note\n1,2,"wet\n3,4,dry\n5,6,"damp"\n', "quote .* line 2"),
         ("x,y,z\n1,2,3\0\0\0004\n", "Line 2 .* NUL"),
         ("x,y,n\n1,2,Müller Köln\n".encode() + b"3,4,Pe\xf1a\n", "mixes encodings.*line 3"),
-        (gzip.compress(CLEAN.encode())[:40], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:40], "cannot be unpacked"),
     ],
     ids=lambda value: repr(value[:24]),
 )
