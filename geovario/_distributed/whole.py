@@ -102,6 +102,9 @@ class Whole:
         """The groups' labels in order, and the position among them of each partition's own."""
         own = [summary.group_labels for summary in self.summaries if summary.group_labels is not None]
         codes, labels = pd.factorize(own[0].append(own[1:]), sort=True)
+        if labels.inferred_type == "string":
+            # Dask turns text into Arrow strings. The labels go back to pandas' usual type for text.
+            labels = pd.Index(labels.tolist())
         return labels, np.split(codes, np.cumsum([len(part) for part in own])[:-1])
 
 
