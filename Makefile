@@ -20,6 +20,7 @@ test: .venv-test/ready
 lint: .venv-lint/ready
 	.venv-lint/bin/ruff check .
 	.venv-lint/bin/ruff format --check .
+	.venv-lint/bin/lint-imports
 	.venv-lint/bin/mypy
 
 # Needs R with gstat. ARGS names some of the benchmarks, such as "variogram kriging".

@@ -1,27 +1,29 @@
 """Semivariogram analysis as a native part of GeoPandas. Importing it registers ``gdf.vario``."""
 
 from . import datasets
-from ._accessor import VarioAccessor
-from ._checking.envelope import Envelope
-from ._checking.findings import Diagnosis
-from ._checks import VarioWarning
-from ._empirical.anisotropy import Anisotropy, anisotropy
-from ._empirical.cloud import VariogramCloud, cloud
-from ._empirical.correlogram import Correlogram, correlogram
-from ._empirical.covariogram import Covariogram, covariogram
-from ._empirical.distances import distances
-from ._empirical.reml import reml
-from ._empirical.sample import SampleVariogram
-from ._empirical.surface import VariogramSurface, surface
-from ._empirical.variogram import variogram
-from ._grids.verbs import grid_covariogram, grid_variogram
-from ._interactive.page import Inspector
-from ._io.rasters import to_geotiff, to_xarray
-from ._io.reading import read_points
-from ._kriging.grid import grid, plot_surface
-from ._kriging.predict import krige
-from ._kriging.simulation import simulate
-from ._kriging.validation import CrossValidation, cross_validate
+from ._api.accessor import VarioAccessor
+from ._api.anisotropy import Anisotropy, anisotropy
+from ._api.cloud import VariogramCloud, cloud
+from ._api.correlogram import Correlogram, correlogram
+from ._api.covariogram import Covariogram, covariogram
+from ._api.cross_validate import CrossValidation, cross_validate
+from ._api.diagnosis import Diagnosis
+from ._api.distances import distances
+from ._api.envelope import Envelope
+from ._api.grid import grid
+from ._api.grid_variogram import grid_covariogram, grid_variogram
+from ._api.inspector import Inspector
+from ._api.krige import krige
+from ._api.plot_surface import plot_surface
+from ._api.rasters import to_geotiff, to_xarray
+from ._api.read_points import read_points
+from ._api.reml import reml
+from ._api.sample_variogram import SampleVariogram
+from ._api.simulate import simulate
+from ._api.surface import VariogramSurface, surface
+from ._api.trend import TrendSurface, detrend, trend
+from ._api.variogram import variogram
+from ._api.warning import VarioWarning
 from ._models.base import Model
 from ._models.families import (
     Circular,
@@ -37,7 +39,6 @@ from ._models.families import (
     Spherical,
     Stable,
 )
-from ._space.trend import TrendSurface, detrend, trend
 
 __version__ = "0.1.0"
 

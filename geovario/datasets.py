@@ -8,7 +8,8 @@ from __future__ import annotations
 import geopandas as _gpd
 import numpy as _np
 
-from . import _checks, _types
+from ._core import checks as _checks
+from ._core import types as _types
 
 __all__ = ["jacksboro"]
 

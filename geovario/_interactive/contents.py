@@ -2,33 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .._checking.measures import measure
-from .._empirical.pairing import Pairing
-from .._empirical.panels import thinned
+from .._core.types import Floats, Ints
+from .._geometry.distance import azimuths, offsets
 from .._pairs.directions import Directions
-from .._pairs.distance import azimuths, offsets
-from .._pairs.search import Batch
-from .._space.samples import Samples
-from .._types import Floats, Ints
+from .._pairs.search import PairBatch
+from .._variography.pairing import Pairing
+from .._variography.panels import histogram_edges, histograms, thinned
+from .._variography.tables import measure
 
 MAX_CLASSES = 2000
-BARS = 40
 _COMPASS = Directions(np.array([0.0, 45.0, 90.0, 135.0]), 22.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class PageContents:
     """The result's own classes come first. One without directions is followed by four, for the selector."""
 
     classes: pd.DataFrame
     #: By class, and with the largest last. ``cell`` is a row of ``classes``.
-    pairs: Batch
+    pairs: PairBatch
     semidiff: Floats
     azimuth: Floats
     edges: Floats
@@ -38,7 +35,7 @@ class Contents:
     views: list[tuple[str, int, int]]
 
     @classmethod
-    def of(cls, pairing: Pairing, table: pd.DataFrame, estimator: str, limit: int) -> Contents:
+    def of(cls, pairing: Pairing, table: pd.DataFrame, estimator: str, limit: int) -> PageContents:
         if len(table) > min(MAX_CLASSES, limit // 2):
             raise ValueError(
                 f"inspect() shows at most {MAX_CLASSES:,} classes, or half of sample={limit:,}, and there "
@@ -46,7 +43,7 @@ class Contents:
             )
         samples, parts = pairing.samples, [(pairing, table)]
         if pairing.directions is None:
-            turned = replace(pairing, directions=_COMPASS)
+            turned = pairing.in_directions(_COMPASS)
             parts.append((turned, measure(turned, estimator)))
         batches = []
         for part, rows in parts:
@@ -54,9 +51,9 @@ class Contents:
             # The four extra directions are shown one at a time.
             runs = counts.reshape(1 if part is pairing else len(_COMPASS), -1)
             batches.append(
-                thinned(part.select(None, None), counts, min(_fair_share(run, limit) for run in runs))[0]
+                thinned(part.select(None, None), counts, min(_pairs_per_class(run, limit) for run in runs))[0]
             )
-        pairs = Batch.join(
+        pairs = PairBatch.join(
             [batch._replace(cell=batch.cell + k * len(table)) for k, batch in enumerate(batches)]
         )
         pairs = pairs._replace(
@@ -66,12 +63,9 @@ class Contents:
         order = np.lexsort((np.abs(semidiff), pairs.cell))
         pairs, semidiff = pairs.take(order), semidiff[order]
 
-        top = float(np.abs(semidiff).max(initial=0.0)) or 1.0
-        edges = np.linspace(-top if samples.cross else 0.0, top, BARS + 1)
-        histograms = [
-            _histograms(samples, edges, len(rows), iter([batch]))
-            if len(batch.left) == rows["n_pairs"].sum()
-            else _scanned(part, edges)
+        edges = histogram_edges(samples, semidiff)
+        bars = [
+            histograms(samples, edges, part.search, batch, rows["n_pairs"].to_numpy())[0]
             for (part, rows), batch in zip(parts, batches, strict=True)
         ]
         directions, size = pairing.directions or _COMPASS, len(pairing.classes)
@@ -84,34 +78,17 @@ class Contents:
             pd.concat([rows for _, rows in parts], ignore_index=True),
             pairs,
             semidiff,
-            azimuths(*offsets(samples.places, pairs.left, samples.places, pairs.right)[1:]),
+            azimuths(*offsets(samples.coords, pairs.left, samples.coords, pairs.right)[1:]),
             edges,
-            np.vstack(histograms),
+            np.vstack(bars),
             [("All directions", 0, len(table))] * (len(views) > 1) + views,
         )
 
 
-def _fair_share(counts: Ints, limit: int) -> int:
+def _pairs_per_class(counts: Ints, limit: int) -> int:
     """The most pairs that each class may show, when what the small ones do not need goes to the rest."""
     if counts.sum() <= limit:
         return limit
     ranked = np.sort(counts)
     shares = (limit - np.cumsum(ranked) + ranked) // np.arange(len(ranked), 0, -1)
     return int(shares[np.argmax(ranked > shares)])
-
-
-def _scanned(pairing: Pairing, edges: Floats) -> Ints:
-    cells = pairing.search.n_cells
-    return np.asarray(
-        sum(pairing.search.scan(lambda batches: _histograms(pairing.samples, edges, cells, batches)))
-    )
-
-
-def _histograms(samples: Samples, edges: Floats, cells: int, batches: Iterator[Batch]) -> Ints:
-    out = np.zeros(cells * BARS, dtype=np.int64)
-    for batch in batches:
-        steps = (samples.semidiffs(batch.left, batch.right) - edges[0]) / (edges[1] - edges[0])
-        out += np.bincount(
-            batch.cell * BARS + np.minimum(steps.astype(np.intp), BARS - 1), minlength=len(out)
-        )
-    return out.reshape(cells, BARS)

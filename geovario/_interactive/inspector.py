@@ -18,19 +18,19 @@ from bokeh.plotting import figure
 from bokeh.resources import INLINE
 from pyproj import Transformer
 
-from .._checks import plural
-from .._empirical.pairing import Pairing
-from .._empirical.panels import class_title
-from .._empirical.source import Source
+from .._core.checks import plural
+from .._core.types import Floats, Ints
+from .._data.samples import Samples
+from .._geometry.lines import near_ends
+from .._geometry.projection import LocalProjection
+from .._pairs.estimators import ESTIMATORS
 from .._plotting.maps import map_limits, map_shape
 from .._plotting.style import COLOURS, GREY, INK, with_units
-from .._space.chart import Chart
-from .._space.lines import near_ends
-from .._space.samples import Samples
-from .._types import Floats, Ints
+from .._variography.metadata import VariogramMetadata
+from .._variography.pairing import Pairing
+from .._variography.panels import class_title
 from . import wording
-from .contents import Contents
-from .page import Inspector
+from .contents import PageContents
 from .tiles import WGS84, degrees, provider
 
 MOST_DOTS = 10_000
@@ -70,10 +70,13 @@ _FILLED = {
 }
 
 
-def inspector(pairing: Pairing, table: pd.DataFrame, source: Source, limit: int, tiles: object) -> Inspector:
+def linked_page(
+    pairing: Pairing, table: pd.DataFrame, metadata: VariogramMetadata, limit: int, tiles: object
+) -> tuple[str, str]:
+    """The page as HTML, and what it shows in a few words."""
     samples, basemap = pairing.samples, None if tiles is None else provider(tiles)
-    chart, flat = _chart(samples, tiled=basemap is not None)
-    contents = Contents.of(pairing, table, source.estimator, limit)
+    projection, flat = _projection(samples, tiled=basemap is not None)
+    contents = PageContents.of(pairing, table, metadata.estimator, limit)
     mapped = _mapped(len(samples), contents)
     sources = {
         name: models.ColumnDataSource({key: [] for key in keys}, name=name) for name, keys in _FILLED.items()
@@ -104,7 +107,7 @@ def inspector(pairing: Pairing, table: pd.DataFrame, source: Source, limit: int,
     widgets = {widget.name: widget for widget in (direction, lag, clear, download, status, listing)}
     script = models.CustomJS(
         args={
-            "page": _payload(samples, contents, chart, flat, mapped),
+            "page": _payload(samples, contents, projection, flat, mapped),
             "counts": counts,
             **sources,
             **widgets,
@@ -120,34 +123,34 @@ def inspector(pairing: Pairing, table: pd.DataFrame, source: Source, limit: int,
 
     shown = int((contents.pairs.cell < len(table)).sum())
     about = plural(total, "pair") if shown == total else f"a sample of {shown:,} of {total:,} pairs"
-    facts = [*source.facts(), about + ": the largest of each class, and others at random" * (shown < total)]
+    facts = [*metadata.facts(), about + ": the largest of each class, and others at random" * (shown < total)]
     facts += [f"the map has dots for {len(mapped):,} of the samples"] * (len(mapped) < len(samples))
-    title = f"Pairs behind the variogram of {source.name}"
+    title = f"Pairs behind the variogram of {metadata.name}"
     reach = models.Range1d(-0.01 * pairing.classes.max_lag, 1.03 * pairing.classes.max_lag)
-    variogram = _variogram(sources, source, reach)
+    variogram = _variogram(sources, metadata, reach)
     # Being laid out starts the page. Bokeh's own ready event never comes while a basemap is out of reach.
     variogram.js_on_change("inner_width", script)
     heading = f'<b style="font-size:16px">{html.escape(title)}</b><br>{html.escape("; ".join(facts))}'
     page = column(
         _text(heading),
         row(direction, lag, clear, download),
-        row(variogram, _cloud(sources, source, reach, contents.edges)),
+        row(variogram, _cloud(sources, metadata, reach, contents.edges)),
         status,
-        row(_map(sources, chart, flat, basemap), _histogram(sources, counts, contents.edges)),
+        row(_map(sources, projection, flat, basemap), _histogram(sources, counts, contents.edges)),
         listing,
     )
-    return Inspector(file_html(page, INLINE, title), f"{source.name}: {about}")
+    return file_html(page, INLINE, title), f"{metadata.name}: {about}"
 
 
-def _chart(samples: Samples, *, tiled: bool) -> tuple[Chart, Floats]:
+def _projection(samples: Samples, *, tiled: bool) -> tuple[LocalProjection, Floats]:
     if not tiled:
-        chart = Chart.over(samples.metric.crs, samples.data.xy)
-        return chart, chart.flat(samples.data.xy)
+        projection = LocalProjection.over(samples.metric.crs, samples.data.xy)
+        return projection, projection.flat(samples.data.xy)
     mercator = Transformer.from_crs(WGS84, 3857, always_xy=True, force_over=True)
-    return Chart(mercator.target_crs), np.array(mercator.transform(*degrees(samples)))
+    return LocalProjection(mercator.target_crs), np.array(mercator.transform(*degrees(samples)))
 
 
-def _mapped(count: int, contents: Contents) -> Ints:
+def _mapped(count: int, contents: PageContents) -> Ints:
     """The samples that get a dot: all, or those of the largest pairs and others at random."""
     if count <= MOST_DOTS:
         return np.arange(count)
@@ -157,15 +160,15 @@ def _mapped(count: int, contents: Contents) -> Ints:
 
 
 def _payload(
-    samples: Samples, contents: Contents, chart: Chart, flat: Floats, mapped: Ints
+    samples: Samples, contents: PageContents, projection: LocalProjection, flat: Floats, mapped: Ints
 ) -> dict[str, Any]:
     """What the script draws from. Pairs refer to samples by their position in ``known``."""
     pairs, classes, data = contents.pairs, contents.classes, samples.data
     known = np.union1d(np.union1d(pairs.left, pairs.right), mapped)
     ends = flat[:, pairs.right]
     near = (
-        near_ends(chart.crs, flat[:, pairs.left], ends)
-        if samples.metric.geodesic and chart.kind != "plane"
+        near_ends(projection.crs, flat[:, pairs.left], ends)
+        if samples.metric.geodesic and projection.kind != "plane"
         else ends
     )
     wrapped = np.flatnonzero(near[0] != ends[0])
@@ -246,15 +249,15 @@ def _hover(plot: Any, renderer: Any, tips: list[tuple[str, str]], **options: Any
     plot.add_tools(tool)
 
 
-def _variogram(sources: dict[str, Any], source: Source, reach: Any) -> Any:
+def _variogram(sources: dict[str, Any], metadata: VariogramMetadata, reach: Any) -> Any:
     plot = _figure(
         "variogram",
         "Variogram: click a class",
         _LOW,
         ["tap"],
         x_range=reach,
-        x_axis_label=with_units("Distance", source.units),
-        y_axis_label="Semivariance γ" if source.estimator == "matheron" else f"γ ({source.estimator})",
+        x_axis_label=with_units("Distance", metadata.units),
+        y_axis_label="Semivariance γ" if metadata.estimator == "matheron" else f"γ ({metadata.estimator})",
     )
     dots = plot.scatter(
         "distance",
@@ -268,20 +271,20 @@ def _variogram(sources: dict[str, Any], source: Source, reach: Any) -> Any:
         selection_line_width=2.5,
         nonselection_fill_alpha=0.55,
     )
-    if source.directions is not None and len(source.directions) <= len(COLOURS):
+    if metadata.directions is not None and len(metadata.directions) <= len(COLOURS):
         key = models.LegendItem(label=field("series"), renderers=[dots])
         look = {"label_text_font_size": "11px", "padding": 2, "label_standoff": 0, "border_line_color": None}
         plot.add_layout(models.Legend(items=[key], location="bottom_right", orientation="horizontal", **look))
     # An unseen dot holds the axis at zero.
     plot.scatter([0], [0], size=0, alpha=0)
-    if source.estimator in ("matheron", "cressie", "dowd"):
-        plot.line([0, reach.end], [source.variance] * 2, color=GREY, line_dash="dashed", level="underlay")
+    if ESTIMATORS[metadata.estimator].label is None:
+        plot.line([0, reach.end], [metadata.variance] * 2, color=GREY, line_dash="dashed", level="underlay")
     plot.select_one(models.TapTool).renderers = [dots]
     _hover(plot, dots, [("class", "@title"), ("pairs", "@count"), ("γ", "@gamma_text")])
     return plot
 
 
-def _cloud(sources: dict[str, Any], source: Source, reach: Any, edges: Floats) -> Any:
+def _cloud(sources: dict[str, Any], metadata: VariogramMetadata, reach: Any, edges: Floats) -> Any:
     lasso, margin = models.LassoSelectTool(continuous=False), 0.04 * np.ptp(edges)
     plot = _figure(
         "cloud_plot",
@@ -290,7 +293,7 @@ def _cloud(sources: dict[str, Any], source: Source, reach: Any, edges: Floats) -
         [lasso, "box_select", "tap"],
         x_range=reach,
         y_range=(edges[0] - margin, edges[-1] + margin),
-        x_axis_label=with_units("Distance", source.units),
+        x_axis_label=with_units("Distance", metadata.units),
         y_axis_label=_SEMIDIFF,
     )
     plot.toolbar.active_drag = lasso
@@ -311,10 +314,10 @@ def _cloud(sources: dict[str, Any], source: Source, reach: Any, edges: Floats) -
     return plot
 
 
-def _map(sources: dict[str, Any], chart: Chart, flat: Floats, basemap: Any) -> Any:
-    limits = map_limits(chart, flat)
+def _map(sources: dict[str, Any], projection: LocalProjection, flat: Floats, basemap: Any) -> Any:
+    limits = map_limits(projection, flat)
     # One side is widened to fill the frame, so that shapes stay true.
-    shape = map_shape(chart, flat) / (_TALL / _WIDTH)
+    shape = map_shape(projection, flat) / (_TALL / _WIDTH)
     half = np.diff(limits)[:, 0] / 2 * [max(shape, 1), max(1 / shape, 1)]
     x_range, y_range = (tuple(ends) for ends in limits.mean(axis=1)[:, None] + half[:, None] * [-1, 1])
     kind = "linear" if basemap is None else "mercator"
@@ -333,10 +336,10 @@ def _map(sources: dict[str, Any], chart: Chart, flat: Floats, basemap: Any) -> A
     if basemap is not None:
         plot.add_tile(basemap)
         plot.grid.visible = False
-    angular = basemap is not None or chart.turn is not None
+    angular = basemap is not None or projection.turn is not None
     plot.xaxis.axis_label, plot.yaxis.axis_label = (
-        (f"East of {chart.centre()} (m)", "North (m)")
-        if chart.kind == "plane"
+        (f"East of {projection.centre()} (m)", "North (m)")
+        if projection.kind == "plane"
         else ("Longitude", "Latitude")
         if angular
         else ("x", "y")

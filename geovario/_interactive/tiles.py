@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pyproj import CRS, Transformer
 
-from .._checks import require, suggestion
-from .._space.chart import Chart
-from .._space.geography import geography
-from .._space.samples import Samples
-from .._types import Floats
+from .._core.checks import require, suggestion
+from .._core.types import Floats
+from .._data.samples import Samples
+from .._geometry.crs import on_ellipsoid
+from .._geometry.projection import LocalProjection
 
 WGS84 = CRS.from_epsg(4326)
 _EDGE = 85.06  # of Web Mercator
@@ -19,7 +19,7 @@ _EDGE = 85.06  # of Web Mercator
 
 def located(samples: Samples) -> bool:
     """Whether the samples have a place on the Earth."""
-    return samples.metric.crs is not None and geography(samples.metric.crs).ellipsoid is not None
+    return on_ellipsoid(samples.metric.crs)
 
 
 def degrees(samples: Samples) -> Floats:
@@ -42,7 +42,7 @@ def degrees(samples: Samples) -> Floats:
     east = np.sort((angles[0] + 180) % 360 - 180)
     gaps = np.diff(east, append=east[-1])
     cut = east[gaps.argmax()] + gaps.max() / 2 if gaps.max() > 360 - np.ptp(east) + 20 else -180.0
-    return Chart(WGS84, meridian=cut + 180).flat(angles)
+    return LocalProjection(WGS84, meridian=cut + 180).flat(angles)
 
 
 def provider(tiles: object) -> Any:

@@ -12,14 +12,14 @@ import pandas as pd
 from branca.element import MacroElement
 from jinja2 import Template
 
-from .._empirical.pairing import Selection
-from .._empirical.panels import class_title, thinned
+from .._core.types import Floats, Ints
+from .._data.samples import Samples
+from .._geometry.projection import LocalProjection
+from .._geometry.units import length
 from .._plotting.maps import segments
 from .._plotting.style import figure_digits
-from .._space.chart import Chart
-from .._space.samples import Samples
-from .._space.units import length
-from .._types import Floats, Ints
+from .._variography.pairing import ClassSelection
+from .._variography.panels import class_title, thinned
 from . import wording
 from .tiles import WGS84, degrees, located, provider
 
@@ -51,7 +51,7 @@ class _Legend(MacroElement):  # type: ignore[misc]
         self._name, self.markup, self.dots = "Legend", markup, dots.get_name()
 
 
-class _Switches(folium.LayerControl):  # type: ignore[misc]
+class _LateLayerControl(folium.LayerControl):  # type: ignore[misc]
     """A layer control that waits for the whole page, so that layers added after it do not break the map."""
 
     _template = Template("""
@@ -72,7 +72,7 @@ def _safe(text: str) -> str:
     return re.sub(r"""[&<>"'`$\\{}%]""", lambda found: f"&#{ord(found[0])};", text)
 
 
-def web_map(chosen: Selection, table: pd.DataFrame, limit: int, m: Any, tiles: object) -> Any:
+def web_map(chosen: ClassSelection, table: pd.DataFrame, limit: int, m: Any, tiles: object) -> Any:
     samples, rows = chosen.pairing.samples, table.iloc[chosen.cells]
     counts, units = rows["n_pairs"].to_numpy(), samples.metric.units
     n_layers, n_lines = np.count_nonzero(counts), np.minimum(counts, limit).sum()
@@ -89,7 +89,7 @@ def web_map(chosen: Selection, table: pd.DataFrame, limit: int, m: Any, tiles: o
     edges, colours = wording.palette(
         np.abs(semidiff).max(initial=0.0) or 1.0, signed=samples.cross, steps=_STEPS
     )
-    chart = Chart(WGS84 if located(samples) else None)
+    projection = LocalProjection(WGS84 if located(samples) else None)
     taken = {getattr(child, "layer_name", None) for child in m._children.values()}
 
     def named(name: str) -> str:
@@ -101,7 +101,9 @@ def web_map(chosen: Selection, table: pd.DataFrame, limit: int, m: Any, tiles: o
     for k, cell in enumerate(np.flatnonzero(counts)):
         mine = np.flatnonzero(batch.cell == cell)
         mine = mine[np.argsort(np.abs(semidiff[mine]), kind="stable")]
-        lines, pair = segments(chart, flat[:, left[mine]], flat[:, right[mine]], wrap=samples.metric.geodesic)
+        lines, pair = segments(
+            projection, flat[:, left[mine]], flat[:, right[mine]], wrap=samples.metric.geodesic
+        )
         drawn = mine[pair]
         tips = _about(samples, left[drawn], "left", "left value") | _about(
             samples, right[drawn], "right", "right value"
@@ -139,7 +141,7 @@ def web_map(chosen: Selection, table: pd.DataFrame, limit: int, m: Any, tiles: o
     for name in controls:
         m._children[name] = m._children.pop(name)
     if not controls:
-        _Switches().add_to(m)
+        _LateLayerControl().add_to(m)
     return m
 
 
@@ -193,7 +195,7 @@ def _layer(kind: str, shapes: Floats, tips: dict[str, list[str]], styles: list[A
 def _legend(samples: Samples, edges: Floats, colours: list[str], *, sampled: bool) -> str:
     swatch = "display:inline-block;width:24px;height:5px;margin-right:7px;vertical-align:middle"
     lines = [
-        f"<b>{_safe(', '.join([samples.name, *samples.data.recipe.facts()]))}</b>",
+        f"<b>{_safe(', '.join([samples.name, *samples.data.preprocessing.facts()]))}</b>",
         "Squared semidifference",
     ]
     for (low, high), colour in reversed(list(zip(pairwise(edges), colours, strict=True))):

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from .._core.types import Floats, Ints
+from .._data.labels import labels_at
+from .._data.samples import Samples
 from .._plotting.style import DIVERGING, HEAT
-from .._space.labels import labels_at
-from .._space.samples import Samples
-from .._types import Floats, Ints
 
 DOT = "#6B7785"
 
@@ -21,7 +21,7 @@ def labels(samples: Samples, chosen: Ints) -> list[str]:
 def values(samples: Samples, chosen: Ints) -> list[str]:
     """The values as given, then as analysed if that differs."""
     given = [", ".join(f"{value:.10g}" for value in row) for row in samples.data.observed[:, chosen].T]
-    if not samples.data.recipe.facts():
+    if not samples.data.preprocessing.facts():
         return given
     analysed = (", ".join(f"{value:.4g}" for value in row) for row in samples.fields[:, chosen].T)
     return [f"{first} (analysed: {second})" for first, second in zip(given, analysed, strict=True)]

@@ -1,1 +1,1 @@
-"""Reading files, and handing results to other tools."""
+"""Reading survey files, and finding the cells and the CRS of a raster."""

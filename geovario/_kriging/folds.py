@@ -3,26 +3,37 @@
 from __future__ import annotations
 
 import numbers
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._checks import integer, plural, warn
-from .._space.columns import as_series
-from .._space.locations import label_at
-from .._space.units import length
-from .._types import Column, Ints
-from .problem import Problem
+from .._core.checks import integer, plural
+from .._core.types import Column, Ints, Notices
+from .._data.columns import as_series
+from .._data.labels import label_at
+from .._data.observations import Observations
+from .._geometry.units import length
+from .data import KrigingData
+
+
+class Folds(NamedTuple):
+    #: Each site's fold, from 0.
+    codes: Ints
+    #: How they were made, in words.
+    scheme: str
+    labels: pd.Index | None = None
+    notices: Notices = ()
 
 
 def assign_folds(
-    problem: Problem, folds: Column, block_size: float | None, rng: np.random.Generator
-) -> tuple[Ints, pd.Index | None, str]:
-    """Each site's fold from 0, the folds' labels if they have any, and the scheme in words."""
-    count = len(problem.sites)
+    data: KrigingData, rows: Observations, folds: Column, block_size: float | None, rng: np.random.Generator
+) -> Folds:
+    """Each site alone, random folds, square blocks (Roberts et al., 2017), or a column's folds."""
+    count = len(data.sites)
     if count < 2:
         raise ValueError(
-            f"All {len(problem.data):,} rows are at one location, so none is left to predict it from. "
+            f"All {len(rows):,} rows are at one location, so none is left to predict it from. "
             "Check that the geometry was built from the right columns."
         )
     if folds is not None and not isinstance(folds, numbers.Real):
@@ -30,36 +41,34 @@ def assign_folds(
             raise ValueError(
                 "folds= names each row's fold, so block_size= has no use. Give one or the other."
             )
-        return _named(problem, folds)
+        return _named(rows, data.site, folds)
     group: Ints = np.arange(count)
     noun = "location"
     if block_size is not None:
-        group, noun = _blocks(problem, block_size), "block"
-        size = length(block_size, problem.metric.units)
+        group, noun = _blocks(data, block_size), "block"
+        size = length(block_size, data.metric.units)
         if not group.any():
             raise ValueError(f"All samples fall in one block of {size}. Use a smaller block_size=.")
     groups = int(group.max()) + 1
     if folds is None:
-        return (
+        return Folds(
             group,
-            None,
             "leave-one-out" if block_size is None else f"{groups:,} blocks of {size}, each in turn",
         )
     wanted = integer("folds", folds, least=2)
     if wanted > groups:
         raise ValueError(f"folds={wanted:,} is more than the {plural(groups, noun)} to share out. Use fewer.")
     scheme = f"{wanted:,} random folds" + ("" if block_size is None else f" of {size} blocks")
-    return (rng.permutation(groups) % wanted)[group], None, scheme
+    return Folds((rng.permutation(groups) % wanted)[group], scheme)
 
 
-def _blocks(problem: Problem, size: float) -> Ints:
-    flat = problem.sites.places.flatten()
+def _blocks(data: KrigingData, size: float) -> Ints:
+    flat = data.sites.coords.flatten()
     cells = np.floor((flat - flat.min(axis=1, keepdims=True)) / size)
     return np.unique(cells[1] + 1j * cells[0], return_inverse=True)[1]
 
 
-def _named(problem: Problem, folds: Column) -> tuple[Ints, pd.Index, str]:
-    data, site = problem.data, problem.site
+def _named(data: Observations, site: Ints, folds: Column) -> Folds:
     given = as_series(data.frame, folds).iloc[data.rows]
     codes, labels = pd.factorize(given)
     if (codes < 0).any():
@@ -74,9 +83,11 @@ def _named(problem: Problem, folds: Column) -> tuple[Ints, pd.Index, str]:
             f"{given.name!r} puts all locations in one fold, so none is left to predict from. "
             "Name two folds or more; rows at one place are always held out together."
         )
-    if moved := int((chosen[site] != codes).sum()):
-        warn(
-            f"Rows at one place are held out together, so {plural(moved, 'row')} moved to the fold of the "
-            "first row at the same place."
-        )
-    return fold, pd.Index(labels)[used], f"{len(used):,} folds by {given.name}"
+    moved = int((chosen[site] != codes).sum())
+    notice = (
+        f"Rows at one place are held out together, so {plural(moved, 'row')} moved to the fold of the "
+        "first row at the same place."
+    )
+    return Folds(
+        fold, f"{len(used):,} folds by {given.name}", pd.Index(labels)[used], (notice,) if moved else ()
+    )

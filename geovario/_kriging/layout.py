@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Final
 
-# A curve's table has 32 cells for each doubling of the squared distance, from 2^-128 to 2^128.
+# A model's table has 32 cells for each doubling of the squared distance, from 2^-128 to 2^128.
 CELL_BITS: Final = 5
 OCTAVES: Final = 128
 TERMS: Final = 7  # coefficients of each cell's polynomial
 
-# What a step of a curve does: add a structure from its table or its formula, or join two results.
+# What a step of a model does: add a structure from its table or its formula, or join two results.
 TABLE: Final = 0
 CIRCULAR: Final = 1
 HOLE_EFFECT: Final = 2

@@ -1,54 +1,54 @@
-"""The options that kriging, cross-validation and simulation share, and what they come to for given data."""
+"""The one place where the arguments of kriging, cross-validation and simulation are read."""
 
 from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from .._checks import choice, integer, number
+from .._core.checks import keywords_for, number
+from .._core.threads import Runner
+from .._core.types import Column, Labels
+from .._data.preprocessing import Preprocessing
 from .._models.base import Model, check_model
-from .._space.samples import Recipe
-from .._types import Column, Labels
-from .local import MAX_NEIGHBORS
-from .whole import MAX_SITES
-
-#: Left alone, kriging uses all the samples up to this many.
-GLOBAL_UP_TO = 2_000
+from .neighborhood import Neighborhood
 
 
 @dataclass(frozen=True)
-class Options:
+class KrigingOptions:
     """A call's options as given, checked as far as they can be without the data."""
 
     model: Model | None
+    neighborhood: Neighborhood
+    runner: Runner
     mean: float | None = None
     trend: int | None = None
     covariates: Labels | None = None
     transform: str | None = None
     error_variance: Column = None
-    neighbors: int | str | None = None
-    radius: float | None = None
     units: str | None = None
     distance: str = "auto"
 
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> KrigingOptions:
+        """From a verb's ``locals()``."""
+        neighborhood = Neighborhood.from_options(given["neighbors"], given["radius"])
+        return cls(
+            neighborhood=neighborhood,
+            runner=Runner(given["workers"], given["progress"]),
+            **keywords_for(cls, given),
+        )
+
     def __post_init__(self) -> None:
-        if self.model is not None and _is_zero(check_model(self.model, None)):
-            raise ValueError(
-                f"{self.model._formula()} is 0 at every distance, so it cannot weigh the samples. "
-                "Give it a positive psill, slope or nugget."
-            )
-        if isinstance(self.neighbors, str):
-            choice("neighbors", self.neighbors, ["all"])
-        elif self.neighbors is not None:
-            integer("neighbors", self.neighbors)
-        if self.radius is not None:
-            number("radius", self.radius, above=0)
+        if self.model is not None:
+            check_varies(check_model(self.model, None))
         if self.common_error is not None:
             number("error_variance", self.common_error, least=0)
         if self.mean is not None:
             number("mean", self.mean)
-            if self.recipe.has_trend:
+            if self.preprocessing.has_trend:
                 raise ValueError(
                     "mean= says that the mean is a known constant, but the call or the model has a trend or "
                     "covariates. Leave out mean=, or pass trend=0 and covariates=[]."
@@ -67,48 +67,25 @@ class Options:
         return self.error_variance if isinstance(self.error_variance, numbers.Real) else None  # type: ignore[return-value]
 
     @property
-    def recipe(self) -> Recipe:
+    def preprocessing(self) -> Preprocessing:
         """The call's trend, covariates and transform, or else the model's."""
-        fitted = Recipe() if self.model is None else self.model._origin.recipe
-        recipe = Recipe.from_options(
+        fitted = Preprocessing() if self.model is None else self.model._fit_info.preprocessing
+        preprocessing = Preprocessing.from_options(
             fitted.trend if self.trend is None else self.trend,
             list(fitted.covariates) if self.covariates is None else self.covariates,
             fitted.transform if self.transform is None else self.transform,
         )
-        if fitted.transform not in (None, recipe.transform):
+        if fitted.transform not in (None, preprocessing.transform):
             raise ValueError(
-                f"The model describes values after transform={fitted.transform!r}, not {recipe.transform!r}. "
-                "Leave out transform=, or fit the model with the same one."
+                f"The model describes values after transform={fitted.transform!r}, not "
+                f"{preprocessing.transform!r}. Leave out transform=, or fit the model with the same one."
             )
-        return recipe
-
-    def neighborhood(self, sites: int, terms: int, turning: bool = False) -> tuple[int | None, float]:
-        """The most neighbours (None for all) and the radius, given the terms of the trend's polynomial.
-
-        ``turning`` says that one anisotropy cannot serve for all the data.
-        """
-        radius = math.inf if self.radius is None else float(self.radius)
-        if self.neighbors is None and self.radius is None and (sites > GLOBAL_UP_TO or turning):
-            return max(32, 8 * terms), radius
-        if self.neighbors is None or isinstance(self.neighbors, str) or self.neighbors >= sites:
-            if self.radius is None and sites > MAX_SITES:
-                raise ValueError(
-                    f"Kriging from all {sites:,} samples at once needs {8e-9 * sites**2:,.0f} GB, and the "
-                    f"limit is {MAX_SITES:,} samples. Pass neighbors=32 to use each target's nearest."
-                )
-            return None, radius
-        if self.neighbors > MAX_NEIGHBORS:
-            raise ValueError(
-                f"neighbors={self.neighbors:,} is past the limit of {MAX_NEIGHBORS:,} for a neighbourhood. "
-                f'Use fewer, or neighbors="all" for up to {MAX_SITES:,} samples.'
-            )
-        if self.neighbors < terms:
-            raise ValueError(
-                f"neighbors={self.neighbors} cannot determine a trend of {terms} terms. "
-                f"Use neighbors={8 * terms} or so, or a lower trend=."
-            )
-        return int(self.neighbors), radius
+        return preprocessing
 
 
-def _is_zero(model: Model) -> bool:
-    return not any(getattr(part, "slope", part.sill) for part in model.structures)
+def check_varies(model: Model) -> None:
+    if not any(getattr(part, "slope", part.sill) for part in model.structures):
+        raise ValueError(
+            f"{model._formula()} is 0 at every distance, so it cannot weigh the samples. "
+            "Give it a positive psill, slope or nugget."
+        )

@@ -1,4 +1,4 @@
-"""What the solvers are asked, and what they answer."""
+"""The support of a target, a point or a block, and its kriging estimate."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._space.places import Places
-from .._types import Floats, Ints
-from .curve import Curve, positions
+from .._core.types import Floats, Ints
+from .._geometry.coordinates import Coordinates
+from .compiled_model import CompiledModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Support:
     """Targets that are each a weighted mean over the same number of points: one, or many for a block."""
 
     #: Where each target's neighbourhood is centred.
-    centres: Places
+    centres: Coordinates
     #: By target, then point, then coordinate or term.
     points: Floats
     shares: Floats
@@ -26,9 +26,9 @@ class Support:
     block: bool = False
 
     @classmethod
-    def at(cls, places: Places, drift: Floats) -> Support:
-        points = np.ascontiguousarray(positions(places).T)
-        return cls(places, points[:, None].copy(), np.ones((len(places), 1)), drift[:, None])
+    def at(cls, coords: Coordinates, drift: Floats) -> Support:
+        points = np.ascontiguousarray(coords.cartesian().T)
+        return cls(coords, points[:, None].copy(), np.ones((len(coords), 1)), drift[:, None])
 
     def __len__(self) -> int:
         return len(self.shares)
@@ -37,14 +37,14 @@ class Support:
     def drift(self) -> Floats:
         return np.ascontiguousarray(np.einsum("tp,tpk->tk", self.shares, self.terms))
 
-    def within(self, curve: Curve, axes: Floats) -> Floats:
+    def within(self, compiled: CompiledModel, axes: Floats) -> Floats:
         """Mean gamma within each target."""
-        return curve.within(self.points, self.shares, axes) if self.block else np.zeros(len(self))
+        return compiled.within(self.points, self.shares, axes) if self.block else np.zeros(len(self))
 
 
-class Estimate(NamedTuple):
+class KrigingEstimate(NamedTuple):
     #: A row for each target, and a column for each set of values.
     mean: Floats
     variance: Floats
     #: The bits of `layout` for what went wrong.
-    trouble: Ints
+    status: Ints

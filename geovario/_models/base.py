@@ -13,29 +13,30 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import cosdg, sindg
 
-from .._checks import choice, number
-from .._results import as_html
-from .._space.samples import Recipe
-from .._space.units import METRES, conversion
-from .._types import Floats
+from .._core.checks import choice, number
+from .._core.tables import as_html
+from .._core.types import Floats
+from .._data.preprocessing import Preprocessing
+from .._geometry.anisotropy import AnisotropyTransform
+from .._geometry.distance import lag_vectors
+from .._geometry.units import METRES, conversion
+from .._plotting.model_curve import ModelCurve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .._empirical.sample import SampleVariogram
-
 
 @dataclass(frozen=True)
-class Origin:
-    """Where a fitted model came from. Only the recipe changes what the model means."""
+class FitInfo:
+    """How a model was fitted. Only the preprocessing changes what the model means."""
 
-    recipe: Recipe = Recipe()  # noqa: RUF009
+    preprocessing: Preprocessing = Preprocessing()  # noqa: RUF009
     method: str | None = field(default=None, compare=False)
     scores: tuple[tuple[str, float], ...] = field(default=(), compare=False)
     standard_errors: tuple[tuple[str, float], ...] = field(default=(), compare=False)
-    sample: SampleVariogram | None = field(default=None, compare=False)
+    #: A `SampleVariogram`, whose class is in a higher layer.
+    sample: Any = field(default=None, compare=False)
 
 
 class Model(ABC):
@@ -70,14 +71,14 @@ class Model(ABC):
         scale: Any
         units: Any
         family: ClassVar[Any]
-        _origin: Origin
+        _fit_info: FitInfo
 
     # NumPy numbers defer to the operators below.
     __array_ufunc__ = None
 
     @abstractmethod
-    def _rise(self, east: Floats, north: Floats) -> Floats:
-        """Gamma less the nugget at these offsets."""
+    def _structured_gamma(self, lags: Floats) -> Floats:
+        """Gamma less the nugget at lag vectors, with east and north on the first axis."""
 
     @abstractmethod
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
@@ -87,12 +88,12 @@ class Model(ABC):
     def _formula(self) -> str:
         """The model as it would be typed, rounded."""
 
-    def _gamma(self, east: Floats, north: Floats) -> Floats:
-        return np.asarray(self._rise(east, north) + self.nugget * ((east != 0) | (north != 0)))
+    def _gamma(self, lags: Floats) -> Floats:
+        return np.asarray(self._structured_gamma(lags) + self.nugget * lags.any(axis=0))
 
-    def _with(self, origin: Origin) -> Self:
+    def _with(self, info: FitInfo) -> Self:
         twin = copy.copy(self)
-        object.__setattr__(twin, "_origin", origin)
+        object.__setattr__(twin, "_fit_info", info)
         return twin
 
     @property
@@ -103,6 +104,11 @@ class Model(ABC):
     @property
     def _isotropic(self) -> bool:
         return all(leaf.ratio == 1 and not getattr(leaf, "zonal", False) for leaf in self._leaves)
+
+    @property
+    def _ellipse(self) -> AnisotropyTransform:
+        """That of the longest structure, which shapes the search for neighbours."""
+        return AnisotropyTransform(self.azimuth, self.ratio)
 
     @property
     def structures(self) -> tuple[Model, ...]:
@@ -124,7 +130,7 @@ class Model(ABC):
             raise ValueError(f"azimuth must be finite degrees clockwise from north, not {azimuth!r}.")
         # An infinite distance times a zero sine would be NaN.
         lags, angle = np.minimum(lags, 1e100), np.nan_to_num(angle)
-        gamma = np.where(np.isnan(lags), np.nan, self._gamma(lags * sindg(angle), lags * cosdg(angle)))
+        gamma = np.where(np.isnan(lags), np.nan, self._gamma(lag_vectors(lags, angle)))
         return float(gamma) if gamma.ndim == 0 else gamma
 
     @property
@@ -158,7 +164,7 @@ class Model(ABC):
         if units == self.units:
             return self
         converted = self._scaled(distance=conversion(self.units, units), units=units)
-        return converted._with(Origin(self._origin.recipe))
+        return converted._with(FitInfo(self._fit_info.preprocessing))
 
     def __add__(self, other: Model) -> Model:
         from .compound import Nested
@@ -177,49 +183,49 @@ class Model(ABC):
         if not isinstance(other, numbers.Real):
             return NotImplemented
         scaled = self._scaled(variance=number("A model's multiplier", other, least=0), units=self.units)
-        return scaled._with(Origin(self._origin.recipe))
+        return scaled._with(FitInfo(self._fit_info.preprocessing))
 
     __rmul__ = __mul__
 
     @property
     def trend(self) -> int:
         """The degree of the trend that was removed before fitting; 0 for none."""
-        return self._origin.recipe.trend
+        return self._fit_info.preprocessing.trend
 
     @property
     def covariates(self) -> tuple[Hashable, ...]:
         """The covariates that were removed before fitting."""
-        return self._origin.recipe.covariates
+        return self._fit_info.preprocessing.covariates
 
     @property
     def transform(self) -> str | None:
         """The transform of the values that the model describes."""
-        return self._origin.recipe.transform
+        return self._fit_info.preprocessing.transform
 
     @property
-    def sample(self) -> SampleVariogram | None:
+    def sample(self) -> Any:
         """The sample variogram that the model was fitted to, if any. JSON does not keep it."""
-        return self._origin.sample
+        return self._fit_info.sample
 
     @property
     def scores(self) -> pd.Series:
         """How well it fitted: ``rmse``, ``mae``, ``r2`` and ``loss``, or from `reml` the likelihood."""
-        return pd.Series(dict(self._origin.scores), dtype=float, name=self._origin.method)
+        return pd.Series(dict(self._fit_info.scores), dtype=float, name=self._fit_info.method)
 
     @property
     def standard_errors(self) -> pd.Series:
         """The standard errors of the parameters that `reml` estimated; empty for other models."""
-        return pd.Series(dict(self._origin.standard_errors), dtype=float, name="standard_error")
+        return pd.Series(dict(self._fit_info.standard_errors), dtype=float, name="standard_error")
 
     @property
     def log_likelihood(self) -> float:
         """The restricted log-likelihood of a model from `reml`; NaN for others."""
-        return dict(self._origin.scores).get("log_likelihood", math.nan)
+        return dict(self._fit_info.scores).get("log_likelihood", math.nan)
 
     @property
     def aic(self) -> float:
         """Akaike's criterion of a model from `reml`; NaN for others. Lower is better."""
-        return dict(self._origin.scores).get("aic", math.nan)
+        return dict(self._fit_info.scores).get("aic", math.nan)
 
     def _parameters(self) -> dict[str, Any]:
         return {"family": self._formula(), "psill": self.psill, "range": self.range}
@@ -235,22 +241,29 @@ class Model(ABC):
 
         reach = None if max_lag is None else number("max_lag", max_lag, above=0)
         if self.sample is None:
-            return plot_model(self, reach, ax)
-        ax = self.sample.plot(ax, model=self)
+            ranges = [leaf.range * (3 if leaf.family == "hole_effect" else 1) for leaf in self._leaves]
+            longest = max((value for value in ranges if 0 < value < math.inf), default=1.0)
+            return plot_model(self._curve(), self._formula(), reach or 1.4 * longest, ax)
+        drawn: Axes = self.sample.plot(ax, model=self)
         if reach is not None:
-            ax.set_xlim(0, reach)
-        return ax
+            drawn.set_xlim(0, reach)
+        return drawn
+
+    def _curve(self) -> ModelCurve:
+        """What a figure needs to draw the model."""
+        shape = self.sill, self.range, self.azimuth, self.ratio, self._isotropic
+        return ModelCurve(self._gamma, self.family, *shape, self.units)
 
     def to_json(self) -> str:
         """The model as JSON text, with its units, trend, transform and scores."""
-        from .serial import dumps
+        from .json_format import dumps
 
         return dumps(self)
 
     @staticmethod
     def from_json(text: str | bytes) -> Model:
         """Read the text that `to_json` wrote. It is only parsed; no code runs."""
-        from .serial import loads
+        from .json_format import loads
 
         return loads(text)
 
@@ -260,14 +273,14 @@ class Model(ABC):
         GSTools has no products, no zonal anisotropy, no models without a sill, and one ellipse for all
         structures; these are errors. Its lengths are in this model's ``units``.
         """
-        from .._io.peers import to_gstools
+        from .peers import to_gstools
 
         return to_gstools(self)
 
     @staticmethod
     def from_gstools(model: Any) -> Model:
         """The same curves as a GSTools model of a plane, or an error if no family has them."""
-        from .._io.peers import from_gstools
+        from .peers import from_gstools
 
         return from_gstools(model)
 
@@ -277,7 +290,7 @@ class Model(ABC):
         Families that PyKrige lacks become its ``"custom"`` model. Zonal anisotropy and structures with
         different ellipses are errors.
         """
-        from .._io.peers import to_pykrige
+        from .peers import to_pykrige
 
         return to_pykrige(self)
 
@@ -289,17 +302,17 @@ class Model(ABC):
         >>> (gv.Nugget(0.1) + gv.Exponential(psill=2, range=900, azimuth=30, ratio=4)).to_gstat()
         'vgm(psill = 2.0, model = "Exp", range = 300.0, anis = c(30.0, 0.25), nugget = 0.1)'
         """
-        from .._io.peers import to_gstat
+        from .peers import to_gstat
 
         return to_gstat(self)
 
     def _facts(self) -> list[str]:
-        scores = dict(self._origin.scores)
+        scores = dict(self._fit_info.scores)
         shown = [
             f"{name} {scores[name]:.4g}" for name in ("rmse", "r2", "log_likelihood", "aic") if name in scores
         ]
-        fitted = [f"fitted by {self._origin.method}"] if self._origin.method else []
-        return [f"in {self.units}"] * bool(self.units) + self._origin.recipe.facts() + fitted + shown
+        fitted = [f"fitted by {self._fit_info.method}"] if self._fit_info.method else []
+        return [f"in {self.units}"] * bool(self.units) + self._fit_info.preprocessing.facts() + fitted + shown
 
     def __repr__(self) -> str:
         facts = self._facts()

@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import cosdg, sindg
 
-from .._space.samples import Recipe
-from .._types import Floats
-from .base import Model, Origin
+from .._core.types import Floats
+from .._data.preprocessing import Preprocessing
+from .._geometry.distance import lag_vectors
+from .base import FitInfo, Model
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,11 +20,11 @@ class Compound(Model):
     """Parts in one unit of distance, which describe the same values."""
 
     _parts: tuple[Model, ...]
-    _origin: Origin = field(default=Origin(), init=False)
+    _fit_info: FitInfo = field(default=FitInfo(), init=False)
 
     def __post_init__(self) -> None:
-        recipes = {part._origin.recipe for part in self._parts} - {Recipe()}
-        if len(recipes) > 1:
+        kinds = {part._fit_info.preprocessing for part in self._parts} - {Preprocessing()}
+        if len(kinds) > 1:
             raise ValueError(
                 "These models were fitted with different trends or transforms, so they describe different "
                 "values and cannot be combined. Fit them alike, or combine their .structures."
@@ -32,8 +32,8 @@ class Compound(Model):
         units = next((part.units for part in self._parts if part.units), None)
         parts = [part if units is None else part.to_units(units) for part in self._parts]
         flat = [inner for part in parts for inner in (part._parts if type(part) is type(self) else [part])]
-        object.__setattr__(self, "_parts", tuple(part._with(Origin()) for part in flat))
-        object.__setattr__(self, "_origin", Origin(recipes.pop() if recipes else Recipe()))
+        object.__setattr__(self, "_parts", tuple(part._with(FitInfo()) for part in flat))
+        object.__setattr__(self, "_fit_info", FitInfo(kinds.pop() if kinds else Preprocessing()))
 
     units = property(lambda self: self._parts[0].units)
 
@@ -78,9 +78,9 @@ class Nested(Compound):
     def _usual_azimuth(self) -> float:
         return self._longest._usual_azimuth
 
-    def _rise(self, east: Floats, north: Floats) -> Floats:
+    def _structured_gamma(self, lags: Floats) -> Floats:
         spatial = [part for part in self._parts if part.range > 0] or self._parts[:1]
-        return np.asarray(sum(part._rise(east, north) for part in spatial))
+        return np.asarray(sum(part._structured_gamma(lags) for part in spatial))
 
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
         return type(self)(
@@ -113,20 +113,20 @@ class Product(Compound):
         if self.psill == 0:
             return np.zeros(1)
         angles = np.zeros(1) if self._isotropic else np.arange(0, 180, 0.5)
-        east, north, level = sindg(angles), cosdg(angles), self.psill * -math.expm1(-3)
+        level = self.psill * -math.expm1(-3)
         lengths = [leaf.range for leaf in self._leaves if leaf.range]
         steps = np.geomspace(min(lengths) * 1e-6, max(lengths) * 1e3, 400)
-        beyond = self._rise(steps[:, None] * east, steps[:, None] * north) >= level
+        beyond = self._structured_gamma(lag_vectors(steps[:, None], angles)) >= level
         first = np.where(beyond.any(axis=0), beyond.argmax(axis=0), len(steps) - 1)
         low, high = steps[np.maximum(first - 1, 0)], steps[first]
         for _ in range(45):
             middle = (low + high) / 2
-            past = self._rise(middle * east, middle * north) >= level
+            past = self._structured_gamma(lag_vectors(middle, angles)) >= level
             low, high = np.where(past, low, middle), np.where(past, middle, high)
         return np.asarray(high)
 
-    def _rise(self, east: Floats, north: Floats) -> Floats:
-        left = math.prod(part.sill - part.nugget - part._rise(east, north) for part in self._parts)
+    def _structured_gamma(self, lags: Floats) -> Floats:
+        left = math.prod(part.sill - part.nugget - part._structured_gamma(lags) for part in self._parts)
         return np.asarray(self.psill - left)
 
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.special import cosdg, sindg
 
-from .._checks import choice, flag, number
-from .._space.units import check_units
-from .._types import Floats
+from .._core.checks import choice, flag, number
+from .._core.types import Floats
+from .._geometry.anisotropy import AnisotropyTransform
+from .._geometry.units import check_units
 from . import shapes
-from .base import Model, Origin
+from .base import FitInfo, Model
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,7 +26,7 @@ class Structure(Model):
 
     _: KW_ONLY
     units: str | None = None
-    _origin: Origin = field(default=Origin(), init=False)
+    _fit_info: FitInfo = field(default=FitInfo(), init=False)
 
     def __post_init__(self) -> None:
         check_units(self.units)
@@ -82,8 +82,8 @@ class Nugget(Structure):
     range = scale = azimuth = property(lambda self: 0.0)
     ratio = property(lambda self: 1.0)
 
-    def _rise(self, east: Floats, north: Floats) -> Floats:
-        return np.zeros(np.broadcast_shapes(np.shape(east), np.shape(north)))
+    def _structured_gamma(self, lags: Floats) -> Floats:
+        return np.zeros(lags.shape[1:])
 
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
         return replace(self, psill=self.psill * variance, units=units)
@@ -92,27 +92,22 @@ class Nugget(Structure):
         return f"Nugget({_rounded(self.psill)})"
 
 
-def stretched(east: Floats, north: Floats, azimuth: Any, ratio: Any, zonal: bool = False) -> Floats:
-    """The distance along the longest range that an offset is worth."""
-    sine, cosine = sindg(azimuth), cosdg(azimuth)
-    across = (east * cosine - north * sine) * ratio
-    if zonal:
-        return np.asarray(np.abs(across))
-    along = east * sine + north * cosine
-    return np.asarray(np.sqrt(along * along + across * across))
+class ShapeParameter(NamedTuple):
+    """A family's parameter beyond its sill and range, such as the Matern's smoothness."""
 
-
-def range_along(longest: float, azimuth: float, ratio: float, angles: Floats) -> Floats:
-    """The radius of a range ellipse in each direction."""
-    return longest / stretched(sindg(angles), cosdg(angles), azimuth, ratio)
+    name: str
+    #: Where a fit may put it at most, and where a fit looks unless told otherwise.
+    valid: tuple[float, float]
+    searched: tuple[float, float]
 
 
 @dataclass(frozen=True, repr=False)
 class Spatial(Structure):
     """A structure that varies with distance, and so can vary with direction."""
 
-    #: The name of its shape parameter, if it has one.
-    _shape_name: ClassVar[str | None] = None
+    #: Its curve, from `shapes`.
+    _shape: ClassVar[Any]
+    _shape_parameter: ClassVar[ShapeParameter | None] = None
 
     _: KW_ONLY
     azimuth: float = 0.0
@@ -140,21 +135,37 @@ class Spatial(Structure):
     def _usual_azimuth(self) -> float:
         return self.azimuth + 90 * self.zonal
 
-    @abstractmethod
-    def _along(self, h: Floats) -> Floats:
-        """Gamma at distances along the longest range."""
+    @property
+    def _shape_values(self) -> dict[str, float]:
+        parameter = self._shape_parameter
+        return {} if parameter is None else {parameter.name: getattr(self, parameter.name)}
 
-    def _rise(self, east: Floats, north: Floats) -> Floats:
-        if self.ratio == 1 and not self.zonal:
-            return self._along(np.sqrt(east * east + north * north))
-        return self._along(stretched(east, north, self.azimuth, self.ratio, self.zonal))
+    @property
+    def _anisotropy(self) -> AnisotropyTransform:
+        return AnisotropyTransform(self.azimuth, self.ratio, self.zonal)
+
+    @property
+    @abstractmethod
+    def _extent(self) -> tuple[float, float]:
+        """What the curve is multiplied by, and what its distances are divided by."""
+
+    @classmethod
+    def _unit_gamma(
+        cls, lags: Floats, *, azimuth: float, ratio: float, zonal: bool, range: float, **shape: float
+    ) -> Floats:
+        """Gamma for a partial sill of 1. A fit calls this at each step, without building a model."""
+        lengths = AnisotropyTransform(azimuth, ratio, zonal).lengths(lags)
+        return np.asarray(cls._shape(lengths / range, **shape))
+
+    def _structured_gamma(self, lags: Floats) -> Floats:
+        height, reach = self._extent
+        form: dict[str, Any] = self._anisotropy._asdict() | self._shape_values
+        return height * self._unit_gamma(lags, range=reach, **form)
 
 
 @dataclass(frozen=True, repr=False)
 class Bounded(Spatial):
     """A structure that levels off at ``psill``, by its practical ``range``."""
-
-    _shape: ClassVar[Any]
 
     psill: float
     range: float
@@ -163,6 +174,12 @@ class Bounded(Spatial):
         super().__post_init__()
         self._check("psill", least=0)
         self._check("range", above=0)
+        if (shape := self._shape_parameter) is not None:
+            self._check(shape.name, least=shape.valid[0], most=shape.valid[1])
+
+    @property
+    def _extent(self) -> tuple[float, float]:
+        return self.psill, self.range
 
     @property
     def _range_per_scale(self) -> float:
@@ -184,10 +201,6 @@ class Bounded(Spatial):
         """
         unit = cls(psill, 1.0, **parameters)
         return replace(unit, range=number("scale", scale, above=0) * unit._range_per_scale)
-
-    def _along(self, h: Floats) -> Floats:
-        extra = () if self._shape_name is None else (getattr(self, self._shape_name),)
-        return np.asarray(self.psill * self._shape(h / self.range, *extra))
 
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
         return replace(self, psill=self.psill * variance, range=self.range * distance, units=units)
@@ -279,12 +292,8 @@ class Matern(Bounded):
 
     family = "matern"
     _shape = staticmethod(shapes.matern)
-    _shape_name = "smoothness"
+    _shape_parameter = ShapeParameter("smoothness", (0.05, 50.0), (0.2, 10.0))
     smoothness: float = 1.5
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("smoothness", least=0.05, most=50)
 
     @property
     def _range_per_scale(self) -> float:
@@ -300,12 +309,8 @@ class Stable(Bounded):
 
     family = "stable"
     _shape = staticmethod(shapes.stable)
-    _shape_name = "exponent"
+    _shape_parameter = ShapeParameter("exponent", (0.01, 2.0), (0.2, 2.0))
     exponent: float = 1.5
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("exponent", least=0.01, most=2)
 
     @property
     def _range_per_scale(self) -> float:
@@ -315,6 +320,8 @@ class Stable(Bounded):
 @dataclass(frozen=True, repr=False)
 class Unbounded(Spatial):
     """A structure with no sill and no range. ``slope`` is gamma at a distance of 1 along ``azimuth``."""
+
+    _shape = staticmethod(shapes.power)
 
     slope: float
 
@@ -328,8 +335,9 @@ class Unbounded(Spatial):
     def _power(self) -> float:
         return float(getattr(self, "exponent", 1.0))
 
-    def _along(self, h: Floats) -> Floats:
-        return np.asarray(self.slope * h**self._power)
+    @property
+    def _extent(self) -> tuple[float, float]:
+        return self.slope, 1.0
 
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
         return replace(self, slope=self.slope * variance / distance**self._power, units=units)
@@ -346,7 +354,7 @@ class Power(Unbounded):
     """``slope * h^exponent``, which has no sill. The ``exponent`` lies strictly between 0 and 2."""
 
     family = "power"
-    _shape_name = "exponent"
+    _shape_parameter = ShapeParameter("exponent", (1e-3, 1.999), (0.05, 1.99))
     exponent: float = 1.0
 
     def __post_init__(self) -> None:

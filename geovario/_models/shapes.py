@@ -1,6 +1,7 @@
 """Each family's curve from 0 to 1, against distance over the practical range.
 
-Apart from the Matern, they are written so that numba can compile them for single numbers too.
+The formulas are in Chilès and Delfiner (2012), section 2.5.1, and the Matern in Stein (1999). Kernels compile
+in the circular and the hole effect, so those must work on single numbers too.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._types import Floats
+from .._core.types import Floats
 
 
 def spherical(r: Floats) -> Floats:
@@ -44,6 +45,10 @@ def cubic(r: Floats) -> Floats:
 
 def stable(r: Floats, exponent: float) -> Floats:
     return -np.expm1(-3.0 * r**exponent)
+
+
+def power(r: Floats, exponent: float = 1.0) -> Floats:
+    return r**exponent
 
 
 def hole_effect(r: Floats) -> Floats:

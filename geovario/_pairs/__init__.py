@@ -1,1 +1,1 @@
-"""The pair engine: lag classes, spatial blocks, compiled kernels and scheduling. Arrays only."""
+"""The pair engine: lag classes, directions, estimators, random pairs and permutations. Arrays only."""

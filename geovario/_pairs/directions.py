@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import cosdg, sindg
 
-from .._checks import number, number_list
-from .._types import Floats, Ints, Numbers
+from .._core.checks import number, number_list
+from .._core.types import Floats, Ints, Numbers
+from .._geometry.distance import lag_vectors
 
 MAX_DIRECTIONS = 360
 
@@ -67,7 +68,7 @@ class Directions:
         return np.array(list(dict.fromkeys(matches.argmax(axis=1))))
 
     def sectors(self, rounding: float) -> Floats:
-        """A row for each direction, in the form that the kernels take."""
+        """A row for each: sine and cosine of the azimuth and of the tolerance, bandwidth, rounding."""
         band = np.inf if self.bandwidth is None else self.bandwidth + rounding
         shared = [sindg(self.tolerance), cosdg(self.tolerance), band, rounding]
         return np.array([[sindg(azimuth), cosdg(azimuth), *shared] for azimuth in self.azimuths])
@@ -75,3 +76,23 @@ class Directions:
 
 def _alike(first: Floats, second: Floats) -> Floats:
     return np.asarray(np.abs((first - second + 90) % 180 - 90) < 1e-9)
+
+
+def sector_lags(
+    distance: Floats, azimuth: Floats | None, tolerance: float, bandwidth: float | None
+) -> Floats:
+    """East and north at evenly spaced angles across each class's sector, a row for each class.
+
+    A directional estimate mixes every direction within the tolerance. Comparing it with the model along
+    the central azimuth alone would understate the anisotropy.
+    """
+    if azimuth is None:
+        azimuth, tolerance = np.zeros(len(distance)), 90.0
+    half = np.full(len(distance), tolerance)
+    if bandwidth is not None:
+        half = np.minimum(
+            half, np.degrees(np.arcsin(np.minimum(bandwidth / np.maximum(distance, 1e-300), 1)))
+        )
+    count = 1 + 2 * int(np.ceil(tolerance / 7.5))
+    angles = azimuth[:, None] + half[:, None] * ((2 * np.arange(count) + 1) / count - 1)
+    return lag_vectors(distance[:, None], angles)

@@ -7,12 +7,14 @@ passes usually do; heavy ties or a poor first guess take two more.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .classes import MAX_CLASSES, LagClasses
-from .search import Batch, PairSearch
+from .._core.types import Floats, Ints
+from .binning import Binning
+from .lag_classes import MAX_CLASSES, LagClasses
+from .search import PairBatch, PairSearch, PairStream
 
 _KEPT = 400_000  # pairs held at once
 _COUNTERS = 1 << 19
@@ -24,8 +26,8 @@ def _keys(values: Floats) -> Ints:
     return np.ascontiguousarray(values, dtype=np.float64).view(np.int64)
 
 
-def neighbours_at_rank(
-    search: PairSearch, values: Floats | None, counts: Ints, ranks: Ints, likely: tuple[Floats, Floats]
+def order_statistics(
+    search: PairStream, values: Floats | None, counts: Ints, ranks: Ints, likely: tuple[Floats, Floats]
 ) -> tuple[Floats, Floats]:
     """In each cell, the number at a rank (from 0) and the one after it, or NaN if there is none.
 
@@ -66,10 +68,10 @@ def neighbours_at_rank(
     )
 
 
-def _tally(search: PairSearch, values: Floats | None, windows: Ints, bins: int) -> Ints:
-    from .kernels.sifting import tally
+def _tally(search: PairStream, values: Floats | None, windows: Ints, bins: int) -> Ints:
+    from .kernels.selection import tally
 
-    def consume(batches: Iterator[Batch]) -> Ints:
+    def consume(batches: Iterator[PairBatch]) -> Ints:
         counts = np.zeros((len(windows), bins + 2), dtype=np.int64)
         for batch in batches:
             tally(*batch, values, windows, counts)
@@ -78,10 +80,10 @@ def _tally(search: PairSearch, values: Floats | None, windows: Ints, bins: int) 
     return np.asarray(sum(search.scan(consume)))
 
 
-def _gather(search: PairSearch, values: Floats | None, brackets: Ints) -> tuple[Ints, Ints]:
-    from .kernels.sifting import gather
+def _gather(search: PairStream, values: Floats | None, brackets: Ints) -> tuple[Ints, Ints]:
+    from .kernels.selection import gather
 
-    def consume(batches: Iterator[Batch]) -> tuple[Ints, list[Ints]]:
+    def consume(batches: Iterator[PairBatch]) -> tuple[Ints, list[Ints]]:
         ends = np.tile([_LARGEST, -1, _LARGEST], (len(brackets), 1))
         parts: list[Ints] = []
         for batch in batches:
@@ -97,10 +99,10 @@ def _gather(search: PairSearch, values: Floats | None, brackets: Ints) -> tuple[
     return ends, np.hstack([np.empty((2, 0), dtype=np.int64), *parts])
 
 
-def median_differences(search: PairSearch, values: Floats, counts: Ints, guess: Floats) -> Floats:
+def median_differences(search: PairStream, values: Floats | None, counts: Ints, guess: Floats) -> Floats:
     """The median absolute difference in each cell, given a rough guess at it."""
     guess = np.nan_to_num(guess)
-    at, after = neighbours_at_rank(
+    at, after = order_statistics(
         search, values, counts, np.maximum(counts - 1, 0) // 2, (guess / 4, guess * 4)
     )
     return np.where(counts % 2 == 1, at, (at + after) / 2)
@@ -108,20 +110,26 @@ def median_differences(search: PairSearch, values: Floats, counts: Ints, guess: 
 
 def equal_count_edges(search: PairSearch, count: int) -> Floats:
     """Edges that share the pairs of a one-class search equally, as far as tied distances allow."""
-    reach, rounding = search.classes.max_lag, search.blocks.places.rounding
-    fine = LagClasses.from_edges(np.linspace(0, reach, min(max(100, 6 * count), MAX_CLASSES) + 1))
-    sizes = (
-        PairSearch(search.blocks, fine, None, search.runner).sums(np.zeros(len(search.blocks.places))).n_pairs
-    )
-    ranks = np.unique(np.round(sizes.sum() * np.arange(1, count) / count).astype(np.int64)) - 1
-    ranks = ranks[ranks >= 0]
+    reach, rounding = search.binning.classes.max_lag, search.binning.rounding
+    fine = LagClasses.up_to(reach, min(max(100, 6 * count), MAX_CLASSES))
+    sizes = replace(search, binning=Binning(fine, None, rounding)).counts()
+    ranks = equal_count_ranks(sizes.sum(), count)
     if not len(ranks):
         return np.array([0.0, reach])
     holding = np.searchsorted(np.cumsum(sizes), ranks, side="right")
     classes, before = fine.take(holding), (np.cumsum(sizes) - sizes)[holding]
-    narrow = PairSearch(search.blocks, classes, None, search.runner)
-    inner = neighbours_at_rank(narrow, None, sizes[holding], ranks - before, (classes.lower, classes.upper))[
-        0
-    ]
+    narrow = replace(search, binning=Binning(classes, None, rounding))
+    inner, _ = order_statistics(narrow, None, sizes[holding], ranks - before, (classes.lower, classes.upper))
+    return distinct_edges(inner, reach, rounding)
+
+
+def equal_count_ranks(n_pairs: int, count: int) -> Ints:
+    """The rank, by distance, of the last pair in each class but the final one."""
+    ranks = np.unique(np.round(n_pairs * np.arange(1, count) / count).astype(np.int64)) - 1
+    return ranks[ranks >= 0]
+
+
+def distinct_edges(inner: Floats, reach: float, rounding: float) -> Floats:
+    """Edges from 0 to ``reach``, without those inner ones that tie."""
     distinct = (np.diff(inner, prepend=0.0) > 2 * rounding) & (inner < reach - 2 * rounding)
     return np.array([0.0, *inner[distinct], reach])

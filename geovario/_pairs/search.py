@@ -6,27 +6,26 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from .._running import Runner, Tick
-from .._types import Floats, Ints
-from .blocks import Blocks
-from .classes import LagClasses
-from .directions import Directions
-from .layout import NO_TERM, TILE, new_tile
+from .._core.threads import Runner, Tick
+from .._core.types import Floats, Ints
+from .._geometry.tree import PairTree
+from .binning import Binning
+from .estimators import SEMIDIFF, per_pair
+from .layout import TILE, new_tile
 
 R = TypeVar("R")
 
-MAX_CELLS = 100_000
 _TASKS = 24
 _LEAST_TASK, _MOST_TASK = 1_000, 50_000  # tiles
 _TILES_PER_CALL = 8_000
 _BATCH = 32 * TILE
 
 
-class Sums(NamedTuple):
+class ClassSums(NamedTuple):
     """Totals over the pairs of each cell. Those of separate sets of pairs add up."""
 
     n_pairs: Ints
@@ -34,14 +33,21 @@ class Sums(NamedTuple):
     #: Half the squared difference.
     semidiff: Floats
     semidiff_squared: Floats
-    #: One of the terms in `layout`.
+    #: The term that was asked for, unless that is the semidiff.
     term: Floats
 
-    def plus(self, other: Sums) -> Sums:
-        return Sums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
+    def plus(self, other: ClassSums) -> ClassSums:
+        return ClassSums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
+
+    @classmethod
+    def from_columns(cls, totals: Floats) -> ClassSums:
+        return cls(totals[:, 0].astype(np.int64), *totals[:, 1:].T)
+
+    def mean(self, term: int) -> Floats:
+        return per_pair(self.semidiff if term == SEMIDIFF else self.term, self.n_pairs)
 
 
-class Batch(NamedTuple):
+class PairBatch(NamedTuple):
     """Some pairs, as row numbers in either order. A pair in two cells is listed twice."""
 
     left: Ints
@@ -49,80 +55,73 @@ class Batch(NamedTuple):
     cell: Ints
     distance: Floats
 
-    def take(self, chosen: Ints) -> Batch:
-        return Batch(self.left[chosen], self.right[chosen], self.cell[chosen], self.distance[chosen])
+    def take(self, chosen: Ints) -> PairBatch:
+        return PairBatch(self.left[chosen], self.right[chosen], self.cell[chosen], self.distance[chosen])
 
     @classmethod
-    def join(cls, batches: list[Batch]) -> Batch:
+    def join(cls, batches: list[PairBatch]) -> PairBatch:
         if not batches:
             none = np.empty(0, dtype=np.int32)
             return cls(none, none, none, np.empty(0))
         return cls(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
 
 
-@dataclass(frozen=True, eq=False)
-class PairSearch:
-    """The pairs among some places, sorted into cells: by direction, then by lag class."""
-
-    blocks: Blocks
-    classes: LagClasses
-    directions: Directions | None = None
-    runner: Runner = Runner()  # noqa: RUF009
-    #: Set when these places are a part of a larger whole, whose rounding error applies.
-    rounding: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.n_cells > MAX_CELLS:
-            raise ValueError(
-                f"{len(self.classes):,} lag classes in {self.n_directions} directions make "
-                f"{self.n_cells:,} classes, and the limit is {MAX_CELLS:,}. Ask for fewer of either, "
-                "or a shorter max_lag=."
-            )
+class PairStream(Protocol):
+    """Anything that can go through its pairs in batches: a `PairSearch`, or a raster's."""
 
     @property
-    def n_directions(self) -> int:
-        return 1 if self.directions is None else len(self.directions)
+    def n_cells(self) -> int: ...
+
+    def scan(self, consume: Callable[[Iterator[PairBatch]], R]) -> Iterator[R]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class PairSearch:
+    """The pairs among some points, sorted into the cells of a `Binning`."""
+
+    tree: PairTree
+    binning: Binning
+    runner: Runner = Runner()  # noqa: RUF009
 
     @property
     def n_cells(self) -> int:
-        return self.n_directions * len(self.classes)
+        return self.binning.n_cells
 
     @property
     def candidates(self) -> int:
         """How many pairs the search looks at; never fewer than lie within the classes."""
-        return int(self._counts.sum()) * TILE
+        return int(self._tile_counts.sum()) * TILE
 
     def with_runner(self, runner: Runner) -> PairSearch:
         return replace(self, runner=runner)
 
     def narrow(self, classes: Ints, directions: Ints) -> PairSearch:
         """The search for some of the classes and directions, renumbered in the order given."""
-        chosen = None if self.directions is None else self.directions.take(directions)
-        return replace(self, classes=self.classes.take(classes), directions=chosen)
+        return replace(self, binning=self.binning.take(classes, directions))
 
-    def sums(self, values: Floats, *, other: Floats | None = None, term: int = NO_TERM) -> Sums:
+    def sums(self, values: Floats, *, other: Floats | None = None, term: int = SEMIDIFF) -> ClassSums:
         """Add up each cell. With ``other``, the semidiff is half the product of the two differences."""
         totals = np.zeros((self.n_cells, 5))
         for part in self.partial_sums(values, other=other, term=term):
             totals += part
-        return Sums(totals[:, 0].astype(np.int64), *totals[:, 1:].T)
+        return ClassSums.from_columns(totals)
+
+    def counts(self) -> Ints:
+        """The number of pairs in each cell."""
+        return self.sums(np.zeros(len(self.tree.coords))).n_pairs
 
     def partial_sums(
-        self, values: Floats, *, other: Floats | None = None, term: int = NO_TERM
+        self, values: Floats, *, other: Floats | None = None, term: int = SEMIDIFF
     ) -> Iterator[Floats]:
         """The five totals of each cell, task by task, for a caller that may stop early."""
         from .kernels.sums import add_tiles
 
-        first = self.blocks.arrange(values[None])
-        second = None if other is None else self.blocks.arrange(other[None])
-        places, ellipsoid, sectors, layers = (
-            self._slots,
-            self.blocks.places.ellipsoid,
-            self._sectors,
-            self._layers,
-        )
+        first = self.tree.arrange(values[None])
+        second = None if other is None else self.tree.arrange(other[None])
+        coords, ellipsoid = self._slots, self.tree.coords.ellipsoid
+        sectors, layers = self.binning.sectors, self.binning.layers
 
-        boxes = self.blocks.boxes[self.blocks.nodes[:, 3] == 1]
+        boxes = self.tree.boxes[self.tree.nodes[:, 3] == 1]
 
         def work(part: slice, tick: Tick) -> Floats:
             totals, tile = np.zeros((self.n_cells, 5)), new_tile()
@@ -130,7 +129,7 @@ class PairSearch:
                 for lookup, cells in layers:
                     out = np.zeros((cells.size, 5))
                     add_tiles(
-                        places,
+                        coords,
                         boxes,
                         tiles,
                         ellipsoid,
@@ -149,7 +148,7 @@ class PairSearch:
         return self._run(work, None)
 
     def scan(
-        self, consume: Callable[[Iterator[Batch]], R], *, tasks: int | None = None, cost: float = 1.0
+        self, consume: Callable[[Iterator[PairBatch]], R], *, tasks: int | None = None, cost: float = 1.0
     ) -> Iterator[R]:
         """Call ``consume`` on the batches of each task, in threads, and yield its results in a fixed order.
 
@@ -158,85 +157,62 @@ class PairSearch:
         """
         from .kernels.listing import list_tiles
 
-        places, ellipsoid, sectors, layers = (
-            self._slots,
-            self.blocks.places.ellipsoid,
-            self._sectors,
-            self._layers,
-        )
-        rows, size = self.blocks.rows, _BATCH + TILE * self.n_directions
+        coords, ellipsoid = self._slots, self.tree.coords.ellipsoid
+        sectors, layers = self.binning.sectors, self.binning.layers
+        rows, size = self.tree.rows, _BATCH + TILE * self.binning.n_directions
 
-        def batches(part: slice, tick: Tick) -> Iterator[Batch]:
+        def batches(part: slice, tick: Tick) -> Iterator[PairBatch]:
             tile, numbers, distances = new_tile(), np.empty((3, size), dtype=np.int32), np.empty(size)
             for tiles in self._tiles(part, tick):
                 for lookup, cells in layers:
                     rest = tiles
                     while len(rest):
                         done, found = list_tiles(
-                            places, rest, ellipsoid, sectors, *lookup, cells, rows, tile, numbers, distances
+                            coords, rest, ellipsoid, sectors, *lookup, cells, rows, tile, numbers, distances
                         )
                         rest = rest[done:]
                         tick(0)
                         if found:
-                            yield Batch(
+                            yield PairBatch(
                                 numbers[0, :found], numbers[1, :found], numbers[2, :found], distances[:found]
                             )
 
         return self._run(lambda part, tick: consume(batches(part, tick)), tasks, cost)
 
-    def collect(self) -> Batch:
+    def collect(self) -> PairBatch:
         """Every pair at once. The caller has checked that they fit in memory."""
-        parts = self.scan(lambda batches: [Batch(*(array.copy() for array in batch)) for batch in batches])  # type: ignore[arg-type]
-        return Batch.join([batch for part in parts for batch in part])
-
-    @cached_property
-    def _rounding(self) -> float:
-        return self.blocks.places.rounding if self.rounding is None else self.rounding
+        parts = self.scan(lambda batches: [PairBatch.join([batch]) for batch in batches])
+        return PairBatch.join([batch for part in parts for batch in part])
 
     @cached_property
     def _slots(self) -> Floats:
-        return self.blocks.arrange(self.blocks.places.coordinates)
-
-    @cached_property
-    def _sectors(self) -> Floats | None:
-        return None if self.directions is None else self.directions.sectors(self._rounding)
-
-    @cached_property
-    def _layers(self) -> list[tuple[tuple[Floats, Ints, float], Ints]]:
-        """Each layer's lookup, and the cell of each of its intervals in each direction."""
-        firsts = len(self.classes) * np.arange(self.n_directions, dtype=np.int64)[:, None]
-        return [
-            (layer.lookup(), np.where(layer.classes < 0, -1, firsts + layer.classes))
-            for layer in self.classes.layers(self._rounding)
-        ]
+        return self.tree.arrange(self.tree.coords.array)
 
     @cached_property
     def _reach(self) -> tuple[float, float]:
-        return self.blocks.places.chords(
-            float(self.classes.lower.min()), self.classes.max_lag + self._rounding
-        )
+        return self.tree.coords.chords(float(self.binning.classes.lower.min()), self.binning.reach)
 
     @cached_property
-    def _counts(self) -> Ints:
-        return self.blocks.count(self._reach, self.runner)
+    def _tile_counts(self) -> Ints:
+        return self.tree.count(self._reach, self.runner)
 
     def _cut(self, part: slice, size: float) -> list[slice]:
         """Runs of routes with about ``size`` tiles each."""
-        before = np.cumsum(self._counts[part]) - self._counts[part]
+        before = np.cumsum(self._tile_counts[part]) - self._tile_counts[part]
         cuts = part.start + 1 + np.flatnonzero(np.diff(before // size))
         return [slice(*ends) for ends in pairwise([part.start, *cuts.tolist(), part.stop])]
 
     def _tiles(self, part: slice, tick: Tick) -> Iterator[Ints]:
         """A task's tiles, few enough at a time for Ctrl-C to be noticed."""
-        step = max(_TILES_PER_CALL // (self.n_directions * len(self._layers)), 1)
+        step = max(_TILES_PER_CALL // (self.binning.n_directions * len(self.binning.layers)), 1)
         for run in self._cut(part, _MOST_TASK):
-            tiles = self.blocks.tiles(run, self._reach, self._counts)
+            tiles = self.tree.tiles(run, self._reach, self._tile_counts)
             for start in range(0, len(tiles), step):
                 yield tiles[start : start + step]
                 tick(min(step, len(tiles) - start))
 
     def _run(self, work: Callable[[slice, Tick], R], tasks: int | None, cost: float = 1.0) -> Iterator[R]:
-        total = int(self._counts.sum())
+        total = int(self._tile_counts.sum())
         size = min(total / _TASKS, _MOST_TASK) if tasks is None else total / tasks
-        parts = self._cut(slice(0, len(self._counts)), max(size, _LEAST_TASK / cost))
+        parts = self._cut(slice(0, len(self._tile_counts)), max(size, _LEAST_TASK / cost))
         return self.runner.map(work, parts, total=total, label="Pairing points")

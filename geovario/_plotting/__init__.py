@@ -1,1 +1,1 @@
-"""Figures, drawn from plain tables and imported on first use."""
+"""matplotlib figures, drawn from tables and from models as callables. Imported on first use."""

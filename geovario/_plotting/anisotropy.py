@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,19 +11,21 @@ from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
-from .._models.base import Model
-from .._models.families import range_along
-from .._space.units import length
+from .._geometry.units import length
+from .._variography.metadata import VariogramMetadata
+from .model_curve import ModelCurve
 from .style import COLOURS, GREY, INK, axes_or_new, titled, with_units
-
-if TYPE_CHECKING:
-    from .._empirical.source import Source
 
 _ROUND = np.linspace(0, 360, 721)
 
 
-def plot_surface(
-    table: pd.DataFrame, source: Source, width: float, max_lag: float, model: Model | None, ax: Axes | None
+def plot_variogram_map(
+    table: pd.DataFrame,
+    metadata: VariogramMetadata,
+    width: float,
+    max_lag: float,
+    model: ModelCurve | None,
+    ax: Axes | None,
 ) -> Axes:
     ax, side = axes_or_new(ax, 6.6, 5.6), math.isqrt(len(table))
     gamma = table["gamma"].to_numpy().reshape(side, side)
@@ -38,24 +39,26 @@ def plot_surface(
         image, ax=ax, label="Semivariance γ", extend="max" if np.nanmax(gamma) > top else "neither"
     )
 
-    note = "; ".join([f"cells of {length(width, source.units)}", *source.recipe.facts()])
+    note = "; ".join([f"cells of {length(width, metadata.units)}", *metadata.preprocessing.facts()])
     if model is not None and model.range > 0:
         shrink = min(1.0, 0.95 * max_lag / model.range) if model.range > max_lag else 1.0
-        reach = range_along(min(model.range * shrink, max_lag) or max_lag, model.azimuth, model.ratio, _ROUND)
+        reach = model.ellipse(min(model.range * shrink, max_lag) or max_lag, _ROUND)
         look = {"color": "white", "linewidth": 1.6, "path_effects": [withStroke(linewidth=3, foreground=INK)]}
         angle = np.radians(_ROUND)
         ax.plot(reach * np.sin(angle), reach * np.cos(angle), linestyle="-" if shrink == 1 else "--", **look)  # type: ignore[arg-type]
         note += f"\nellipse: ratio {model.ratio:.2f} at {model.azimuth:.0f}°"
-        note += f", range {length(model.range, source.units)}" * math.isfinite(model.range)
+        note += f", range {length(model.range, metadata.units)}" * math.isfinite(model.range)
         note += ", drawn smaller to fit" * (shrink < 1)
-    ax.set(xlabel=with_units("East offset", source.units), ylabel=with_units("North offset", source.units))
+    ax.set(
+        xlabel=with_units("East offset", metadata.units), ylabel=with_units("North offset", metadata.units)
+    )
     ax.spines[:].set_visible(False)
-    titled(ax, f"Variogram map of {source.name}", note)
+    titled(ax, f"Variogram map of {metadata.name}", note)
     return ax
 
 
 def plot_rose(
-    table: pd.DataFrame, model: Model, max_lag: float, title: str, note: str, ax: Axes | None
+    table: pd.DataFrame, model: ModelCurve, max_lag: float, title: str, note: str, ax: Axes | None
 ) -> Axes:
     ax = axes_or_new(ax, 6.2, 6.4, polar=True)
     if not isinstance(ax, PolarAxes):
@@ -81,7 +84,7 @@ def plot_rose(
         edgecolor="white",
         label="range by direction",
     )
-    ellipse = range_along(model.range, model.azimuth, model.ratio, _ROUND)
+    ellipse = model.ellipse(model.range, _ROUND)
     ax.plot(np.radians(_ROUND), ellipse, color=COLOURS[1], linewidth=1.8, label="fitted ellipse")
     outer = 1.08 * max(model.range, known["range"].max() if len(known) else 0)
     if outer > max_lag:

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from .._variography.metadata import VariogramMetadata
 from .style import COLOURS, INK, axes_or_new, titled
 from .variogram import finish
-
-if TYPE_CHECKING:
-    from .._empirical.source import Source
 
 MOST_DOTS = 20_000
 
 
-def plot_cloud(table: pd.DataFrame, source: Source, note: str, ax: Axes | None) -> Axes:
+def plot_cloud(table: pd.DataFrame, metadata: VariogramMetadata, note: str, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
     distance, semidiff = table["distance"].to_numpy(), table["semidiff"].to_numpy()
     reach = float(distance.max()) or 1.0
@@ -39,6 +35,6 @@ def plot_cloud(table: pd.DataFrame, source: Source, note: str, ax: Axes | None) 
     means = table.groupby("lag")[["distance", "semidiff"]].mean()
     look = {"color": INK, "markerfacecolor": "white", "markersize": 4.5, "linewidth": 1}
     ax.plot(means["distance"], means["semidiff"], "o-", label="class mean γ", **look)  # type: ignore[arg-type]
-    finish(ax, source.units, "Squared semidifference", reach)
-    titled(ax, f"Variogram cloud of {source.name}", "; ".join([note, *source.recipe.facts()]))
+    finish(ax, metadata.units, "Squared semidifference", reach)
+    titled(ax, f"Variogram cloud of {metadata.name}", "; ".join([note, *metadata.preprocessing.facts()]))
     return ax

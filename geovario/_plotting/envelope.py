@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 from matplotlib.axes import Axes
 
+from .._variography.metadata import VariogramMetadata
 from .style import GREY, INK, axes_or_new
 from .variogram import plot_classes, series
 
-if TYPE_CHECKING:
-    from .._empirical.source import Source
 
-
-def plot_envelope(table: pd.DataFrame, source: Source, level: float, verdict: str, ax: Axes | None) -> Axes:
+def plot_envelope(
+    table: pd.DataFrame, metadata: VariogramMetadata, level: float, verdict: str, ax: Axes | None
+) -> Axes:
     ax, parts = axes_or_new(ax), list(series(table))
     for k, (_, rows, style) in enumerate(parts):
         filled = rows[rows["n_pairs"] > 0]
@@ -32,4 +31,4 @@ def plot_envelope(table: pd.DataFrame, source: Source, level: float, verdict: st
     if len(outside):
         look = {"markersize": 10, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 0.7}
         ax.plot(outside["distance"], outside["gamma"], "o", label="outside the band", **look)  # type: ignore[arg-type]
-    return plot_classes(table, replace(source, notes=(*source.notes, verdict)), [], False, ax)
+    return plot_classes(table, replace(metadata, notes=(*metadata.notes, verdict)), [], False, ax)

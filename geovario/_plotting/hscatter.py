@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._checks import plural
-from .._space.samples import Samples
+from .._core.checks import plural
+from .._data.samples import Samples
+from .._variography.hscatter import ScatterPanel
 from .maps import dot_size
 from .style import COLOURS, GREY, figure_digits, new_figure, plain, tidy, titled
 
-if TYPE_CHECKING:
-    from .._checking.hscatter import Scatter
 
-
-def plot_scatters(samples: Samples, panels: list[Scatter], per_direction: int) -> Figure:
+def plot_scatters(samples: Samples, panels: list[ScatterPanel], per_direction: int) -> Figure:
     by_direction = 1 < per_direction < min(len(panels), 7)
     columns = (
         per_direction
@@ -52,5 +49,7 @@ def plot_scatters(samples: Samples, panels: list[Scatter], per_direction: int) -
         facts += [f"γ = {figure_digits(panel.gamma)}"] * math.isfinite(panel.gamma)
         thinned = f"\n{panel.shown:,} shown, with the largest" * (panel.shown < panel.n_pairs)
         titled(ax, panel.title, "; ".join(facts) + thinned, 9.5)
-    figure.suptitle(plain(", ".join([f"H-scatterplots of {samples.name}", *samples.data.recipe.facts()])))
+    figure.suptitle(
+        plain(", ".join([f"H-scatterplots of {samples.name}", *samples.data.preprocessing.facts()]))
+    )
     return figure

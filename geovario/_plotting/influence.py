@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from .._checks import plural
-from .._space.chart import Chart
-from .._space.locations import label_at
-from .._space.samples import Samples
+from .._core.checks import plural
+from .._core.types import Floats
+from .._data.labels import label_at
+from .._data.samples import Samples
+from .._geometry.projection import LocalProjection
 from .maps import dot_size, frame_map, map_shape, scatter
 from .style import COLOURS, HEAT, PALE, axes_or_new, figure_digits, plain, titled
-
-if TYPE_CHECKING:
-    from .._checking.suspects import Suspects
 
 _MOST_DOTS = 100_000
 _MOST_RINGS = 200
 
 
-def plot_influence(samples: Samples, suspects: Suspects, labels: int, ax: Axes | None) -> Axes:
-    chart = Chart.over(samples.metric.crs, samples.data.xy)
-    flat, scores, limit = chart.flat(samples.data.xy), suspects.scores, suspects.limit
-    shape = float(np.clip(map_shape(chart, flat), 0.4, 1.4))
+def plot_influence(samples: Samples, scores: Floats, limit: float, labels: int, ax: Axes | None) -> Axes:
+    projection = LocalProjection.over(samples.metric.crs, samples.data.xy)
+    flat = projection.flat(samples.data.xy)
+    shape = float(np.clip(map_shape(projection, flat), 0.4, 1.4))
     ax = axes_or_new(ax, min(5.6 / shape, 6.4) + 2.4, min(6.4 * shape, 5.6) + 1.1)
     unjudged = np.isnan(scores)
     ranked = np.argsort(np.where(unjudged, -1, scores), kind="stable")[unjudged.sum() :]
@@ -35,11 +31,11 @@ def plot_influence(samples: Samples, suspects: Suspects, labels: int, ax: Axes |
     scatter(ax, flat[:, unjudged], s=size / 2, color=PALE)
     sizes = size * (0.45 + 1.3 * np.minimum(scores[drawn] / limit, 1) ** 2)
     dots = scatter(ax, flat[:, drawn], s=sizes, c=scores[drawn], cmap=HEAT, vmin=0, vmax=limit)
-    count = int(suspects.flagged.sum())
+    count = int((scores > limit).sum())
     if count:
         rings = ranked[-min(count, _MOST_RINGS) :]
         scatter(ax, flat[:, rings], s=3 * size + 60, facecolors="none", edgecolors=COLOURS[0], linewidths=1.5)
-    frame_map(ax, chart, flat)
+    frame_map(ax, projection, flat)
     middle, index = np.mean([ax.get_xlim(), ax.get_ylim()], axis=1), samples.data.frame.index
     for row in ranked[::-1][:labels]:
         # Labels point inwards, to stay on the map.
@@ -60,7 +56,7 @@ def plot_influence(samples: Samples, suspects: Suspects, labels: int, ax: Axes |
         dots, cax=bar, label="Influence (standard deviations from the neighbours)", extend="max"
     )
     ringed = f", the highest {_MOST_RINGS} ringed" if count > _MOST_RINGS else ", ringed" * bool(count)
-    facts = [f"{plural(count, 'suspect')} past {limit:.1f}{ringed}", *samples.data.recipe.facts()]
+    facts = [f"{plural(count, 'suspect')} past {limit:.1f}{ringed}", *samples.data.preprocessing.facts()]
     facts += [f"{unjudged.sum():,} in grey have too few neighbours to judge"] * bool(unjudged.any())
     titled(ax, f"Influence of each sample of {samples.name}", "; ".join(facts))
     return ax

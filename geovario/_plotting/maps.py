@@ -9,26 +9,26 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .._space.chart import Chart
-from .._space.geography import geography
-from .._space.lines import near_ends
-from .._types import Floats, Ints
+from .._core.types import Floats, Ints
+from .._geometry.crs import crs_info
+from .._geometry.lines import near_ends
+from .._geometry.projection import LocalProjection
 from .style import DIVERGING, GREY
 
 _UNIT_NAMES = {"metre": "m", "foot": "ft", "US survey foot": "us-ft", "degree": "°"}
 
 
-def _stretch(chart: Chart, flat: Floats) -> float:
+def _stretch(projection: LocalProjection, flat: Floats) -> float:
     """How much longer a unit of y is than a unit of x."""
-    if chart.turn is None or chart.kind == "globe":
+    if projection.turn is None or projection.kind == "globe":
         return 1.0
     middle = (flat[1].min() + flat[1].max()) / 2
-    return float(1 / max(np.cos(middle * 2 * np.pi / chart.turn), 0.01))
+    return float(1 / max(np.cos(middle * 2 * np.pi / projection.turn), 0.01))
 
 
-def map_limits(chart: Chart, flat: Floats) -> Floats:
+def map_limits(projection: LocalProjection, flat: Floats) -> Floats:
     """The ends of x and of y, with a margin, and wide enough that a transect is not a hairline."""
-    scale = np.array([1.0, _stretch(chart, flat)])
+    scale = np.array([1.0, _stretch(projection, flat)])
     span = np.ptp(flat, axis=1) * scale
     longest = span.max() or 1.0
     half = (np.maximum(span, 0.3 * longest) / 2 + 0.03 * longest) / scale
@@ -36,34 +36,34 @@ def map_limits(chart: Chart, flat: Floats) -> Floats:
     return np.column_stack([middle - half, middle + half])
 
 
-def map_shape(chart: Chart, flat: Floats) -> float:
+def map_shape(projection: LocalProjection, flat: Floats) -> float:
     """The map's height over its width."""
-    width, height = np.diff(map_limits(chart, flat))[:, 0]
-    return float(height * _stretch(chart, flat) / width)
+    width, height = np.diff(map_limits(projection, flat))[:, 0]
+    return float(height * _stretch(projection, flat) / width)
 
 
-def frame_map(ax: Axes, chart: Chart, flat: Floats, *, labels: bool = True) -> None:
+def frame_map(ax: Axes, projection: LocalProjection, flat: Floats, *, labels: bool = True) -> None:
     """Set the limits, true shape, ticks and labels of a map of these chart coordinates."""
-    limits = map_limits(chart, flat)
-    ax.set(xlim=tuple(limits[0]), ylim=tuple(limits[1]), aspect=_stretch(chart, flat))
+    limits = map_limits(projection, flat)
+    ax.set(xlim=tuple(limits[0]), ylim=tuple(limits[1]), aspect=_stretch(projection, flat))
     if not labels:
         ax.set(xticks=[], yticks=[])
         return
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.tick_params(labelsize=8)
-    ax.xaxis.set_major_locator(MaxNLocator(3 if map_shape(chart, flat) > 1.5 else 4))
+    ax.xaxis.set_major_locator(MaxNLocator(3 if map_shape(projection, flat) > 1.5 else 4))
     ax.yaxis.set_major_locator(MaxNLocator(5))
-    if chart.kind == "plane":
-        names = [f"East of {chart.centre()} (m)", "North (m)"]
-    elif chart.crs is None:
+    if projection.kind == "plane":
+        names = [f"East of {projection.centre()} (m)", "North (m)"]
+    elif projection.crs is None:
         names = ["x", "y"]
     else:
-        unit = chart.crs.axis_info[0].unit_name
-        kinds = ["Longitude", "Latitude"] if geography(chart.crs).geographic else ["Easting", "Northing"]
+        unit = projection.crs.axis_info[0].unit_name
+        kinds = ["Longitude", "Latitude"] if crs_info(projection.crs).geographic else ["Easting", "Northing"]
         names = [f"{kind} ({_UNIT_NAMES.get(unit, unit)})" for kind in kinds]
     ax.set_xlabel(names[0], fontsize=9)
     ax.set_ylabel(names[1], fontsize=9)
-    turn = chart.turn
+    turn = projection.turn
     if turn is not None and limits[0, 0] < turn / 2 < limits[0, 1]:
         wrap = FuncFormatter(lambda x, _: f"{x - turn * (x > turn / 2):.10g}".replace("-", "−"))
         ax.xaxis.set_major_formatter(wrap)
@@ -80,24 +80,24 @@ def scatter(ax: Axes, flat: Floats, **style: Any) -> Any:
     return ax.scatter(flat[0], flat[1], rasterized=flat.shape[1] > 5000, **style)
 
 
-def map_residuals(ax: Axes, chart: Chart, flat: Floats, residuals: Floats) -> Any:
+def map_residuals(ax: Axes, projection: LocalProjection, flat: Floats, residuals: Floats) -> Any:
     """Dots on a scale that is centred on 0, with the largest on top."""
     order = np.argsort(np.abs(residuals))
     edges = {"edgecolors": GREY, "linewidths": 0.25} if len(order) <= 3000 else {}
     dots = scatter(ax, flat[:, order], c=residuals[order], cmap=DIVERGING, norm=CenteredNorm(), **edges)
-    frame_map(ax, chart, flat)
+    frame_map(ax, projection, flat)
     return dots
 
 
-def segments(chart: Chart, start: Floats, end: Floats, *, wrap: bool) -> tuple[Floats, Ints]:
+def segments(projection: LocalProjection, start: Floats, end: Floats, *, wrap: bool) -> tuple[Floats, Ints]:
     """Lines between chart coordinates, and the pair that each belongs to.
 
     With ``wrap``, a pair whose short way leaves the map gets a line outward from each end.
     """
     pairs = np.arange(start.shape[1])
-    if wrap and chart.kind != "plane":
-        near = near_ends(chart.crs, start, end)
+    if wrap and projection.kind != "plane":
+        near = near_ends(projection.crs, start, end)
         cut = np.flatnonzero(near[0] != end[0])
-        back = near_ends(chart.crs, end[:, cut], start[:, cut])
+        back = near_ends(projection.crs, end[:, cut], start[:, cut])
         start, end, pairs = np.hstack([start, end[:, cut]]), np.hstack([near, back]), np.append(pairs, cut)
     return np.stack([start.T, end.T], axis=1), pairs

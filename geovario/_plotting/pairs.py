@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,24 +12,23 @@ from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from .._checks import plural
-from .._space.chart import Chart
-from .._space.samples import Samples
-from .._types import Floats
+from .._core.checks import plural
+from .._core.types import Floats
+from .._data.samples import Samples
+from .._geometry.projection import LocalProjection
+from .._pairs.estimators import ESTIMATORS
+from .._variography.panels import PairPanel
 from .maps import dot_size, frame_map, map_shape, scatter, segments
 from .style import COLOURS, DIVERGING, HEAT, INK, figure_digits, new_figure, plain, tidy, titled
-
-if TYPE_CHECKING:
-    from .._empirical.panels import Panel
 
 _LABEL = "Squared semidifference"
 _MOST_DOTS = 100_000
 
 
-def plot_pair_panels(samples: Samples, panels: list[Panel], estimator: str) -> Figure:
-    chart = Chart.over(samples.metric.crs, samples.data.xy)
-    flat, edges = chart.flat(samples.data.xy), panels[0].edges
-    shape = float(np.clip(map_shape(chart, flat), 0.35, 1.5))
+def plot_pair_panels(samples: Samples, panels: list[PairPanel], estimator: str) -> Figure:
+    projection = LocalProjection.over(samples.metric.crs, samples.data.xy)
+    flat, edges = projection.flat(samples.data.xy), panels[0].edges
+    shape = float(np.clip(map_shape(projection, flat), 0.35, 1.5))
     # A square-root scale is linear in the difference itself.
     signed = edges[0] < 0
     norm: Normalize = CenteredNorm(0, edges[-1]) if signed else PowerNorm(0.5, 0, edges[-1])
@@ -53,7 +51,7 @@ def plot_pair_panels(samples: Samples, panels: list[Panel], estimator: str) -> F
 
     tallest = max(panel.histogram.max() for panel in panels)
     for panel, (ax, beside) in zip(panels, places, strict=True):
-        _draw_map(ax, samples, chart, flat, panel, colours, single)
+        _draw_map(ax, samples, projection, flat, panel, colours, single)
         _draw_histogram(beside, panel, colours, estimator, tallest, single)
     if single:
         figure.colorbar(colours, cax=places[0][0].inset_axes((1.025, 0, 0.035, 1)), label=_LABEL)
@@ -63,7 +61,9 @@ def plot_pair_panels(samples: Samples, panels: list[Panel], estimator: str) -> F
             colours, ax=[ax for ax, _ in places], label=_LABEL, aspect=30 * rows**0.5, shrink=0.9, pad=0.015
         )
     figure.suptitle(
-        plain(", ".join([f"Pairs behind the variogram of {samples.name}", *samples.data.recipe.facts()]))
+        plain(
+            ", ".join([f"Pairs behind the variogram of {samples.name}", *samples.data.preprocessing.facts()])
+        )
     )
     return figure
 
@@ -71,16 +71,16 @@ def plot_pair_panels(samples: Samples, panels: list[Panel], estimator: str) -> F
 def _draw_map(
     ax: Axes,
     samples: Samples,
-    chart: Chart,
+    projection: LocalProjection,
     flat: Floats,
-    panel: Panel,
+    panel: PairPanel,
     colours: ScalarMappable,
     single: bool,
 ) -> None:
     # The largest are drawn last and widest: they are what the map is for.
     order = np.argsort(np.abs(panel.semidiff), kind="stable")
     lines, pairs = segments(
-        chart, flat[:, panel.left[order]], flat[:, panel.right[order]], wrap=samples.metric.geodesic
+        projection, flat[:, panel.left[order]], flat[:, panel.right[order]], wrap=samples.metric.geodesic
     )
     values = panel.semidiff[order][pairs]
     thin = float(np.clip(22 / np.sqrt(len(order) + 1), 0.4, 1.4)) * (1 if single else 0.7)
@@ -111,7 +111,7 @@ def _draw_map(
             edgecolors=colours.to_rgba(values[same]),
             zorder=3,
         )
-    frame_map(ax, chart, flat, labels=single)
+    frame_map(ax, projection, flat, labels=single)
     note = plural(panel.n_pairs, "pair") + ("; rings join rows at one place" if same.any() else "")
     if panel.extremes:
         kept = f"the {panel.extremes:,} largest and a random sample"
@@ -120,7 +120,7 @@ def _draw_map(
 
 
 def _draw_histogram(
-    ax: Axes, panel: Panel, colours: ScalarMappable, estimator: str, tallest: int, single: bool
+    ax: Axes, panel: PairPanel, colours: ScalarMappable, estimator: str, tallest: int, single: bool
 ) -> None:
     middles = (panel.edges[1:] + panel.edges[:-1]) / 2
     ax.bar(
@@ -137,7 +137,7 @@ def _draw_histogram(
     ax.yaxis.set_minor_formatter(NullFormatter())
     if panel.n_pairs:
         # The madogram and the relative variogram are not on this axis.
-        if estimator in ("matheron", "cressie", "dowd"):
+        if ESTIMATORS[estimator].label is None:
             ax.axvline(
                 panel.gamma, color=COLOURS[0], linewidth=1.8, label=f"γ = {figure_digits(panel.gamma)}"
             )

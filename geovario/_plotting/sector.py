@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.patheffects import withStroke
 
-from .._checks import plural
-from .._space.chart import Chart
-from .._space.locations import label_at
-from .._space.units import length
-from .._types import Floats
+from .._core.checks import plural
+from .._core.types import Floats
+from .._data.labels import label_at
+from .._geometry.projection import LocalProjection
+from .._geometry.units import length
+from .._variography.pairing import ClassSelection
+from .._variography.search_pattern import SearchPattern
 from .maps import dot_size, frame_map, scatter
 from .style import COLOURS, INK, MARKERS, PALE, axes_or_new, titled, with_units
-
-if TYPE_CHECKING:
-    from .._checking.sector import Sector
-    from .._empirical.pairing import Selection
 
 _MOST_DOTS = 50_000
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -37,7 +33,7 @@ def _outline(lower: float, upper: float, azimuth: float, tolerance: float, bandw
     return np.array([radius * np.sin(angle), radius * np.cos(angle)])
 
 
-def plot_sector(chosen: Selection, sector: Sector, ax: Axes | None) -> Axes:
+def plot_sector(chosen: ClassSelection, sector: SearchPattern, ax: Axes | None) -> Axes:
     ax, pairing = axes_or_new(ax, 8.4, 6.2), chosen.pairing
     samples, classes, directions = pairing.samples, pairing.classes, pairing.directions
     units, origin = samples.metric.units, sector.flat[:, [sector.centre]]
@@ -94,8 +90,8 @@ def plot_sector(chosen: Selection, sector: Sector, ax: Axes | None) -> Axes:
         ax.annotate(str(lag), tuple(spot), ha="center", va="center", fontsize=8, path_effects=_HALO, zorder=4)
     scatter(ax, origin, s=130, marker="*", color=INK, edgecolors="white", linewidths=0.6, zorder=5)
 
-    frame_map(ax, sector.chart or Chart(None), np.hstack(extent))
-    if sector.chart is None:
+    frame_map(ax, sector.projection or LocalProjection(None), np.hstack(extent))
+    if sector.projection is None:
         ax.set_xlabel(with_units("East of the centre sample", units), fontsize=9)
         ax.set_ylabel(with_units("North of the centre sample", units), fontsize=9)
     if len(azimuths) <= 12:

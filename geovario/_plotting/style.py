@@ -20,7 +20,7 @@ DIVERGING = "RdBu_r"
 HEAT = ListedColormap(matplotlib.colormaps["inferno_r"](np.linspace(0.1, 0.95, 256)), "geovario_heat")
 
 
-class _ShownOnce(Figure):
+class _NotebookFigure(Figure):
     """A figure that a notebook shows once, even when it is also the value of the cell."""
 
     def _repr_html_(self) -> Any:
@@ -30,7 +30,7 @@ class _ShownOnce(Figure):
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
+    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=_NotebookFigure)
 
 
 def axes_or_new(ax: Axes | None, width: float = 7.2, height: float = 4.6, *, polar: bool = False) -> Axes:

@@ -12,14 +12,15 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.path import Path
 
-from .._space.chart import Chart
-from .._space.lattice import find_lattice, full_turn
-from .._types import Floats
+from .._core.types import Floats
+from .._geometry.crs import full_turn
+from .._geometry.lattice import find_lattice
+from .._geometry.projection import LocalProjection
 from .maps import dot_size, frame_map, map_shape, scatter
 from .style import HEAT, INK, axes_or_new, new_figure, titled
 
 
-class Layer(NamedTuple):
+class MapLayer(NamedTuple):
     title: str
     values: Floats
     cmap: str | Colormap = HEAT
@@ -28,24 +29,26 @@ class Layer(NamedTuple):
 
 
 def plot_layers(
-    geometry: gpd.GeoSeries, xy: Floats, layers: list[Layer], marks: Floats | None, ax: Axes | None
+    geometry: gpd.GeoSeries, xy: Floats, layers: list[MapLayer], marks: Floats | None, ax: Axes | None
 ) -> Axes:
     """A map for each layer, side by side."""
     crs, shapes, located = geometry.crs, np.asarray(geometry.array, dtype=object), ~np.isnan(xy[0])
     filled = located & (shapely.get_dimensions(shapes) == 2)
     lattice = None if filled.any() else find_lattice(xy, crs)
     if lattice is None:
-        chart = Chart.over(crs, xy[:, located])
-        paths = [_outline(shape, chart) for shape in shapely.normalize(shapes[filled])]
-        dots = chart.flat(xy[:, located & ~filled]) if (located & ~filled).any() else np.empty((2, 0))
+        projection = LocalProjection.over(crs, xy[:, located])
+        paths = [_outline(shape, projection) for shape in shapely.normalize(shapes[filled])]
+        dots = projection.flat(xy[:, located & ~filled]) if (located & ~filled).any() else np.empty((2, 0))
         extent = np.hstack([dots, *(path.vertices.T for path in paths)])  # type: ignore[union-attr]
     else:
         # The cells are square only in the CRS's own coordinates.
-        chart = Chart(crs, meridian=None if full_turn(crs) is None else float(lattice.x.mean()))
+        projection = LocalProjection(
+            crs, meridian=None if full_turn(crs) is None else float(lattice.x.mean())
+        )
         extent = np.array([lattice.x[[0, -1]], lattice.y[[0, -1]]]) + np.outer(lattice.steps, [-0.5, 0.5])
 
     if ax is None:
-        height = float(np.clip(4.1 * map_shape(chart, extent), 1.8, 5.5)) + 0.9
+        height = float(np.clip(4.1 * map_shape(projection, extent), 1.8, 5.5)) + 0.9
         axes: list[Axes] = list(
             new_figure(5.9 * len(layers), height).subplots(1, len(layers), squeeze=False)[0]
         )
@@ -65,10 +68,10 @@ def plot_layers(
             panel.add_collection(shown)
             scatter(panel, dots, c=layer.values[located & ~filled], **colours)
         if marks is not None:
-            flat = chart.flat(marks[:, ~np.isnan(marks[0])])
+            flat = projection.flat(marks[:, ~np.isnan(marks[0])])
             size = dot_size(flat.shape[1]) / 4
             scatter(panel, flat, s=size, color=INK, edgecolors="white", linewidths=0.15 * size**0.5)
-        frame_map(panel, chart, extent)
+        frame_map(panel, projection, extent)
         titled(panel, layer.title)
         if panel is not axes[0]:
             panel.set_ylabel("")
@@ -76,9 +79,9 @@ def plot_layers(
     return axes[0]
 
 
-def _outline(shape: Any, chart: Chart) -> Path:
+def _outline(shape: Any, projection: LocalProjection) -> Path:
     """A polygon's rings as one path. In normal form its holes wind the other way, and so stay empty."""
     rings = shapely.get_rings(shapely.get_parts(shape))
     return Path.make_compound_path(
-        *(Path(chart.flat(shapely.get_coordinates(ring).T).T, closed=True) for ring in rings)
+        *(Path(projection.flat(shapely.get_coordinates(ring).T).T, closed=True) for ring in rings)
     )

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.tri import Triangulation
 
-from .._space.chart import Chart
-from .._types import Floats
+from .._core.types import Floats
+from .._geometry.projection import LocalProjection
 from .maps import dot_size, frame_map, map_residuals, map_shape, scatter
 from .style import axes_or_new, figure_digits, new_figure, plain, titled
 
@@ -16,7 +16,7 @@ _CONTOUR_POINTS = 20_000
 
 
 def plot_trend(
-    chart: Chart,
+    projection: LocalProjection,
     xy: Floats,
     fitted: Floats,
     residuals: Floats,
@@ -26,9 +26,9 @@ def plot_trend(
     ax: Axes | None,
 ) -> Axes:
     """``smooth`` says that the trend depends on position alone, and so can be contoured."""
-    flat, beside = chart.flat(xy), None
+    flat, beside = projection.flat(xy), None
     if ax is None:
-        ax, beside = new_figure(11, np.clip(4 * map_shape(chart, flat), 1.8, 5.5) + 1).subplots(1, 2)
+        ax, beside = new_figure(11, np.clip(4 * map_shape(projection, flat), 1.8, 5.5) + 1).subplots(1, 2)
     ax = axes_or_new(ax)
 
     mesh = _mesh(flat) if smooth and np.ptp(fitted) > 0 else None
@@ -37,12 +37,12 @@ def plot_trend(
     else:
         shown = ax.tricontourf(mesh[0], fitted[mesh[1]], levels=14, cmap="viridis")
         scatter(ax, flat[:, mesh[1]], s=dot_size(len(fitted)) / 5, color="white", alpha=0.7)
-    frame_map(ax, chart, flat)
+    frame_map(ax, projection, flat)
     titled(ax, f"Trend of {name}", f"explains {r2:.1%} of the variance" if np.isfinite(r2) else "")
     ax.figure.colorbar(shown, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=plain(name))
 
     if beside is not None:
-        dots = map_residuals(beside, chart, flat, residuals)
+        dots = map_residuals(beside, projection, flat, residuals)
         titled(beside, "Residuals", f"standard deviation {figure_digits(residuals.std())}")
         ax.figure.colorbar(dots, cax=beside.inset_axes((1.03, 0, 0.04, 1)), label="Observed − trend")
     return ax

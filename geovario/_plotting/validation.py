@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtri
 
-from .._space.chart import Chart
-from .._types import Floats
+from .._core.types import Floats
+from .._geometry.projection import LocalProjection
 from .maps import dot_size, map_residuals, scatter
 from .style import COLOURS, INK, axes_or_new, figure_digits, new_figure, plain, tidy, titled
 
@@ -29,7 +29,9 @@ def plot_validation(
         if kind == "scatter":
             _against(panel, table[["observed", "prediction"]].to_numpy().T, scores, name)
         elif kind == "map":
-            _residual_map(panel, Chart.over(table.crs, xy), xy, table["residual"].to_numpy(), scores)
+            _residual_map(
+                panel, LocalProjection.over(table.crs, xy), xy, table["residual"].to_numpy(), scores
+            )
         else:
             _quantiles(panel, table["zscore"].to_numpy(), scores)
     return axes[0]
@@ -53,8 +55,10 @@ def _against(ax: Axes, pairs: Floats, scores: pd.Series, name: str) -> None:
     titled(ax, "Predicted against observed", note)
 
 
-def _residual_map(ax: Axes, chart: Chart, xy: Floats, residuals: Floats, scores: pd.Series) -> None:
-    dots = map_residuals(ax, chart, chart.flat(xy), residuals)
+def _residual_map(
+    ax: Axes, projection: LocalProjection, xy: Floats, residuals: Floats, scores: pd.Series
+) -> None:
+    dots = map_residuals(ax, projection, projection.flat(xy), residuals)
     titled(ax, "Residuals", f"observed − predicted; mean {figure_digits(scores['mean_error'])}")
     ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.04, 1))).ax.tick_params(labelsize=8)
 

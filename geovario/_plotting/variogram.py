@@ -4,26 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from .._fitting.target import sector_offsets
-from .._models.base import Model
-from .._types import Floats
+from .._core.types import Floats
+from .._pairs.directions import sector_lags
+from .._pairs.estimators import ESTIMATORS
+from .._variography.metadata import VariogramMetadata
+from .model_curve import ModelCurve
 from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, plain, tidy, titled, with_units
-
-if TYPE_CHECKING:
-    from .._empirical.source import Source
 
 _MOST_COUNTS = 80
 _MOST_LABELS = 16
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
-_Y_LABELS = {"madogram": "Half the mean absolute difference", "pairwise_relative": "Pairwise relative γ"}
 
 
 def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
@@ -115,9 +114,9 @@ def lags_to(reach: float) -> Floats:
 
 def draw_models(
     ax: Axes,
-    models: list[Model],
+    models: list[ModelCurve],
     table: pd.DataFrame,
-    source: Source,
+    metadata: VariogramMetadata,
     reach: float,
     *,
     covariance: bool = False,
@@ -126,21 +125,21 @@ def draw_models(
     for k, model in enumerate(models):
         style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)], "linewidth": 1.5, "zorder": 2}
         label = plain(model.family.replace("_", " ")) + " model"
-        curve = model.covariance if covariance else model
-        if model._isotropic:
-            ax.plot(h, curve(h), color=INK, label=label, **style)
-        elif source.directions is None:
+        curve = partial(model.along, covariance=covariance)
+        if model.isotropic:
+            ax.plot(h, curve(h, 0.0), color=INK, label=label, **style)
+        elif metadata.directions is None:
             ax.plot(h, curve(h, model.azimuth), color=INK, label=f"{label}, {model.azimuth:.0f}°", **style)
             across = (model.azimuth + 90) % 180
             ax.plot(h, curve(h, across), color=GREY, label=f"{label}, {across:.0f}°", **style)
         else:
-            sector, mixed = source.directions, False
+            sector, mixed = metadata.directions, False
             for _, rows, look in series(table):
                 azimuth = rows["azimuth"].iloc[0]
                 ax.plot(h, curve(h, azimuth), color=look["color"], **style)
-                places = sector_offsets(h, np.full(len(h), azimuth), sector.tolerance, sector.bandwidth)
-                mean = model._gamma(*places).mean(axis=1)
-                if np.abs(mean - model(h, azimuth)).max() > 0.04 * mean.max():
+                lags = sector_lags(h, np.full(len(h), azimuth), sector.tolerance, sector.bandwidth)
+                mean = model.gamma(lags).mean(axis=1)
+                if np.abs(mean - model.along(h, azimuth)).max() > 0.04 * mean.max():
                     mixed = True
                     ax.plot(
                         h,
@@ -169,8 +168,8 @@ def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero
         ax.legend(fontsize=8, frameon=False, ncols=1 + entries // 5, loc="best")
 
 
-def small_print(source: Source, counted: bool) -> str:
-    facts = source.facts() + ["numbers are pair counts"] * counted
+def small_print(metadata: VariogramMetadata, counted: bool) -> str:
+    facts = metadata.facts() + ["numbers are pair counts"] * counted
     lines = [""]
     for fact in facts:
         if lines[-1] and len(lines[-1] + fact) > 95:
@@ -180,7 +179,11 @@ def small_print(source: Source, counted: bool) -> str:
 
 
 def plot_classes(
-    table: pd.DataFrame, source: Source, models: list[Model], counts: bool | None, ax: Axes | None
+    table: pd.DataFrame,
+    metadata: VariogramMetadata,
+    models: list[ModelCurve],
+    counts: bool | None,
+    ax: Axes | None,
 ) -> Axes:
     ax, reach = axes_or_new(ax), reach_of(table)
     draw_series(ax, table, "gamma", joined=not models and ("azimuth" in table or "group" in table))
@@ -194,36 +197,36 @@ def plot_classes(
             elinewidth=0.8,
             label="± 2 standard errors",
         )
-    draw_models(ax, models, table, source, reach)
-    if math.isfinite(source.variance) and source.estimator not in _Y_LABELS:
-        label = "sample covariance" if source.cross else "sample variance"
-        ax.axhline(source.variance, color=GREY, linestyle="--", linewidth=0.9, label=label, zorder=1)
-    finish(ax, source.units, _Y_LABELS.get(source.estimator, "Semivariance γ"), reach)
+    draw_models(ax, models, table, metadata, reach)
+    y_label = ESTIMATORS[metadata.estimator].label
+    if math.isfinite(metadata.variance) and y_label is None:
+        label = "sample covariance" if metadata.cross else "sample variance"
+        ax.axhline(metadata.variance, color=GREY, linestyle="--", linewidth=0.9, label=label, zorder=1)
+    finish(ax, metadata.units, y_label or "Semivariance γ", reach)
     counted = write_counts(ax, table, "gamma", counts)
     titled(
         ax,
-        f"{'Cross-variogram' if source.cross else 'Variogram'} of {source.name}",
-        small_print(source, counted),
+        f"{'Cross-variogram' if metadata.cross else 'Variogram'} of {metadata.name}",
+        small_print(metadata, counted),
     )
     return ax
 
 
-def plot_model(model: Model, reach: float | None, ax: Axes | None) -> Axes:
-    ax = axes_or_new(ax)
-    if reach is None:
-        ranges = [leaf.range * (3 if leaf.family == "hole_effect" else 1) for leaf in model._leaves]
-        reach = 1.4 * max((value for value in ranges if 0 < value < math.inf), default=1.0)
-    h = lags_to(reach)
-    angles = [model.azimuth] if model._isotropic else [(model.azimuth + turn) % 180 for turn in (0, 45, 90)]
+def plot_model(model: ModelCurve, formula: str, reach: float, ax: Axes | None) -> Axes:
+    ax, h = axes_or_new(ax), lags_to(reach)
+    angles = [model.azimuth] if model.isotropic else [(model.azimuth + turn) % 180 for turn in (0, 45, 90)]
     for angle, colour in zip(angles, COLOURS, strict=False):
         ax.plot(
-            h, model(h, angle), color=colour, linewidth=1.8, label="" if model._isotropic else f"{angle:.0f}°"
+            h,
+            model.along(h, angle),
+            color=colour,
+            linewidth=1.8,
+            label="" if model.isotropic else f"{angle:.0f}°",
         )
     if math.isfinite(model.sill):
         ax.axhline(model.sill, color=GREY, linestyle="--", linewidth=0.9, label="sill")
     if 0 < model.range < reach:
         ax.axvline(model.range, color=GREY, linestyle=":", linewidth=0.9, label="range")
     finish(ax, model.units, "Semivariance γ", reach)
-    formula = model._formula()
     titled(ax, "Variogram model", formula.replace(" + ", "\n+ ") if len(formula) > 100 else formula)
     return ax

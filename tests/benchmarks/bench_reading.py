@@ -13,7 +13,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geovario._io.reading import read_points
+from geovario import read_points
 
 
 def tables(rows):

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from geovario._running import usable_cores
+from geovario._core.threads import usable_cores
 
 if __name__ == "__main__":
     known = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))

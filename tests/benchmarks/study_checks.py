@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 import geovario as gv
-from tests.checking import fields
+from tests.diagnostics import fields
 from tests.support import field
 
 KINDS = {

@@ -3,8 +3,8 @@ import pytest
 import shapely
 
 import geovario as gv
-from tests.checking import fields
-from tests.checking.kinds import KINDS, NASTY, nasty, result, soil
+from tests.diagnostics import fields
+from tests.diagnostics.kinds import KINDS, NASTY, nasty, result, soil
 from tests.interactive.browser import LEAFLET, Tab
 
 folium = pytest.importorskip("folium")

@@ -7,10 +7,11 @@ import pytest
 import shapely
 
 import geovario as gv
-from geovario._interactive.contents import Contents
-from tests.checking import fields
-from tests.checking.kinds import KINDS, NASTY, nasty, result
+from geovario._interactive.contents import PageContents
+from tests.diagnostics import fields
+from tests.diagnostics.kinds import KINDS, NASTY, nasty, result
 from tests.interactive.browser import Inspection, Tab
+from tests.support import survey
 
 pytest.importorskip("bokeh")
 
@@ -134,7 +135,7 @@ def test_it_runs_in_a_notebooks_output(browser, tmp_path):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_result_has_its_own_pairs(kind):
     v = result(kind)
-    contents = Contents.of(v._pairing, v.table, v._source.estimator, 20_000)
+    contents = PageContents.of(v._source.pairing, v.table, v._metadata.estimator, 20_000)
     own = contents.pairs.cell < len(v.table)
     np.testing.assert_allclose(sorted(contents.semidiff[own]), sorted(v.pairs()["semidiff"]))
     assert contents.histograms.sum(axis=1).tolist() == contents.classes["n_pairs"].tolist()
@@ -166,3 +167,12 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=r'pip install "geovario\[interactive\]"'):
         getattr(result("plain"), name)()
+
+
+def test_random_pairs_are_listed_under_their_own_direction():
+    v = survey(300).vario.variogram("z", sample=600, n_lags=3)
+    contents = PageContents.of(v._source.pairing, v.table, "matheron", 20_000)
+    directions = contents.classes["azimuth"].to_numpy()[contents.pairs.cell]
+    turned = ~np.isnan(directions)
+    assert turned.sum() == 600
+    assert (np.abs((contents.azimuth - directions + 90) % 180 - 90)[turned] <= 22.5).all()

@@ -91,7 +91,7 @@ def test_tuple_labels_work_in_pandas():
     assert len(pairs.merge(pairs, on=["left", "right"]).drop_duplicates(["left", "right"])) == len(pairs)
     assert pairs.set_index("left").reset_index()["left"].astype(str)[0] == str(pairs["left"][0])
     assert pairs.describe(include="all").loc["count", "left"] == len(pairs)
-    assert str(pairs["left"][0]) in repr(pairs.head())
+    assert "({}, {})".format(*pairs["left"][0]) in repr(pairs.head())
     assert str(pairs["left"][0]) in pairs.to_csv()
 
 
@@ -144,3 +144,12 @@ def test_what_cannot_be_a_raster(monkeypatch):
     monkeypatch.setitem(sys.modules, "rioxarray", None)
     with pytest.raises(ImportError, match=r"geovario\[raster\]"):
         GDF.vario.to_xarray()
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".parquet"])
+def test_folds_of_any_type_are_written(suffix, tmp_path):
+    table = GDF.vario.cross_validate(
+        "z", MODEL, folds=pd.Series(pd.to_timedelta(np.arange(N) % 3, "D"))
+    ).table
+    assert table["fold"].max() == pd.Timedelta("2D")
+    assert_whole(round_trip(table, tmp_path / f"folds{suffix}"), table)

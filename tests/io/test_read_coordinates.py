@@ -6,8 +6,7 @@ import pyproj
 import pytest
 import shapely
 
-from geovario import VarioWarning
-from geovario._io.reading import read_points
+from geovario import VarioWarning, read_points
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -11,8 +11,7 @@ import pandas as pd
 import pytest
 from geopandas.testing import assert_geodataframe_equal
 
-from geovario import VarioWarning
-from geovario._io.reading import read_points
+from geovario import VarioWarning, read_points
 
 pytestmark = pytest.mark.filterwarnings("error::geovario.VarioWarning", "error::FutureWarning")
 

@@ -15,8 +15,7 @@ import pandas as pd
 import pytest
 from geopandas.testing import assert_geodataframe_equal
 
-from geovario import VarioWarning
-from geovario._io.reading import read_points
+from geovario import VarioWarning, read_points
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -177,7 +176,7 @@ def test_common_files_need_no_extra(tmp_path):
     script = (
         "import sys, glob\n"
         "sys.modules.update(dict.fromkeys(['charset_normalizer', 'openpyxl', 'xlrd', 'pyarrow']))\n"
-        "from geovario._io.reading import read_points\n"
+        "from geovario import read_points\n"
         "print([ascii(read_points(path).note[0]) for path in glob.glob(sys.argv[1] + '/*')])"
     )
     done = subprocess.run(

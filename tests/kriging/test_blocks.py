@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import geovario as gv
-from geovario._kriging.pieces import cut
+from geovario._geometry.discretization import discretize
 from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, frame, survey
@@ -32,12 +32,12 @@ def filling(polygon, count=1200):
 
 
 def test_pieces_have_the_polygons_area_and_centroid():
-    centres, areas = cut(POLYGONS.to_numpy(), 6, np.ones((2, 4)))
+    centres, areas = discretize(POLYGONS.to_numpy(), 6, np.ones((2, 4)))
     assert_allclose(areas.sum(axis=1), POLYGONS.area)
     assert_allclose(
         ((centres * areas).sum(axis=2) / areas.sum(axis=1)).T, xy_of(POLYGONS.centroid), rtol=1e-12
     )
-    square = cut(np.array([shapely.box(0, 0, 8, 8)]), 6, np.ones((2, 1)))[0][:, 0]
+    square = discretize(np.array([shapely.box(0, 0, 8, 8)]), 6, np.ones((2, 1)))[0][:, 0]
     assert sorted(map(tuple, square.T.round(9))) == [(x + 0.5, y + 0.5) for x in range(8) for y in range(8)]
 
 

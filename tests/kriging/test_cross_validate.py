@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import geovario as gv
-from geovario._kriging.validation import leave_one_out_rmse
-from geovario._space.samples import Recipe, Samples
-from geovario._space.transforms import BackTransform
+from geovario._data.transforms import BackTransform
+from geovario._kriging.cross_validation import leave_one_out_rmse
+from geovario._kriging.distribution import PredictiveDistribution
 from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, field, frame, survey
@@ -142,7 +142,10 @@ def test_crps_matches_its_definition(transform):
     back = BackTransform.of(transform, np.exp(Z - 10))
     mean, variance, observed = np.array([0.3, -1, 0.5]), np.array([0.5, 0.2, 0]), np.array([2.0, 0.3, 1])
     levels = (np.arange(200_000) + 0.5) / 200_000
-    misses = observed[:, None] - back.quantiles(mean, variance, levels)
+    misses = (
+        observed[:, None]
+        - PredictiveDistribution(mean, variance, back, np.zeros(len(mean))).quantiles(levels).T
+    )
     assert_allclose(
         back.crps(mean, variance, observed), 2 * (misses * (levels - (misses < 0))).mean(axis=1), rtol=2e-3
     )
@@ -194,7 +197,7 @@ def test_compare_ranks_by_leave_one_out_error(recipe):
 
 def test_compare_is_quiet_keeps_to_groups_and_ranks_the_unsolvable_last():
     def samples(data, **options):
-        return Samples.read(data, ["z"], Recipe(), units=None, distance="auto", **options)
+        return data.vario.variogram("z", **options)._source.pairing.samples
 
     seasons = pd.concat([DATA.assign(season=0), DATA.assign(z=Z + 100, season=1)])
     alone = DATA.vario.cross_validate("z", MODEL).scores["rmse"]

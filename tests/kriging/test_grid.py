@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import Geod
 
 import geovario as gv
-from geovario._space.lattice import find_lattice
+from geovario._geometry.lattice import find_lattice
 from tests.kriging.brute import xy_of
 from tests.support import ORIGIN, UTM, frame, survey
 

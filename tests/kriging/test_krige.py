@@ -380,7 +380,7 @@ def test_targets_keep_their_rows_when_visited_in_another_order():
 def test_a_global_solve_in_several_panels(monkeypatch):
     data = survey(300)
     expected = columns(data.vario.krige("z", TARGETS, MODEL, trend=1))
-    monkeypatch.setattr("geovario._kriging.whole._BURST", 1e6)
+    monkeypatch.setattr("geovario._kriging.global_kriging._BURST", 1e6)
     assert_allclose(columns(data.vario.krige("z", TARGETS, MODEL, trend=1)), expected)
 
 

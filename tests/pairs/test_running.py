@@ -11,11 +11,12 @@ from pathlib import Path
 import pytest
 
 import geovario as gv
-from geovario._pairs.blocks import Blocks
-from geovario._pairs.classes import LagClasses
+from geovario._core.threads import Runner
+from geovario._geometry.coordinates import Coordinates
+from geovario._geometry.tree import PairTree
+from geovario._pairs.binning import Binning
+from geovario._pairs.lag_classes import LagClasses
 from geovario._pairs.search import PairSearch
-from geovario._running import Runner
-from geovario._space.places import Places
 from tests.support import survey
 
 JOB = "import geovario as gv; spots = gv.datasets.jacksboro(60).to_crs(32616)"
@@ -100,8 +101,8 @@ def test_memory_does_not_grow_with_the_pairs():
 
 
 def test_far_pairs_are_not_looked_at():
-    places = Places(survey(50_000).get_coordinates().to_numpy().T)
-    search = PairSearch(Blocks.build(places, Runner()), LagClasses.from_edges([0, 10]))
+    places = Coordinates(survey(50_000).get_coordinates().to_numpy().T)
+    search = PairSearch(PairTree.build(places, Runner()), Binning(LagClasses.up_to(10, 1)))
     assert search.candidates < 0.01 * 50_000**2 / 2
 
 

@@ -4,7 +4,3 @@ A file goes one way: `source` says what it holds; `delimited`, `excel` or `gis` 
 `layout` finds the header, `rows` sets aside what is not data and `columns` gives each column its type;
 `geometry` makes the points.
 """
-
-from .points import read_points
-
-__all__ = ["read_points"]

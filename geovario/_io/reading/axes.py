@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .options import Options
+from .options import ReadOptions
 from .table import column, matches, words
 
 # For each family of names, the words for x and for y.
@@ -112,7 +112,7 @@ def named_pairs(names: Sequence[str]) -> list[Pair]:
     return ranked[min(ranked)] if ranked else []
 
 
-def pairs(names: Sequence[str], options: Options) -> list[Pair]:
+def pairs(names: Sequence[str], options: ReadOptions) -> list[Pair]:
     """The pairs that the caller's options leave to choose from."""
     if options.wkt is not None:
         return []
@@ -129,7 +129,7 @@ def pairs(names: Sequence[str], options: Options) -> list[Pair]:
     return found
 
 
-def coordinate_positions(row: Sequence[str], options: Options) -> list[int]:
+def coordinate_positions(row: Sequence[str], options: ReadOptions) -> list[int]:
     """Where the coordinates would be if this row were the header; empty if it names none."""
     wanted = [name for name in (options.x, options.y, options.wkt) if name is not None]
     if wanted:

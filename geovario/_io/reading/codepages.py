@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from ..._checks import require, warn
+from ..._core.checks import require
 
 # The letters beyond ASCII of the languages that each page serves.
 _WESTERN = ["äöüßé", "àâçéèêëîïôœùûü", "áéíóúüñ", "áàâãçéêíóôõú", "àèéìòù", "àçéèíïóòúü", "æøåé", "åäöéšž"]
@@ -41,8 +41,8 @@ _RARE = set("ЅѕЃѓЌќЏџҐґΐΰϊϋΪΫฃฅฆฌฎฏฐฑฒฦฬ�
 _WORD = re.compile(rf"(?:(?![{_SYMBOLS}])[A-Za-z\x80-\U0010ffff])+")
 
 
-def guess_code_page(sample: bytes, name: str, line: int) -> str:
-    """The code page of some lines that are not UTF-8, with a warning unless it is plain."""
+def guess_code_page(sample: bytes, name: str, line: int, notices: list[str]) -> str:
+    """The code page of some lines that are not UTF-8, with a notice unless it is plain."""
     readings = {}
     for page in (*_LATIN, *_SCRIPTS, *_EAST_ASIAN):
         try:
@@ -71,7 +71,7 @@ def guess_code_page(sample: bytes, name: str, line: int) -> str:
     page = pages[0] if len(pages) == 1 else _rank(sample, pages or list(readings), name, line)
     if len(pages) != 1 or len("".join(set(words[page]))) < 20:
         example = next(iter(words[page]), readings[page][:40])
-        warn(
+        notices.append(
             f"{name} is not UTF-8 and does not say which code page it is in. It was read as {page}, which "
             f"gives {example!r}. Pass encoding={page!r} if that is right, or else the true encoding."
         )

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._checks import plural, warn
-from ..._types import Ints
+from ..._core.checks import plural
+from ..._core.types import Ints
 from . import missing
 from .axes import Pair
 from .numerals import Numeral, is_padded, numeral
-from .options import Codes, Options
+from .options import Codes, ReadOptions
 from .table import Table, column, listed, text_dtype, tidy_column, words
 
 _IDENTIFIERS = {
@@ -88,7 +88,7 @@ class _Column:
         return f"{self.cells[position]!r} on {table.place(line)}"
 
 
-def convert(table: Table, pairs: list[Pair], options: Options) -> pd.DataFrame:
+def convert(table: Table, pairs: list[Pair], options: ReadOptions) -> pd.DataFrame:
     """The table with each column typed and its missing values marked."""
     names = list(table.cells.columns)
     given = missing.codes_by_column(options, names)
@@ -120,7 +120,7 @@ def convert(table: Table, pairs: list[Pair], options: Options) -> pd.DataFrame:
             mark = _decimal_mark(examined[name], proofs[name], marks, table)
             values = _numbers(examined[name], mark, table, label=name not in axes)
         elif name in examined and name not in axes:
-            _warn_of_text(examined[name], table)
+            _note_text(examined[name], table)
         if values.dtype.kind in "iuf":
             values = missing.blank_numbers(values, given[name])
         elif values.dtype.kind == "O":
@@ -129,7 +129,7 @@ def convert(table: Table, pairs: list[Pair], options: Options) -> pd.DataFrame:
             result[name] = values
     if len(marks) > 1:
         commas = [name for name in proofs if "," in proofs[name]]
-        warn(
+        table.notices.append(
             f"{table.file} has numbers with a decimal point and, in {listed(commas)}, with a decimal comma. "
             "Each was read by its own mark. Pass text= for a column that does not hold numbers."
         )
@@ -183,7 +183,7 @@ def _numbers(cells: _Column, mark: str, table: Table, *, label: bool) -> pd.Seri
     errors = [position for position, cell in enumerate(cells.cells) if missing.is_error(cell)]
     if errors:
         count = int(np.isin(cells.codes, errors).sum())
-        warn(
+        table.notices.append(
             f"Column {cells.name!r} has {plural(count, 'spreadsheet error')}, read as missing. "
             f"The first is {cells.place(table, errors[0])}."
         )
@@ -207,7 +207,7 @@ def _are_labels(cells: _Column, present: Collection[str], *, exact: bool) -> boo
     )
 
 
-def _warn_of_text(cells: _Column, table: Table) -> None:
+def _note_text(cells: _Column, table: Table) -> None:
     """Warn of a column of measurements that a few cells keep from being numeric."""
     odd = cells.odd
     counts = np.bincount(cells.codes, minlength=len(cells.cells))
@@ -224,7 +224,7 @@ def _warn_of_text(cells: _Column, table: Table) -> None:
         or any(map(is_padded, cells.cells))
     ):
         return
-    warn(
+    table.notices.append(
         f"Column {cells.name!r} stays text, because it has {plural(int(counts[odd].sum()), 'cell')} that "
         f"cannot be read as a number. The first is {cells.place(table, odd[0])}. Correct such cells, or pass "
         f"na_values={[cells.cells[position] for position in odd[:5]]!r} to make them missing, "

@@ -13,7 +13,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from ..._types import Bools, Ints
+from ..._core.types import Bools, Ints
 from . import ragged
 from .columns import is_identifier
 from .dialect import Dialect, find_dialect
@@ -21,23 +21,23 @@ from .encoding import to_utf8
 from .layout import column_names
 from .missing import WORDS
 from .numerals import is_padded, numeral
-from .options import SPACES, Options
+from .options import SPACES, ReadOptions
 from .rows import drop_other_rows
-from .source import Source
+from .source import FileSource
 from .table import Table, column
 
 _ASCII_WORDS = [word for word in WORDS if word.isascii()]
 
 
-def read_delimited(source: Source, options: Options) -> Table:
+def read_delimited(source: FileSource, options: ReadOptions) -> Table:
     """The table in a CSV, TSV or space-separated file."""
     file = source.name
-    data = to_utf8(source.read(), "utf-8" if source.decoded else options.encoding, file)
+    data = to_utf8(source.read(), "utf-8" if source.decoded else options.encoding, file, source.notices)
     dialect = find_dialect(data, options, file)
-    body = ragged.Body.of(data, dialect, options, file)
+    body = ragged.Body.of(data, dialect, options, file, source.notices)
     del data
     header = dialect.layout.header
-    names, unnamed = column_names(dialect.layout, len(header), file)
+    names, unnamed = column_names(dialect.layout, len(header), file, source.notices)
     if body.has_row_names():
         names, body.named = ["Unnamed: 0", *names], len(names) + 1
     body.check_long_rows(lines=len(dialect.sample) + 1)
@@ -60,6 +60,7 @@ def read_delimited(source: Source, options: Options) -> Table:
     table = Table(
         cells.rename(columns=dict(enumerate(names))),
         file,
+        source.notices,
         units=dict(zip(names, dialect.layout.units, strict=False)),
         unnamed=unnamed,
         sep=dialect.sep,
@@ -80,7 +81,7 @@ def read_delimited(source: Source, options: Options) -> Table:
 
 
 def _plain_columns(
-    dialect: Dialect, names: list[str], options: Options
+    dialect: Dialect, names: list[str], options: ReadOptions
 ) -> tuple[str, bool, set[int], set[int]]:
     """The decimal mark, whether the sample proves it, the plain columns, and those of whole numbers."""
     shift = len(names) - len(dialect.layout.header)

@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .layout import Layout, Row, filled_length, find_layout, no_header
+from .layout import Row, TableLayout, filled_length, find_layout, no_header
 from .numerals import numeral
-from .options import SPACES, Options
+from .options import SPACES, ReadOptions
 from .table import tidy
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
@@ -21,7 +21,7 @@ class Dialect(NamedTuple):
     """How a text table is written."""
 
     sep: str
-    layout: Layout
+    layout: TableLayout
     #: The number of lines above the data.
     skip: int
     #: The first rows of data.
@@ -46,7 +46,7 @@ def records(lines: Iterable[str], sep: str) -> Iterator[tuple[int, Row]]:
         return  # A quote that never closes, which the full read reports.
 
 
-def find_dialect(data: bytes, options: Options, file: str) -> Dialect:
+def find_dialect(data: bytes, options: ReadOptions, file: str) -> Dialect:
     """The separator under which the first lines make the best table."""
     skip = options.skiprows or 0
     lines = _first_lines(data, skip + _SAMPLE_LINES)
@@ -75,7 +75,7 @@ def find_dialect(data: bytes, options: Options, file: str) -> Dialect:
     raise no_header(file)
 
 
-def _try(lines: list[str], sep: str, skip: int, options: Options) -> tuple[tuple[float, ...], Dialect]:
+def _try(lines: list[str], sep: str, skip: int, options: ReadOptions) -> tuple[tuple[float, ...], Dialect]:
     found = list(records(lines, sep))
     rows = [[tidy(cell) for cell in row] for _, row in found]
     for position, row in enumerate(rows):

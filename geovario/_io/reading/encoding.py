@@ -16,14 +16,14 @@ _MARKS = {
 }
 
 
-def to_utf8(data: bytes, encoding: str | None, name: str) -> bytes:
+def to_utf8(data: bytes, encoding: str | None, name: str, notices: list[str]) -> bytes:
     """The text as UTF-8, with no byte-order mark, padding or carriage return."""
     encoding = encoding or _wide_encoding(data)
     if encoding is None:
         head = data[:4096]
         if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
             raise ValueError(f"{name} is not a text table, an Excel workbook or a known GIS format.")
-        encoding = _narrow_encoding(data, name)
+        encoding = _narrow_encoding(data, name, notices)
     if encoding is not None:
         try:
             data = data.decode(encoding).encode()
@@ -52,7 +52,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _narrow_encoding(data: bytes, name: str) -> str | None:
+def _narrow_encoding(data: bytes, name: str, notices: list[str]) -> str | None:
     """None for UTF-8, else the code page."""
     if data.isascii():
         return None
@@ -72,7 +72,7 @@ def _narrow_encoding(data: bytes, name: str) -> str | None:
             f"{name} mixes encodings: it is UTF-8, but line {line} has the byte 0x{byte:02X}, which is not. "
             "Retype that character, or pass encoding='latin-1' to accept garbled accents."
         )
-    return guess_code_page(unusual, name, line)
+    return guess_code_page(unusual, name, line, notices)
 
 
 def _without_padding(data: bytes, name: str) -> bytes:

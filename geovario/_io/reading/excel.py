@@ -10,41 +10,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import warn
-from .layout import Layout, column_names, find_layout, no_header
+from .layout import TableLayout, column_names, find_layout, no_header
 from .missing import is_missing
-from .options import Options
+from .options import ReadOptions
 from .rows import drop_other_rows
-from .source import Source, pick
+from .source import FileSource, pick
 from .table import Table, column, listed, tidy
 from .workbooks import Workbook, open_workbook
 
 _SAMPLE_ROWS = 300
 
 
-def read_excel(source: Source, options: Options) -> Table:
+def read_excel(source: FileSource, options: ReadOptions) -> Table:
     """The table on the chosen sheet, or on the only sheet with coordinates."""
     skip = options.skiprows or 0
-    with open_workbook(source) as book:
-        sheet, layout = _choose(book, source.name, options)
-        file = f"{source.name}, sheet {sheet!r}"
-        if not layout.header:
-            raise no_header(file)
-        first = skip + layout.start
-        rows = dict(enumerate(itertools.islice(book.rows(sheet), first, None), first + 1))
-        if unsaved := [cell for cell in book.unsaved_formulas(sheet) if cell[0] > first]:
-            warn(
-                f"{file} has formulas with no saved result, read as missing: "
-                f"{listed([c[1] for c in unsaved], 5)}. Open the workbook in a spreadsheet program and "
-                "save it."
-            )
+    book = open_workbook(source)
+    sheet, layout = _choose(book, source.name, options)
+    file = f"{source.name}, sheet {sheet!r}"
+    if not layout.header:
+        raise no_header(file)
+    first = skip + layout.start
+    rows = dict(enumerate(itertools.islice(book.rows(sheet), first, None), first + 1))
+    if unsaved := [cell for cell in book.unsaved_formulas(sheet) if cell[0] > first]:
+        source.notices.append(
+            f"{file} has formulas with no saved result, read as missing: "
+            f"{listed([c[1] for c in unsaved], 5)}. Open the workbook in a spreadsheet program and "
+            "save it."
+        )
     filled = [number for number, row in rows.items() if any(map(_as_text, row))]
     filled = filled[: max(len(filled) - (options.skipfooter or 0), 0)]
     width = max([len(layout.header), *(len(rows[number]) for number in filled)])
-    names, unnamed = column_names(layout, width, file)
+    names, unnamed = column_names(layout, width, file, source.notices)
     kept = {column("text", name, names) for name in options.text}
     units = dict(zip(names, layout.units, strict=False))
-    table = Table(pd.DataFrame(), file, counts="row", units=units, unnamed=unnamed)
+    table = Table(pd.DataFrame(), file, source.notices, counts="row", units=units, unnamed=unnamed)
     _fill(table, names, {number: rows[number] for number in filled}, kept)
     drop_other_rows(table, options)
     if len(table.cells) < len(filled):
@@ -67,7 +66,7 @@ def _fill(table: Table, names: list[str], rows: dict[int, list[Any]], kept: set[
     table.cells = pd.DataFrame(columns, index=index)
 
 
-def _choose(book: Workbook, file: str, options: Options) -> tuple[str, Layout]:
+def _choose(book: Workbook, file: str, options: ReadOptions) -> tuple[str, TableLayout]:
     skip = options.skiprows or 0
     sheets = book.visible if options.sheet is None else [pick("sheet", options.sheet, book.sheets, file)]
     layouts = {}

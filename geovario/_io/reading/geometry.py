@@ -12,19 +12,19 @@ import pandas as pd
 import pyproj
 import shapely
 
-from ..._checks import plural, warn
-from ..._types import Bools, Floats
+from ..._core.checks import plural
+from ..._core.types import Bools, Floats
 from .axes import Pair, axis_of, is_wkt_name
 from .coordinates import read_pair, split_parts
 from .missing import is_code
-from .options import Options
+from .options import ReadOptions
 from .shapes import read_shapes, shape_columns, stated_crs
 from .table import Table, column, listed, words
 
 _OTHER_DATUM = re.compile(r"\b(nad ?(27|83)|ed ?50|osgb|agd ?(66|84)|sad ?69|ntf|dhdn|pulkovo|gcj|tokyo)\b")
 
 
-def locate(frame: pd.DataFrame, pairs: list[Pair], table: Table, options: Options) -> gpd.GeoDataFrame:
+def locate(frame: pd.DataFrame, pairs: list[Pair], table: Table, options: ReadOptions) -> gpd.GeoDataFrame:
     """The frame with a geometry for each row."""
     shapes = [] if options.x or options.y else shape_columns(frame)
     chosen = _choose(frame, pairs, shapes, table, options)
@@ -53,8 +53,10 @@ def locate(frame: pd.DataFrame, pairs: list[Pair], table: Table, options: Option
             name += "_"
         frame = frame.rename(columns={"geometry": name})
         if "geometry" not in shapes:
-            warn(f"The column 'geometry' of {table.file} is now {name!r}, since the points take its name.")
-    warn_of_absent(absent, frame.index, table)
+            table.notices.append(
+                f"The column 'geometry' of {table.file} is now {name!r}, since the points take its name."
+            )
+    note_absent(absent, frame.index, table)
     return gpd.GeoDataFrame(frame, geometry=geometry, copy=False)
 
 
@@ -69,10 +71,10 @@ def _points(x: Floats, y: Floats, crs: pyproj.CRS | None) -> gpd.array.GeometryA
             gc.enable()
 
 
-def warn_of_absent(absent: Bools, lines: pd.Index, table: Table) -> None:
+def note_absent(absent: Bools, lines: pd.Index, table: Table) -> None:
     """Count the rows that have no location."""
     if absent.any():
-        warn(
+        table.notices.append(
             f"{table.file} has {plural(int(absent.sum()), 'row')} without coordinates, kept with no "
             f"geometry: {table.counts} {listed(lines[absent].tolist(), 5)}."
         )
@@ -107,7 +109,7 @@ def check_range(
         and np.fmin.reduce(np.hypot(x, y)[~zero], initial=np.inf) > 10
         and not zero.all()
     ):
-        warn(
+        table.notices.append(
             f"{table.file} has {plural(int(zero.sum()), 'row')} at longitude 0, latitude 0, far from the "
             f"rest, as a GPS with no fix records: {table.counts} {listed(lines[zero].tolist(), 5)}. "
             "To make them missing, pass na_values= with 0 for those two columns."
@@ -115,7 +117,7 @@ def check_range(
 
 
 def _choose(
-    frame: pd.DataFrame, pairs: list[Pair], shapes: list[str], table: Table, options: Options
+    frame: pd.DataFrame, pairs: list[Pair], shapes: list[str], table: Table, options: ReadOptions
 ) -> Pair | str:
     """The pair of columns, or the column of WKT, that locates the rows."""
     names = list(frame.columns)
@@ -176,13 +178,13 @@ def _same_places(frame: pd.DataFrame, leader: Pair, other: Pair | str, table: Ta
     return bool(abs(np.vdot(a, b)) >= 0.995 * np.linalg.norm(a) * np.linalg.norm(b))
 
 
-def _crs_of(pair: Pair, x: Floats, y: Floats, table: Table, options: Options) -> pyproj.CRS | None:
+def _crs_of(pair: Pair, x: Floats, y: Floats, table: Table, options: ReadOptions) -> pyproj.CRS | None:
     if not pair.geographic:
         return options.crs
     names = f"{pair.x!r} and {pair.y!r}"
     if options.crs is not None:
         if options.crs.is_projected and len(x) and not ((np.abs(x) > 360) | (np.abs(y) > 90)).any():
-            warn(
+            table.notices.append(
                 f"{names} look like degrees, but crs= says that they are in {options.crs.name}. crs= labels "
                 "coordinates and does not convert them. To convert, leave it out and call .to_crs()."
             )
@@ -193,13 +195,13 @@ def _crs_of(pair: Pair, x: Floats, y: Floats, table: Table, options: Options) ->
             f"{names} in {table.file} are not in degrees. Convert them, or pass a crs= in their unit."
         )
     if datum := _OTHER_DATUM.search(said):
-        warn(
+        table.notices.append(
             f"{names} were read as EPSG:4326, but the header says {datum[0].upper()}. Pass that datum as "
             "crs=."
         )
     if _axis(pair.x) == _axis(pair.y):
         return None
-    return pyproj.CRS.from_epsg(4326) if _axis(pair.x) == 0 else _swapped(pair)
+    return pyproj.CRS.from_epsg(4326) if _axis(pair.x) == 0 else _swapped(pair, table)
 
 
 def _axis(name: Hashable) -> int | None:
@@ -207,8 +209,8 @@ def _axis(name: Hashable) -> int | None:
     return None if found is None else found.axis
 
 
-def _swapped(pair: Pair) -> pyproj.CRS:
-    warn(
+def _swapped(pair: Pair, table: Table) -> pyproj.CRS:
+    table.notices.append(
         f"x={pair.x!r} is used as the longitude and y={pair.y!r} as the latitude, against their names. "
         "Swap them, or pass crs=4326 if the names are wrong."
     )

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..._checks import require, warn
+from ..._core.checks import require
 from . import axes, missing
-from .geometry import check_range, locate, warn_of_absent
-from .options import Options
-from .source import Source, pick
+from .geometry import check_range, locate, note_absent
+from .options import ReadOptions
+from .source import FileSource, pick
 from .table import Table, listed
 
 
-def read_gis(source: Source, options: Options) -> gpd.GeoDataFrame:
+def read_gis(source: FileSource, options: ReadOptions) -> gpd.GeoDataFrame:
     """The features of a GIS file, or the points in a typed table that has no geometry."""
     frame = _read_layer(source, options) if source.kind == "gis" else _read_arrow(source)
     index = frame.index
     frame = frame.reset_index(drop=True)
-    table = Table(frame, source.name, counts="row")
+    table = Table(frame, source.name, source.notices, counts="row")
     names = [name for name in frame.columns if isinstance(name, str)]
     for name, codes in missing.codes_by_column(options, names).items():
         if frame[name].dtype.kind in "iuf":
@@ -34,7 +34,7 @@ def read_gis(source: Source, options: Options) -> gpd.GeoDataFrame:
         return locate(plain, axes.pairs(names, options), table, options).set_axis(index)
     if options.crs is not None:
         if frame.crs is not None and not frame.crs.equals(options.crs, ignore_axis_order=True):
-            warn(
+            source.notices.append(
                 f"{source.name} says that it is in {frame.crs.name}, and crs= relabels it as "
                 f"{options.crs.name} without moving a coordinate. To convert it, leave crs= out and call "
                 ".to_crs()."
@@ -42,11 +42,11 @@ def read_gis(source: Source, options: Options) -> gpd.GeoDataFrame:
         frame = frame.set_crs(options.crs, allow_override=True)
     x, y = shapely.bounds(frame.geometry.to_numpy())[:, :2].T
     check_range(x, y, frame.crs, frame.index, table, "the geometry")
-    warn_of_absent(np.isnan(x), frame.index, table)
+    note_absent(np.isnan(x), frame.index, table)
     return frame.set_axis(index)
 
 
-def _read_arrow(source: Source) -> pd.DataFrame:
+def _read_arrow(source: FileSource) -> pd.DataFrame:
     pyarrow = require("pyarrow", "files")
     with_geometry, without = (
         (gpd.read_parquet, pd.read_parquet)
@@ -63,7 +63,7 @@ def _read_arrow(source: Source) -> pd.DataFrame:
         raise ValueError(f"{source.name} cannot be read ({error}). Export or copy it again.") from error
 
 
-def _read_layer(source: Source, options: Options) -> pd.DataFrame:
+def _read_layer(source: FileSource, options: ReadOptions) -> pd.DataFrame:
     import pyogrio  # GeoPandas also leaves loading GDAL until a file is read.
 
     extra = {} if options.encoding is None else {"encoding": options.encoding}

@@ -7,12 +7,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..._checks import warn
 from .angles import is_angle
 from .axes import coordinate_positions
 from .missing import is_missing, spellings
 from .numerals import numeral
-from .options import Options
+from .options import ReadOptions
 from .shapes import is_shape
 from .table import listed
 
@@ -28,7 +27,7 @@ _UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The top of a table. Positions count rows from 0."""
 
     #: The header's cells; empty if no row looks like one.
@@ -42,11 +41,11 @@ class Layout:
     doubtful: tuple[Row, ...] = ()
 
 
-def find_layout(rows: Sequence[Row], options: Options) -> Layout:
+def find_layout(rows: Sequence[Row], options: ReadOptions) -> TableLayout:
     """The layout of a table that starts with these rows, all of them tidied."""
     filled = [position for position, row in enumerate(rows) if any(row)]
     if not filled:
-        return Layout([], [], [], len(rows), 0)
+        return TableLayout([], [], [], len(rows), 0)
     if options.names:
         return _headerless(rows, filled, options)
     candidates = filled[:1] if options.skiprows is not None else filled
@@ -77,14 +76,16 @@ def find_layout(rows: Sequence[Row], options: Options) -> Layout:
             (position for position in candidates if filled_length(rows[position]) >= width), candidates[0]
         )
         if sum(map(_is_value, rows[best])) * 2 > sum(map(bool, rows[best])):
-            return Layout([], [], [], best, 0)
+            return TableLayout([], [], [], best, 0)
     return _under(rows, best, best_key[0], options)
 
 
-def column_names(layout: Layout, width: int, file: str) -> tuple[list[str], set[str]]:
+def column_names(
+    layout: TableLayout, width: int, file: str, notices: list[str]
+) -> tuple[list[str], set[str]]:
     """A different name for each column, and those of them that the file does not give."""
     for row in layout.doubtful:
-        warn(
+        notices.append(
             f"The row under the header of {file} has no numbers, so it was taken for units and left out: "
             f"{listed(filter(None, row), 8)}. If those words mean that a value is missing, pass them as "
             "na_values=."
@@ -108,7 +109,7 @@ def column_names(layout: Layout, width: int, file: str) -> tuple[list[str], set[
         else:
             unnamed.add(new)
     if repeated:
-        warn(f"{file} repeats column names. The later ones are now {listed(repeated)}.")
+        notices.append(f"{file} repeats column names. The later ones are now {listed(repeated)}.")
     return names, unnamed
 
 
@@ -120,14 +121,14 @@ def no_header(file: str) -> ValueError:
     )
 
 
-def _headerless(rows: Sequence[Row], filled: list[int], options: Options) -> Layout:
+def _headerless(rows: Sequence[Row], filled: list[int], options: ReadOptions) -> TableLayout:
     names = list(options.names)
     wide = [p for p in filled if len(rows[p]) * 2 > len(names) and any(map(_is_value, rows[p]))]
     start = wide[0] if wide and options.skiprows is None else filled[0]
-    return Layout(names, [], [], start, 2 if wide and filled_length(rows[start]) <= len(names) else 0)
+    return TableLayout(names, [], [], start, 2 if wide and filled_length(rows[start]) <= len(names) else 0)
 
 
-def _under(rows: Sequence[Row], header: int, certainty: int, options: Options) -> Layout:
+def _under(rows: Sequence[Row], header: int, certainty: int, options: ReadOptions) -> TableLayout:
     """The layout with this header, and with the rows of units under it."""
     below = [position for position in range(header + 1, len(rows)) if any(rows[position])]
     numeric = {p for position in below[:50] for p, cell in enumerate(rows[position]) if _is_value(cell)}
@@ -148,7 +149,9 @@ def _under(rows: Sequence[Row], header: int, certainty: int, options: Options) -
                 break
             doubtful.append(row)
         start, units = position + 1, units or row
-    return Layout(rows[header], rows[header - 1] if header else [], units, start, certainty, tuple(doubtful))
+    return TableLayout(
+        rows[header], rows[header - 1] if header else [], units, start, certainty, tuple(doubtful)
+    )
 
 
 def _is_value(cell: str) -> bool:

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._checks import plural, warn
+from ..._core.checks import plural
 from .numerals import numeral
-from .options import Codes, Options
+from .options import Codes, ReadOptions
 from .table import column
 
 #: Missing in any column. "None" and "Na" are not here: they are a treatment and an element.
@@ -35,7 +35,7 @@ def is_error(cell: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
-def codes_by_column(options: Options, names: Sequence[str]) -> dict[str, Codes]:
+def codes_by_column(options: ReadOptions, names: Sequence[str]) -> dict[str, Codes]:
     """The caller's codes for each column."""
     codes = dict.fromkeys(names, options.na_values.get(None, ()))
     for key, own in options.na_values.items():
@@ -87,8 +87,8 @@ def is_code(value: float) -> bool:
     )
 
 
-def warn_of_codes(frame: pd.DataFrame, file: str) -> None:
-    """One warning for all the numeric columns that seem to hold a missing-value code."""
+def note_codes(frame: pd.DataFrame, file: str, notices: list[str]) -> None:
+    """One notice for all the numeric columns that seem to hold a missing-value code."""
     notes, codes = [], []
     for name, values in frame.items():
         if values.dtype.kind in "iuf" and len(values):
@@ -97,7 +97,7 @@ def warn_of_codes(frame: pd.DataFrame, file: str) -> None:
                 notes.append(f"{name!r} has {code:.15g} in {plural(int((array == code).sum()), 'row')}")
                 codes.append(f"{code:.15g}")
     if notes:
-        warn(
+        notices.append(
             f"{file} seems to hold codes for missing values, which would be analysed as numbers: "
             f"{'; '.join(notes)}. If so, pass na_values=[{', '.join(dict.fromkeys(codes))}]."
         )

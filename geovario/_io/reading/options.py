@@ -9,7 +9,7 @@ from typing import Any
 
 import pyproj
 
-from ..._checks import choice, integer
+from ..._core.checks import choice, integer
 
 #: The separator that stands for any run of spaces and tabs.
 SPACES = " "
@@ -18,7 +18,7 @@ Codes = tuple[str | float, ...]
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """What the caller settled. None leaves the matter to the file."""
 
     x: str | None
@@ -38,7 +38,7 @@ class Options:
     layer: str | int | None
 
     @classmethod
-    def checked(cls, given: Mapping[str, Any]) -> Options:
+    def checked(cls, given: Mapping[str, Any]) -> ReadOptions:
         """Options from the caller's keyword arguments."""
         x, y, wkt = (_name(key, given[key]) for key in ("x", "y", "wkt"))
         if wkt is not None and (x is not None or y is not None):

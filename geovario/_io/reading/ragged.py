@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._checks import plural, warn
+from ..._core.checks import plural
 from .dialect import Dialect, records
 from .layout import Row
-from .options import SPACES, Options
+from .options import SPACES, ReadOptions
 from .table import Table, listed, tidy
 
 
@@ -25,6 +25,7 @@ class Body:
     data: bytes
     sep: str
     file: str
+    notices: list[str]
     #: The line of the file that the first of them is on.
     first: int
     #: The number of columns in the header, and the most cells in a row.
@@ -32,7 +33,7 @@ class Body:
     width: int
 
     @classmethod
-    def of(cls, data: bytes, dialect: Dialect, options: Options, file: str) -> Body:
+    def of(cls, data: bytes, dialect: Dialect, options: ReadOptions, file: str, notices: list[str]) -> Body:
         """The part of a file that holds the data."""
         start = 0
         for _ in range(dialect.skip):
@@ -44,7 +45,7 @@ class Body:
         if data and not data.endswith(b"\n"):
             data += b"\n"
         named = len(dialect.layout.header)
-        body = cls(data, dialect.sep, file, dialect.skip + 1, named, named)
+        body = cls(data, dialect.sep, file, notices, dialect.skip + 1, named, named)
         body._blank_comments()
         return body
 
@@ -135,7 +136,7 @@ class Body:
                 "the gap, or pass names= if a column's name has a space in it, or skipfooter= if the line "
                 "is a note."
             )
-        warn(
+        self.notices.append(
             f"{problem} ({plural(len(short), 'short row')} in all). The last columns were left empty there. "
             "Check that no separator is missing and that the file was not cut short."
         )
@@ -182,7 +183,7 @@ class Body:
 
         self.data = re.sub(rb"(?m)^(#|```).*$", blank, self.data)
         if comments := [line for line in comments if line.strip("`# ")]:
-            warn(
+            self.notices.append(
                 f"Left out {plural(len(comments), 'comment line')} among the rows of {self.file}: "
                 f"{listed(comments, 3)}."
             )

@@ -6,9 +6,9 @@ import re
 
 import pandas as pd
 
-from ..._checks import plural, warn
+from ..._core.checks import plural
 from .numerals import numeral
-from .options import Options
+from .options import ReadOptions
 from .table import Table, listed, tidy
 
 _SUMMARY = re.compile(
@@ -17,18 +17,18 @@ _SUMMARY = re.compile(
 )
 
 
-def drop_other_rows(table: Table, options: Options) -> None:
+def drop_other_rows(table: Table, options: ReadOptions) -> None:
     """Take such rows out of the table, and say which they were."""
     repeats = _repeated_headers(table)
     if repeats:
-        warn(
+        table.notices.append(
             f"Left out the header where it is repeated, on {table.counts} {listed(repeats, 5)} of "
             f"{table.file}."
         )
         table.cells = table.cells.drop(index=repeats)
     footer = _footer(table) if options.skipfooter is None else {}
     if footer:
-        warn(
+        table.notices.append(
             f"Left out {plural(len(footer), 'row')} of totals or notes from {table.place(min(footer))} on: "
             f"{listed(reversed(footer.values()), 5)}. Pass skipfooter={len(footer)} to confirm this, "
             "or skipfooter=0 if they are samples."

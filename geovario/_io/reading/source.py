@@ -12,11 +12,11 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Literal
 
-from ..._checks import suggestion
+from ..._core.checks import suggestion
 
 Kind = Literal["text", "xlsx", "xls", "parquet", "feather", "gis"]
 
@@ -40,7 +40,7 @@ _COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
 
 
 @dataclass(frozen=True)
-class Source:
+class FileSource:
     """One dataset, on disk or in memory."""
 
     name: str
@@ -50,6 +50,8 @@ class Source:
     decoded: bool = False
     #: ``layer=`` picked it from an archive, and so has done its job.
     picked: bool = False
+    #: Each step of reading adds what it finds doubtful.
+    notices: list[str] = field(default_factory=list)
 
     def read(self) -> bytes:
         """The whole file."""
@@ -60,13 +62,13 @@ class Source:
         return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content
 
 
-def find(path: object, layer: str | int | None) -> Source:
+def find(path: object, layer: str | int | None) -> FileSource:
     """The dataset at a path or in an open file, taken out of its archive if it has one."""
     if not isinstance(path, os.PathLike) and hasattr(path, "read"):
         name, content = os.path.basename(str(getattr(path, "name", "the file"))), path.read()
         if isinstance(content, str):
             data = content.encode()
-            return Source(name, "gis" if _JSON_OR_XML.match(data) else "text", data, decoded=True)
+            return FileSource(name, "gis" if _JSON_OR_XML.match(data) else "text", data, decoded=True)
         return _identify(name, bytes(content), layer)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file's path or an open file, not {type(path).__name__}.")
@@ -77,7 +79,7 @@ def find(path: object, layer: str | int | None) -> Source:
         raise ValueError(f"{text!r} is a URL. Download the file and pass its path, or pass an open file.")
     file = Path(text).expanduser()
     if file.is_dir():
-        return Source(file.name, "gis", str(file))
+        return FileSource(file.name, "gis", str(file))
     if not file.exists():
         hint = suggestion(file.name, os.listdir(file.parent)) if file.parent.is_dir() else ""
         raise FileNotFoundError(errno.ENOENT, f"There is no file {text!r}.{hint}")
@@ -94,8 +96,8 @@ def pick(option: str, wanted: str | int, names: Sequence[str], file: str) -> str
     raise ValueError(f"{option}={wanted!r} is not in {file}, which has {listed}.{suggestion(wanted, names)}")
 
 
-def _identify(name: str, content: str | bytes, layer: str | int | None) -> Source:
-    source = Source(name, "text", content)
+def _identify(name: str, content: str | bytes, layer: str | int | None) -> FileSource:
+    source = FileSource(name, "text", content)
     if isinstance(content, bytes):
         head = content[:256]
     else:
@@ -123,17 +125,17 @@ def _identify(name: str, content: str | bytes, layer: str | int | None) -> Sourc
         ) from error
     for signature, kind in _SIGNATURES.items():
         if head.startswith(signature):
-            return Source(name, kind, content)
+            return FileSource(name, kind, content)
     if suffix in _GIS_BY_NAME or (suffix not in _TABLES and _JSON_OR_XML.match(head)):
-        return Source(name, "gis", content)
+        return FileSource(name, "gis", content)
     return source
 
 
-def _unzip(source: Source, layer: str | int | None) -> Source:
+def _unzip(source: FileSource, layer: str | int | None) -> FileSource:
     with zipfile.ZipFile(source.open()) as archive:
         everything = archive.namelist()
         if "xl/workbook.xml" in everything:
-            return Source(source.name, "xlsx", source.content)
+            return FileSource(source.name, "xlsx", source.content)
         if "xl/workbook.bin" in everything or "META-INF/manifest.xml" in everything:
             raise ValueError(
                 f"{source.name} is a kind of workbook that cannot be read. Save it as .xlsx or CSV."
@@ -166,9 +168,9 @@ def _unzip(source: Source, layer: str | int | None) -> Source:
             )
         if member in tables:
             inner = _identify(member, archive.read(member), None)
-            return Source(inner.name, inner.kind, inner.content, picked=picked)
+            return FileSource(inner.name, inner.kind, inner.content, picked=picked)
     if isinstance(source.content, bytes):
-        return Source(source.name, "gis", source.content)
-    return Source(
+        return FileSource(source.name, "gis", source.content)
+    return FileSource(
         source.name, "gis", f"/vsizip/{{{os.path.abspath(source.content)}}}/{member}", picked=picked
     )

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..._checks import suggestion
+from ..._core.checks import suggestion
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
 _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2007: " ", 0x200B: None, 0xFEFF: None, 0x200E: None, 0x200F: None}
@@ -25,6 +25,8 @@ class Table:
 
     cells: pd.DataFrame
     file: str
+    #: The file's own list, to add to.
+    notices: list[str]
     #: What the index counts: "line" or "row".
     counts: str = "line"
     #: What a units row says, by column.

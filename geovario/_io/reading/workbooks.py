@@ -6,15 +6,13 @@ errors and uncalculated formulas into empty cells without a word.
 
 from __future__ import annotations
 
-import contextlib
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any, Protocol
 
-from ..._checks import require
-from .source import Source
+from ..._core.checks import require
+from .source import FileSource
 
 
 class Workbook(Protocol):
@@ -30,22 +28,17 @@ class Workbook(Protocol):
         """The row number and address of each formula that has no result. Valid after reading all rows."""
 
 
-@contextlib.contextmanager
-def open_workbook(source: Source) -> Iterator[Workbook]:
+def open_workbook(source: FileSource) -> Workbook:
     """The workbook, read from memory so that no handle keeps the file locked."""
     kind = _Xlsx if source.kind == "xlsx" else _Xls
     library = require("openpyxl" if kind is _Xlsx else "xlrd", "files")
-    with warnings.catch_warnings():
-        # These are about styles and validation rules, which are of no use here.
-        warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-        try:
-            book = kind(library, source.read())
-        except Exception as error:  # Neither library has one class for a damaged file.
-            raise ValueError(
-                f"{source.name} cannot be opened as a workbook ({error}). It may be damaged or protected "
-                "by a password. Save it again as .xlsx or CSV."
-            ) from error
-        yield book
+    try:
+        return kind(library, source.read())
+    except Exception as error:  # Neither library has one class for a damaged file.
+        raise ValueError(
+            f"{source.name} cannot be opened as a workbook ({error}). It may be damaged or protected "
+            "by a password. Save it again as .xlsx or CSV."
+        ) from error
 
 
 def _as_shown(value: Any, number_format: str | None) -> Any:

@@ -1,1 +1,1 @@
-"""Compiled loops for kriging. Importing any of them loads numba."""
+"""Compiled kernels. They only compute, and are imported on first use because they load numba."""

@@ -1,4 +1,4 @@
-"""Gamma at many offsets, from the steps and tables of a `Curve`."""
+"""Gamma at many offsets, from the steps and tables of a `CompiledModel`."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._jit import inline, kernel, step
+from ..._core.jit import inline, kernel, step
+from ..._core.types import Floats
 from ..._models import shapes
-from ..._types import Floats
 from ..layout import CELL_BITS, CIRCULAR, GAMMA, JOIN, OCTAVES, SQUARED, STRETCHED, TABLE
 
 #: The steps, the tables, the nugget, and the squared distance within which two places are one.
-Packed: TypeAlias = tuple[Floats, Floats, float, float]
+PackedModel: TypeAlias = tuple[Floats, Floats, float, float]
 
 _SHIFT = 52 - CELL_BITS
 _FIRST_CELL = (1023 - OCTAVES) << CELL_BITS
@@ -58,9 +58,9 @@ def _add_structure(numbers: Floats, tables: Floats, axes: Floats, work: Floats, 
 
 
 @step
-def evaluate(curve: Packed, axes: Floats, work: Floats, count: int, block: bool) -> None:
+def evaluate(compiled: PackedModel, axes: Floats, work: Floats, count: int, block: bool) -> None:
     """Turn the offsets in the first three rows of ``work`` into its row of gamma."""
-    steps, tables, nugget, tolerance = curve
+    steps, tables, nugget, tolerance = compiled
     for row in range(GAMMA, work.shape[0]):
         for i in range(count):
             work[row, i] = 0.0
@@ -81,7 +81,7 @@ def evaluate(curve: Packed, axes: Floats, work: Floats, count: int, block: bool)
 
 @step
 def to_target(
-    curve: Packed,
+    compiled: PackedModel,
     axes: Floats,
     sites: Floats,
     count: int,
@@ -99,7 +99,7 @@ def to_target(
             origin = points[point, axis]
             for i in range(count):
                 work[axis, i] = sites[axis, i] - origin
-        evaluate(curve, axes, work, count, block)
+        evaluate(compiled, axes, work, count, block)
         share = shares[point]
         for i in range(count):
             out[i] += share * work[GAMMA, i]
@@ -107,7 +107,7 @@ def to_target(
 
 @kernel
 def between(
-    curve: Packed,
+    compiled: PackedModel,
     axes: Floats,
     sites: Floats,
     points: Floats,
@@ -117,18 +117,20 @@ def between(
     out: Floats,
 ) -> None:
     for t in range(points.shape[0]):
-        to_target(curve, axes, sites, sites.shape[1], points[t], shares[t], block, work, out[t])
+        to_target(compiled, axes, sites, sites.shape[1], points[t], shares[t], block, work, out[t])
 
 
 @kernel
-def within(curve: Packed, axes: Floats, points: Floats, shares: Floats, work: Floats, out: Floats) -> None:
+def within(
+    compiled: PackedModel, axes: Floats, points: Floats, shares: Floats, work: Floats, out: Floats
+) -> None:
     for t in range(points.shape[0]):
         mean = 0.0
         for point in range(points.shape[1]):
             for axis in range(3):
                 for i in range(point + 1):
                     work[axis, i] = points[t, i, axis] - points[t, point, axis]
-            evaluate(curve, axes[t], work, point + 1, True)
+            evaluate(compiled, axes[t], work, point + 1, True)
             earlier = 0.0
             for i in range(point):
                 earlier += shares[t, i] * work[GAMMA, i]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._jit import ZERO, kernel, step
-from ..._types import Floats, Ints
-from ..layout import DISTANCE, LEAF, TILE
-from .geodesic import Ellipsoid
-from .lanes import first_bit
-from .tiles import choose, fill, locate, members
+from ..._core.jit import ZERO, kernel, step
+from ..._core.simd import first_bit
+from ..._core.types import Floats, Ints
+from ..._geometry.kernels.geodesic import Ellipsoid
+from ..._geometry.layout import LEAF
+from ..layout import DISTANCE, TILE
+from .rules import locate
+from .tiles import fill, members, select_sector
 
 # Up to this many intervals in a tile, a pass for each beats looking up the class of every pair.
 _PASSES = 8
@@ -42,7 +44,7 @@ def _list_between(
 
 @kernel
 def list_tiles(
-    places: Floats,
+    coords: Floats,
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
     sectors: Floats | None,
@@ -65,11 +67,11 @@ def list_tiles(
         if found + TILE * cells.shape[0] > distances.shape[0]:
             return t, found
         a, b = tiles[t, 0], tiles[t, 1]
-        extent = fill(places, a, b, ellipsoid, sectors, tile)
+        extent = fill(coords, a, b, ellipsoid, sectors, tile)
         for sector in range(cells.shape[0]):
             row, near, far = ZERO + DISTANCE, extent[0], extent[1]
             if sectors is not None:
-                row, near, far = choose(tile, extent, sectors, sector)
+                row, near, far = select_sector(tile, extent, sectors, sector)
             if near > edges[-1] or far <= edges[0]:
                 continue
             last = cells.shape[1] - 1 if far > edges[-1] else locate(far, edges, guide, per_unit)

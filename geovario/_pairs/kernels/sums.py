@@ -7,14 +7,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._jit import ZERO, inline, kernel, step
-from ..._types import Floats, Ints
-from ..layout import CELL, DISTANCE, LEAF, SQUARE, TERM, TILE, WIDTH
-from .geodesic import Ellipsoid
-from .lanes import Lanes, add_product, count, first_bit, load, spread, store, total, where
-from .terms import pair_term
-from .tiles import choose, fill, locate, members, nearby
-from .tree import box_distances
+from ..._core.jit import ZERO, inline, kernel, step
+from ..._core.memory import WIDTH
+from ..._core.simd import Lanes, add_product, count, first_bit, load, spread, store, total, where
+from ..._core.types import Floats, Ints
+from ..._geometry.kernels.geodesic import Ellipsoid
+from ..._geometry.kernels.tree import box_distances
+from ..._geometry.layout import LEAF
+from ..layout import CELL, DISTANCE, SQUARE, TERM, TILE
+from .rules import in_class, locate, pair_term
+from .tiles import fill, members, nearby, select_sector
 
 #: The running count, distance, squared difference, its square and the extra term of one class.
 Running: TypeAlias = tuple[int, Lanes, Lanes, Lanes, Lanes]
@@ -28,7 +30,7 @@ _AHEAD = 2
 
 
 @inline
-def _compare(
+def _fill_differences(
     values: Floats, other: Floats | None, i: int, j: int, term: int | None, tile: Floats, k: int
 ) -> None:
     """Store the squared differences from slot i to a leaf from slot j, and the extra term, from place k."""
@@ -40,16 +42,16 @@ def _compare(
             partner = load(other, 0, j + column) - spread(other[0, np.uint64(i)])
         store(tile, SQUARE, k + column, change * partner)
         if term is not None:
-            store(tile, TERM, k + column, pair_term(mine, theirs, term))
+            store(tile, TERM, k + column, pair_term(term, mine, theirs, change))
 
 
 @inline
-def _take(sums: Running, tile: Floats, row: int, k: int, lower: float, upper: float) -> Running:
+def _accumulate(sums: Running, tile: Floats, row: int, k: int, lower: float, upper: float) -> Running:
     """Add those of a leaf's worth of pairs, from place k, that lie in (lower, upper]."""
     pairs, distances, squares, fourths, terms = sums
     for column in range(0, LEAF, WIDTH):
         distance, square = load(tile, row, k + column), load(tile, SQUARE, k + column)
-        inside = (distance > lower) & (distance <= upper)
+        inside = in_class(distance, lower, upper)
         pairs += count(inside)
         distances = where(inside, distances + distance, distances)
         squares = where(inside, squares + square, squares)
@@ -59,7 +61,8 @@ def _take(sums: Running, tile: Floats, row: int, k: int, lower: float, upper: fl
 
 
 @inline
-def _bank(out: Floats, cell: int, sums: Running, term: int | None) -> None:
+def _store_sums(out: Floats, cell: int, sums: Running, term: int | None) -> None:
+    """Add a class's running sums to its row of the output."""
     row = np.uint64(cell)
     out[row, 0] += sums[0]
     out[row, 1] += total(sums[1])
@@ -71,7 +74,7 @@ def _bank(out: Floats, cell: int, sums: Running, term: int | None) -> None:
 
 @step
 def _add_four(
-    places: Floats,
+    coords: Floats,
     values: Floats,
     other: Floats | None,
     a: int,
@@ -99,23 +102,23 @@ def _add_four(
             i, k = a * LEAF + slot + _AHEAD, (slot + _AHEAD) * LEAF
             if missing == _EVERYTHING:
                 for column in range(0, LEAF, WIDTH):
-                    store(tile, DISTANCE, k + column, nearby(places, i, b * LEAF + column, ellipsoid))
-            _compare(values, other, i, b * LEAF, term, tile, k)
+                    store(tile, DISTANCE, k + column, nearby(coords, i, b * LEAF + column, ellipsoid))
+            _fill_differences(values, other, i, b * LEAF, term, tile, k)
         if slot >= 0:
-            s0 = _take(s0, tile, row, slot * LEAF, edges[first], edges[first + 1])
+            s0 = _accumulate(s0, tile, row, slot * LEAF, edges[first], edges[first + 1])
             if classes > 1:
-                s1 = _take(s1, tile, row, slot * LEAF, edges[first + 1], edges[first + 2])
+                s1 = _accumulate(s1, tile, row, slot * LEAF, edges[first + 1], edges[first + 2])
             if classes > 2:
-                s2 = _take(s2, tile, row, slot * LEAF, edges[first + 2], edges[first + 3])
+                s2 = _accumulate(s2, tile, row, slot * LEAF, edges[first + 2], edges[first + 3])
             if classes > 3:
-                s3 = _take(s3, tile, row, slot * LEAF, edges[first + 3], edges[first + 4])
-    _bank(out, cell + first, s0, term)
+                s3 = _accumulate(s3, tile, row, slot * LEAF, edges[first + 3], edges[first + 4])
+    _store_sums(out, cell + first, s0, term)
     if classes > 1:
-        _bank(out, cell + first + 1, s1, term)
+        _store_sums(out, cell + first + 1, s1, term)
     if classes > 2:
-        _bank(out, cell + first + 2, s2, term)
+        _store_sums(out, cell + first + 2, s2, term)
     if classes > 3:
-        _bank(out, cell + first + 3, s3, term)
+        _store_sums(out, cell + first + 3, s3, term)
 
 
 @step
@@ -178,7 +181,7 @@ def _classes(near: float, far: float, edges: Floats, guide: Ints, per_unit: floa
 
 @kernel
 def add_tiles(
-    places: Floats,
+    coords: Floats,
     boxes: Floats,
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
@@ -202,22 +205,22 @@ def add_tiles(
             if a != b and far < np.inf and _classes(near, far, edges, guide, per_unit)[2]:
                 missing = _EVERYTHING
         if missing != _EVERYTHING:
-            extent = fill(places, a, b, ellipsoid, sectors, tile)
+            extent = fill(coords, a, b, ellipsoid, sectors, tile)
             near, far = extent[0], extent[1]
         for sector in range(out.shape[0] // intervals):
             if sectors is not None:
-                row, near, far = choose(tile, extent, sectors, sector)
+                row, near, far = select_sector(tile, extent, sectors, sector)
             first, stop, few = _classes(near, far, edges, guide, per_unit)
             cell = sector * intervals
             if not few:
                 for slot in range(LEAF if missing else 0):
-                    _compare(values, other, a * LEAF + slot, b * LEAF, term, tile, slot * LEAF)
+                    _fill_differences(values, other, a * LEAF + slot, b * LEAF, term, tile, slot * LEAF)
                 _add_by_pair(term, tile, row, edges, guide, per_unit, out, cell)
                 missing = _NOTHING
                 continue
             for start in range(first, stop, 4):
                 _add_four(
-                    places,
+                    coords,
                     values,
                     other,
                     a,

@@ -8,36 +8,39 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._jit import inline, step
-from ..._types import Floats, Ints
-from ..layout import CHOSEN, DISTANCE, EAST, LEAF, NORTH, TILE, WIDTH
-from .geodesic import Ellipsoid, heading, regional, repeated, separation, vector
-from .lanes import Lanes, bits, highest, least, load, lowest, most, spread, sqrt, store, where
+from ..._core.jit import inline, step
+from ..._core.memory import WIDTH
+from ..._core.simd import Lanes, bits, highest, least, load, lowest, most, spread, store, where
+from ..._core.types import Floats
+from ..._geometry.kernels.geodesic import Ellipsoid, heading, regional, repeated, separation, vector
+from ..._geometry.layout import LEAF
+from ..layout import CHOSEN, DISTANCE, EAST, NORTH, TILE
+from .rules import in_class, in_sector
 
 #: The least and greatest distance, east offset and north offset in a tile.
 Extent = tuple[float, float, float, float, float, float]
 
 
 @inline
-def _planar(places: Floats, i: int, j: int) -> tuple[Lanes, Lanes, Lanes]:
-    dx = load(places, 0, j) - spread(places[0, np.uint64(i)])
-    dy = load(places, 1, j) - spread(places[1, np.uint64(i)])
-    return sqrt(dx * dx + dy * dy), dx, dy
+def _planar(coords: Floats, i: int, j: int) -> tuple[Lanes, Lanes, Lanes]:
+    dx = load(coords, 0, j) - spread(coords[0, np.uint64(i)])
+    dy = load(coords, 1, j) - spread(coords[1, np.uint64(i)])
+    return np.sqrt(dx * dx + dy * dy), dx, dy
 
 
 @inline
-def nearby(places: Floats, i: int, j: int, ellipsoid: Ellipsoid | None) -> Lanes:
+def nearby(coords: Floats, i: int, j: int, ellipsoid: Ellipsoid | None) -> Lanes:
     """The distances that `fill` gives from slot i to eight slots from j, if they are known to be regional."""
     if ellipsoid is None:
-        return _planar(places, i, j)[0]
+        return _planar(coords, i, j)[0]
     return regional(
-        repeated(places, 0, i), repeated(places, 3, i), vector(places, 0, j), vector(places, 3, j)
+        repeated(coords, 0, i), repeated(coords, 3, i), vector(coords, 0, j), vector(coords, 3, j)
     )
 
 
 @step
 def fill(
-    places: Floats, a: int, b: int, ellipsoid: Ellipsoid | None, sectors: Floats | None, tile: Floats
+    coords: Floats, a: int, b: int, ellipsoid: Ellipsoid | None, sectors: Floats | None, tile: Floats
 ) -> Extent:
     """Measure from each slot of leaf ``a`` to each slot of leaf ``b``."""
     near = west = south = spread(np.inf)
@@ -47,10 +50,10 @@ def fill(
         for column in range(0, LEAF, WIDTH):
             j, k = b * LEAF + column, row * LEAF + column
             if ellipsoid is None:
-                distance, dx, dy = _planar(places, i, j)
+                distance, dx, dy = _planar(coords, i, j)
             if ellipsoid is not None:
-                p, q = repeated(places, 0, i), vector(places, 0, j)
-                distance, up = separation(p, repeated(places, 3, i), q, vector(places, 3, j), ellipsoid)
+                p, q = repeated(coords, 0, i), vector(coords, 0, j)
+                distance, up = separation(p, repeated(coords, 3, i), q, vector(coords, 3, j), ellipsoid)
                 if sectors is not None:
                     dx, dy = heading(p, q, up, distance)
             store(tile, DISTANCE, k, distance)
@@ -67,11 +70,8 @@ def fill(
 
 
 @step
-def choose(tile: Floats, extent: Extent, sectors: Floats, sector: int) -> tuple[int, float, float]:
-    """The tile row that holds the distances of a sector's pairs, and the least and greatest of them.
-
-    A sector is (sine and cosine of its azimuth, sine and cosine of its tolerance, bandwidth, rounding).
-    """
+def select_sector(tile: Floats, extent: Extent, sectors: Floats, sector: int) -> tuple[int, float, float]:
+    """The tile's row that holds the distances of one sector's pairs, and their least and greatest."""
     ux, uy, sin, cos = sectors[sector, 0], sectors[sector, 1], sectors[sector, 2], sectors[sector, 3]
     band, rounding = sectors[sector, 4], sectors[sector, 5]
 
@@ -88,9 +88,7 @@ def choose(tile: Floats, extent: Extent, sectors: Floats, sector: int) -> tuple[
 
     near, far = spread(np.inf), spread(-np.inf)
     for k in range(0, TILE, WIDTH):
-        dx, dy = load(tile, EAST, k), load(tile, NORTH, k)
-        along, across = abs(dx * ux + dy * uy), abs(dx * uy - dy * ux)
-        inside = (across * cos - along * sin <= rounding) & (across <= band)
+        inside = in_sector(sectors, sector, load(tile, EAST, k), load(tile, NORTH, k), 0.0)
         distance = where(inside, load(tile, DISTANCE, k), np.nan)
         store(tile, CHOSEN, k, distance)
         near, far = least(distance, near), most(distance, far)
@@ -102,15 +100,5 @@ def members(tile: Floats, row: int, start: int, lower: float, upper: float) -> i
     """A bit for each of 64 pairs, set where its distance is in (lower, upper]."""
     word = 0
     for k in range(0, 64, WIDTH):
-        distance = load(tile, row, start + k)
-        word |= bits((distance > lower) & (distance <= upper)) << k
+        word |= bits(in_class(load(tile, row, start + k), lower, upper)) << k
     return word
-
-
-@inline
-def locate(distance: float, edges: Floats, guide: Ints, per_unit: float) -> int:
-    """The interval between edges that holds a distance, found from a guess that is never too high."""
-    interval = guide[np.uint64(int(distance * per_unit))]
-    while distance > edges[np.uint64(interval + 1)]:
-        interval += 1
-    return interval  # type: ignore[no-any-return]

@@ -1,0 +1,77 @@
+"""``gdf.vario``: the verbs as methods of a GeoDataFrame. It holds no logic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import MethodType
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+
+import geopandas as gpd
+import pandas as pd
+
+from .._data.locations import frame_problem
+from .anisotropy import anisotropy
+from .cloud import cloud
+from .correlogram import correlogram
+from .covariogram import covariogram
+from .cross_validate import cross_validate
+from .dask_accessor import register
+from .distances import distances
+from .grid import grid
+from .krige import krige
+from .plot_surface import plot_surface
+from .rasters import to_geotiff, to_xarray
+from .reml import reml
+from .simulate import simulate
+from .surface import surface
+from .trend import detrend, trend
+from .variogram import variogram
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _Verb(Generic[P, R]):
+    """A function with the accessor's frame as its first argument, and the same signature and help."""
+
+    def __init__(self, function: Callable[Concatenate[gpd.GeoDataFrame, P], R]) -> None:
+        self._function = function
+
+    def __get__(self, accessor: VarioAccessor | None, owner: type) -> Callable[P, R]:
+        verb: Any = self._function if accessor is None else MethodType(self._function, accessor._frame)
+        return verb  # type: ignore[no-any-return]
+
+
+class VarioAccessor:
+    """Variogram analysis of a GeoDataFrame, as ``gdf.vario``. It never changes the frame.
+
+    Each method is also a function of the frame: ``gdf.vario.variogram(...)`` is ``gv.variogram(gdf, ...)``.
+    """
+
+    def __init__(self, frame: gpd.GeoDataFrame) -> None:
+        # Any other type of error would break dir() and tab completion for every DataFrame.
+        if problem := frame_problem(frame, "The frame before .vario"):
+            raise AttributeError(problem)
+        self._frame = frame
+
+    distances = _Verb(distances)
+    trend = _Verb(trend)
+    detrend = _Verb(detrend)
+    cloud = _Verb(cloud)
+    variogram = _Verb(variogram)
+    covariogram = _Verb(covariogram)
+    correlogram = _Verb(correlogram)
+    surface = _Verb(surface)
+    anisotropy = _Verb(anisotropy)
+    reml = _Verb(reml)
+    krige = _Verb(krige)
+    cross_validate = _Verb(cross_validate)
+    simulate = _Verb(simulate)
+    grid = _Verb(grid)
+    plot_surface = _Verb(plot_surface)
+    to_xarray = _Verb(to_xarray)
+    to_geotiff = _Verb(to_geotiff)
+
+
+pd.api.extensions.register_dataframe_accessor("vario")(VarioAccessor)
+register()

@@ -1,0 +1,92 @@
+"""Between the caller's frames and the lower layers: samples in, and rows of results out."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from .._core.types import Column, Floats
+from .._data.locations import read_locations
+from .._data.observations import Observations
+from .._data.samples import Samples
+from .._geometry.metric import Metric
+from .._variography.options import VariogramOptions
+from .warning import warn
+
+# What GeoPackage and Parquet both have a type for.
+_STORABLE = {"integer", "floating", "boolean", "string", "datetime64", "empty"}
+_LABEL_COLUMNS = ("left", "right", "group", "fold")
+
+
+def read_samples(gdf: gpd.GeoDataFrame, columns: Sequence[Column], options: VariogramOptions) -> Samples:
+    """The samples that a variogram verb works on, with a warning of whatever is doubtful about them."""
+    data = Observations.read(gdf, columns, options.preprocessing, by=options.by)
+    warn(*data.report.notices)
+    samples = Samples.of(data, Metric.choose(gdf.crs, data.xy, options.units, options.distance))
+    warn(*samples.notices)
+    return samples
+
+
+def locations(gdf: gpd.GeoDataFrame) -> Floats:
+    """x and y of each row, with a warning of those that are not plain points."""
+    xy, report = read_locations(gdf)
+    warn(*report.notices)
+    return xy
+
+
+def as_frame(targets: Any) -> gpd.GeoDataFrame:
+    """The targets as a frame that results can be added to."""
+    if isinstance(targets, gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=targets.rename("geometry"))
+    if not isinstance(targets, gpd.GeoDataFrame):
+        raise TypeError(
+            f"targets must be a GeoDataFrame or GeoSeries of points or polygons, not a "
+            f"{type(targets).__name__}. Use gdf.vario.grid(spacing), or gpd.GeoSeries.from_xy(x, y, crs=...)."
+        )
+    return targets
+
+
+def with_columns(frame: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    """A copy of the frame with results added by position, whatever its index."""
+    if taken := [label for label in columns if label in frame.columns]:
+        warn(f"The result replaces the columns {taken[:5]}. To keep the old ones, rename them first.")
+    if len(columns) < 50:
+        return frame.assign(**columns)
+    joined = pd.concat([frame.drop(columns=taken).reset_index(drop=True), pd.DataFrame(columns)], axis=1)
+    return joined.set_axis(frame.index)
+
+
+def _unstorable(frame: pd.DataFrame) -> list[str]:
+    present = frame.columns.intersection(_LABEL_COLUMNS)
+    return [name for name in present if pd.api.types.infer_dtype(frame[name]) not in _STORABLE]
+
+
+def _writing_text(write: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(write)
+    def method(self: gpd.GeoDataFrame, *args: Any, **kwargs: Any) -> Any:
+        text = {name: self[name].astype(object).map(str, na_action="ignore") for name in _unstorable(self)}
+        return write(gpd.GeoDataFrame(self).assign(**text), *args, **kwargs)
+
+    return method
+
+
+class LabelledFrame(gpd.GeoDataFrame):  # type: ignore[misc]
+    """A GeoDataFrame whose labels, such as the tuples of a MultiIndex, are written to files as text."""
+
+    to_file = _writing_text(gpd.GeoDataFrame.to_file)
+    to_parquet = _writing_text(gpd.GeoDataFrame.to_parquet)
+    to_feather = _writing_text(gpd.GeoDataFrame.to_feather)
+    to_arrow = _writing_text(gpd.GeoDataFrame.to_arrow)
+
+    def copy(self, deep: bool = True) -> LabelledFrame:
+        # Before GeoPandas 1.1, a copy would be a plain GeoDataFrame.
+        return LabelledFrame(super().copy(deep))
+
+
+def writable(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The frame itself, unless it has labels that files have no type for."""
+    return LabelledFrame(frame) if _unstorable(frame) else frame

@@ -1,0 +1,99 @@
+"""The ``reml`` verb: a model fitted to the samples themselves, with no lag classes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import geopandas as gpd
+
+from .._core.checks import integer
+from .._core.threads import Runner
+from .._core.types import Column, Labels
+from .._data.samples import Samples
+from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
+from .._fitting.reml import fit_reml
+from .._models.base import Model
+from .._pairs.directions import Directions
+from .._pairs.lag_classes import LagClasses
+from .._variography.options import VariogramOptions
+from .._variography.pairing import Pairing
+from .._variography.tables import tabulate
+from .frames import read_samples
+from .sample_variogram import SampleVariogram
+from .warning import warn
+
+_MOST_PLOTTED = 50_000
+
+
+def reml(
+    gdf: gpd.GeoDataFrame,
+    column: Column,
+    family: Family = "exponential",
+    *,
+    trend: int | None = None,
+    covariates: Labels | None = None,
+    transform: str | None = None,
+    anisotropic: bool = False,
+    bounds: Bounds = None,
+    nugget: float | None = None,
+    psill: Fixed = None,
+    sill: float | None = None,
+    range: Fixed = None,
+    ratio: Fixed = None,
+    azimuth: Fixed = None,
+    smoothness: Fixed = None,
+    exponent: Fixed = None,
+    neighbors: int | None = None,
+    units: str | None = None,
+    distance: str = "auto",
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Model:
+    """Fit a model by restricted maximum likelihood, which allows for the trend being estimated too.
+
+    It maximises ``-((n - p) log 2π + log|V| + log|X'V⁻¹X| + r'V⁻¹r) / 2``, where V is the model's
+    covariance matrix, X the p terms of the mean and r the residuals. No starting values are needed.
+
+    ``family`` and the options that fix or bound parameters are those of `SampleVariogram.fit`, for
+    families with a sill. The others are those of `variogram`, and this.
+
+    Parameters
+    ----------
+    neighbors : int, optional
+        Approximate the likelihood by conditioning each point on this many others (Vecchia's method).
+        By default it is exact up to 3,000 points, uses 30 up to 50,000, and 15 beyond.
+
+    Returns
+    -------
+    Model
+        With ``log_likelihood``, ``aic`` and ``standard_errors``. These compare models with the same trend.
+
+    Examples
+    --------
+    >>> model = gv.datasets.jacksboro(200, rng=0).vario.reml("elevation", "spherical")
+    >>> list(model.standard_errors.index)
+    ['nugget', 'psill', 'range']
+    """
+    given = locals()
+    options = VariogramOptions.read(given | {"azimuth": None})
+    count = None if neighbors is None else integer("neighbors", neighbors, most=200)
+    samples = read_samples(gdf, [column], options)
+    fit_options = FitOptions.read(given, samples.metric.units)
+    model, notices = fit_reml(samples, fit_options, count, options.runner)
+    warn(*notices)
+    return model._with(replace(model._fit_info, sample=_to_plot(samples, model, options.runner)))
+
+
+def _to_plot(samples: Samples, model: Model, runner: Runner) -> SampleVariogram | None:
+    """The default sample variogram, for the model to be drawn over."""
+    if len(samples) > _MOST_PLOTTED:
+        return None
+    axes = None if model._isotropic else [round(model.azimuth), round(model.azimuth) + 90]
+    classes = LagClasses.up_to(samples.coords.diagonal() / 3)
+    pairing = Pairing(
+        samples, classes, Directions.from_options(axes, None, None), replace(runner, progress=False)
+    )
+    try:
+        return SampleVariogram(*tabulate(pairing))
+    except ValueError:  # no pair lies within the default classes
+        return None

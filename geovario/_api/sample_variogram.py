@@ -1,0 +1,617 @@
+"""The sample variogram: one class, whatever the source of its pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import geopandas as gpd
+import pandas as pd
+
+from .._core.checks import choice, generator, integer, number, require
+from .._core.threads import Runner
+from .._core.types import Numbers, Seed
+from .._diagnostics.diagnose import diagnose
+from .._diagnostics.envelope import shuffle_envelope
+from .._diagnostics.influence import influence_columns
+from .._diagnostics.suspects import find_suspects
+from .._fitting.fit_data import METHODS, FitData
+from .._fitting.gls import class_covariance
+from .._fitting.least_squares import Fit, check_fit_data
+from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
+from .._fitting.selection import fit_variogram, rank_families
+from .._geometry.units import check_units
+from .._kriging.cross_validation import leave_one_out_rmse
+from .._models.base import FitInfo, Model, check_model
+from .._pairs.directions import Directions
+from .._pairs.permutations import check_permutations
+from .._variography.hscatter import first_lags, scatters
+from .._variography.metadata import VariogramMetadata
+from .._variography.options import check_sample
+from .._variography.pairing import Pairing, as_lines
+from .._variography.panels import pair_panels
+from .._variography.search_pattern import search_pattern
+from .._variography.sources import PairSource
+from .._variography.tables import read_table
+from .diagnosis import Diagnosis
+from .envelope import Envelope
+from .frames import with_columns, writable
+from .inspector import Inspector
+from .result import LagResult
+from .warning import warn
+
+if TYPE_CHECKING:
+    import folium
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampleVariogram(LagResult):
+    """Gamma by lag class, with the way back to the pairs behind each and on to a model.
+
+    Its ``table`` has a row for each class, by direction and then by lag: ``lag``, ``azimuth`` (when
+    directional), ``lower``, ``upper``, ``distance`` (the mean of the pairs), ``n_pairs``, ``gamma`` and
+    ``semidiff_var`` (the variance of the pairs' squared semidifferences, divided by N).
+    """
+
+    _source: PairSource
+
+    @staticmethod
+    def from_table(
+        table: pd.DataFrame, *, units: str | None = None, tolerance: float = 0.0
+    ) -> SampleVariogram:
+        """A sample variogram from a table made elsewhere, to plot and fit.
+
+        Parameters
+        ----------
+        table : DataFrame
+            With ``distance`` and ``gamma``, and if known ``n_pairs`` and ``azimuth``.
+        units : {"m", "km", "ft", "us-ft", "mi"}, optional
+            The units of ``distance``.
+        tolerance : float, default 0
+            The half-angle that the directions were computed with.
+
+        Examples
+        --------
+        >>> v = gv.SampleVariogram.from_table(pd.DataFrame({"distance": [5, 15], "gamma": [1.2, 2.0]}))
+        >>> v.table["lag"].tolist()
+        [0, 1]
+        """
+        clean, half_angle = read_table(table), number("tolerance", tolerance, least=0, most=90)
+        directions = (
+            Directions(clean["azimuth"].dropna().unique(), half_angle) if "azimuth" in clean else None
+        )
+        return SampleVariogram(
+            clean, VariogramMetadata("a table", check_units(units), directions=directions), PairSource()
+        )
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        model: Model | Sequence[Model] | None = None,
+        counts: bool | None = None,
+    ) -> Axes:
+        """Draw gamma against mean distance, a series for each direction, with the sample variance.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        model : Model or list of Model, optional
+            Drawn as a line in each direction.
+        counts : bool, optional
+            Whether to write the number of pairs by each dot. By default, when there are at most 80 dots.
+        """
+        from .._plotting.variogram import plot_classes
+
+        return plot_classes(
+            self._table, self._metadata, [item._curve() for item in self._models(model)], counts, ax
+        )
+
+    @property
+    def variance(self) -> float:
+        """The sample variance of the values analysed, which the sill should come near."""
+        return self._metadata.variance
+
+    def group(self, label: Hashable) -> Self:
+        """The result for one group of a call with ``by=`` and ``pooled=False``."""
+        labels = self._source.group_labels
+        if "group" not in self._table or labels is None:
+            raise ValueError("This result has no separate groups. Compute it with by= and pooled=False.")
+        code, cells = labels.get_indexer([label])[0], len(self._table) // len(labels)
+        if code < 0:
+            raise KeyError(f"There is no group {label!r}. The groups are {labels[:20].tolist()}.")
+        table = (
+            self._table.iloc[code * cells : (code + 1) * cells].drop(columns="group").reset_index(drop=True)
+        )
+        source, size, variance = self._source.group(code)
+        notes = (self._metadata.notes[0], f"{labels.name} {label}", *source.notes(table))
+        return type(self)(
+            table, replace(self._metadata, variance=variance, n_samples=size, notes=notes), source
+        )
+
+    def pairs(
+        self,
+        lag: int | Sequence[int] | None = None,
+        azimuth: Numbers | None = None,
+        sample: int | None = None,
+        *,
+        rng: Seed = 0,
+    ) -> gpd.GeoDataFrame:
+        """The very pairs that the table counted, as lines in the frame's CRS.
+
+        Parameters
+        ----------
+        lag : int or sequence of int, optional
+            The numbers of the classes; by default all.
+        azimuth : float or sequence of float, optional
+            The directions; by default all. A pair that is in two classes is listed twice.
+        sample : int, optional
+            Return only this many, drawn at random. Over 5 million pairs need it.
+        rng : int or numpy.random.Generator, default 0
+            The seed of that draw.
+
+        Returns
+        -------
+        GeoDataFrame
+            ``left`` and ``right`` (index labels), ``lag``, ``distance``, the pair's own ``azimuth``, and
+            ``semidiff``, half its squared difference. Where they apply there are also ``direction``,
+            ``group``, and for an index with repeated labels ``left_row`` and ``right_row`` (positions).
+
+        Examples
+        --------
+        >>> v = gv.datasets.jacksboro(500, rng=0).vario.variogram("elevation")
+        >>> len(v.pairs(lag=0)) == int(v.table["n_pairs"][0])
+        True
+        """
+        pairing, size = self._source.counted_pairs("pairs()"), check_sample(sample)
+        chosen = pairing.select(lag, azimuth)
+        # A table with groups has a row for each cell in each of them.
+        counts = self._table["n_pairs"].to_numpy().reshape(-1, pairing.binning.n_cells).sum(axis=0)
+        batch = chosen.pairs(counts[chosen.cells], size, generator(rng))
+        return writable(as_lines(pairing.samples, *chosen.table(batch)))
+
+    def plot_pairs(
+        self, lag: int | Sequence[int] = 0, azimuth: Numbers | None = None, *, sample: int = 5000
+    ) -> Figure:
+        """Map the pairs of a class, coloured by squared semidifference, beside their histogram.
+
+        Parameters
+        ----------
+        lag : int or sequence of int, default 0
+            The numbers of the classes. Several give small multiples on one colour scale.
+        azimuth : float or sequence of float, optional
+            The directions; by default a panel for each.
+        sample : int, default 5000
+            The most lines in a panel. A larger class shows its extreme pairs and a random sample of the
+            rest, and says so. The histogram always counts every pair.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from .._plotting.pairs import plot_pair_panels
+
+        pairing = self._counted_pairs("plot_pairs()")
+        panels = pair_panels(
+            pairing.select(lag, azimuth), self._table, integer("sample", sample, least=2, most=200_000)
+        )
+        return plot_pair_panels(pairing.samples, panels, self._metadata.estimator)
+
+    def fit(
+        self,
+        family: Family = "auto",
+        *,
+        method: str = "wls",
+        anisotropic: bool = False,
+        bounds: Bounds = None,
+        nugget: float | None = None,
+        psill: Fixed = None,
+        sill: float | None = None,
+        range: Fixed = None,
+        ratio: Fixed = None,
+        azimuth: Fixed = None,
+        smoothness: Fixed = None,
+        exponent: Fixed = None,
+        slope: Fixed = None,
+    ) -> Model:
+        """Fit a nugget plus one or more structures. No starting values are needed.
+
+        Parameters
+        ----------
+        family : str, list of str or Model, default "auto"
+            A family such as ``"spherical"``, a list of them to nest, or a model whose structures and
+            values to start from. ``"auto"`` takes the first of `compare`.
+        method : {"wls", "ols", "cressie", "gls"}
+            Weights of N / h², equal weights, N / gamma², or the full covariance between the classes.
+        anisotropic : bool, default False
+            Also fit ``ratio`` and ``azimuth``, over all directions at once. It needs three or more.
+        bounds : dict, optional
+            ``(low, high)`` by parameter name, with None for an open end. For nested families, a list of
+            such pairs bounds each structure.
+        nugget, psill, sill, range, ratio, azimuth, smoothness, exponent, slope : float, optional
+            A number fixes that parameter. For nested families, give a list with a number or None for each.
+
+        Returns
+        -------
+        Model
+            With ``scores``, ``sample`` and ``plot()``. It remembers the units, trend and transform.
+
+        Warns
+        -----
+        VarioWarning
+            If the fit is pure nugget, the range lies outside the classes, or a parameter is on a bound.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame({"distance": [10, 20, 40, 80, 160]})
+        >>> table["gamma"] = (gv.Nugget(1) + gv.Spherical(psill=4, range=100))(table["distance"])
+        >>> model = gv.SampleVariogram.from_table(table).fit("spherical")
+        >>> round(model.nugget, 3), round(model.sill, 3), round(model.range, 3)
+        (1.0, 5.0, 100.0)
+        """
+        options, data = self._fit_options(locals()), self._fit_data(method)
+        fit, notices = fit_variogram(data, options, method)
+        warn(*notices)
+        return self._fitted_model(fit, method)
+
+    def compare(
+        self,
+        families: Sequence[Family] | None = None,
+        *,
+        score: str = "adjusted_loss",
+        method: str = "wls",
+        anisotropic: bool = False,
+        bounds: Bounds = None,
+        nugget: float | None = None,
+    ) -> pd.DataFrame:
+        """Fit several families and rank them, best first.
+
+        Parameters
+        ----------
+        families : list, optional
+            Anything that `fit` takes as a family; by default every single family.
+        score : {"adjusted_loss", "loss", "rmse", "mae", "r2", "cv"}
+            What to rank by. ``"adjusted_loss"`` is the loss with a handicap for models that can win on
+            noise. ``"cv"`` is the RMSE of leave-one-out kriging.
+        method, anisotropic, bounds, nugget
+            As in `fit`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each family, with its parameters, its scores and the fitted ``model``.
+
+        Examples
+        --------
+        >>> v = gv.datasets.jacksboro(500, rng=0).vario.variogram("elevation", trend=2)
+        >>> v.compare(["gaussian", "exponential"])["family"].tolist()
+        ['exponential', 'gaussian']
+        """
+        options, data = self._fit_options(locals()), self._fit_data(method)
+        check_fit_data(data)
+        if families is not None:
+            listed = [families] if isinstance(families, str | Model) else list(families)
+            if not listed:
+                raise ValueError("families is an empty list. Name at least one, or pass None for all.")
+            families = [check_model(item, self.units) if isinstance(item, Model) else item for item in listed]
+
+        def validate(model: Model) -> float:
+            return leave_one_out_rmse(self._counted_pairs('score="cv"').samples, model)
+
+        fits, table = rank_families(data, options, families, method, score, validate)
+        return table.assign(model=[self._fitted_model(fit, method) for fit in fits])
+
+    def score(self, model: Model, *, method: str = "wls") -> pd.Series:
+        """How well a model of your own fits: ``rmse``, ``mae``, ``r2``, and the ``loss`` of this method.
+
+        Examples
+        --------
+        >>> v = gv.SampleVariogram.from_table(pd.DataFrame({"distance": [1, 2], "gamma": [1, 3]}))
+        >>> float(v.score(gv.Linear(slope=1))["mae"])
+        0.5
+        """
+        return pd.Series(self._fit_data(method).scores(check_model(model, self.units), method), name=method)
+
+    def inspect(self, *, sample: int = 20_000, tiles: Any = None) -> Inspector:
+        """A linked view of the variogram, the cloud, the histogram and the map, with no server.
+
+        Click a class, lasso the cloud or click a sample, and its pairs light up everywhere, are listed,
+        and can be downloaded as CSV. It needs the ``interactive`` extra.
+
+        Parameters
+        ----------
+        sample : int, default 20000
+            The most pairs to show at once, up to 200,000. Beyond it each class keeps its largest pairs
+            and a random sample of the rest, and the page says so. A class's histogram counts every pair.
+        tiles : str or xyzservices.TileProvider, optional
+            A basemap: a name such as ``"OpenStreetMap Mapnik"``, or a URL with ``{z}/{x}/{y}``. Without
+            one the page needs no network.
+
+        Returns
+        -------
+        Inspector
+            It shows in a notebook, and ``save(path)`` writes it as one HTML file.
+
+        Examples
+        --------
+        >>> gv.datasets.jacksboro(100, rng=0).vario.variogram("elevation").inspect()
+        <Inspector of elevation: ... pairs. Show it in a notebook, or use .save("page.html")>
+        """
+        pairing, limit = self._counted_pairs("inspect()"), integer("sample", sample, least=100, most=200_000)
+        require("bokeh", "interactive")
+        from .._interactive.inspector import linked_page
+
+        return Inspector(*linked_page(pairing, self._table, self._metadata, limit, tiles))
+
+    def explore(
+        self,
+        lag: int | Sequence[int] | None = None,
+        azimuth: Numbers | None = None,
+        *,
+        m: folium.Map | None = None,
+        sample: int = 500,
+        tiles: Any = "OpenStreetMap",
+    ) -> folium.Map:
+        """A web map of the samples, with a layer of pairs for each class. It needs the ``interactive`` extra.
+
+        Parameters
+        ----------
+        lag : int or sequence of int, optional
+            The numbers of the classes; by default all. The first with pairs is switched on.
+        azimuth : float or sequence of float, optional
+            The directions; by default all.
+        m : folium.Map, optional
+            An existing map to draw on.
+        sample : int, default 500
+            The most lines in a layer. A larger class shows its largest pairs and a random sample of the
+            rest, and its name says so.
+        tiles : str, xyzservices.TileProvider or None, default "OpenStreetMap"
+            The basemap of a new map, as in `inspect`. Data with no CRS gets none.
+
+        Returns
+        -------
+        folium.Map
+
+        Examples
+        --------
+        >>> v = gv.datasets.jacksboro(100, rng=0).vario.variogram("elevation")
+        >>> type(v.explore(lag=[0, 1])).__name__
+        'Map'
+        """
+        chosen, limit = (
+            self._counted_pairs("explore()").select(lag, azimuth),
+            integer("sample", sample, least=2),
+        )
+        require("folium", "interactive")
+        from .._interactive.webmap import web_map
+
+        return web_map(chosen, self._table, limit, m, tiles)
+
+    def influence(self) -> gpd.GeoDataFrame:
+        """The frame's rows, with how suspect each is and how each class's gamma would change without it.
+
+        With ``S`` the sum over a class's ``N`` pairs, and ``s`` the sum over the ``n`` of them that a
+        sample is in, Matheron's gamma changes by ``(S - s) / (N - n) - S / N``. The classes, and any trend
+        or transform, are held as they are.
+
+        Returns
+        -------
+        GeoDataFrame
+            With the frame's index and CRS, and these columns added.
+
+            - ``influence``: how many standard deviations the value lies from what its neighbours
+              predict. A sample far from all the others also scores high. Larger is more suspect.
+            - ``suspect``: whether that is past a limit which clean Gaussian data seldom reaches anywhere.
+            - ``reason``: ``"value"`` or ``"position"`` for a suspect.
+            - ``change_0``, ``change_1`` ...: gamma without the sample less gamma with it, by class, and NaN
+              where no pair would be left. With directions they are named like ``change_0_az45``.
+
+        Examples
+        --------
+        >>> spots = gv.datasets.jacksboro(500, rng=0)
+        >>> spots.loc[42, "elevation"] *= 10
+        >>> int(spots.vario.variogram("elevation").influence()["influence"].idxmax())
+        42
+        """
+        pairing = self._all_pairs("influence()")
+        columns, notices = influence_columns(pairing, self._metadata.estimator)
+        warn(*notices)
+        return with_columns(pairing.samples.data.frame, columns)
+
+    def plot_influence(self, ax: Axes | None = None, *, labels: int = 5) -> Axes:
+        """Map the ``influence`` of each sample, with rings on the suspects.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        labels : int, default 5
+            How many of the highest to name by their index labels.
+
+        Examples
+        --------
+        >>> ax = gv.datasets.jacksboro(300, rng=0).vario.variogram("elevation").plot_influence()
+        """
+        from .._plotting.influence import plot_influence
+
+        pairing, named = (
+            self._source.all_pairs("plot_influence()"),
+            integer("labels", labels, least=0, most=100),
+        )
+        found = find_suspects(pairing.samples, pairing.runner)
+        return plot_influence(pairing.samples, found.scores, found.limit, named, ax)
+
+    def envelope(
+        self,
+        *,
+        permutations: int = 999,
+        level: float = 0.95,
+        rng: Seed = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> Envelope:
+        """The band that gamma would stay within if the values had no spatial structure, and a test.
+
+        The values are shuffled among the places, within any groups. Each curve is scored by its greatest
+        departure from the median in any class, in units of that class's spread. The p-value is the share
+        of the curves, the data's included, that score as high as the data's.
+
+        Parameters
+        ----------
+        permutations : int, default 999
+            How many shuffles.
+        level : float, default 0.95
+            The share of shuffled curves that stay within the band in every class.
+        rng : int or numpy.random.Generator, optional
+            The seed of the shuffles.
+        workers, progress : optional
+            As in `variogram`, whose own are the default.
+
+        Returns
+        -------
+        Envelope
+            With ``table``, ``p_value`` and ``plot()``.
+
+        Examples
+        --------
+        >>> gv.datasets.jacksboro(300, rng=0).vario.variogram("elevation").envelope(rng=0).p_value
+        0.001
+        """
+        pairing = self._all_pairs("envelope()")
+        own = pairing.runner
+        runner = Runner(
+            own.workers if workers is None else workers, own.progress if progress is None else progress
+        )
+        count, level = (
+            check_permutations(permutations, len(self._table)),
+            number("level", level, least=0.5, most=0.9999),
+        )
+        table, p_value = shuffle_envelope(
+            pairing, self._table, self._metadata.estimator, count, level, generator(rng), runner
+        )
+        return Envelope(table, self._metadata, p_value, level, count)
+
+    def plot_hscatter(
+        self, lag: int | Sequence[int] | None = None, azimuth: Numbers | None = None, *, sample: int = 2000
+    ) -> Figure:
+        """The value at one end of each pair against that at the other, a panel for each class.
+
+        Parameters
+        ----------
+        lag : int or sequence of int, optional
+            The numbers of the classes; by default the first few with pairs.
+        azimuth : float or sequence of float, optional
+            The directions; by default all. A pair's head lies along the azimuth from its tail. With no
+            directions each pair is drawn both ways round.
+        sample : int, default 2000
+            The most pairs in a panel, as in `plot_pairs`. The correlation always counts every pair.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> v = gv.datasets.jacksboro(300, rng=0).vario.variogram("elevation")
+        >>> len(v.plot_hscatter(lag=[0, 1, 5]).axes)
+        3
+        """
+        from .._plotting.hscatter import plot_scatters
+
+        pairing, limit = (
+            self._counted_pairs("plot_hscatter()"),
+            integer("sample", sample, least=2, most=200_000),
+        )
+        chosen = pairing.select(lag, azimuth)
+        chosen = first_lags(chosen, self._table) if lag is None else chosen
+        return plot_scatters(pairing.samples, scatters(chosen, self._table, limit), len(chosen.classes))
+
+    def plot_sector(
+        self, ax: Axes | None = None, *, azimuth: Numbers | None = None, at: Hashable = None
+    ) -> Axes:
+        """Lay the search pattern over the data: the classes, tolerance and bandwidth about one sample.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        azimuth : float or sequence of float, optional
+            The directions; by default all.
+        at : index label, optional
+            The sample at the centre; by default the one nearest the middle of the data.
+
+        Examples
+        --------
+        >>> spots = gv.datasets.jacksboro(300, rng=0)
+        >>> ax = spots.vario.variogram("elevation", azimuth=45, bandwidth=3000).plot_sector()
+        """
+        from .._plotting.sector import plot_sector
+
+        chosen = self._source.all_pairs("plot_sector()").select(None, azimuth)
+        return plot_sector(chosen, search_pattern(chosen, at), ax)
+
+    def diagnose(self) -> Diagnosis:
+        """Findings in plain words, each with its evidence and the next call to make.
+
+        It looks for too few samples, classes with under 30 pairs, skew, repeated locations, suspect
+        samples, a trend, no sill, no structure, a hole effect and anisotropy, and says how gamma behaves
+        at the origin. A result without samples gets the checks that its table allows.
+
+        Returns
+        -------
+        Diagnosis
+            Its ``table`` has a row for each finding.
+
+        Examples
+        --------
+        >>> v = gv.datasets.jacksboro(40, rng=0).vario.variogram("elevation")
+        >>> v.diagnose().table["check"].tolist()[:2]
+        ['few_samples', 'sparse_classes']
+        """
+        pairing = self._all_pairs("diagnose()") if self._source.has_samples else None
+        findings, skipped = diagnose(self._table, self._metadata, pairing)
+        return Diagnosis(findings, self._metadata, self._table, skipped)
+
+    def _models(self, model: Model | Sequence[Model] | None) -> list[Model]:
+        listed = (
+            [] if model is None else list(model) if isinstance(model, list | tuple | pd.Series) else [model]
+        )
+        return [check_model(item, self.units) for item in listed]
+
+    def _one_table(self, wanted: str) -> PairSource:
+        """The source, for work that reads the table as one row for each class."""
+        if "group" in self._table:
+            raise ValueError(
+                f"{wanted} takes one group at a time. Choose one with .group(label), or use pooled=True."
+            )
+        return self._source
+
+    def _counted_pairs(self, wanted: str) -> Pairing:
+        return self._one_table(wanted).counted_pairs(wanted)
+
+    def _all_pairs(self, wanted: str) -> Pairing:
+        return self._one_table(wanted).all_pairs(wanted)
+
+    def _fit_data(self, method: str) -> FitData:
+        choice("method", method, METHODS)
+        data = FitData.of(self._table, self._metadata)
+        if method != "gls":
+            return data
+        search = self._counted_pairs('method="gls"').search
+        return replace(data, covariance=class_covariance(search, self._table["n_pairs"].to_numpy()))
+
+    def _fit_options(self, given: Mapping[str, Any]) -> FitOptions:
+        return FitOptions.read(given, self.units)
+
+    def _fitted_model(self, fit: Fit, method: str) -> Model:
+        return fit.model._with(
+            FitInfo(self._metadata.preprocessing, method, tuple(fit.scores.items()), (), self)
+        )
+
+    def _summary(self) -> tuple[str, list[str]]:
+        kind = "Cross-variogram" if self._metadata.cross else "Sample variogram"
+        return f"{kind} of {self._metadata.name}", self._metadata.facts()

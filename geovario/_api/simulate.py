@@ -1,0 +1,158 @@
+"""The ``simulate`` verb."""
+
+from __future__ import annotations
+
+import math
+
+import geopandas as gpd
+import numpy as np
+from pyproj import CRS
+
+from .._core.checks import flag, generator, integer
+from .._core.types import Column, Floats, Labels, Seed
+from .._data.locations import check_frame
+from .._data.transforms import BackTransform
+from .._geometry.duplicates import same_place
+from .._geometry.metric import Metric
+from .._kriging.compiled_model import CompiledModel
+from .._kriging.globe import valid_model
+from .._kriging.options import KrigingOptions
+from .._kriging.simulation import check_size, conditional_fields, draw_fields
+from .._kriging.targets import Targets
+from .._models.base import Model
+from .frames import as_frame, with_columns
+from .kriging_setup import read_predictor, warn_of_default_fit
+from .warning import warn
+
+MAX_REALISATIONS = 100_000
+
+
+def simulate(
+    gdf: gpd.GeoDataFrame,
+    column: Column = None,
+    targets: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+    model: Model | None = None,
+    *,
+    n: int = 1,
+    conditional: bool = True,
+    mean: float | None = None,
+    trend: int | None = None,
+    covariates: Labels | None = None,
+    transform: str | None = None,
+    error_variance: Column = None,
+    neighbors: int | str | None = None,
+    radius: float | None = None,
+    units: str | None = None,
+    distance: str = "auto",
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> gpd.GeoDataFrame:
+    """Draw Gaussian fields that have the model's variogram and pass through the samples.
+
+    Each is ``krige(z) + u - krige(u)``, where ``u`` is an unconditional field at the samples and the targets.
+    Over many realisations the mean and variance are those of `krige` with the same options.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The samples.
+    column : label, Series, array or callable, optional
+        The values. Without them the fields are unconditional, about ``mean`` or else 0.
+    targets : GeoDataFrame or GeoSeries, optional
+        Points in any CRS. By default the rows of ``gdf``.
+    model : Model, optional
+        The variogram. By default one is fitted to the values, and a warning says which.
+    n : int, default 1
+        The number of realisations. Times the number of places, it may be up to 200 million.
+    conditional : bool, default True
+        If False the fields take only their mean, trend and distribution from the samples.
+    mean, trend, covariates, transform, error_variance, neighbors, radius, units, distance, workers, progress
+        As in `krige`. ``neighbors`` and ``radius`` choose the samples that a field is conditioned on.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    GeoDataFrame
+        The targets, with ``sim_0`` to ``sim_{n-1}`` in the data's units.
+
+    Examples
+    --------
+    >>> spots = gv.datasets.jacksboro(300, rng=0)
+    >>> model = gv.Exponential(psill=20_000, range=8, units="km")
+    >>> fields = spots.vario.simulate("elevation", spots.vario.grid(1000), model, n=3, rng=0)
+    >>> list(fields.columns)
+    ['geometry', 'sim_0', 'sim_1', 'sim_2']
+
+    Unconditional fields need only places and a model:
+
+    >>> spots.vario.grid(1000).vario.simulate(model=model, mean=500, rng=0).shape
+    (960, 2)
+    """
+    options, count, random = (
+        KrigingOptions.read(locals()),
+        integer("n", n, most=MAX_REALISATIONS),
+        generator(rng),
+    )
+    flag("conditional", conditional)
+    check_frame(gdf)
+    frame = gdf if targets is None else as_frame(targets)
+    check_size(count, len(frame))
+    if column is None:
+        _check_free(options)
+        predictor, crs, back = None, frame.crs, BackTransform.of(options.preprocessing.transform, None)
+    else:
+        predictor = read_predictor(gdf, column, options, solving=conditional)[1]
+        crs, back = gdf.crs, predictor.data.back
+        warn_of_default_fit(options, predictor.model)
+    where = Targets.read(frame, crs, options.preprocessing.covariates, blocks=False)
+    warn(*where.notices)
+    out = np.full((count, len(frame)), np.nan)
+    if len(where.rows):
+        xy, given = where.xy[:, where.rows], where.covariates.iloc[where.rows]
+        if predictor is None:
+            fields = _free_fields(crs, xy, options, count, random)
+        elif conditional:
+            status = np.zeros(len(frame), dtype=np.int64)
+            fields, status[where.rows] = conditional_fields(predictor, xy, given, count, random)
+            warn(*predictor.status_notices(status))
+        else:
+            data = predictor.data
+            fields = draw_fields(predictor.compiled, data.metric.coords(xy), count, random, options.runner)
+            fields += data.trend(data.drift(xy, given))[:, None]
+        for start in range(0, len(fields), 4096):
+            out[:, where.rows[start : start + 4096]] = back(fields[start : start + 4096]).T
+        del fields
+    return with_columns(frame, {f"sim_{k}": values for k, values in enumerate(out)})
+
+
+def _check_free(options: KrigingOptions) -> None:
+    """Refuse what has no meaning without values."""
+    if options.model is None:
+        raise ValueError(
+            "Without a column there is nothing to fit a model to. Pass model=, or name a column."
+        )
+    preprocessing = options.preprocessing
+    if preprocessing.has_trend or preprocessing.transform == "normal_score":
+        raise ValueError(
+            "A trend, covariates and normal scores all come from the samples, and no column was named. For "
+            "unconditional fields that have them, name the column and pass conditional=False."
+        )
+    if options.error_variance is not None or options.neighborhood.radius < math.inf:
+        name = "radius" if options.error_variance is None else "error_variance"
+        raise ValueError(f"{name}= is about the samples, and no column was named. Leave it out.")
+
+
+def _free_fields(
+    crs: CRS | None, xy: Floats, options: KrigingOptions, count: int, rng: np.random.Generator
+) -> Floats:
+    """Fields from the model alone, about a known mean."""
+    assert options.model is not None
+    metric = Metric.choose(crs, xy, options.units, options.distance)
+    coords = metric.coords(xy)
+    model, notices = valid_model(options.model, metric, coords)
+    warn(*metric.notices, *notices)
+    fields = draw_fields(CompiledModel.of(model, same_place(coords)), coords, count, rng, options.runner)
+    fields += options.mean or 0.0
+    return fields

@@ -1,0 +1,50 @@
+"""The warning class, and the one function that issues it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class VarioWarning(UserWarning):
+    """Input that geovario can work with, but that may not be what you meant."""
+
+    __module__ = "geovario"
+
+
+def warn(*notices: str) -> None:
+    """Issue each notice once, as a `VarioWarning` at the caller's line, even through ``.pipe``."""
+    inside = (_PACKAGE, f"{os.sep}pandas{os.sep}core{os.sep}")
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and any(part in frame.f_code.co_filename for part in inside):
+        frame = frame.f_back
+        level += 1
+    for message in dict.fromkeys(notices):
+        warnings.warn(message, VarioWarning, stacklevel=level)
+
+
+@contextmanager
+def ignoring(module: str) -> Iterator[None]:
+    """Hide another library's UserWarnings.
+
+    This adds one filter and takes that one away. Saving and restoring the whole list, as the standard
+    context manager does, lets two threads leave each other's filters in place for good.
+    """
+    filters: Any = warnings.filters
+    entry = ("ignore", None, UserWarning, re.compile(module), 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):  # another thread has reset the filters
+            filters.remove(entry)

@@ -1,0 +1,132 @@
+"""Between a frame's columns and plain arrays, one value for each row."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from .._core.checks import plural, suggestion
+from .._core.types import Column, Floats, Labels
+from .labels import label_at
+
+
+def by_label(frame: pd.DataFrame, label: Hashable) -> pd.Series:
+    if label not in frame.columns:
+        known = ", ".join(map(repr, frame.columns[:20])) + (", ..." if len(frame.columns) > 20 else "")
+        raise KeyError(
+            f"There is no column {label!r}.{suggestion(label, frame.columns)} The columns are {known}."
+        )
+    column = frame[label]
+    if column.ndim > 1:
+        raise ValueError(f"{column.shape[1]} columns are named {label!r}. Rename or drop all but one.")
+    return column
+
+
+def as_series(frame: pd.DataFrame, column: Column) -> pd.Series:
+    """A label, Series, array or callable as a named Series with the frame's rows."""
+    if callable(column):
+        column = column(frame)
+    if isinstance(column, pd.Series):
+        series = column if column.index.equals(frame.index) else _aligned(column, frame.index)
+        return series.rename("value") if series.name is None else series
+    if isinstance(column, Hashable) and not isinstance(column, range):
+        return by_label(frame, column)
+    if np.ndim(column) != 1 or len(column) != len(frame):  # type: ignore[arg-type]
+        raise ValueError(
+            f"An array of values needs one for each of the {len(frame):,} rows, but this one has shape "
+            f"{np.shape(column)}. Pass one column's label, or an array of that length."
+        )
+    return pd.Series(column, index=frame.index, name="value")
+
+
+def _aligned(series: pd.Series, index: pd.Index) -> pd.Series:
+    fix = "To take its values in order, pass series.to_numpy()."
+    if not series.index.is_unique:
+        raise ValueError(
+            f"The Series has repeated index labels, so it cannot be aligned with the frame. {fix}"
+        )
+    if len(index) and not index.isin(series.index).any():
+        raise ValueError(f"The Series shares no index label with the frame. {fix}")
+    return series.reindex(index)
+
+
+def as_numbers(series: pd.Series) -> Floats:
+    """A new array of floats, with NaN for missing values. Text and infinities are errors."""
+    if series.dtype.kind not in "biuf":
+        _check_objects(series)
+        series = series.astype(object).where(series.notna(), np.nan)
+    values: Floats = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    infinite = np.flatnonzero(np.isinf(values))
+    if len(infinite):
+        raise ValueError(
+            f"Column {series.name!r} has {plural(len(infinite), 'infinite value')}, the first at index "
+            f"{label_at(series.index, infinite[0])!r}. Correct them, or mark them as missing with "
+            ".replace([np.inf, -np.inf], np.nan)."
+        )
+    return values
+
+
+def _check_objects(series: pd.Series) -> None:
+    present = series.dropna().astype(object)
+    bad = present[
+        np.array([not isinstance(v, numbers.Real | Decimal | np.bool_) for v in present], dtype=bool)
+    ]
+    if bad.empty:
+        return
+    if not isinstance(bad.iloc[0], str):
+        raise TypeError(
+            f"Column {series.name!r} must hold numbers, but it has {bad.iloc[0]!r}. Convert it first."
+        )
+    unreadable = bad[pd.to_numeric(bad.astype(str), errors="coerce").isna().to_numpy()]
+    shown = bad if unreadable.empty else unreadable
+    fix = (
+        "Convert it"
+        if unreadable.empty
+        else "Decide what such values stand for, replace them, and convert it"
+    )
+    raise ValueError(
+        f"Column {series.name!r} must hold numbers, but it has the text {shown.iloc[0]!r} at index "
+        f"{label_at(shown.index, 0)!r}. {fix} with pd.to_numeric."
+    )
+
+
+def as_labels(name: str, labels: Labels | None) -> tuple[Hashable, ...]:
+    """No label, one or several, as a tuple."""
+    if labels is None:
+        return ()
+    if isinstance(labels, pd.Series | pd.DataFrame) or callable(labels):
+        raise TypeError(
+            f"{name} takes column labels. Add the values to the frame with assign(), then name them."
+        )
+    listed = list(labels) if pd.api.types.is_list_like(labels) else [labels]  # type: ignore[call-overload]
+    if not all(isinstance(label, Hashable) for label in listed):
+        raise TypeError(f"{name} takes column labels, such as ['elevation', 'soil'], not {labels!r}.")
+    return tuple(dict.fromkeys(label.item() if isinstance(label, np.generic) else label for label in listed))
+
+
+def read_covariates(frame: pd.DataFrame, labels: tuple[Hashable, ...]) -> pd.DataFrame:
+    """Each covariate as floats or as categories, on a plain range index."""
+    columns = []
+    for label in labels:
+        series = by_label(frame, label)
+        values = pd.Categorical(series) if _is_categorical(series) else as_numbers(series)
+        columns.append(pd.Series(values, name=label))
+    return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=pd.RangeIndex(len(frame)))
+
+
+def _is_categorical(series: pd.Series) -> bool:
+    """Whether a covariate names classes. Measurements stored as text do not, and are refused later."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return True
+    if series.dtype.kind in "biufcmM" or series.dtype.name == "geometry":
+        return False
+    levels = pd.Series(series.dropna().unique(), dtype=object)
+    if not any(isinstance(level, str) for level in levels):
+        return False
+    numeric = pd.to_numeric(levels.astype(str), errors="coerce").dropna()
+    measured = (numeric % 1 != 0).any() or len(levels) > max(len(series) / 2, 10)
+    return not (len(numeric) > len(levels) / 2 and measured)

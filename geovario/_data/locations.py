@@ -1,0 +1,107 @@
+"""A frame's geometry as one x and y for each row."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from .._core.checks import plural
+from .._core.types import Floats
+from .._geometry.crs import check_angles, full_turn
+from .labels import label_at
+from .row_report import RowReport
+
+
+def frame_problem(frame: object, name: str = "The data") -> str | None:
+    """Why this is not a GeoDataFrame with an active geometry, and the fix."""
+    if hasattr(type(frame), "__dask_graph__"):
+        return f"{name} is a Dask frame, which only variogram takes. Bring it into memory with .compute()."
+    if not isinstance(frame, gpd.GeoDataFrame):
+        return (
+            f"{name} must be a GeoDataFrame, not a {type(frame).__name__}. Make one with "
+            "gpd.GeoDataFrame(df, geometry=gpd.points_from_xy(df.x, df.y), crs=...) or gv.read_points(path)."
+        )
+    try:
+        frame.geometry  # noqa: B018
+    except AttributeError:
+        return f"{name} has no active geometry column. Choose one with gdf.set_geometry(...)."
+    return None
+
+
+def check_frame(frame: object, name: str = "The data") -> None:
+    if problem := frame_problem(frame, name):
+        raise TypeError(problem)
+
+
+def in_crs(frame: Any, crs: CRS | None, name: str) -> gpd.GeoDataFrame:
+    """A second frame, or GeoSeries, converted to the data's CRS."""
+    if isinstance(frame, gpd.GeoSeries):
+        frame = gpd.GeoDataFrame(geometry=frame.rename("geometry"))
+    check_frame(frame, name)
+    if (frame.crs is None) != (crs is None):
+        without = name if frame.crs is None else "the data"
+        raise ValueError(
+            f"Only one of the data and {name} has a CRS, so they cannot be lined up. "
+            f"Give {without} its CRS with set_crs(...)."
+        )
+    if frame.crs == crs:
+        return frame
+    corners = frame.total_bounds.reshape(2, 2).T
+    if np.isfinite(corners).all():
+        check_angles(frame.crs, corners)
+    return frame.to_crs(crs)
+
+
+def read_locations(frame: gpd.GeoDataFrame) -> tuple[Floats, RowReport]:
+    """x and y as two rows, with NaN where the geometry is missing or empty. Other shapes give centroids."""
+    shapes = np.asarray(frame.geometry.array, dtype=object)
+    others = np.flatnonzero(shapely.get_type_id(shapes) > 0)
+    others = others[~shapely.is_empty(shapes[others])]
+    kind = shapes[others[0]].geom_type if len(others) else ""
+    if len(others):
+        shapes = shapes.copy()
+        shapes[others] = _centroids(shapes[others], frame.crs)
+    xy = np.ascontiguousarray(shapely.bounds(shapes)[:, :2].T)
+    if not np.isfinite(xy).all():
+        _check_finite(shapes, frame.index)
+        xy[:, ~np.isfinite(xy).all(axis=0)] = np.nan
+    located = ~np.isnan(xy[0])
+    if frame.crs is not None:
+        check_angles(frame.crs, xy if located.all() else xy[:, located])
+    return xy, RowReport(n_shapes=len(others), shape=kind, n_stacked=_count_stacked(shapes, xy))
+
+
+def _centroids(shapes: Any, crs: CRS | None) -> Any:
+    if turn := full_turn(crs):
+        # A shape cut in two at longitude 180 is joined before its middle is found.
+        bounds = shapely.bounds(shapes)
+        for k in np.flatnonzero(bounds[:, 2] - bounds[:, 0] > turn / 2):
+            joined = shapely.transform(shapes[k], lambda xy: np.column_stack([xy[:, 0] % turn, xy[:, 1]]))
+            if joined.bounds[2] - joined.bounds[0] < turn / 2 and joined.area + joined.length > 0:
+                shapes[k] = joined
+    return shapely.centroid(shapes)
+
+
+def _check_finite(shapes: Any, index: pd.Index) -> None:
+    xy, rows = shapely.get_coordinates(shapes, return_index=True)
+    infinite = rows[np.isinf(xy).any(axis=1)]
+    if len(infinite):
+        raise ValueError(
+            f"{plural(len(infinite), 'row')} with infinite coordinates, the first at index "
+            f"{label_at(index, infinite[0])!r}. This often comes from to_crs on points with a wrong CRS or "
+            "swapped axes. Correct or drop them."
+        )
+
+
+def _count_stacked(shapes: Any, xy: Floats) -> int:
+    """How many points differ from another only in Z."""
+    raised = shapely.has_z(shapes) & ~np.isnan(xy[0])
+    if not raised.any():
+        return 0
+    points = pd.DataFrame({"x": xy[0, raised], "y": xy[1, raised], "z": shapely.get_z(shapes[raised])})
+    return int(points.drop_duplicates().duplicated(["x", "y"], keep=False).sum())

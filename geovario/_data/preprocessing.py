@@ -1,0 +1,39 @@
+"""What is done to a column before it is analysed: a transform, and then the removal of a trend."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from .._core.checks import integer
+from .._core.types import Labels
+from .columns import as_labels
+from .transforms import check_transform
+
+
+class Preprocessing(NamedTuple):
+    """The ``trend``, ``covariates`` and ``transform`` of a call. A fitted model remembers them."""
+
+    trend: int = 0
+    covariates: tuple[Hashable, ...] = ()
+    transform: str | None = None
+
+    @classmethod
+    def from_options(
+        cls, trend: int | None, covariates: Labels | None, transform: str | None = None
+    ) -> Preprocessing:
+        degree = 0 if trend is None else integer("trend (a polynomial's degree)", trend, least=0, most=3)
+        return cls(degree, as_labels("covariates", covariates), check_transform(transform))
+
+    @property
+    def has_trend(self) -> bool:
+        return bool(self.trend or self.covariates)
+
+    def facts(self) -> list[str]:
+        """The steps in words, for a repr."""
+        terms = [f"a degree-{self.trend} trend"] * bool(self.trend) + [
+            str(label) for label in self.covariates
+        ]
+        return [f"{self.transform} transform"] * bool(self.transform) + [f"less {', '.join(terms)}"] * bool(
+            terms
+        )

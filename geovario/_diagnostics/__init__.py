@@ -1,0 +1,1 @@
+"""Checks of a sample variogram: influence, outliers, envelopes, the test of isotropy and the diagnosis."""

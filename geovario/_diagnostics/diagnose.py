@@ -1,0 +1,70 @@
+"""Run every check that a result allows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._variography.metadata import VariogramMetadata
+from .._variography.pairing import Pairing
+from .._variography.tables import measure
+from . import patterns, shape, survey
+from .findings import Finding
+from .suspects import LEAST_SAMPLES, find_suspects
+
+
+def diagnose(
+    table: pd.DataFrame, metadata: VariogramMetadata, pairing: Pairing | None
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The findings, warnings first; and which checks could not be made, and why."""
+    found = [survey.few_samples(metadata), survey.sparse_classes(table)]
+    skipped, clean, extent, classes = [], None, np.inf, table
+    constant = set(table["gamma"].dropna()) == {0}
+    if pairing is None:
+        skipped.append("only the table was checked, as there are no samples")
+    else:
+        samples, extent = pairing.samples, pairing.samples.coords.diagonal()
+        found.append(survey.repeated_locations(samples))
+        if len(samples) < LEAST_SAMPLES:
+            skipped.append(f"the values were not checked, as that needs {LEAST_SAMPLES} samples")
+        elif not constant:
+            suspects = find_suspects(samples, pairing.runner)
+            clean = replace(pairing, samples=samples.take(np.flatnonzero(~suspects.flagged)))
+            skew = survey.skew(samples, clean.samples)
+            found += [skew, survey.suspect_samples(samples, suspects, skewed=skew is not None)]
+            found.append(patterns.trend(clean.samples))
+            # One wild value can hide any feature of the shape, or pass for one.
+            if suspects.flagged.any():
+                classes, extent = measure(clean, metadata.estimator), clean.samples.coords.diagonal()
+                skipped.append("the shape was judged without the suspect samples")
+            clean = replace(clean, directions=None)
+
+    pooled = shape.PooledVariogram.of(classes, metadata, extent)
+    if constant:
+        found.append(shape.CONSTANT)
+    elif len(pooled.gamma) < shape.LEAST_CLASSES:
+        skipped.append(
+            f"the shape was not checked, as that needs {shape.LEAST_CLASSES} classes with enough pairs"
+        )
+    elif flat := shape.no_structure(pooled):
+        found.append(flat)
+    else:
+        found.append(shape.hole_effect(classes, metadata, extent) or shape.no_sill(pooled))
+        if metadata.cross:
+            skipped.append("the start and the directions are checked on each variable's own variogram")
+        elif clean is None:
+            found += [
+                shape.origin(pooled) if metadata.estimator != "madogram" else None,
+                shape.directions_differ(table, 1.4),
+            ]
+        else:
+            found.append(shape.origin(pooled.refined(clean)))
+            found.append(
+                patterns.anisotropy(clean, pooled.rise_ends, metadata)
+                or shape.directions_differ(classes, 2.0)
+            )
+
+    rows = sorted(filter(None, found), key=lambda finding: finding.level != "warning")
+    return pd.DataFrame(rows, columns=Finding._fields), tuple(skipped)

@@ -1,1 +1,0 @@
-"""The variogram of a dask-geopandas frame. Importing any of this does not import Dask."""

@@ -1,1 +1,0 @@
-"""Statistics of pairs: the variogram and its relatives."""

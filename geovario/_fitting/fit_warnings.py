@@ -1,0 +1,114 @@
+"""Reasons to distrust a fitted model, in plain words."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._core.types import Notices
+from .._geometry.units import length
+from .._models.base import Model
+from .fit_data import FitData
+from .least_squares import Fit
+from .parameters import ParameterBounds, ParameterSpace
+
+# The gain in chi-squared that a curve must make over a flat line. A range is free to chase the noise in
+# the first class, so this is well above the usual 95% point.
+_REAL_GAIN = 9.5
+
+NO_STRUCTURE = (
+    "The fit is pure nugget, or no better than one: the values show no spatial structure at these lags, "
+    "so the range means nothing. Try a shorter max_lag=, in case the structure is finer than the classes."
+)
+
+
+def shows_structure(data: FitData, model: Model) -> bool:
+    """Whether a model follows the estimates better than a flat line does, beyond what noise would allow."""
+    expected = data.expected(model)
+    if np.ptp(expected) <= 1e-3 * np.abs(expected).max():
+        return False
+    if data.noise is None:
+        return True
+    weights = 1 / data.noise
+    level = abs(np.average(data.gamma, weights=weights)) or 1.0
+    # A mean of few squares is skewed, and its cube root is nearly normal.
+    roots = (3 * level * np.cbrt(values / level) for values in (data.gamma, expected))
+    errors, curve = (values - np.average(values, weights=weights) for values in roots)
+    agreement = np.sum(weights * errors * curve)
+    return bool(agreement > 0 and agreement**2 / np.sum(weights * curve**2) > _REAL_GAIN)
+
+
+def fit_notices(fit: Fit, data: FitData) -> Notices:
+    """Either that a least-squares fit is no better than a nugget, or the doubts about its parameters."""
+    return (
+        parameter_notices(fit.model, fit.space, data.span)
+        if shows_structure(data, fit.model)
+        else (NO_STRUCTURE,)
+    )
+
+
+def parameter_notices(
+    model: Model,
+    space: ParameterSpace,
+    span: tuple[float, float],
+    edges: tuple[str, str] = ("the first class", "the last class"),
+) -> Notices:
+    """What to say of a model that has structure. ``edges`` names the two ends of the distances seen."""
+    notes = []
+    structures, units = model.structures[1:], model.units
+    notes += _on_bound(space.nugget, model.nugget) + _on_bound(space.sill, model.sill)
+    for part, structure in zip(space.parts, structures, strict=True):
+        partial_sill = getattr(structure, part.partial_sill.name)
+        notes += _on_bound(part.partial_sill, partial_sill)
+        if partial_sill == 0:
+            if part.partial_sill.free:
+                notes.append(
+                    f"The {structure.family} structure adds nothing: its share is 0. Fit without it."
+                )
+            continue
+        for name, slot in part.slots.items():
+            notes += _on_bound(space.forms[slot], getattr(structure, name))
+        if not part.bounded or not space.forms[part.slots["range"]].free:
+            continue
+        if structure.range > span[1]:
+            notes.append(
+                f"The fitted range, {length(structure.range, units)}, is beyond {edges[1]}, "
+                f"{length(span[1], units)}: the variogram is still rising there, so the range and sill are "
+                'guesses. Remove a trend with trend=, look at longer lags, or fit a "power" model.'
+            )
+        elif structure.range < span[0]:
+            notes.append(
+                f"The fitted range, {length(structure.range, units)}, is under {edges[0]}, "
+                f"{length(span[0], units)}, so it cannot be told from a nugget. Use narrower lag classes, "
+                "or samples closer together."
+            )
+        elif space.forms[part.slots["ratio"]].free and structure.ratio > max(
+            3, structure.range / span[0] / 1.5
+        ):
+            notes.append(
+                f"The shortest range, {length(structure.range / structure.ratio, units)}, is hardly beyond "
+                f"{edges[0]}, so the ratio of {structure.ratio:.1f} rests on very few pairs. Test it with "
+                "anisotropy(), or bound the ratio."
+            )
+    return tuple(notes)
+
+
+def _on_bound(limit: ParameterBounds, value: float) -> list[str]:
+    """A notice if a fitted value sits on a bound that is not a natural end of its parameter."""
+    if not limit.free or limit.circular:
+        return []
+    if limit.name == "azimuth":
+        value = limit.low + (value - limit.low + 1e-3) % 180 - 1e-3
+    for end, given, side in zip(limit[1:3], limit.given, ("lower", "upper"), strict=True):
+        # No nugget and no anisotropy are ordinary results, and the range has messages of its own.
+        natural = (limit.name, end) == ("ratio", 1) or (end == 0 and limit.name != "azimuth")
+        if natural or math.isinf(end) or (limit.name == "range" and not given):
+            continue
+        if math.isclose(value, end, rel_tol=1e-4, abs_tol=1e-2 * (limit.name == "azimuth")):
+            fix = "Widen the bound, or fix the parameter." if given else "Fix it, or try another family."
+            return [
+                f"The fitted {limit.name} sits on its {side} bound, {end:g}: "
+                f"the data would take it further. {fix}"
+            ]
+    return []

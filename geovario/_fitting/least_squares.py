@@ -1,0 +1,178 @@
+"""Least-squares fits of a model to a sample variogram, by variable projection (Golub and Pereyra, 1973).
+
+The nugget and partial sills are linear, and are solved for exactly at each step. Only the rest is searched.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.checks import plural
+from .._core.types import Floats
+from .._models.base import Model
+from .fit_data import FitData
+from .optimization import least_residuals
+from .parameters import FitOptions, ParameterSpace
+
+# Where the data cannot tell a long ellipse from an endless one, the shorter should win. The loss is
+# multiplied by 1 + this times log(ratio)², which leaves an exact fit where it is.
+_PULL_TO_CIRCLE = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted model, and what is needed to judge it."""
+
+    model: Model
+    space: ParameterSpace
+    scores: dict[str, float]
+
+
+def parameter_space(data: FitData, options: FitOptions) -> ParameterSpace:
+    """The parameters to fit, after checking that the sample variogram can determine them."""
+    first, last = data.span
+    space = ParameterSpace(options, (first / 3, last * 10), last)
+    free = {limit.name for limit in space.free}
+    needed = 3 if {"azimuth", "ratio"} <= free else 2 if {"azimuth", "ratio"} & free else 0
+    found = 0 if data.azimuth is None else len(np.unique(data.azimuth))
+    if found < needed:
+        raise ValueError(
+            f"Fitting this anisotropy needs at least {needed} directions with pairs, but the variogram has "
+            f"{found or 'none'}. Compute it with azimuth=[0, 45, 90, 135]."
+        )
+    if len(data) < space.n_free:
+        raise ValueError(
+            f"The model has {space.n_free} free parameters, but the variogram has only "
+            f"{plural(len(data), 'class')} with pairs. Use more lag classes, or fix some parameters."
+        )
+    return space
+
+
+def _bounded_solve(design: Floats, values: Floats, low: Floats, high: Floats) -> Floats:
+    """Linear least squares with each unknown between its limits."""
+    from scipy.optimize import lsq_linear, nnls
+
+    free, out = high > low, low.copy()
+    if free.any():
+        columns, rest, room = design[:, free], values - design @ low, (high - low)[free]
+        size = np.maximum(np.sqrt((columns * columns).sum(axis=0)), 1e-300)
+        try:
+            extra = nnls(columns / size, rest)[0] / size
+        except RuntimeError:  # it can give up on columns that are nearly equal
+            extra = None
+        if extra is None or (extra > room).any():
+            extra = lsq_linear(columns / size, rest, (0, room * size), method="bvls", tol=1e-14).x / size
+        out[free] += extra
+    return out
+
+
+class _LeastSquares:
+    """The weighted residuals of a parameter space against the data, in units of the largest gamma."""
+
+    def __init__(self, data: FitData, space: ParameterSpace, method: str, whitener: Floats | None) -> None:
+        self.space, self.relative = space, method == "cressie"
+        self.size = float(np.abs(data.gamma).max())
+        self.gamma = data.gamma / self.size
+        isotropic = all(limit.high == 1 for limit in space.forms if limit.name == "ratio")
+        self.lags = data.lags(isotropic and not any(part.zonal for part in space.parts))
+        self.limits = np.array([limit[1:3] for limit in space.partial_sills]).T / self.size
+        weights = data.root_weights(method) if whitener is None else whitener
+        self.weights = weights / np.linalg.norm(_weigh(weights, np.ones((len(data), 1))))
+
+    def _linear(self, design: Floats, values: Floats, limits: Floats) -> Floats:
+        partial_sills = _bounded_solve(design, values, *limits)
+        sill = self.space.sill
+        found = float(partial_sills.sum())
+        wanted = min(max(found, sill.low / self.size), sill.high / self.size)
+        if wanted != found:
+            # The problem is convex, so the best sum is at the nearer limit. A heavy row holds it there.
+            heavy = 1e6 * np.abs(design).max()
+            partial_sills = _bounded_solve(
+                np.vstack([design, np.full(len(partial_sills), heavy)]),
+                np.append(values, heavy * wanted),
+                *limits,
+            )
+        return partial_sills
+
+    def solve(self, point: Floats) -> tuple[Floats, Floats]:
+        """The best partial sills for the form at this point, and the weighted residuals."""
+        form = self.space.form(point)
+        design = np.ones((len(self.gamma), len(form) + 1))
+        for k, curve in enumerate(self.space.curves(form, self.lags), 1):
+            design[:, k] = curve.sum(axis=1) / curve.shape[1]
+        limits = self.limits / self.space.sill_factors(form)
+        if self.relative:
+            return self._solve_relative(design, limits)
+        weighted, values = _weigh(self.weights, design), _weigh(self.weights, self.gamma[:, None])[:, 0]
+        partial_sills = self._linear(weighted, values, limits)
+        return partial_sills, values - weighted @ partial_sills
+
+    def _solve_relative(self, design: Floats, limits: Floats) -> tuple[Floats, Floats]:
+        """Minimise Cressie's (1985) sum of N (estimate / model - 1)² by damped Gauss-Newton steps."""
+
+        def residuals(partial_sills: Floats) -> Floats:
+            return np.asarray(self.weights * (self.gamma / np.maximum(design @ partial_sills, 1e-12) - 1))
+
+        scale = self.weights / np.maximum(self.gamma, 1e-3)
+        partial_sills = self._linear(design * scale[:, None], self.gamma * scale, limits)
+        now = residuals(partial_sills)
+        for _ in range(40):
+            model = np.maximum(design @ partial_sills, 1e-12)
+            slope = self.weights * self.gamma / model**2
+            step = self._linear(design * slope[:, None], now + slope * model, limits) - partial_sills
+            while (new := residuals(partial_sills + step)) @ new > now @ now and np.abs(step).max() > 1e-9:
+                step /= 2
+            done = now @ now - new @ new <= 1e-10 * (now @ now)
+            partial_sills, now = partial_sills + step, new
+            if done:
+                break
+        return partial_sills, now
+
+    def fit(self, units: str | None) -> Model:
+        space = self.space
+        ratios = [(k, limit) for k, limit in enumerate(space.free) if limit.name == "ratio"]
+
+        def residuals(point: Floats) -> Floats:
+            stretch = sum(math.log(limit.value(point[k])) ** 2 for k, limit in ratios)
+            return np.asarray(self.solve(point)[1] * math.sqrt(1 + _PULL_TO_CIRCLE * stretch))
+
+        point = least_residuals(residuals, space.free, space.start)
+        form, partial_sills = space.form(point), self.solve(point)[0]
+        for k, curve in enumerate(space.curves(form, self.lags), 1):
+            # A structure that has levelled off by the first class is a nugget by another name.
+            flat = space.parts[k - 1].bounded and np.abs(curve - 1).max() < 1e-3
+            if flat and self.limits[0, k] == 0 and self.limits[1, 0] >= partial_sills[0] + partial_sills[k]:
+                partial_sills[0], partial_sills[k] = partial_sills[0] + partial_sills[k], 0.0
+        return space.build(
+            form, np.where(partial_sills < 1e-12, self.limits[0], partial_sills) * self.size, units
+        )
+
+
+def _weigh(weights: Floats, columns: Floats) -> Floats:
+    return columns * weights[:, None] if weights.ndim == 1 else weights @ columns
+
+
+def check_fit_data(data: FitData) -> None:
+    if not np.any(data.gamma):
+        raise ValueError(
+            "Gamma is 0 in every class: the values are constant, or the trend explains them exactly, so "
+            "there is nothing to fit. Check the column."
+        )
+
+
+def gls_whitener(data: FitData, space: ParameterSpace) -> Floats:
+    """The weights for generalised least squares: those of a weighted fit, refined by one more fit."""
+    model = _LeastSquares(data, space, "wls", None).fit(data.units)
+    return data.whitener(_LeastSquares(data, space, "gls", data.whitener(model)).fit(data.units))
+
+
+def fit_least_squares(
+    data: FitData, space: ParameterSpace, method: str, whitener: Floats | None = None
+) -> Fit:
+    if method == "gls" and whitener is None:
+        whitener = gls_whitener(data, space)
+    model = _LeastSquares(data, space, method, whitener).fit(data.units)
+    return Fit(model, space, data.scores(model, method, whitener))

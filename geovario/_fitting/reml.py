@@ -1,0 +1,129 @@
+"""Fit a model to the samples themselves, by restricted maximum likelihood (REML)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._core.checks import plural
+from .._core.threads import Runner
+from .._core.types import Floats, Notices
+from .._data.samples import Samples
+from .._geometry.neighbors import nearest_distances, nearest_others
+from .._geometry.tree import SpatialIndex
+from .._kriging.sequential import Vecchia, Whitened
+from .._models.base import FitInfo, Model
+from .fit_warnings import parameter_notices
+from .parameters import FitOptions, ParameterSpace
+from .reml_likelihood import ExactWhitener, restricted_deviance
+from .reml_search import RestrictedLikelihood, Whitener
+
+MAX_EXACT = 3_000
+MAX_LINKS = 120_000_000  # points times pairs among a point's neighbours
+_SURVEYED = 2_000
+# Twice the gain in log-likelihood over no structure, below which a fit is noise.
+_REAL_GAIN = 7.0
+
+
+def fit_reml(
+    everyone: Samples, options: FitOptions, count: int | None, runner: Runner
+) -> tuple[Model, Notices]:
+    """The best model, and the doubts about it. ``count`` is the number of neighbours for Vecchia's method."""
+    samples, notices = _shuffled_without_repeats(everyone)
+    if count is None and len(samples) > MAX_EXACT:
+        count = 30 if len(samples) <= 50_000 else 15
+    if count is not None and len(samples) * count * (count + 1) / 2 > MAX_LINKS:
+        raise ValueError(
+            f"{len(samples):,} points with {count} neighbours each are past the limit of "
+            f"{MAX_LINKS:,} pairs. Lower neighbors=, fit gdf.sample(...), or use variogram(...).fit()."
+        )
+    if not np.ptp(samples.values):
+        raise ValueError(
+            "The values are constant, or the trend explains them exactly, so there is nothing to fit. "
+            "Check the column."
+        )
+
+    gaps, diagonal = nearest_distances(samples.index, runner)[:20_000], samples.coords.diagonal()
+    span = (float(np.quantile(gaps[gaps > 0], 0.1)) if gaps.any() else diagonal / len(samples), diagonal)
+    space = ParameterSpace(options, (span[0] / 3, 10 * diagonal), diagonal)
+    trend, design = samples.data.fit_trend(samples.fields)
+    _check_space(
+        space, len(samples) - design.shape[1], repeated=pd.DataFrame(samples.data.xy.T).duplicated().any()
+    )
+    columns = np.column_stack([design, samples.values])
+    with runner.stages(math.inf, "Maximising the likelihood") as (quiet, tick):
+        rough, final = _whiteners(samples.index, columns, count, quiet)
+        likelihood = RestrictedLikelihood(space, float(samples.values.var()), samples.metric.units, tick)
+        deviance, model = likelihood.maximise(rough, final)
+        errors = likelihood.standard_errors(model, final)
+    gain = restricted_deviance(Whitened(columns, 0.0), (0.0, math.inf))[0] - deviance
+    if space.parts and likelihood.shares and space.nugget.free and space.sill.free and gain < _REAL_GAIN:
+        notices += (
+            "The fit is pure nugget, or no better than one: the values show no spatial structure at the "
+            "spacing of these samples, so the range means nothing.",
+        )
+    else:
+        notices += parameter_notices(
+            model, space, span, ("the spacing of the closest samples", "the data's extent")
+        )
+    # The constant is that of the trend's terms as given, as in R's nlme.
+    log_likelihood = -deviance / 2 + trend.basis.log_scale
+    scores = (
+        ("log_likelihood", log_likelihood),
+        ("aic", 2 * (space.n_free + design.shape[1] - log_likelihood)),
+    )
+    method = "reml" if count is None else f"reml, {count} neighbours"
+    return model._with(FitInfo(samples.data.preprocessing, method, scores, tuple(errors.items()))), notices
+
+
+def _shuffled_without_repeats(samples: Samples) -> tuple[Samples, Notices]:
+    """The samples in a random order that does not depend on the frame's."""
+    rows = pd.DataFrame(np.vstack([samples.data.xy, samples.data.observed]).T)
+    kept = rows.drop_duplicates().sort_values(list(rows.columns)).index.to_numpy()
+    # Their difference of exactly 0 would make the likelihood infinite at a nugget of 0.
+    notice = (
+        f"Left out {plural(len(samples) - len(kept), 'row')} with the same place and value as another, "
+        "which would pass for proof of no nugget. Drop them with drop_duplicates to silence this."
+    )
+    return samples.take(np.random.default_rng(0).permutation(kept)), (notice,) * (len(kept) < len(samples))
+
+
+def _check_space(space: ParameterSpace, freedom: int, *, repeated: bool) -> None:
+    if not all(part.bounded for part in space.parts):
+        raise ValueError(
+            "reml needs a family with a sill, and linear and power models have none. Use "
+            '"exponential" or "stable", or variogram(...).fit().'
+        )
+    if freedom <= space.n_free:
+        raise ValueError(
+            f"The model has {space.n_free} free parameters, but the mean leaves only "
+            f"{plural(freedom, 'sample')} to fit them to. Use more rows, or fix some parameters."
+        )
+    if not any(limit.high for limit in space.partial_sills) or not space.sill.high:
+        raise ValueError("The nugget and psill are all fixed at 0, which no data can follow. Leave one free.")
+    if repeated and space.nugget.high == 0:
+        raise ValueError(
+            "Some rows at one place have different values, which is impossible with nugget=0. "
+            "Leave the nugget free, or average those rows."
+        )
+
+
+def _whiteners(
+    index: SpatialIndex, columns: Floats, count: int | None, runner: Runner
+) -> tuple[Whitener, Whitener]:
+    """A quick likelihood to survey with, and the one to report."""
+    coords = index.coords
+    exact = ExactWhitener(coords, columns) if count is None else None
+    neighbours = nearest_others(index, min(count or 30, len(coords) - 1), runner, earlier=True)
+    # The early points are far apart and speak for the long lags, so more of them are kept.
+    some = np.unique((np.linspace(0, 1, _SURVEYED) ** 1.5 * (len(coords) - 1)).astype(np.int64))
+    rough = Vecchia(
+        coords, columns, neighbours, some if len(coords) > _SURVEYED else np.arange(len(coords)), runner
+    )
+    if exact is not None or len(coords) <= _SURVEYED:
+        return rough, exact or rough
+    east, north = coords.flatten()
+    strips = np.floor((north - north.min()) / (np.ptp(north) or 1.0) * np.sqrt(len(coords) / 2048))
+    return rough, Vecchia(coords, columns, neighbours, np.lexsort((east, strips)), runner)

@@ -1,0 +1,110 @@
+"""Points as plain arrays, on a plane or on an ellipsoid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._core.types import Bools, Floats, Ints
+
+_EPS = float(np.finfo(np.float64).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Points in the units of the analysis, a column of ``array`` each.
+
+    On a plane the rows are x and y. On an ellipsoid they are the Earth-centred position and the unit normal,
+    three rows each.
+    """
+
+    array: Floats
+    #: The semi-major and semi-minor axes; None on a plane.
+    ellipsoid: tuple[float, float] | None = None
+
+    @classmethod
+    def on_ellipsoid(cls, longitude: Floats, latitude: Floats, ellipsoid: tuple[float, float]) -> Coordinates:
+        """From geodetic longitude and latitude in radians."""
+        a, b = ellipsoid
+        out = np.empty((6, len(longitude)))
+        cosine = np.cos(latitude)
+        out[3], out[4], out[5] = cosine * np.cos(longitude), cosine * np.sin(longitude), np.sin(latitude)
+        out[:3] = out[3:] * (a / np.sqrt(1 - (1 - (b / a) ** 2) * out[5] ** 2))
+        out[2] *= (b / a) ** 2
+        return cls(out, ellipsoid)
+
+    def __len__(self) -> int:
+        return int(self.array.shape[1])
+
+    def take(self, rows: Ints | Bools | slice) -> Coordinates:
+        return replace(self, array=self.array[:, rows])
+
+    def join(self, other: Coordinates) -> Coordinates:
+        return replace(self, array=np.hstack([self.array, other.array]))
+
+    @cached_property
+    def rounding(self) -> float:
+        """How far the rounding of coordinates can move a distance."""
+        if self.ellipsoid is not None:
+            return 32 * _EPS * self.ellipsoid[0]
+        return 16 * _EPS * float(np.abs(self.array).max(initial=0.0))
+
+    def enu_basis(self) -> Floats:
+        """The unit vectors east, north and up at the middle of points on an ellipsoid, as rows."""
+        x, y, z = self.array[3:].mean(axis=1)
+        longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+        if np.hypot(x, y) < 1e-12:  # rounding would pick the longitude
+            longitude = 0.0
+        east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
+        up = np.array([np.cos(latitude) * east[1], -np.cos(latitude) * east[0], np.sin(latitude)])
+        return np.array([east, np.cross(up, east), up])
+
+    def local_axes(self) -> Floats:
+        """The unit vectors east and north at each point, as a row of six numbers."""
+        if self.ellipsoid is None:
+            return np.tile([1.0, 0.0, 0.0, 0.0, 1.0, 0.0], (len(self), 1))
+        up = self.array[3:].T
+        longitude = np.arctan2(up[:, 1], up[:, 0])
+        east = np.column_stack([-np.sin(longitude), np.cos(longitude), np.zeros(len(up))])
+        return np.ascontiguousarray(np.hstack([east, np.cross(up, east)]))
+
+    def central_axes(self) -> Floats:
+        """The same six numbers at the middle of the points."""
+        return self.take(slice(1)).local_axes()[0] if self.ellipsoid is None else self.enu_basis()[:2].ravel()
+
+    def cartesian(self) -> Floats:
+        """x, y and z as rows. On a plane z is 0."""
+        out = np.zeros((3, len(self)))
+        out[: min(len(self.array), 3)] = self.array[:3]
+        return out
+
+    def flatten(self, enu_basis: Floats | None = None) -> Floats:
+        """x and y on a plane. An ellipsoid gets an azimuthal equidistant projection about a centre."""
+        if self.ellipsoid is None:
+            return self.array
+        enu_basis = self.enu_basis() if enu_basis is None else enu_basis
+        a, b = self.ellipsoid
+        stretched = enu_basis[2] * [a * a, a * a, b * b]
+        centre = stretched / np.sqrt(stretched @ enu_basis[2])
+        chord = np.einsum("ij,jn->in", enu_basis, self.array[:3] - centre[:, None])
+        turn = self.array[3:] - enu_basis[2][:, None]
+        half_angle = np.arcsin(np.minimum(0.5 * np.sqrt(np.einsum("in,in->n", turn, turn)), 1.0))
+        level = np.einsum("in,in->n", chord[:2], chord[:2])
+        arc = np.sqrt(level + chord[2] ** 2) / np.sinc(half_angle / np.pi)
+        return np.asarray(chord[:2] * (arc / np.sqrt(np.maximum(level, (_EPS * a) ** 2))))
+
+    def diagonal(self) -> float:
+        """The diagonal of the bounding box, up to half way round the globe."""
+        length = float(np.hypot(*np.ptp(self.flatten(), axis=1)))
+        return length if self.ellipsoid is None else min(length, np.pi * sum(self.ellipsoid) / 2)
+
+    def chords(self, near: float, far: float) -> tuple[float, float]:
+        """The straight-line distances that enclose all pairs between two ground distances apart."""
+        if self.ellipsoid is not None:
+            a, b = self.ellipsoid
+            tight, wide = 0.99 * b * b / a, 1.01 * a * a / b
+            near = 2 * tight * float(np.sin(min(near / (2 * tight), np.pi / 2)))
+            far = 2 * wide * float(np.sin(min(far / (2 * wide), np.pi / 2)))
+        return max(near * (1 - 1e-9) - self.rounding, 0.0), far * (1 + 1e-9) + self.rounding

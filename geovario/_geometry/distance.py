@@ -1,0 +1,69 @@
+"""Distances and lag vectors between given points, by the same formulas as the pair search."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import cosdg, sindg
+
+from .._core.memory import WIDTH
+from .._core.threads import Runner, Tick
+from .._core.types import Floats, Ints
+from .coordinates import Coordinates
+
+_CHUNK = 1 << 13
+
+
+def offsets(first: Coordinates, left: Ints, second: Coordinates, right: Ints) -> Floats:
+    """Distance, east and north from ``first[left]`` to ``second[right]``, stacked on a new first axis.
+
+    The two arrays of row numbers broadcast against each other.
+    """
+    shape = np.broadcast_shapes(left.shape, right.shape)
+    out = np.empty((3, *shape))
+    if first.ellipsoid is None:
+        for axis in (0, 1):
+            np.subtract(second.array[axis][right], first.array[axis][left], out=out[1 + axis])
+        np.sqrt(out[1] * out[1] + out[2] * out[2], out=out[0])
+        return out
+
+    from .kernels import geodesic
+
+    flat = out.reshape(3, -1)
+    left, right = np.broadcast_to(left, shape).ravel(), np.broadcast_to(right, shape).ravel()
+    for start in range(0, len(left), _CHUNK):
+        size = min(_CHUNK, len(left) - start)
+        padded = np.minimum(np.arange(start, start + size + -size % WIDTH), len(left) - 1)
+        part = np.empty((3, len(padded)))
+        ends = _gather(first, left[padded]), _gather(second, right[padded])
+        geodesic.offsets(*ends, first.ellipsoid, part)
+        flat[:, start : start + size] = part[:, :size]
+    return out
+
+
+def _gather(coords: Coordinates, rows: Ints) -> Floats:
+    return np.ascontiguousarray(np.take(coords.array, rows, axis=1))
+
+
+def azimuths(east: Floats, north: Floats) -> Floats:
+    """Degrees clockwise from north in [0, 180), and NaN for no offset at all."""
+    angle = np.degrees(np.arctan2(east, north)) % 180
+    return np.where((east == 0) & (north == 0), np.nan, np.where(angle > 180 - 1e-9, 0.0, angle))
+
+
+def lag_vectors(distance: ArrayLike, azimuth: ArrayLike) -> Floats:
+    """East and north on a new first axis, from distances and azimuths that broadcast together."""
+    return np.array([distance * sindg(azimuth), distance * cosdg(azimuth)])
+
+
+def distance_matrix(coords: Coordinates, rows: Ints, columns: Ints, runner: Runner) -> Floats:
+    """The distance from each of some points to each of some others."""
+    out = np.empty((len(rows), len(columns)))
+    step = max(16 * _CHUNK // max(len(columns), 1), 1)
+
+    def work(start: int, tick: Tick) -> None:
+        out[start : start + step] = offsets(coords, rows[start : start + step, None], coords, columns)[0]
+        tick(step)
+
+    list(runner.map(work, range(0, len(rows), step), total=len(rows), label="Measuring"))
+    return out

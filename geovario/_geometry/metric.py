@@ -1,0 +1,129 @@
+"""From a CRS and the data's extent to a way of measuring distance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyproj import CRS
+
+from .._core.checks import choice
+from .._core.types import Floats, Notices
+from .coordinates import Coordinates
+from .crs import crs_info, map_scale, on_ellipsoid
+from .units import METRES, check_units
+
+#: A projection whose scale is off by more than this at the data gets geodesic distances.
+_SCALE_LIMIT = 0.01
+_UNLABELLED_DEGREES = (
+    "The data has no CRS, and its coordinates look like longitude and latitude. They are taken as they are, "
+    "so lags are not in metres. If they are degrees, use gdf.set_crs(4326)."
+)
+
+
+def check_metric_options(units: object, distance: object) -> None:
+    check_units(units)
+    choice("distance", distance, ["auto", "planar", "geodesic"])
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """Turns x and y in a CRS into `Coordinates` between which distances are in ``units``."""
+
+    crs: CRS | None
+    units: str | None
+    geodesic: bool
+    #: Why, where the choice is not the obvious one.
+    reason: str = ""
+    #: The centre of the plane on which longitude and latitude are measured, if they must be planar.
+    enu_basis: Floats | None = None
+    notices: Notices = ()
+
+    @classmethod
+    def choose(cls, crs: CRS | None, xy: Floats, units: str | None, distance: str) -> Metric:
+        """Validate ``units`` and ``distance``, and settle ``"auto"`` for data at these coordinates."""
+        check_metric_options(units, distance)
+        if crs is None or not on_ellipsoid(crs):
+            if distance == "geodesic":
+                raise ValueError(
+                    'distance="geodesic" needs a CRS with an ellipsoid, and the data has none. '
+                    "Use gdf.set_crs(...), with 4326 for longitude and latitude."
+                )
+            notices = (_UNLABELLED_DEGREES,) if crs is None and looks_geographic(xy) else ()
+            return cls(crs, units or (None if crs is None else "m"), False, notices=notices)
+
+        facts, geodesic = crs_info(crs), cls(crs, units or "m", True)
+        planar = replace(geodesic, geodesic=False)
+        if distance == "geodesic" or (facts.geographic and distance == "auto"):
+            return geodesic
+        if facts.geographic:
+            return replace(planar, reason="on a local plane", enu_basis=geodesic.coords(xy).enu_basis())
+        if distance == "planar":
+            return planar
+        error = map_scale(facts, xy).error
+        if np.isnan(error):
+            notice = (
+                f"Some coordinates lie outside the area that {crs.name!r} can map, so distances are planar "
+                "and unchecked. If the CRS is wrong, use gdf.set_crs(..., allow_override=True)."
+            )
+            return replace(planar, notices=(notice,))
+        if error > _SCALE_LIMIT:
+            return replace(geodesic, reason=f"as the projection's scale is off by {error:.1%}")
+        return planar
+
+    @property
+    def kind(self) -> str:
+        return "geodesic" if self.geodesic else "planar"
+
+    @property
+    def unprojected(self) -> bool:
+        """Whether distances come from longitude and latitude, and not from the CRS's own x and y."""
+        return self.geodesic or self.enu_basis is not None
+
+    def __str__(self) -> str:
+        units = f" in {self.units}" if self.units else " in the coordinates' own units"
+        return f"{self.kind} distances{units}" + (f", {self.reason}" if self.reason else "")
+
+    def coords(self, xy: Floats) -> Coordinates:
+        if self.crs is None or self.units is None:
+            return Coordinates(xy)
+        facts, metres = crs_info(self.crs), METRES[self.units]
+        if not self.unprojected:
+            return Coordinates((xy[::-1] if facts.swapped else xy) * (facts.unit / metres))
+        angles = facts.angles(xy)
+        if not np.isfinite(angles).all():
+            x, y = xy[:, ~np.isfinite(angles).all(axis=0)][:, 0]
+            raise ValueError(
+                f"The point ({x:.10g}, {y:.10g}) lies outside the area that {self.crs.name!r} can map. "
+                'Correct the point or the CRS, or use distance="planar".'
+            )
+        assert facts.ellipsoid is not None
+        axes = (facts.ellipsoid[0] / metres, facts.ellipsoid[1] / metres)
+        coords = Coordinates.on_ellipsoid(angles[0], angles[1], axes)
+        return coords if self.geodesic else Coordinates(coords.flatten(self.enu_basis))
+
+    def ground_scale(self, xy: Floats) -> Floats:
+        """The length on the ground of a unit of x and of y at each point: a row each."""
+        if self.crs is None or self.units is None:
+            return np.ones_like(xy)
+        facts = crs_info(self.crs)
+        if not self.unprojected:
+            return np.full_like(xy, facts.unit / METRES[self.units])
+        step = (1e-6 if facts.geographic else 5.0) / facts.unit
+        lengths = []
+        for offset in step * np.eye(2)[:, :, None]:
+            before, after = (self.coords(xy + sign * offset).array[:3] for sign in (-1, 1))
+            lengths.append(np.linalg.norm(after - before, axis=0) / (2 * step))
+        return np.array(lengths)
+
+
+def looks_geographic(xy: Floats) -> bool:
+    """In range for degrees, and not laid out like a local grid: on whole numbers, or from the origin."""
+    low, high = xy.min(axis=1), xy.max(axis=1)
+    if low[0] < -180 or high[0] > 360 or low[1] < -90 or high[1] > 90:
+        return False
+    span = high - low
+    if span[0] > 300 and span[1] > 100:
+        return True
+    at_origin = ((low <= span.max() / 4) & (high >= -span.max() / 4)).all()
+    return not at_origin and bool((xy != np.round(xy)).any())

@@ -1,0 +1,120 @@
+"""Nearest neighbours, for kriging, simulation, Vecchia's likelihood and the search for outliers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.threads import Runner, Tick
+from .._core.types import Bools, Floats, Ints
+from .anisotropy import AnisotropyTransform
+from .coordinates import Coordinates
+from .layout import LEAF
+from .tree import PairTree, SpatialIndex
+
+_CHUNK = 4096
+
+
+class Neighbors(NamedTuple):
+    """A row of points for each centre, the nearest first, of which only the first ``counts`` are set."""
+
+    rows: Ints
+    counts: Ints
+
+    @property
+    def present(self) -> Bools:
+        return np.arange(self.rows.shape[1]) < self.counts[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class NeighborSearch:
+    """A kd-tree search by straight-line distance (Friedman, Bentley and Finkel, 1977).
+
+    Each point has a key, by default its row, and a query can bar a run of keys. That leaves out the point
+    itself, its fold in cross-validation, or all that follow it on a simulation's path.
+    """
+
+    tree: PairTree
+    #: From Cartesian coordinates to the axes of the tree's boxes.
+    rotation: Floats
+    #: Each slot's rotated position and its key, a row each.
+    slots: Floats
+    #: The least and greatest key under each node.
+    key_ranges: Floats
+
+    @classmethod
+    def over(cls, tree: PairTree, keys: Ints | None = None) -> NeighborSearch:
+        from .kernels.nearest import bound_keys
+
+        coords = tree.coords
+        rotation = np.eye(3) if coords.ellipsoid is None else coords.enu_basis()
+        keys = np.arange(len(coords)) if keys is None else keys
+        slots = tree.arrange(np.vstack([np.einsum("ij,jn->in", rotation, coords.cartesian()), keys]))
+        key_ranges = np.empty((len(tree.nodes), 2))
+        bound_keys(tree.nodes, slots[3], key_ranges)
+        return cls(tree, rotation, slots, key_ranges)
+
+    def nearest(
+        self,
+        centres: Coordinates,
+        count: int,
+        *,
+        radius: float = math.inf,
+        anisotropy: AnisotropyTransform = AnisotropyTransform(),  # noqa: B008
+        barred: tuple[ArrayLike, ArrayLike] = (-1, -1),
+        roots: Ints | int = 0,
+    ) -> Neighbors:
+        """Up to ``count`` points within ``radius`` of each centre. Of two that tie, the earlier row wins.
+
+        ``barred`` is the first and the last key that each centre may not use. In a tree with groups,
+        ``roots`` names the group to search.
+        """
+        from .kernels.nearest import nearest
+
+        axes, (east, north) = centres.local_axes(), anisotropy.across
+        queries = np.empty((len(centres), 9))
+        queries[:, :3] = np.einsum("ij,jn->in", self.rotation, centres.cartesian()).T
+        queries[:, 3:6] = np.einsum("ij,nj->ni", self.rotation, east * axes[:, :3] + north * axes[:, 3:])
+        queries[:, 6], queries[:, 7], queries[:, 8] = *barred, roots
+        found = Neighbors(np.zeros((len(centres), count), np.int64), np.empty(len(centres), np.int64))
+        tree = self.tree.nodes, self.tree.boxes, self.key_ranges, self.slots, self.tree.rows
+        scratch = np.empty(128, np.int64), np.empty(128), np.zeros((5, 2 * (count + LEAF)))
+        nearest(tree, queries, anisotropy.weights[1], radius**2, scratch, *found)
+        return found
+
+
+def nearest_others(index: SpatialIndex, count: int, runner: Runner, *, earlier: bool = False) -> Ints:
+    """Each point's nearest others in its own group, or only among ``earlier`` rows; -1 for too few."""
+    tree = index.tree(runner)
+    search, order, roots = NeighborSearch.over(tree), tree.order, tree.roots
+    group = (
+        np.zeros(len(order), np.intp)
+        if index.groups is None
+        else np.unique(index.groups, return_inverse=True)[1]
+    )
+    out = np.empty((len(order), count), dtype=np.int32)
+
+    def work(start: int, tick: Tick) -> None:
+        rows = order[start : start + _CHUNK]
+        barred = rows, math.inf if earlier else rows
+        found = search.nearest(index.coords.take(rows), count, barred=barred, roots=roots[group[rows]])
+        out[rows] = np.where(found.present, found.rows, -1)
+        tick(len(rows))
+
+    list(runner.map(work, range(0, len(order), _CHUNK), total=len(order), label="Finding neighbours"))
+    return out
+
+
+def distances_to(coords: Coordinates, others: Ints) -> Floats:
+    """The straight-line distance from each point to one other, and infinity where that is -1."""
+    points = coords.array[:3]
+    return np.where(others < 0, np.inf, np.linalg.norm(points[:, others] - points, axis=0))
+
+
+def nearest_distances(index: SpatialIndex, runner: Runner) -> Floats:
+    """How far each point is from the nearest other."""
+    return distances_to(index.coords, nearest_others(index, 1, runner)[:, 0])

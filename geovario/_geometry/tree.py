@@ -1,0 +1,160 @@
+"""A kd-tree (Bentley, 1975) whose leaves are the blocks that the pair engine works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.memory import aligned
+from .._core.threads import Runner, Tick
+from .._core.types import Floats, Ints
+from .coordinates import Coordinates
+from .layout import LEAF
+
+_NO_TILES = np.empty((0, 2), dtype=np.int64)
+_ROUTES_PER_TASK = 2048
+_ROWS_PER_TASK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class PairTree:
+    """The points sorted into leaves of `LEAF` slots, so that pairs too far apart are never looked at.
+
+    A tile is a pair of leaves. A route is a leaf, and the run of nodes in which to look for its partners.
+    """
+
+    coords: Coordinates
+    #: As `kernels.tree.grow` lays them out, with the least and greatest corner of each.
+    nodes: Ints
+    boxes: Floats
+    routes: Ints
+    #: The row in each slot, or -1.
+    rows: Ints
+
+    @classmethod
+    def build(
+        cls, coords: Coordinates, runner: Runner, *, groups: Ints | None = None, split: int | None = None
+    ) -> PairTree:
+        """Sort points into leaves, to pair each point with every other.
+
+        With ``groups`` (codes from 0) each group gets a tree, and pairs only within itself. With ``split``
+        only the first that many points pair with the rest, and every group must have points on both sides.
+        """
+        if split is not None:
+            groups = 2 * (0 if groups is None else groups) + (np.arange(len(coords)) >= split)
+        points = np.zeros((len(coords), 4))
+        if coords.ellipsoid is None:
+            points[:, :2] = coords.array.T
+        else:
+            # Boxes are tight only when they lie flat on the ground.
+            points[:, :3] = np.einsum("ij,jn->ni", coords.enu_basis(), coords.array[:3])
+        points[:, 3] = np.arange(len(coords))
+        if groups is None:
+            sizes = np.array([len(coords)])
+        else:
+            points, sizes = points[np.argsort(groups, kind="stable")], np.bincount(groups)
+            sizes = sizes[sizes > 0]
+
+        leaves = -(-sizes // LEAF)
+        ends = np.cumsum(2 * leaves - 1)
+        roots = ends - (2 * leaves - 1)
+        nodes, boxes = np.empty((ends[-1], 4), dtype=np.int64), np.empty((ends[-1], 6))
+        nodes[roots] = np.column_stack(
+            [sizes.cumsum() - sizes, sizes.cumsum(), leaves.cumsum() - leaves, leaves]
+        )
+        _grow(points, nodes, boxes, runner)
+
+        own = np.flatnonzero(nodes[:, 3] == 1)
+        rows = np.full((len(own), LEAF), -1, dtype=np.int64)
+        rows[np.arange(LEAF) < (nodes[own, 1] - nodes[own, 0])[:, None]] = points[:, 3]
+        routes = np.column_stack([own, own, np.repeat(ends, leaves)])
+        if split is not None:
+            # The trees alternate between the sides. Each leaf on the first goes through the next tree.
+            tree = np.repeat(np.arange(len(leaves)), leaves)
+            own, tree = own[tree % 2 == 0], tree[tree % 2 == 0]
+            routes = np.column_stack([own, ends[tree], ends[tree + 1]])
+        return cls(coords, nodes, boxes, routes, rows.ravel())
+
+    @property
+    def order(self) -> Ints:
+        """The rows in the order of the leaves, in which neighbours follow each other."""
+        return self.rows[self.rows >= 0]
+
+    @property
+    def roots(self) -> Ints:
+        """The first node of each group's tree, which starts where the one before it ends."""
+        return np.append(0, np.unique(self.routes[:, 2])[:-1])
+
+    def arrange(self, fields: Floats) -> Floats:
+        """Rows of values, one for each point, in the order of the slots. Empty slots get NaN."""
+        out = aligned(len(fields), len(self.rows))
+        np.take(fields, self.rows, axis=1, out=out, mode="clip")
+        out[:, np.flatnonzero(self.rows < 0)] = np.nan
+        return out
+
+    def count(self, reach: tuple[float, float], runner: Runner) -> Ints:
+        """For each route, how many leaves lie between two straight-line distances."""
+        from .kernels.tree import walk
+
+        counts = np.empty(len(self.routes), dtype=np.int64)
+
+        def work(start: int, tick: Tick) -> None:
+            part = slice(start, start + _ROUTES_PER_TASK)
+            walk(self.nodes, self.boxes, self.routes[part], *reach, counts[part], _NO_TILES)
+            tick(_ROUTES_PER_TASK)
+
+        starts = range(0, len(counts), _ROUTES_PER_TASK)
+        list(runner.map(work, starts, total=len(counts), label="Planning"))
+        return counts
+
+    def tiles(self, part: slice, reach: tuple[float, float], counts: Ints) -> Ints:
+        """The pairs of leaves on some of the routes, given their counts."""
+        from .kernels.tree import walk
+
+        tiles = np.empty((int(counts[part].sum()), 2), dtype=np.int64)
+        walk(self.nodes, self.boxes, self.routes[part], *reach, counts[part].copy(), tiles)
+        return tiles
+
+
+@dataclass(eq=False)
+class SpatialIndex:
+    """Points whose `PairTree` is built on first use, and then shared by every search over them."""
+
+    coords: Coordinates
+    groups: Ints | None = None
+    _tree: PairTree | None = None
+
+    def tree(self, runner: Runner) -> PairTree:
+        if self._tree is None:
+            self._tree = PairTree.build(self.coords, runner, groups=self.groups)
+        return self._tree
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The tree is quicker to build again than to store.
+        return SpatialIndex, (self.coords, self.groups)
+
+
+def _grow(points: Floats, nodes: Ints, boxes: Floats, runner: Runner) -> None:
+    """Split the large nodes here, and hand the subtrees below them to the threads."""
+    from .kernels.tree import grow
+
+    limit = max(_ROWS_PER_TASK, len(points) // 16) if len(points) > 4 * _ROWS_PER_TASK else len(points)
+    spans: list[tuple[int, int]] = []
+    node = 0
+    while node < len(nodes):
+        first, start = node, nodes[node, 0]
+        if nodes[node, 1] - start > limit:
+            node += 1
+            grow(points, nodes, boxes, first, node)
+            continue
+        while node < len(nodes) and nodes[node, 1] - start <= limit:
+            node += 2 * int(nodes[node, 3]) - 1
+        spans.append((first, node))
+
+    def work(span: tuple[int, int], tick: Tick) -> None:
+        grow(points, nodes, boxes, *span)
+        tick(span[1] - span[0])
+
+    list(runner.map(work, spans, total=len(nodes), label="Sorting points"))

@@ -1,1 +1,0 @@
-"""Variograms of rasters and of model output over time."""

@@ -1,1 +1,0 @@
-"""Compiled kernels for grids. They only compute, and are imported on first use."""

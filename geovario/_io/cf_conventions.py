@@ -1,0 +1,271 @@
+"""Find the axes, coordinates and CRS of an xarray DataArray, by CF attributes or by common names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from .._core.checks import suggestion
+from .._core.types import Notices
+from .._geometry.crs import crs_info, read_crs
+from .._geometry.units import METRES
+
+
+class _Kind(NamedTuple):
+    """Patterns for a coordinate's name, standard name and units, and its CF axis."""
+
+    name: str
+    standard_name: str
+    units: str | None = None
+    axis: str | None = None
+
+
+_LONGITUDE = _Kind(r"(nav_|geo|[xtuv])?(lon|long|longitude)(_\w+|\d+)?", "longitude", r"degrees?_?e(ast)?")
+_LATITUDE = _Kind(r"(nav_|geo|[xtuv])?(lat|latitude)(_\w+|\d+)?", "latitude", r"degrees?_?n(orth)?")
+_X = _Kind(r"xc?|x_\w+|east(ing)?|rlon", "projection_x_coordinate|grid_longitude", axis="x")
+_Y = _Kind(r"yc?|y_\w+|north(ing)?|rlat", "projection_y_coordinate|grid_latitude", axis="y")
+_LENGTHS = {
+    r"m|met(er|re)s?": METRES["m"],
+    r"km|kilomet(er|re)s?": METRES["km"],
+    r"ft|foot|feet": METRES["ft"],
+}
+_LOCAL_METRES = 'LOCAL_CS["Local grid",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
+
+
+class Located(NamedTuple):
+    """The dimensions of a DataArray's rows and columns, and the coordinates if it has any."""
+
+    dims: tuple[Hashable, Hashable]
+    x: Any = None
+    y: Any = None
+    crs: CRS | None = None
+    notices: Notices = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Slicer:
+    """Index a variable as (step, row, column), reading only that part of a file."""
+
+    variable: Any
+    dims: tuple[Hashable, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.variable.sizes[dim] for dim in self.dims)
+
+    @property
+    def dtype(self) -> Any:
+        return self.variable.dtype
+
+    def __getitem__(self, key: tuple[Any, ...]) -> Any:
+        part = self.variable.isel(dict(zip(self.dims, key, strict=True)))
+        return part.values if part.dims == self.dims[-2:] else part.values.T
+
+
+def values_of(array: Any, dims: tuple[Hashable, ...]) -> Any:
+    """The values by step, row and column, as a Dask array or a `Slicer`."""
+    others = [dim for dim in array.dims if dim not in dims]
+    steps = [dim for dim in others if array.sizes[dim] != 1]
+    if len(steps) > 1:
+        raise ValueError(
+            f"The array has the dimensions {steps} beside its rows and columns, and only one can be the "
+            f"steps. Choose one level with .isel({steps[-1]}=0), or pool them with .stack(step={steps})."
+        )
+    variable = array.variable.isel({dim: 0 for dim in others if dim not in steps})
+    order = (*steps, *dims)
+    return Slicer(variable, order) if variable.chunks is None else variable.transpose(*order).data
+
+
+def fill_values(array: Any) -> tuple[float, ...]:
+    """The markers of missing cells that were not turned into NaN when the file was opened."""
+    marks = [array.attrs.get(key) for key in ("_FillValue", "missing_value", "nodata", "nodatavals")]
+    numbers = [np.ravel(mark) for mark in marks if np.asarray(mark).dtype.kind in "iuf"]
+    return tuple(float(number) for mark in numbers for number in mark)
+
+
+def packing_notices(array: Any) -> Notices:
+    if not np.any(array.attrs.get("scale_factor", 1) != 1):
+        return ()
+    return (
+        f"The values are still packed, with a scale_factor of {array.attrs['scale_factor']}, and are "
+        "taken as they are. Open the file with mask_and_scale=True.",
+    )
+
+
+def align_mask(mask: Any, array: Any, dims: tuple[Hashable, ...]) -> Any:
+    """A labelled mask with its rows and columns as in the array."""
+    if not hasattr(mask, "dims"):
+        return mask
+    mask = mask.squeeze([dim for dim in mask.dims if dim not in dims and mask.sizes[dim] == 1])
+    for dim in set(dims) & mask.indexes.keys() & array.indexes.keys():
+        if not mask.indexes[dim].equals(array.indexes[dim]):
+            raise ValueError(
+                f"The mask and the data have different {dim!r} coordinates. Line them up with "
+                "mask.reindex_like(data), or pass mask.values."
+            )
+    return mask.transpose(*dims) if set(mask.dims) == set(dims) else mask
+
+
+def locate(array: Any, x: Any, y: Any, crs: CRS | None) -> Located:
+    """Use the caller's ``x``, ``y`` and ``crs`` where given, and what the array says for the rest."""
+    if array.ndim < 2:
+        raise ValueError(
+            f"A grid has rows and columns, but this array has the dimensions {list(array.dims)}. "
+            "For a transect or scattered points, use gv.variogram."
+        )
+    mapping = _grid_mapping(array)
+    crs = crs or _stored_crs(array, mapping)
+    if x is not None:
+        x, y = _named(array, "x", x), _named(array, "y", y)
+        if not (hasattr(x, "dims") and hasattr(y, "dims")):
+            return Located(_plain_dims(array), x, y, crs)
+        angular = _matches(x, _LONGITUDE) and _matches(y, _LATITUDE)
+    else:
+        # A projection's own x and y keep the grid regular. Without its CRS they may be only cell numbers.
+        projected = crs is not None and (not crs.is_geographic or crs.is_derived)
+        for angular in (not projected, projected):
+            x, y = (_find(array, kind) for kind in ((_LONGITUDE, _LATITUDE) if angular else (_X, _Y)))
+            if x is not None and y is not None:
+                break
+        else:
+            return _from_transform(array, mapping, crs)
+
+    x, y = _without_steps(x), _without_steps(y)
+    dims = tuple(dim for dim in array.dims if dim in {*x.dims, *y.dims})
+    if len(dims) != 2 or not {*x.dims, *y.dims} <= set(dims):
+        raise ValueError(
+            f"The coordinates {x.name!r} {x.dims} and {y.name!r} {y.dims} do not span two of the array's "
+            f"dimensions {array.dims}. For an unstructured mesh, make points of it and use gv.variogram."
+        )
+    if x.dims == dims[:1] or y.dims == dims[1:]:
+        dims = dims[::-1]
+    x, y = (axis.transpose(*(dim for dim in dims if dim in axis.dims)) for axis in (x, y))
+    located = Located((dims[0], dims[1]), *(_in_degrees if angular else _in_lengths)(x, y, crs))
+    if crs is None and not angular and (name := _mapping_name(array)):
+        notice = (
+            f"The array's CRS is in the variable {name!r}, which was not loaded with it, so distances are "
+            'planar and unchecked. Open the file with decode_coords="all", or pass crs=.'
+        )
+        return located._replace(notices=(notice,))
+    return located
+
+
+def _attribute(item: Any, key: str) -> str:
+    return str(item.attrs.get(key, "")).strip().lower()
+
+
+def _matches(coordinate: Any, kind: _Kind) -> bool:
+    standard = _attribute(coordinate, "standard_name")
+    if kind.units and standard.startswith("grid_"):  # a rotated pole's angles are not true ones
+        return False
+    return bool(
+        re.fullmatch(kind.name, str(coordinate.name).lower())
+        or re.fullmatch(kind.standard_name, standard)
+        or (kind.units and re.fullmatch(kind.units, _attribute(coordinate, "units")))
+        or _attribute(coordinate, "axis") == kind.axis
+    )
+
+
+def _find(array: Any, kind: _Kind) -> Any:
+    found = [item for item in array.coords.values() if item.ndim and _matches(item, kind)]
+    # Beside coordinates for each cell, those for a whole row or column are only nominal.
+    found = [item for item in found if item.ndim > 1] or found
+    listed = str(array.encoding.get("coordinates", array.attrs.get("coordinates", ""))).split()
+    found = [item for item in found if item.name in listed] or found
+    if len(found) > 1:
+        raise ValueError(
+            f"The coordinates {[item.name for item in found]} could each locate the cells. "
+            "Name the right ones with x= and y=."
+        )
+    return found[0] if found else None
+
+
+def _named(array: Any, option: str, given: Any) -> Any:
+    if not isinstance(given, str):
+        return given
+    if given not in array.coords:
+        names = list(array.coords)
+        raise KeyError(f"{option}={given!r} is not among the coordinates {names}.{suggestion(given, names)}")
+    return array.coords[given]
+
+
+def _without_steps(coordinate: Any) -> Any:
+    """WRF repeats its longitude and latitude at every step."""
+    while coordinate.ndim > 2:
+        if not np.array_equal(coordinate[0], coordinate[-1], equal_nan=True):
+            raise ValueError(
+                f"The coordinate {coordinate.name!r} changes along {coordinate.dims[0]!r}, and the cells "
+                "must stay in place. Choose one step with .isel(...)."
+            )
+        coordinate = coordinate[0]
+    return coordinate
+
+
+def _plain_dims(array: Any) -> tuple[Hashable, Hashable]:
+    return ("y", "x") if {"y", "x"} <= set(array.dims) else (array.dims[-2], array.dims[-1])
+
+
+def _mapping_name(array: Any) -> str | None:
+    name = array.encoding.get("grid_mapping", array.attrs.get("grid_mapping"))
+    return None if name is None else str(name).partition(":")[0]
+
+
+def _grid_mapping(array: Any) -> dict[str, Any]:
+    """The attributes of the coordinate in which CF files and rioxarray keep the CRS."""
+    keys = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
+    holders = {name: item.attrs for name, item in array.coords.items() if keys & item.attrs.keys()}
+    return dict(holders.get(_mapping_name(array)) or next(iter(holders.values()), {}))
+
+
+def _stored_crs(array: Any, mapping: dict[str, Any]) -> CRS | None:
+    if not mapping.keys() & {"crs_wkt", "spatial_ref", "grid_mapping_name"}:
+        return read_crs(array.attrs.get("crs"))
+    try:
+        return CRS.from_cf(mapping)
+    except (CRSError, KeyError) as error:
+        raise ValueError(f"The array's grid mapping is not a known CRS ({error}). Give crs=.") from None
+
+
+def _from_transform(array: Any, mapping: dict[str, Any], crs: CRS | None) -> Located:
+    dims = _plain_dims(array)
+    if "GeoTransform" not in mapping:
+        return Located(dims)
+    west, x_across, x_down, north, y_across, y_down = map(float, str(mapping["GeoTransform"]).split())
+    rows, columns = np.arange(array.sizes[dims[0]]) + 0.5, np.arange(array.sizes[dims[1]]) + 0.5
+    x, y = west + x_across * columns, north + y_down * rows
+    if x_down or y_across:
+        x, y = x + x_down * rows[:, None], y[:, None] + y_across * columns
+    return Located(dims, x, y, crs)
+
+
+def _in_degrees(x: Any, y: Any, crs: CRS | None) -> tuple[Any, Any, CRS | None]:
+    if crs is None or not crs.is_geographic or crs.is_derived:
+        crs = CRS(4326) if crs is None else (crs.source_crs or CRS(4326))
+    x, y = (np.degrees(a.values) if _attribute(a, "units").startswith("rad") else a.values for a in (x, y))
+    return x, y, crs
+
+
+def _in_lengths(x: Any, y: Any, crs: CRS | None) -> tuple[Any, Any, CRS | None]:
+    """The coordinates in the units of the CRS, since CF files often keep kilometres under one in metres."""
+    if crs is not None and crs_info(crs).geographic:
+        return x.values, y.values, crs
+    units = [_attribute(axis, "units") for axis in (x, y)]
+    if units[0].startswith("rad"):
+        raise ValueError(
+            f"The coordinate {x.name!r} is a scanning angle in radians, not a distance. Multiply x and y by "
+            "the satellite's height and drop their units, or give longitude and latitude as x= and y=."
+        )
+    sizes = [size for unit in units for name, size in _LENGTHS.items() if re.fullmatch(name, unit)]
+    if len(sizes) < 2:
+        return x.values, y.values, crs
+    crs = crs or CRS(_LOCAL_METRES)
+    ratios = [size / crs_info(crs).unit for size in sizes]
+    # Under a CRS in US survey feet, "feet" are those feet.
+    ratios = [1.0 if abs(ratio - 1) < 1e-5 else ratio for ratio in ratios]
+    return x.values.astype(float) * ratios[0], y.values.astype(float) * ratios[1], crs

@@ -1,0 +1,141 @@
+"""A model in the form that the kriging kernels evaluate: a list of steps, and a table of each shape.
+
+Distances are straight lines in three dimensions, so on the globe they are chords. Anisotropy stretches one
+horizontal axis. Both are linear maps of space, and so a model that is valid in three dimensions stays valid.
+The tables and the anisotropy are taken from the model itself.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.memory import WIDTH, aligned
+from .._core.types import Floats
+from .._geometry.distance import lag_vectors
+from .._models.base import Model
+from .._models.compound import Nested, Product
+from .._models.families import Spatial
+from .layout import CELL_BITS, CIRCULAR, GAMMA, HOLE_EFFECT, JOIN, OCTAVES, TABLE, TERMS
+
+# A polynomial can follow neither the circular model's end nor the hole effect's endless waves.
+_FORMULAS = {"circular": CIRCULAR, "hole_effect": HOLE_EFFECT}
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel:
+    """A model, ready for the kernels."""
+
+    model: Model
+    #: A row for each step: its kind, the row that it writes, then numbers that depend on the kind.
+    steps: Floats
+    tables: Floats
+    #: The model's own, or more where kriging would be unstable.
+    nugget: float
+    #: Points no farther apart than this are one point. With None, the nugget parts any two.
+    tolerance: float | None
+
+    @classmethod
+    def of(cls, model: Model, tolerance: float | None) -> CompiledModel:
+        steps: list[list[float]] = []
+        tables: list[Floats] = []
+        _add_steps(model, GAMMA, steps, tables)
+        stacked = np.array(tables) if tables else np.empty((0, 1, TERMS))
+        return cls(model, np.array(steps, dtype=np.float64).reshape(-1, 8), stacked, model.nugget, tolerance)
+
+    @property
+    def sill(self) -> float:
+        return self.model.sill - float(self.model.nugget) + self.nugget
+
+    @property
+    def packed(self) -> Any:
+        return (
+            self.steps,
+            self.tables,
+            float(self.nugget),
+            -1.0 if self.tolerance is None else self.tolerance**2,
+        )
+
+    def scratch(self, count: int) -> Floats:
+        """Space to evaluate this many offsets."""
+        rows = (self.steps[:, 1] + (self.steps[:, 0] == JOIN)).max(initial=GAMMA) + 1
+        return aligned(int(rows), count + -count % WIDTH + 3 * WIDTH)
+
+    def greatest_rise(self, distance: float) -> float:
+        """The most that gamma exceeds the nugget at this distance, over six directions."""
+        return float(self.model._structured_gamma(lag_vectors(distance, np.arange(0, 180, 30))).max())
+
+    @property
+    def smooth(self) -> bool:
+        """Whether every structure starts out more like a parabola than a straight line."""
+
+        def flat(leaf: Spatial) -> bool:
+            first, second = leaf._shape(np.array([1e-3, 2e-3]), **leaf._shape_values)
+            return bool(second >= 2**1.5 * first)
+
+        leaves = [leaf for leaf in self.model._leaves if isinstance(leaf, Spatial)]
+        return bool(leaves) and all(map(flat, leaves))
+
+    def between(self, sites: Floats, points: Floats, shares: Floats, axes: Floats, *, block: bool) -> Floats:
+        """Mean gamma from each target's points (a row) to each site (a column).
+
+        Within a block no point coincides with another, so the nugget always counts.
+        """
+        from .kernels.gamma import between
+
+        out = np.empty((len(points), sites.shape[1]))
+        between(self.packed, axes, sites, points, shares, block, self.scratch(sites.shape[1]), out)
+        return out
+
+    def within(self, points: Floats, shares: Floats, axes: Floats) -> Floats:
+        """Mean gamma among each block's own points. There is a row of ``axes`` for each."""
+        from .kernels.gamma import within
+
+        out = np.empty(len(points))
+        within(self.packed, axes, points, shares, self.scratch(points.shape[1]), out)
+        return out
+
+
+def _add_steps(model: Model, row: int, steps: list[list[float]], tables: list[Floats]) -> None:
+    """Append the steps that add a model's rise to a row of the scratch space."""
+    if isinstance(model, Nested):
+        for part in model._parts:
+            _add_steps(part, row, steps, tables)
+    elif isinstance(model, Product):
+        # With rises a and b toward A and B, the product rises by B a + A b - a b, which loses no digits.
+        first, *others = model._parts
+        _add_steps(first, row + 1, steps, tables)
+        level = first.sill - first.nugget
+        for part in others:
+            _add_steps(part, row + 2, steps, tables)
+            steps.append([JOIN, row + 1, part.sill - part.nugget, level, 1, 0, 0, 0])
+            level *= part.sill - part.nugget
+        steps.append([JOIN, row, 1, 1, 0, 0, 0, 0])
+    elif isinstance(model, Spatial):
+        kind, table, (height, reach) = _FORMULAS.get(model.family, TABLE), len(tables), model._extent
+        if kind == TABLE:
+            tables.append(_table(model._shape, *model._shape_values.values()))
+        weights = [weight / reach**2 for weight in model._anisotropy.weights]
+        steps.append([kind, row, table, height, *weights, *model._anisotropy.across])
+
+
+@functools.lru_cache(maxsize=16)
+def _table(shape: Callable[..., Floats], *parameters: float) -> Floats:
+    """A polynomial for each cell of the squared distance, true to about the last digit.
+
+    The bits of a float name its cell, so any family, the Matern included, costs a look-up and no root.
+    """
+    cells = 1 << CELL_BITS
+    nodes = 0.5 * np.cos((np.arange(TERMS) + 0.5) * (np.pi / TERMS))
+    within = 1 + (np.arange(cells)[:, None] + 0.5 + nodes) / cells
+    squared = np.ldexp(within, np.arange(-OCTAVES, OCTAVES)[:, None, None]).reshape(-1, TERMS)
+    values = shape(np.sqrt(squared), *parameters)
+    middle = values[:, TERMS // 2]
+    table = np.einsum("ij,cj->ci", np.linalg.inv(np.vander(nodes, increasing=True)), values - middle[:, None])
+    table[:, 0] += middle
+    table[0] = 0.0
+    return np.asarray(table)

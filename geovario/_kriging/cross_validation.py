@@ -1,0 +1,110 @@
+"""Predict held-out samples from the rest, and score the errors."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._core.checks import plural
+from .._core.threads import Runner, Tick
+from .._core.types import Floats, Ints, Notices
+from .._data.samples import Samples
+from .._models.base import Model
+from .data import KrigingData
+from .distribution import PredictiveDistribution
+from .global_kriging import GlobalKriging
+from .layout import UNDETERMINED, UNREACHED
+from .neighborhood import Neighborhood
+from .options import check_varies
+from .predictor import Predictor
+from .support import KrigingEstimate
+
+
+def hold_out(predictor: Predictor, xy: Floats, folds: Ints) -> tuple[PredictiveDistribution, Floats]:
+    """Each row given the sites outside its fold, and its error after any transform. ``xy`` are the rows'."""
+    data, runner, system = predictor.data, predictor.runner, predictor.system(xy[:, :1], folds)
+    if isinstance(system, GlobalKriging):
+        estimate = system.held_out(folds, runner)
+    else:
+        local, step, order = system, system.batch(1), system.search.tree.order
+
+        def work(start: int, tick: Tick) -> KrigingEstimate:
+            chosen = order[start : start + step]
+            part = local.held_out(chosen, folds[chosen], tick)
+            tick(len(chosen))
+            return part
+
+        parts = runner.map(work, range(0, len(order), step), total=len(order), label="Validating")
+        back = np.argsort(order)
+        estimate = KrigingEstimate(*(np.concatenate(arrays)[back] for arrays in zip(*parts, strict=True)))
+    site, rows, status = data.site, data.rows, estimate.status[data.site]
+    # The trend fitted to all samples has seen the one held out, so it must not fill in here.
+    failed = (status & (UNREACHED | UNDETERMINED)) > 0
+    residual = np.where(failed, np.nan, estimate.mean[site, 0])
+    variance = np.maximum((estimate.variance - data.sites.errors)[site], 0) + rows.errors
+    mean, variance = residual + data.trend(rows.drift), np.where(failed, np.nan, variance)
+    return PredictiveDistribution(mean, variance, data.back, status), rows.values[:, 0] - residual
+
+
+def failure_notices(status: Ints) -> Notices:
+    """Count the samples that could not be predicted, and refuse if that is all of them."""
+    causes = {
+        UNREACHED: "have no other sample within the radius",
+        UNDETERMINED: "have too few others, or none of their category, to determine the trend",
+    }
+    counts = {cause: int(np.count_nonzero(status & bit)) for bit, cause in causes.items()}
+    if not (failed := sum(counts.values())):
+        return ()
+    why = " and ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
+    fix = "Raise radius= or neighbors=, use more folds, or simplify the trend."
+    if failed == len(status):
+        raise ValueError(f"No sample can be predicted: {why}. {fix}")
+    return (f"{failed:,} of {plural(len(status), 'sample')} are NaN and not in the scores: {why}. {fix}",)
+
+
+def score_errors(
+    predicted: PredictiveDistribution, observed: Floats, residual: Floats, zscore: Floats
+) -> pd.Series:
+    """The usual summaries, and the continuous ranked probability score (Gneiting and Raftery, 2007)."""
+    known = ~np.isnan(predicted.mean)
+    residual, zscore = residual[known], zscore[known]
+    scores = {
+        "mean_error": residual.mean(),
+        "mae": np.abs(residual).mean(),
+        "rmse": np.sqrt(np.mean(residual**2)),
+        "mean_zscore": zscore.mean(),
+        "rms_zscore": np.sqrt(np.mean(zscore**2)),
+        "coverage_90": np.mean(np.abs(zscore) <= ndtri(0.95)),
+        "coverage_95": np.mean(np.abs(zscore) <= ndtri(0.975)),
+        "crps": predicted[known].crps(observed[known]).mean(),
+    }
+    return pd.Series(scores, name="score")
+
+
+def leave_one_out_rmse(samples: Samples, model: Model) -> float:
+    """The ``rmse`` that `cross_validate` would give, within any groups; infinite if it would fail."""
+    if len(samples.fields) > 1:
+        raise ValueError('score="cv" kriges one variable, and this variogram has several. Use another score.')
+    errors = [np.empty(0)]
+    with np.errstate(over="ignore"):
+        for part in (samples.data.take(rows) for rows in samples.data.by_group() if len(rows) > 1):
+            try:
+                data = KrigingData.of(part, samples.metric)
+            except ValueError:  # the group is too small for the trend
+                continue
+            if len(data.sites) > 1:
+                try:
+                    check_varies(model)
+                    predictor = Predictor.of(
+                        data, model, Neighborhood(automatic=True), Runner()
+                    ).regularized()
+                    predicted = hold_out(predictor, part.xy, np.arange(len(data.sites)))[0]
+                    errors.append(part.observed[0] - predicted.moments()[0])
+                except ValueError:
+                    return math.inf
+        pooled = np.concatenate(errors)
+        pooled = pooled[~np.isnan(pooled)]
+        return float(np.sqrt(np.mean(pooled**2))) if len(pooled) else math.inf

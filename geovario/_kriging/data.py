@@ -1,0 +1,109 @@
+"""The samples as kriging sees them: distinct sites, with their values transformed and detrended."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._core.checks import plural
+from .._core.types import Floats, Ints, Notices
+from .._data.labels import label_at
+from .._data.observations import Observations
+from .._data.preprocessing import Preprocessing
+from .._data.transforms import BackTransform, apply_transform
+from .._data.trend import Trend
+from .._geometry.duplicates import find_sites
+from .._geometry.metric import Metric
+from .._geometry.tree import SpatialIndex
+from .sites import Sites
+
+
+@dataclass(frozen=True, eq=False)
+class KrigingData:
+    """Plain arrays, with no frame. They serve any number of models.
+
+    Kriging works on the values less their least-squares trend, which is added back to its results. That
+    changes no prediction, keeps the digits of large values, and leaves something to fall back on where a
+    target's neighbours cannot determine the trend.
+    """
+
+    metric: Metric
+    preprocessing: Preprocessing
+    #: The known mean of simple kriging, or else the fitted trend.
+    mean: float | Trend
+    back: BackTransform
+    #: Each row, and the site that it is merged into.
+    rows: Sites
+    site: Ints
+    sites: Sites
+    index: SpatialIndex
+    #: What `merge` did that the caller may not expect.
+    merge_notices: Notices
+
+    @classmethod
+    def of(
+        cls, data: Observations, metric: Metric, mean: float | None = None, error: float | None = 0.0
+    ) -> KrigingData:
+        """``error`` is the variance of every row's measurement error. With None it is the second column."""
+        transform, coords = data.preprocessing.transform, metric.coords(data.xy)
+        values = apply_transform(transform, data.observed[0], data.names[0])[None]
+        errors = _column_of_errors(data) if error is None else np.full(len(data), float(error))
+        trend: float | Trend
+        if mean is None:
+            trend, drift = data.fit_trend(values)
+            residuals = trend.residuals(drift, values)
+        else:
+            trend, drift, residuals = mean, np.empty((len(data), 0)), values - mean
+        rows, (site, first) = Sites(coords, errors, drift, residuals.T), find_sites(coords)
+        sites, back = rows.merge(site, first), BackTransform.of(transform, data.observed[0])
+        merged = _merge_notices(data, site, errors)
+        return cls(
+            metric, data.preprocessing, trend, back, rows, site, sites, SpatialIndex(sites.coords), merged
+        )
+
+    @property
+    def notices(self) -> Notices:
+        return self.metric.notices + (self.mean.basis.notices if isinstance(self.mean, Trend) else ())
+
+    @property
+    def polynomial_terms(self) -> int:
+        return min(math.comb(self.preprocessing.trend + 2, 2), self.sites.drift.shape[1])
+
+    def drift(self, xy: Floats, covariates: pd.DataFrame) -> Floats:
+        """The terms of the mean at some points, a row each."""
+        if isinstance(self.mean, Trend):
+            return self.mean.basis.matrix(xy, covariates)
+        return np.empty((xy.shape[1], 0))
+
+    def trend(self, drift: Floats) -> Floats:
+        """What was taken from the values, where the terms of the mean are these."""
+        if isinstance(self.mean, Trend):
+            return np.asarray(np.einsum("...k,k->...", drift, self.mean.coefficients))
+        return np.full(drift.shape[:-1], float(self.mean))
+
+
+def _column_of_errors(data: Observations) -> Floats:
+    errors: Floats = data.observed[1]
+    if (errors < 0).any():
+        raise ValueError(
+            f"error_variance must be 0 or more, but {data.names[1]!r} has {errors.min():g} at index "
+            f"{label_at(data.index, int(errors.argmin()))!r}. It is the square of a standard error."
+        )
+    return errors
+
+
+def _merge_notices(data: Observations, site: Ints, errors: Floats) -> Notices:
+    """Rows with a measurement error may differ at one place. Exact ones contradict the model."""
+    exact = np.bincount(site, errors == 0)
+    if not (shared := exact > 1).any():
+        return ()
+    first = label_at(data.index, int(shared[site].argmax()))
+    scale = " after the transform" if data.preprocessing.transform else ""
+    return (
+        f"{plural(int(exact[shared].sum()), 'row')} share {plural(int(shared.sum()), 'location')}, the "
+        f"first at index {first!r}. The duplicates at each are averaged{scale} into one sample. If "
+        "they are repeated measurements, pass error_variance= so that each counts.",
+    )

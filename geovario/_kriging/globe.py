@@ -1,0 +1,52 @@
+"""What a model needs to be valid on the globe: no stretched circle, and a north that holds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.types import Notices
+from .._geometry.coordinates import Coordinates
+from .._geometry.metric import Metric
+from .._models.base import Model, check_model
+from .._models.compound import Compound
+from .._models.families import Circular, Spherical
+
+# The circular model is valid on a plane and a sphere, but not in three dimensions, nor on a stretched sphere.
+# Under this many radians the globe is as good as a plane.
+_CURVED = 0.15
+# The spherical model that comes closest to a circular one has this many times its range.
+_SPHERICAL_REACH = 1.13
+#: How many degrees north may turn between the middle of the data and a sample, under one anisotropy.
+TURN_LIMIT = 10.0
+
+
+def valid_model(model: Model, metric: Metric, coords: Coordinates) -> tuple[Model, Notices]:
+    """The model in the metric's units, and with a spherical structure for any invalid circular one."""
+    model = check_model(model, metric.units)
+    if coords.ellipsoid is None or not any(isinstance(leaf, Circular) for leaf in model._leaves):
+        return model, ()
+    limit = _CURVED * coords.ellipsoid[0]
+
+    def valid(part: Model) -> Model:
+        if isinstance(part, Compound):
+            return type(part)(tuple(map(valid, part._parts)))._with(part._fit_info)
+        if isinstance(part, Circular) and part.ratio > 1 and part.range > limit:
+            reach = part.range * _SPHERICAL_REACH
+            twin = Spherical(part.psill, reach, azimuth=part.azimuth, ratio=part.ratio, units=part.units)
+            return twin._with(part._fit_info)
+        return part
+
+    if coords.diagonal() <= limit or valid(model) == model:
+        return model, ()
+    return valid(model), (
+        "An anisotropic circular model of so long a range may not be a valid covariance on the globe, so the "
+        f"nearest valid one is used: {valid(model)._formula()}. To choose yourself, fit another family.",
+    )
+
+
+def north_turns(model: Model, coords: Coordinates) -> float:
+    """The most degrees by which the model's axes at a sample differ from those at the middle of the data."""
+    if coords.ellipsoid is None or model._isotropic:
+        return 0.0
+    east = coords.take(slice(None, None, len(coords) // 5000 + 1)).local_axes()[:, :3]
+    return float(np.degrees(np.arccos(np.clip((east * coords.central_axes()[:3]).sum(axis=1).min(), -1, 1))))

@@ -1,0 +1,215 @@
+"""Build and solve the kriging system of each target's neighbours. `global_kriging` has the algebra."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from ..._core.jit import inline, kernel, step
+from ..._core.memory import WIDTH
+from ..._core.simd import lane, load, ramp, spread, store, where
+from ..._core.types import Floats, Ints
+from ..layout import GAMMA, SINGULAR, UNDETERMINED, UNREACHED
+from .gamma import PackedModel, evaluate, to_target
+
+#: Offsets and gamma; the neighbours' positions; the equations; whitened columns; the drift at the target;
+#: LAPACK's arguments.
+Scratch: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats, Ints]
+
+#: Up to this size `_cholesky` beats LAPACK, by 1.7 times at 32. At 512 it takes twice as long.
+_HAND_SOLVED = 200
+#: Kernels take it as an argument, since its address would keep them from being cached.
+DPOTRF = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(
+    get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf")
+)
+
+# Rows of the whitened columns. The terms of the drift follow them.
+_GAMMA, _HALF, _TARGET, _DRIFT = range(4)
+
+
+@inline
+def _dot(a: Floats, b: Floats, count: int) -> float:
+    result = 0.0
+    for i in range(count):
+        result += a[i] * b[i]
+    return result
+
+
+@step
+def _gamma_among(compiled: PackedModel, axes: Floats, near: Floats, count: int, work: Floats) -> None:
+    """Gamma between each neighbour and the later ones, packed row after row."""
+    at = 0
+    for i in range(count - 1):
+        for j in range(i + 1, count, WIDTH):
+            for axis in range(3):
+                store(work, axis, at + j - i - 1, load(near, axis, j) - near[axis, i])
+        at += count - i - 1
+    evaluate(compiled, axes, work, at, False)
+
+
+@step
+def _cholesky(matrix: Floats, count: int, width: int) -> bool:
+    """Cholesky's upper factor in place, carrying along the columns to its right. False if it is singular."""
+    for j in range(count):
+        start, scale = j - j % WIDTH, 0.0
+        for column in range(start, width, WIDTH):
+            # Two sums, so that each addition need not wait for the one before.
+            even, odd = load(matrix, j, column), spread(0.0)
+            for i in range(0, j - 1, 2):
+                even -= matrix[np.uint64(i), np.uint64(j)] * load(matrix, i, column)
+                odd -= matrix[np.uint64(i + 1), np.uint64(j)] * load(matrix, i + 1, column)
+            if j % 2:
+                odd -= matrix[j - 1, j] * load(matrix, j - 1, column)
+            even += odd
+            if column == start:
+                pivot = lane(even, j - start)
+                if not pivot > 1e-14 * matrix[j, j]:
+                    return False
+                scale = 1.0 / math.sqrt(pivot)
+                even = where(ramp(start) >= j, even, 0.0)
+            store(matrix, j, column, even * scale)
+    return True
+
+
+@step
+def _lapack_cholesky(
+    dpotrf: Any, arguments: Ints, matrix: Floats, half: Floats, count: int, width: int
+) -> bool:
+    """As `_cholesky`. The columns to the right join the matrix, with a diagonal too large to fail."""
+    for i in range(count, width):
+        for j in range(i, width):
+            matrix[i, j] = 1e300 if i == j else 0.0
+    # To Fortran the rows are columns, so it is asked for the lower factor: "L" in every byte.
+    arguments[0], arguments[1], arguments[2] = 0x4C4C4C4C, width, matrix.shape[1]
+    dpotrf(arguments.ctypes, arguments[1:].ctypes, matrix.ctypes, arguments[2:].ctypes, arguments[3:].ctypes)
+    regular = arguments[3] == 0
+    for i in range(count):
+        regular &= matrix[i, i] ** 2 > 2e-14 * half[i]
+    return bool(regular)
+
+
+@step
+def _apply_constraints(columns: Floats, wanted: Floats, terms: int, count: int) -> tuple[float, int]:
+    """Apply the unbiasedness constraints (ordinary and universal kriging) to the whitened weights.
+
+    The terms of the drift are made orthonormal one by one. Returns the variance that the constraints add, and
+    ``UNDETERMINED`` if the neighbours cannot meet one of them.
+    """
+    target, added, status, unit = columns[_TARGET], 0.0, 0, 0.0
+    for term in range(terms):
+        column = columns[_DRIFT + term]
+        size = math.sqrt(_dot(column, column, count))
+        # The drift is measured from the target, so only the constant is not zero there.
+        value, rounding = 0.0 if term else 1.0, 1e-9
+        unit = unit if term else size
+        for _ in range(2):
+            for other in range(term):
+                earlier = columns[_DRIFT + other]
+                overlap = _dot(earlier, column, count)
+                for i in range(count):
+                    column[i] -= overlap * earlier[i]
+                value -= overlap * wanted[other]
+                rounding += 1e-6 * abs(overlap * wanted[other])
+        rest = math.sqrt(_dot(column, column, count))
+        scale = 1.0 / rest if rest > 1e-8 * size + 1e-11 * unit else 0.0
+        if scale == 0.0 and abs(value) > rounding:
+            status = UNDETERMINED
+        for i in range(count):
+            column[i] *= scale
+        wanted[term] = value * scale
+        lack = wanted[term] - _dot(column, target, count)
+        for i in range(count):
+            target[i] += lack * column[i]
+        added += lack * lack
+    return added, status
+
+
+@kernel
+def solve(
+    compiled: PackedModel,
+    sill: float,
+    sites: Floats,
+    targets: tuple[Floats, Floats, Floats, Floats, Floats],
+    block: bool,
+    found: Ints,
+    counts: Ints,
+    dpotrf: Any,
+    scratch: Scratch,
+    out: tuple[Floats, Floats, Ints],
+) -> None:
+    """Write each target's weights, kriging variance and status.
+
+    A site is its position, error variance and drift. With no drift the mean is known and ``sill`` counts. The
+    targets are their points, the points' shares, the drift, the local axes, and the mean gamma within.
+    """
+    points, shares, drift, axes, within = targets
+    work, near, matrix, columns, wanted, arguments = scratch
+    weights, variance, status = out
+    terms, gamma, half, target = drift.shape[1], columns[_GAMMA], columns[_HALF], columns[_TARGET]
+    for t in range(found.shape[0]):
+        count, listed = counts[t], found[t]
+        variance[t], status[t] = np.nan, 0 if count else UNREACHED
+        if not count:
+            continue
+        for i in range(count):
+            for axis in range(4):
+                near[axis, i] = sites[listed[i], axis]
+        to_target(compiled, axes[t], near, count, points[t], shares[t], block, work, gamma)
+        _gamma_among(compiled, axes[t], near, count, work)
+
+        level = sill
+        if terms:
+            level = (gamma[0] + gamma[count - 1] + (work[GAMMA, count - 2] if count > 1 else 0.0)) or 1.0
+        for i in range(count):
+            half[i] = 0.5 * level + (work[GAMMA, i - 1] if terms and i else 0.0)
+        own = 0.5 * level + (gamma[0] if terms else 0.0)
+
+        width, weight = count + 1 + terms, 0.0
+        while weight < 1e3:
+            at = 0
+            for i in range(count):
+                store(matrix, i, i - i % WIDTH, spread(0.0))
+                for j in range(i + 1, count, WIDTH):
+                    pair = load(work, GAMMA, at + j - i - 1)
+                    store(matrix, i, j, half[i] + load(columns, _HALF, j) - pair)
+                at += count - i - 1
+                matrix[i, i] = 2.0 * half[i] + near[3, i] + weight * level
+                matrix[i, count] = half[i] + own - gamma[i]
+                for term in range(terms):
+                    matrix[i, count + 1 + term] = sites[listed[i], 4 + term] - drift[t, term] if term else 1.0
+                store(matrix, i, width, spread(0.0))
+            if count <= _HAND_SOLVED:
+                solved = _cholesky(matrix, count, width)
+            else:
+                solved = _lapack_cholesky(dpotrf, arguments, matrix, half, count, width)
+            if solved:
+                break
+            status[t], weight = SINGULAR, max(100.0 * weight, 1e-10)
+
+        for k in range(terms + 1):
+            for i in range(count):
+                columns[_TARGET + k, i] = matrix[i, count + k]
+        left = 2.0 * own - within[t] - _dot(target, target, count)
+        added, more = _apply_constraints(columns, wanted, terms, count)
+        variance[t] = 0.0 if left + added < 1e-13 * own else left + added
+        status[t] |= more
+        for j in range(count - 1, -1, -1):
+            weight = target[j] / matrix[j, j]
+            weights[t, j] = weight
+            for i in range(j):
+                target[i] -= weight * matrix[i, j]
+
+
+@kernel
+def combine(found: Ints, counts: Ints, weights: Floats, values: Floats, out: Floats) -> None:
+    """Add the neighbours' weighted values to each target's row in turn. ``out`` may lie in ``values``."""
+    for t in range(found.shape[0]):
+        row = out[t]
+        for i in range(counts[t]):
+            weight, other = weights[t, i], values[found[t, i]]
+            for k in range(row.shape[0]):
+                row[k] += weight * other[k]

@@ -1,0 +1,177 @@
+"""A model, samples and a neighbourhood, ready to predict at plain coordinates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._core.checks import plural
+from .._core.threads import Runner, Tick
+from .._core.types import Floats, Ints, Notices
+from .._data.trend_basis import NO_COVARIATES
+from .._geometry.coordinates import Coordinates
+from .._geometry.duplicates import same_place
+from .._geometry.neighbors import NeighborSearch
+from .._geometry.tree import PairTree
+from .._geometry.units import length
+from .._models.base import Model
+from .compiled_model import CompiledModel
+from .data import KrigingData
+from .distribution import PredictiveDistribution
+from .global_kriging import MAX_SITES, GlobalKriging
+from .globe import TURN_LIMIT, north_turns, valid_model
+from .layout import SINGULAR, UNDETERMINED, UNREACHED
+from .local_kriging import LocalKriging
+from .neighborhood import Neighborhood
+from .regularization import regularizing_nugget
+from .support import KrigingEstimate, Support
+
+R = TypeVar("R")
+
+_CACHED = 5_000  # sites that stay in a processor's cache in any case
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Kriging without frames. It pickles, and every predictor on the same data shares one kd-tree."""
+
+    data: KrigingData
+    #: As given or fitted. ``compiled`` has it in the units of the data.
+    model: Model
+    compiled: CompiledModel
+    neighborhood: Neighborhood
+    runner: Runner
+    notices: Notices
+
+    @classmethod
+    def of(cls, data: KrigingData, model: Model, neighborhood: Neighborhood, runner: Runner) -> Predictor:
+        coords = data.rows.coords
+        valid, notices = valid_model(model, data.metric, coords)
+        turning = north_turns(model, coords) > TURN_LIMIT
+        neighborhood = neighborhood.settled(len(data.sites), data.polynomial_terms, turning=turning)
+        return cls(data, model, CompiledModel.of(valid, same_place(coords)), neighborhood, runner, notices)
+
+    def with_model(self, model: Model) -> Predictor:
+        return Predictor.of(self.data, model, self.neighborhood, self.runner)
+
+    def regularized(self) -> Predictor:
+        """The predictor with equations that are safe to solve, and a notice of each liberty taken."""
+        data, notices = self.data, self.data.merge_notices
+        if self.neighborhood.is_global and (turn := north_turns(self.model, data.sites.coords)) > TURN_LIMIT:
+            notices += (
+                f"The compass turns by up to {turn:.0f}° across the data, and kriging from all samples at "
+                "once measures the model's azimuth at their middle. With neighbors=32 it follows north at "
+                "each target.",
+            )
+        if added := regularizing_nugget(self.compiled, data.sites, data.index, self.runner):
+            notices += (
+                f"{self.model._formula()} is too smooth for samples this close together, which makes kriging "
+                f"unstable, so a nugget of {added:.3g} is added. To choose yourself, give the model a "
+                "nugget, or use a rougher family such as Exponential.",
+            )
+        compiled = replace(self.compiled, nugget=self.compiled.nugget + added)
+        return replace(self, compiled=compiled, notices=self.notices + notices)
+
+    def predict(self, xy: Floats, covariates: pd.DataFrame = NO_COVARIATES) -> PredictiveDistribution:
+        """The value at points, given as a row of x and a row of y in the data's CRS."""
+        (mean, variance), status = np.empty((2, xy.shape[1])), np.empty(xy.shape[1], dtype=np.int64)
+        for rows, estimate in self.estimates(xy, covariates, "Kriging"):
+            mean[rows], variance[rows], status[rows] = estimate.mean[:, 0], estimate.variance, estimate.status
+        return PredictiveDistribution(mean, variance, self.data.back, status)
+
+    def estimates(
+        self, xy: Floats, covariates: pd.DataFrame, label: str, *, variance: bool = True
+    ) -> Iterator[tuple[Ints, KrigingEstimate]]:
+        """Some of the points at a time, and their estimates with the trend added back."""
+
+        def work(system: GlobalKriging | LocalKriging, rows: Ints, _: int, tick: Tick) -> KrigingEstimate:
+            drift = self.data.drift(xy[:, rows], covariates.iloc[rows] if covariates.size else covariates)
+            estimate = system.estimate(
+                Support.at(self.data.metric.coords(xy[:, rows]), drift), tick, variance=variance
+            )
+            return estimate._replace(mean=estimate.mean + self.data.trend(drift)[:, None])
+
+        return self.map(work, xy, np.ones(xy.shape[1], dtype=np.int64), label)
+
+    def map(
+        self,
+        work: Callable[[GlobalKriging | LocalKriging, Ints, int, Tick], R],
+        xy: Floats,
+        sizes: Ints,
+        label: str,
+    ) -> Iterator[tuple[Ints, R]]:
+        """Call ``work(system, rows, size, tick)`` on batches of targets, and yield its rows and result.
+
+        ``sizes`` is the number of points that stand for each target. A batch holds targets of one size.
+        """
+        if not len(sizes):
+            return
+        system = self.system(xy)
+        local = isinstance(system, LocalKriging)
+        # Near targets share their sites, which are then still in the processor's cache.
+        sort = local and len(self.data.sites) >= _CACHED
+        order = PairTree.build(Coordinates(xy), self.runner).order if sort else np.arange(len(sizes))
+        tasks: list[tuple[Ints, int]] = []
+        for size in np.flatnonzero(np.bincount(sizes)).tolist():
+            rows, step = order[sizes[order] == size], system.batch(size)
+            tasks += [(rows[start : start + step], size) for start in range(0, len(rows), step)]
+
+        def run(task: tuple[Ints, int], tick: Tick) -> tuple[Ints, R]:
+            rows, size = task
+            wide = (
+                replace(system, neighborhood=self.neighborhood.for_blocks(size))
+                if isinstance(system, LocalKriging)
+                else system
+            )
+            result = work(wide, rows, size, tick)
+            tick(len(rows))
+            return rows, result
+
+        # The linear algebra of a global solve has threads of its own.
+        runner = self.runner if local else replace(self.runner, workers=1)
+        yield from runner.map(run, tasks, total=len(sizes), label=label)
+
+    def system(self, xy: Floats, keys: Ints | None = None) -> GlobalKriging | LocalKriging:
+        """The solver for targets at these coordinates. ``keys`` are as in `NeighborSearch`."""
+        if self.neighborhood.neighbors is None and self._reaches_all(xy):
+            return self._global
+        search = NeighborSearch.over(self.data.index.tree(self.runner), keys)
+        return LocalKriging(self.compiled, self.data.sites, self.neighborhood, search)
+
+    @cached_property
+    def _global(self) -> GlobalKriging:
+        return GlobalKriging.build(self.compiled, self.data.sites, self.runner)
+
+    def _reaches_all(self, xy: Floats) -> bool:
+        if math.isinf(self.neighborhood.radius):
+            return True
+        points = self.data.sites.coords.join(self.data.metric.coords(xy)).cartesian()
+        farthest = self.compiled.model.ratio * np.linalg.norm(np.ptp(points, axis=1))
+        return len(self.data.sites) <= MAX_SITES and bool(self.neighborhood.radius >= farthest)
+
+    def status_notices(self, status: Ints) -> Notices:
+        """One counted notice for each thing that went wrong at the targets."""
+        notices, targets = [], plural(len(status), "target")
+        if count := int(np.count_nonzero(status & UNREACHED)):
+            notices.append(
+                f"The result is NaN at {count:,} of {targets}, with no sample within the radius of "
+                f"{length(self.neighborhood.radius, self.data.metric.units)}. Raise radius=, or leave it out."
+            )
+        if count := int(np.count_nonzero(status & UNDETERMINED)):
+            notices.append(
+                f"At {count:,} of {targets} the neighbours cannot determine the trend: they are too few, in "
+                "line, or lack the target's category. The trend fitted to all samples fills in, and the "
+                "variance omits its error. Raise neighbors= or radius=."
+            )
+        if count := int(np.count_nonzero(status & SINGULAR)):
+            notices.append(
+                f"The kriging equations are singular for {plural(count, 'target')}: the model cannot tell "
+                "some samples apart. They were solved with a trace of measurement error. Add a nugget."
+            )
+        return tuple(notices)

@@ -1,0 +1,64 @@
+"""Add a small nugget where a model is too smooth for the spacing of the samples.
+
+A smooth model with no nugget makes the kriging matrix nearly singular (Ababou et al., 1994). It takes close
+samples to be all but equal. If they are not, it reads their difference as a steep slope and carries it far
+outside the data; if they are, rounding error does the same.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.threads import Runner
+from .._geometry.neighbors import NeighborSearch, nearest_distances
+from .._geometry.tree import SpatialIndex
+from .compiled_model import CompiledModel
+from .local_kriging import LocalKriging
+from .neighborhood import Neighborhood
+from .sites import Sites
+
+_NEIGHBORS = 32
+_PROBES = 200
+# A site's leave-one-out variance, over gamma across a neighbourhood. Under the first a nugget is added if
+# the values call for one, and under the second in any case.
+_DOUBTFUL, _UNSAFE = 1e-5, 1e-7
+_REAL_GAIN = 20.0  # in twice the log-likelihood
+
+
+def regularizing_nugget(compiled: CompiledModel, sites: Sites, index: SpatialIndex, runner: Runner) -> float:
+    """The nugget to add: 0 for most models, or else the power of ten that best predicts the closest sites."""
+    if not compiled.smooth or len(sites) < 2:
+        return 0.0
+    extent = sites.coords.diagonal()
+    scale, top = (
+        compiled.greatest_rise(extent * math.sqrt(min(_NEIGHBORS / len(sites), 1))),
+        compiled.greatest_rise(extent),
+    )
+    present = compiled.nugget + sites.errors.min()
+    if present >= _DOUBTFUL * scale:
+        return 0.0
+    # The trend has been taken out of the values, and a level is enough for the rest.
+    level, search = replace(sites, drift=sites.drift[:, :1]), NeighborSearch.over(index.tree(runner))
+    local = LocalKriging(compiled, level, Neighborhood(_NEIGHBORS), search)
+    closest = np.argsort(nearest_distances(index, runner), kind="stable")[:_PROBES]
+    probes = np.union1d(closest, np.linspace(0, len(sites) - 1, _PROBES).astype(np.int64))
+
+    def trial(added: float) -> tuple[float, float]:
+        """The least variance, and how unlikely the errors are once the model's scale is fitted to them."""
+        system = replace(local, compiled=replace(compiled, nugget=compiled.nugget + added))
+        mean, variance, status = system.held_out(probes, probes, lambda _: None)
+        if status.any() or not variance.all():
+            return 0.0, math.inf
+        spread = np.mean((mean - sites.values[probes])[:, 0] ** 2 / variance)
+        return float(variance.min()), float(np.log(variance).sum() + len(probes) * np.log(spread + 1e-300))
+
+    least, plain = trial(0.0)
+    if least >= _DOUBTFUL * scale:
+        return 0.0
+    ladder = [added for added in top * 10.0 ** np.arange(-10, -1) if added > present]
+    best, added = min((trial(added)[1], float(added)) for added in ladder)
+    stable = least >= _UNSAFE * scale or present >= 1e-10 * top
+    return 0.0 if stable and plain < best + _REAL_GAIN else added

@@ -1,0 +1,124 @@
+"""Models as JSON. Reading parses and validates, and never runs code."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+from .._data.preprocessing import Preprocessing
+from .._geometry.units import check_units
+from .base import FitInfo, Model
+from .compound import Nested, Product
+from .families import Structure, family_class
+
+FORMAT = "geovario-model"
+VERSION = 1
+MAX_LENGTH = 1_000_000
+_COMPOUNDS = {"sum": Nested, "product": Product}
+_KEYS = {"format", "version", "units", "model", "trend", "covariates", "transform", "fit"}
+
+
+def dumps(model: Model) -> str:
+    info = model._fit_info
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "units": model.units,
+        "model": _encode(model),
+        "trend": model.trend,
+        "covariates": model.covariates,
+        "transform": model.transform,
+        "fit": {
+            "method": info.method,
+            "scores": _write_numbers(info.scores),
+            "standard_errors": _write_numbers(info.standard_errors),
+        },
+    }
+    try:
+        return json.dumps(document, indent=2, allow_nan=False)
+    except TypeError:
+        raise TypeError(
+            f"The covariates' labels {model.covariates!r} cannot be stored as JSON. Rename them to text."
+        ) from None
+
+
+def _encode(model: Model) -> dict[str, Any]:
+    if isinstance(model, Structure):
+        return {"family": model.family, **model._arguments()}
+    assert isinstance(model, Nested | Product)
+    return {"sum" if isinstance(model, Nested) else "product": [_encode(part) for part in model._parts]}
+
+
+def _write_numbers(items: tuple[tuple[str, float], ...]) -> dict[str, float | None]:
+    return {name: value if math.isfinite(value) else None for name, value in items}
+
+
+def loads(text: str | bytes) -> Model:
+    if not isinstance(text, str | bytes):
+        raise TypeError(
+            f"from_json takes JSON text, not {type(text).__name__}. For a file, pass path.read_text()."
+        )
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"This is not a geovario model: it is longer than {MAX_LENGTH:,} characters.")
+    try:
+        document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"This is not valid JSON ({error}). Pass the whole text that to_json() wrote, not a file's name."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(
+            f'This JSON is not a geovario model: it lacks "format": "{FORMAT}". Use to_json() to write one.'
+        )
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"This model's JSON is corrupt: its format version is {version!r}. Save it again.")
+    if version > VERSION:
+        raise ValueError(
+            f"This model has format version {version}, which is newer than the version {VERSION} that this "
+            "release reads. Upgrade geovario to open it."
+        )
+    try:
+        return _read(document)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(f"This model's JSON is corrupt: {cause}. Correct it, or save it again.") from None
+
+
+def _read(document: dict[str, Any]) -> Model:
+    if unknown := sorted(document.keys() - _KEYS):
+        raise ValueError(f"it has the unknown keys {unknown}")
+    labels = [tuple(label) if isinstance(label, list) else label for label in _listed(document["covariates"])]
+    preprocessing = Preprocessing.from_options(document["trend"], labels, document["transform"])
+    fit = document["fit"]
+    if not isinstance(fit["method"], str | None):
+        raise TypeError(f"its method is {fit['method']!r}")
+    info = FitInfo(
+        preprocessing, fit["method"], _read_numbers(fit["scores"]), _read_numbers(fit["standard_errors"])
+    )
+    return _decode(document["model"], check_units(document["units"]))._with(info)
+
+
+def _decode(node: dict[str, Any], units: str | None) -> Model:
+    for key, kind in _COMPOUNDS.items():
+        if node.keys() == {key}:
+            if len(_listed(node[key])) < 2:
+                raise ValueError(f"a {key} has fewer than two parts")
+            return kind(tuple(_decode(part, units) for part in node[key]))
+    arguments = {name: value for name, value in node.items() if name != "family"}
+    structure = family_class(node["family"])(**arguments, units=units)
+    # A default must not stand in for a parameter that was lost.
+    for name in structure._arguments().keys() - arguments.keys():
+        raise KeyError(name)
+    return structure
+
+
+def _listed(value: object) -> list[Any]:
+    if not isinstance(value, list):
+        raise TypeError(f"{value!r} should be a list")
+    return value
+
+
+def _read_numbers(items: dict[str, Any]) -> tuple[tuple[str, float], ...]:
+    return tuple((name, math.nan if value is None else float(value)) for name, value in items.items())

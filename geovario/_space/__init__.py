@@ -1,1 +1,0 @@
-"""From a frame to located samples: CRS, units, columns and trend surfaces."""

@@ -1,0 +1,59 @@
+"""The one place where the arguments of the variogram verbs are read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._core.checks import flag, integer, keywords_for
+from .._core.threads import Runner
+from .._core.types import Column
+from .._data.preprocessing import Preprocessing
+from .._geometry.metric import check_metric_options
+from .._pairs.directions import Directions
+from .._pairs.estimators import check_estimator
+from .._pairs.lag_classes import LagOptions
+
+MAX_PAIRS = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class VariogramOptions:
+    """A call's options, checked as far as they can be without the data."""
+
+    lags: LagOptions
+    directions: Directions | None
+    estimator: str
+    preprocessing: Preprocessing
+    by: Column
+    pooled: bool
+    sample: int | None
+    units: str | None
+    distance: str
+    runner: Runner
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> VariogramOptions:
+        """From a verb's ``locals()``. An option that the verb lacks has its default."""
+        get = given.get
+        check_metric_options(given["units"], given["distance"])
+        pooled = flag("pooled", get("pooled", True))
+        if not pooled and get("by") is None:
+            raise ValueError("pooled=False keeps a result for each group. Name the groups with by=.")
+        return cls(
+            LagOptions(**keywords_for(LagOptions, given)),
+            Directions.from_options(get("azimuth"), get("tolerance"), get("bandwidth")),
+            check_estimator(get("estimator", "matheron"), cross=get("other") is not None),
+            Preprocessing.from_options(get("trend"), get("covariates"), get("transform")),
+            get("by"),
+            pooled,
+            check_sample(get("sample")),
+            given["units"],
+            given["distance"],
+            Runner(given["workers"], given["progress"]),
+        )
+
+
+def check_sample(sample: object) -> int | None:
+    return None if sample is None else integer("sample", sample, most=MAX_PAIRS)

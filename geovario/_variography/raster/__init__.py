@@ -1,0 +1,1 @@
+"""Class sums over the cells of a raster, pooled over its steps."""

@@ -1,0 +1,120 @@
+"""From a raster and a call's options to its tables."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..._core.checks import choice
+from ..._core.types import Floats
+from ..._geometry.units import length
+from ..._pairs.binning import Binning
+from ..._pairs.directions import Directions
+from ..._pairs.estimators import ESTIMATORS, PRODUCT
+from ..._pairs.lag_classes import LagClasses
+from ..._pairs.ranks import median_differences
+from ..metadata import VariogramMetadata
+from ..options import VariogramOptions
+from ..surface import SurfaceCells
+from ..tables import covariance_table, gamma_table
+from .samples import RasterSamples
+from .search import MapBinning, RasterSearch, RasterSums, raster_equal_count_edges
+from .source import RasterSource
+
+
+def check_along(along: object, directions: Directions | None) -> list[str]:
+    if along is None:
+        return []
+    if directions is not None:
+        raise ValueError("along and azimuth each choose the directions. Give only one of them.")
+    axes = [choice("along", axis, "xy") for axis in (along if isinstance(along, list | tuple) else [along])]
+    if not axes or len(set(axes)) < len(axes):
+        raise ValueError(f'along must be "x", "y" or ["x", "y"], not {along!r}.')
+    return axes
+
+
+def tabulate_raster(
+    grid: RasterSamples, options: VariogramOptions, axes: list[str], *, covariance: bool
+) -> tuple[pd.DataFrame, VariogramMetadata, RasterSource]:
+    """The variogram or covariogram of all pairs of cells, or of those along each of some axes."""
+    directions, estimator = options.directions, options.estimator
+    ways: list[str | None] = [*axes] if axes else [None]
+
+    def equal_count(reach: float, count: int) -> Floats:
+        return raster_equal_count_edges(grid.evened_if_slow(reach), ways, reach, count)
+
+    if grid.outline.diagonal() <= grid.rounding:
+        raise ValueError("All the cells are at one location, so there are no distances. Check x and y.")
+    classes = options.lags.resolve(grid.n_values, grid.diagonal, equal_count)
+    grid = grid.evened_if_slow(classes.max_lag)
+    binning, tables = Binning(classes, directions, grid.rounding), []
+    if axes:
+        directions = Directions(np.array([_azimuth(grid, axis) for axis in axes]), 0.0)
+    for k, axis in enumerate(ways):
+        search = RasterSearch(grid, binning, axis)
+        totals = search.totals(PRODUCT if covariance else ESTIMATORS[estimator].term)
+        if covariance:
+            table = covariance_table(binning, totals.sums)
+        else:
+            table = gamma_table(binning, totals.sums, estimator, partial(median_differences, search, None))
+        if axis is not None and directions is not None:
+            table.insert(1, "along", axis)
+            table.insert(2, "azimuth", directions.azimuths[k])
+        tables.append(table)
+
+    table = pd.concat(tables, ignore_index=True)
+    if not table["n_pairs"].any():
+        _refuse_empty(grid, binning)
+    metadata = VariogramMetadata(
+        grid.name,
+        grid.metric.units,
+        estimator,
+        directions,
+        grid.preprocessing,
+        totals.variance(within_steps=not covariance),
+        grid.n_values,
+        notes=(*grid.notes, *[f"along {' and '.join(axes)}"] * bool(axes)),
+    )
+    counts = table["n_pairs"].to_numpy() if axes else None
+    return table, metadata, RasterSource(grid, classes, directions, counts)
+
+
+def raster_surface(grid: RasterSamples, reach: float, width: float | None) -> tuple[SurfaceCells, RasterSums]:
+    """The squares of a variogram map, by default no smaller than a cell, and their sums."""
+    grid = grid.evened_if_slow(reach)
+    squares = SurfaceCells.from_options(
+        reach, min(max(reach / 10, *grid.cell_size()), reach) if width is None else width, 0.0
+    )
+    binning = MapBinning(LagClasses.up_to(reach, 1), None, grid.rounding, squares=squares)
+    totals = RasterSearch(grid, binning).totals()
+    if not totals.cells[:, 0].any():
+        _refuse_empty(grid, binning)
+    return squares, totals
+
+
+def _azimuth(grid: RasterSamples, axis: str) -> float:
+    """The mean azimuth of the grid's rows or columns. Doubling the angles makes opposite ones the same."""
+    _, east, north = grid.step_offsets(axis)
+    if not len(east):
+        raise ValueError(
+            f"along={axis!r} pairs the cells of a {'row' if axis == 'x' else 'column'}, and none has two "
+            "values. Use the other axis, or leave along out."
+        )
+    return float(np.round(np.degrees(np.angle(np.exp(2j * np.arctan2(east, north)).sum())) / 2, 9) % 180)
+
+
+def _refuse_empty(grid: RasterSamples, binning: Binning) -> NoReturn:
+    """Say why no class holds a pair."""
+    sizes, units = [size for size in grid.cell_size() if size], grid.metric.units
+    if sizes and min(sizes) > binning.reach:
+        raise ValueError(
+            f"No two cells lie within max_lag, {length(binning.classes.max_lag, units)}: neighbours are "
+            f"{length(min(sizes), units)} apart. Raise max_lag=, a distance and not a number of cells."
+        )
+    fixes = ["widen the lag classes or max_lag="]
+    fixes += ["widen tolerance= or bandwidth="] * (binning.directions is not None)
+    fixes += ["check that the mask leaves several cells in a step"]
+    raise ValueError(f"No pair of cells falls in any class. To find some, {', or '.join(fixes)}.")
