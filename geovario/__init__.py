@@ -3,16 +3,14 @@
 from . import datasets
 from ._api.accessor import VarioAccessor
 from ._api.anisotropy import Anisotropy, anisotropy
+from ._api.check_results import Diagnosis, Envelope, Inspector
 from ._api.cloud import VariogramCloud, cloud
 from ._api.correlogram import Correlogram, correlogram
 from ._api.covariogram import Covariogram, covariogram
 from ._api.cross_validate import CrossValidation, cross_validate
-from ._api.diagnosis import Diagnosis
 from ._api.distances import distances
-from ._api.envelope import Envelope
 from ._api.grid import grid
 from ._api.grid_variogram import grid_covariogram, grid_variogram
-from ._api.inspector import Inspector
 from ._api.krige import krige
 from ._api.plot_surface import plot_surface
 from ._api.rasters import to_geotiff, to_xarray

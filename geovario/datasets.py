@@ -8,13 +8,12 @@ from __future__ import annotations
 import geopandas as _gpd
 import numpy as _np
 
-from ._core import checks as _checks
-from ._core import types as _types
+from . import _core
 
 __all__ = ["jacksboro"]
 
 
-def jacksboro(n: int | None = 1000, rng: _types.Seed = 0) -> _gpd.GeoDataFrame:
+def jacksboro(n: int | None = 1000, rng: _core.Seed = 0) -> _gpd.GeoDataFrame:
     """Spot heights drawn at random from a real elevation model, in longitude and latitude.
 
     Parameters
@@ -43,8 +42,8 @@ def jacksboro(n: int | None = 1000, rng: _types.Seed = 0) -> _gpd.GeoDataFrame:
     if n is None:
         cells = _np.arange(heights.size)
     else:
-        count = _checks.integer("n", n, most=heights.size)
-        cells = _checks.generator(rng).choice(heights.size, count, replace=False)
+        count = _core.integer("n", n, most=heights.size)
+        cells = _core.generator(rng).choice(heights.size, count, replace=False)
     row, column = _np.divmod(cells, heights.shape[1])
     points = _gpd.points_from_xy(west + (column + 0.5) * dx, north - (row + 0.5) * dy)
     return _gpd.GeoDataFrame({"elevation": heights.ravel()[cells].astype(float)}, geometry=points, crs=4326)

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import numpy as np
 
-from .._core.checks import generator, integer
-from .._core.types import Column, Labels, Numbers, Seed
+from .._core import Column, Labels, Numbers, Seed, generator, integer
 from .._data.transforms import apply_transform
 from .._diagnostics.isotropy import isotropy_test
 from .._fitting.anisotropy import differs_in_sill, ranges_by_direction

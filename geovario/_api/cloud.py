@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import numpy as np
 
-from .._core.checks import generator
-from .._core.types import Column, Labels, Numbers, Seed
+from .._core import Column, Labels, Numbers, Seed, generator
 from .._pairs.search import PairBatch
 from .._variography.cloud import all_pairs, some_pairs
 from .._variography.metadata import VariogramMetadata

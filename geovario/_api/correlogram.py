@@ -11,8 +11,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core.checks import generator
-from .._core.types import Column, Labels, Numbers, Seed
+from .._core import Column, Labels, Numbers, Seed, generator
 from .._models.base import Model
 from .._pairs.permutations import check_permutations
 from .._variography.correlogram import correlogram_table

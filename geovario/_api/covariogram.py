@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 
-from .._core.types import Column, Labels, Numbers
+from .._core import Column, Labels, Numbers
 from .._fitting.fit_data import FitData
 from .._fitting.parameters import FitOptions
 from .._models.base import Model

@@ -9,9 +9,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core.checks import choice, generator, number, plural
-from .._core.types import Column, Floats, Labels, Seed
-from .._data.labels import labels_at
+from .._core import Column, Floats, Labels, Seed, choice, generator, number, plural
+from .._data.columns import labels_at
 from .._kriging.cross_validation import failure_notices, hold_out, score_errors
 from .._kriging.folds import assign_folds
 from .._kriging.layout import SINGULAR

@@ -6,8 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural
-from .._core.threads import Runner
+from .._core import Runner, plural
 from .._data.locations import check_frame, in_crs
 from .._geometry.distance import distance_matrix
 from .._geometry.metric import Metric

@@ -9,7 +9,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from .._core.types import Column, Floats
+from .._core import Column, Floats
 from .._data.locations import read_locations
 from .._data.observations import Observations
 from .._data.samples import Samples

@@ -8,8 +8,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from .._core.checks import choice, number
-from .._core.types import Floats
+from .._core import Floats, choice, number
 from .._data.locations import check_frame, in_crs
 from .._geometry.crs import check_angles, full_turn
 from .._geometry.lattice import longitude_span

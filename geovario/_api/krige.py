@@ -6,8 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from .._core.checks import number_list
-from .._core.types import Column, Floats, Labels, Numbers
+from .._core import Column, Floats, Labels, Numbers, number_list
 from .._kriging.block_kriging import krige_blocks
 from .._kriging.options import KrigingOptions
 from .._kriging.targets import Targets

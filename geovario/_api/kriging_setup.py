@@ -8,7 +8,7 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 
-from .._core.types import Column
+from .._core import Column
 from .._data.observations import Observations
 from .._data.samples import Samples
 from .._geometry.metric import Metric

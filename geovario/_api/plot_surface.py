@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import numpy as np
 
-from .._core.checks import number
-from .._core.types import Column
+from .._core import Column, number
 from .._data.columns import as_numbers, as_series
 from .._data.locations import check_frame, in_crs, read_locations
 

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import numpy as np
 
-from .._core.checks import plural, require
-from .._core.types import Labels
+from .._core import Labels, plural, require
 from .._data.columns import as_labels, as_numbers, by_label
 from .._data.locations import check_frame
 from .._geometry.lattice import find_lattice

@@ -6,9 +6,7 @@ from dataclasses import replace
 
 import geopandas as gpd
 
-from .._core.checks import integer
-from .._core.threads import Runner
-from .._core.types import Column, Labels
+from .._core import Column, Labels, Runner, integer
 from .._data.samples import Samples
 from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from .._fitting.reml import fit_reml

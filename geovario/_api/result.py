@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .._core.tables import as_html, as_text
+from .._core import as_html, as_text
 from .._variography.metadata import VariogramMetadata
 
 

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import geopandas as gpd
 import pandas as pd
 
-from .._core.checks import choice, generator, integer, number, require
-from .._core.threads import Runner
-from .._core.types import Numbers, Seed
+from .._core import Numbers, Runner, Seed, choice, generator, integer, number, require
 from .._diagnostics.diagnose import diagnose
 from .._diagnostics.envelope import shuffle_envelope
 from .._diagnostics.influence import influence_columns
@@ -26,18 +24,15 @@ from .._kriging.cross_validation import leave_one_out_rmse
 from .._models.base import FitInfo, Model, check_model
 from .._pairs.directions import Directions
 from .._pairs.permutations import check_permutations
-from .._variography.hscatter import first_lags, scatters
 from .._variography.metadata import VariogramMetadata
 from .._variography.options import check_sample
 from .._variography.pairing import Pairing, as_lines
-from .._variography.panels import pair_panels
+from .._variography.panels import first_lags, pair_panels, scatters
 from .._variography.search_pattern import search_pattern
 from .._variography.sources import PairSource
 from .._variography.tables import read_table
-from .diagnosis import Diagnosis
-from .envelope import Envelope
+from .check_results import Diagnosis, Envelope, Inspector
 from .frames import with_columns, writable
-from .inspector import Inspector
 from .result import LagResult
 from .warning import warn
 

@@ -8,12 +8,11 @@ import geopandas as gpd
 import numpy as np
 from pyproj import CRS
 
-from .._core.checks import flag, generator, integer
-from .._core.types import Column, Floats, Labels, Seed
+from .._core import Column, Floats, Labels, Seed, flag, generator, integer
 from .._data.locations import check_frame
 from .._data.transforms import BackTransform
-from .._geometry.duplicates import same_place
 from .._geometry.metric import Metric
+from .._geometry.neighbors import same_place
 from .._kriging.compiled_model import CompiledModel
 from .._kriging.globe import valid_model
 from .._kriging.options import KrigingOptions

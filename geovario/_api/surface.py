@@ -10,8 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core.checks import flag
-from .._core.types import Column, Labels
+from .._core import Column, Labels, flag
 from .._fitting.fit_data import FitData
 from .._fitting.fit_warnings import shows_structure
 from .._fitting.parameters import FitOptions

@@ -9,8 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core.checks import integer, plural
-from .._core.types import Column, Floats, Labels
+from .._core import Column, Floats, Labels, integer, plural
 from .._data.columns import read_covariates
 from .._data.locations import in_crs
 from .._data.observations import Observations

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import geopandas as gpd
 
-from .._core.checks import generator
-from .._core.types import Column, Labels, Numbers, Seed
+from .._core import Column, Labels, Numbers, Seed, generator
 from .._pairs.estimators import check_values
 from .._variography.options import VariogramOptions
 from .._variography.pairing import Pairing

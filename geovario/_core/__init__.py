@@ -1,1 +1,18 @@
 """What every package needs: argument checks, threads and progress, the JIT and its vector type."""
+
+from .checks import (
+    choice,
+    flag,
+    generator,
+    integer,
+    keywords_for,
+    number,
+    number_list,
+    plural,
+    require,
+    suggestion,
+)
+from .memory import LEAF, WIDTH, aligned
+from .tables import as_html, as_text
+from .threads import Runner, Tick
+from .types import Bools, Column, Floats, Ints, Labels, Notices, Numbers, Seed

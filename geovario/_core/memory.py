@@ -1,4 +1,4 @@
-"""The width of a vector, and arrays that are aligned for it."""
+"""The sizes that kernels work in, and arrays that are aligned for them."""
 
 from __future__ import annotations
 
@@ -9,6 +9,9 @@ import numpy as np
 from .types import Floats
 
 WIDTH: Final = 8  # numbers in a vector
+
+
+LEAF: Final = 32  # slots in a leaf; unused ones hold NaN, which fails every comparison
 
 
 def aligned(rows: int, columns: int) -> Floats:

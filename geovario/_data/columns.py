@@ -1,17 +1,16 @@
-"""Between a frame's columns and plain arrays, one value for each row."""
+"""Between a frame's columns or index and plain arrays, one value for each row."""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural, suggestion
-from .._core.types import Column, Floats, Labels
-from .labels import label_at
+from .._core import Column, Floats, Ints, Labels, plural, suggestion
 
 
 def by_label(frame: pd.DataFrame, label: Hashable) -> pd.Series:
@@ -130,3 +129,19 @@ def _is_categorical(series: pd.Series) -> bool:
     numeric = pd.to_numeric(levels.astype(str), errors="coerce").dropna()
     measured = (numeric % 1 != 0).any() or len(levels) > max(len(series) / 2, 10)
     return not (len(numeric) > len(levels) / 2 and measured)
+
+
+def labels_at(index: pd.Index, positions: Ints) -> Any:
+    """The labels at some positions, as an array of their own type. Those of a MultiIndex are tuples."""
+    if isinstance(index, pd.CategoricalIndex):
+        index = index.astype(object).infer_objects()
+    if not isinstance(index, pd.MultiIndex):
+        return index.take(positions).array
+    # Each tuple is made once, however many pairs it is in.
+    distinct, which = np.unique(positions, return_inverse=True)
+    return index.take(distinct).to_numpy()[which]
+
+
+def label_at(index: pd.Index, position: int) -> object:
+    """An index label as a plain Python value, for messages."""
+    return index[position : position + 1].tolist()[0]

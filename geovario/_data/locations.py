@@ -10,10 +10,9 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from .._core.checks import plural
-from .._core.types import Floats
+from .._core import Floats, plural
 from .._geometry.crs import check_angles, full_turn
-from .labels import label_at
+from .columns import label_at
 from .row_report import RowReport
 
 

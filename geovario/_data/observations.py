@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core.types import Column, Floats, Ints
+from .._core import Column, Floats, Ints
 from .columns import as_numbers, as_series, read_covariates
 from .locations import check_frame, read_locations
 from .preprocessing import Preprocessing

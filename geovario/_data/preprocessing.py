@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from .._core.checks import integer
-from .._core.types import Labels
+from .._core import Labels, integer
 from .columns import as_labels
 from .transforms import check_transform
 

@@ -10,9 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._core.checks import require
-from .._core.threads import Runner
-from .._core.types import Bools, Floats, Notices
+from .._core import Bools, Floats, Notices, Runner, require
 from .._geometry.raster import RasterGeometry, Window
 
 R = TypeVar("R")

@@ -5,8 +5,7 @@ from __future__ import annotations
 import itertools
 from dataclasses import dataclass
 
-from .._core.checks import plural
-from .._core.types import Notices
+from .._core import Notices, plural
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.types import Floats, Ints, Notices
+from .._core import Floats, Ints, Notices
 from .._geometry.coordinates import Coordinates
 from .._geometry.metric import Metric
 from .._geometry.tree import SpatialIndex

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._core.checks import choice, plural
-from .._core.types import Floats
+from .._core import Floats, choice, plural
 
 TRANSFORMS = ("log", "normal_score")
 

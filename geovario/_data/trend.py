@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.types import Bools, Floats
+from .._core import Bools, Floats
 from .trend_basis import TrendBasis
 
 

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from .._core.checks import plural
-from .._core.types import Floats, Ints, Notices
+from .._core import Floats, Ints, Notices, plural
 from .._geometry.projection import LocalProjection
 
 MAX_DESIGN = 250_000_000  # rows times terms

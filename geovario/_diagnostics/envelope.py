@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._core.threads import Runner
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, Runner
 from .._pairs.estimators import ESTIMATORS, per_pair
 from .._pairs.permutations import shuffled_sums, shuffles
 from .._pairs.search import PairSearch

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.types import Floats, Notices
+from .._core import Floats, Notices
 from .._pairs.estimators import ESTIMATORS, Estimator, per_pair
 from .._pairs.search import PairBatch
 from .._variography.pairing import Pairing
@@ -53,7 +53,7 @@ def _names(pairing: Pairing) -> list[str]:
 
 def _changes(pairing: Pairing, estimator: Estimator) -> Floats:
     """Gamma without each sample less gamma with it, a row for each sample."""
-    from .._pairs.kernels.shares import add_shares
+    from .._pairs.kernels.terms import add_shares
 
     search, sets = pairing.search, pairing.samples.variables()
     shape = (len(pairing.samples), search.n_cells, 2)

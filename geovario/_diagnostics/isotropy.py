@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .._fitting.reml_likelihood import ExactWhitener
 from .._models.base import Model
 from .._models.families import Nugget

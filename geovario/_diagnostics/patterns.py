@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .._data.observations import Observations
 from .._data.preprocessing import Preprocessing
 from .._data.samples import Samples

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._core.types import Floats
+from .._core import Floats
 from .._fitting.fit_data import FitData
 from .._fitting.fit_warnings import shows_structure
 from .._fitting.least_squares import fit_least_squares, parameter_space

@@ -5,14 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural
-from .._core.types import Floats, Ints
-from .._data.labels import label_at
+from .._core import Floats, Ints, plural
+from .._data.columns import label_at
 from .._data.samples import Samples
 from .._variography.metadata import VariogramMetadata
 from .findings import Finding
-from .repeats import equal_rows, place_keys
-from .suspects import Suspects
+from .suspects import Suspects, equal_rows, place_keys
 
 TOO_FEW, RELIABLE, FOR_DIRECTIONS = 50, 250, 500
 LEAST_PAIRS = 30

@@ -12,19 +12,17 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from .._core.threads import Runner, Tick
-from .._core.types import Bools, Floats, Ints
+from .._core import Bools, Floats, Ints, Runner, Tick
 from .._data.samples import Samples
 from .._geometry.neighbors import Neighbors, distances_to, nearest_others
 from .._kriging.compiled_model import CompiledModel
 from .._kriging.local_kriging import kriging_weights
-from .._kriging.sites import Sites
-from .._kriging.support import Support
+from .._kriging.sites import Sites, Support
 from .._models.base import Model
 from .._models.families import Nugget, Power
-from .repeats import equal_rows, place_keys
 
 #: The chance, aimed at, that a clean Gaussian survey has any suspect.
 FALSE_ALARM = 0.02
@@ -192,3 +190,16 @@ def _remoteness(points: Floats, gaps: Floats) -> Floats:
     radius = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     widest = max(np.quantile(radius, 0.9, method="lower"), 5 * np.quantile(gaps[known], 0.9, method="lower"))
     return np.where(known, gaps, 0.0) / (widest or np.inf)
+
+
+def equal_rows(rows: Floats) -> tuple[Ints, Ints]:
+    """The first of each set of equal rows, and each row's set."""
+    frame = pd.DataFrame(rows)
+    sets = frame.groupby(list(frame.columns), sort=False).ngroup().to_numpy()
+    return np.unique(sets, return_index=True)[1], sets
+
+
+def place_keys(samples: Samples) -> Floats:
+    """A row for each sample that is equal for those of one group at one place."""
+    groups = [] if samples.data.groups is None else [samples.data.groups]
+    return np.column_stack([*samples.data.xy, *groups])

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._core.types import Numbers
+from .._core import Numbers
 from .._models.base import Model
 from .._models.families import Bounded
 from .fit_data import FitData

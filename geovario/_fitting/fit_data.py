@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._core.types import Floats
+from .._core import Floats
 from .._geometry.distance import lag_vectors
 from .._models.base import Model
 from .._pairs.directions import sector_lags

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._core.types import Notices
+from .._core import Notices
 from .._geometry.units import length
 from .._models.base import Model
 from .fit_data import FitData

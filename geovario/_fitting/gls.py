@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import offsets
 from .._models.base import Model

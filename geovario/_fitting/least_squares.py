@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import plural
-from .._core.types import Floats
+from .._core import Floats, plural
 from .._models.base import Model
 from .fit_data import FitData
 from .optimization import least_residuals

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.types import Floats
+from .._core import Floats
 from .parameters import ParameterBounds
 
 

@@ -14,8 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._core.checks import choice, flag, number
-from .._core.types import Floats
+from .._core import Floats, choice, flag, number
 from .._models.base import Model, check_model
 from .._models.compound import Nested, Product
 from .._models.families import Bounded, Nugget, Spatial, Structure, family_class

@@ -7,9 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural
-from .._core.threads import Runner
-from .._core.types import Floats, Notices
+from .._core import Floats, Notices, Runner, plural
 from .._data.samples import Samples
 from .._geometry.neighbors import nearest_distances, nearest_others
 from .._geometry.tree import SpatialIndex

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._core.types import Floats
+from .._core import Floats
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import offsets
 from .._kriging.sequential import JITTER, Whitened

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.types import Floats
+from .._core import Floats
 from .._kriging.sequential import Whitened
 from .._models.base import Model
 from .optimization import best_apart, cube_bounds, spread_points

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._core.checks import choice
-from .._core.types import Notices
+from .._core import Notices, choice
 from .._models.base import Model
 from .._models.families import FAMILIES, Bounded, Spatial
 from .fit_data import FitData

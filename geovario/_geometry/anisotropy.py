@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .._core.types import Floats
+from .._core import Floats
 from .distance import lag_vectors
 
 

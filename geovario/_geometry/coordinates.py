@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.types import Bools, Floats, Ints
+from .._core import Bools, Floats, Ints
 
 _EPS = float(np.finfo(np.float64).eps)
 

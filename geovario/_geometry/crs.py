@@ -9,7 +9,7 @@ import numpy as np
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 
 
 class CrsInfo(NamedTuple):

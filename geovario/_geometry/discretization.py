@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 
 
 def discretize(polygons: Any, halvings: int, scale: Floats) -> tuple[Floats, Floats]:

@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .._core.memory import WIDTH
-from .._core.threads import Runner, Tick
-from .._core.types import Floats, Ints
+from .._core import WIDTH, Floats, Ints, Runner, Tick
 from .coordinates import Coordinates
 
 _CHUNK = 1 << 13

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import CRS
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .crs import full_turn
 
 MAX_CELLS = 100_000_000

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import CRS
 
-from .._core.checks import choice
-from .._core.types import Floats, Notices
+from .._core import Floats, Notices, choice
 from .coordinates import Coordinates
 from .crs import crs_info, map_scale, on_ellipsoid
 from .units import METRES, check_units

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from .._core.checks import choice, number_list
-from .._core.types import Bools, Floats, Ints
+from .._core import Bools, Floats, Ints, choice, number_list
 from .crs import check_angles, full_turn, on_ellipsoid
 from .lattice import evened, is_even
 from .metric import Metric, looks_geographic

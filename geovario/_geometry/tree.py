@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.memory import aligned
-from .._core.threads import Runner, Tick
-from .._core.types import Floats, Ints
+from .._core import LEAF, Floats, Ints, Runner, Tick, aligned
 from .coordinates import Coordinates
-from .layout import LEAF
 
 _NO_TILES = np.empty((0, 2), dtype=np.int64)
 _ROUTES_PER_TASK = 2048

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._core.checks import choice
+from .._core import choice
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "us-ft": 1200 / 3937, "mi": 1609.344}
 

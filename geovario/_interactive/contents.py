@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .._geometry.distance import azimuths, offsets
 from .._pairs.directions import Directions
 from .._pairs.search import PairBatch

@@ -18,11 +18,9 @@ from bokeh.plotting import figure
 from bokeh.resources import INLINE
 from pyproj import Transformer
 
-from .._core.checks import plural
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, plural
 from .._data.samples import Samples
-from .._geometry.lines import near_ends
-from .._geometry.projection import LocalProjection
+from .._geometry.projection import LocalProjection, near_ends
 from .._pairs.estimators import ESTIMATORS
 from .._plotting.maps import map_limits, map_shape
 from .._plotting.style import COLOURS, GREY, INK, with_units

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from pyproj import CRS, Transformer
 
-from .._core.checks import require, suggestion
-from .._core.types import Floats
+from .._core import Floats, require, suggestion
 from .._data.samples import Samples
 from .._geometry.crs import on_ellipsoid
 from .._geometry.projection import LocalProjection

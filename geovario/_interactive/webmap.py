@@ -12,7 +12,7 @@ import pandas as pd
 from branca.element import MacroElement
 from jinja2 import Template
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .._data.samples import Samples
 from .._geometry.projection import LocalProjection
 from .._geometry.units import length

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from .._core.types import Floats, Ints
-from .._data.labels import labels_at
+from .._core import Floats, Ints
+from .._data.columns import labels_at
 from .._data.samples import Samples
 from .._plotting.style import DIVERGING, HEAT
 

@@ -11,8 +11,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from .._core.checks import suggestion
-from .._core.types import Notices
+from .._core import Notices, suggestion
 from .._geometry.crs import crs_info, read_crs
 from .._geometry.units import METRES
 

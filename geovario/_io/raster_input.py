@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.threads import Runner
-from .._core.types import Bools, Notices
+from .._core import Bools, Notices, Runner
 from .._data.raster import Raster, RasterStack, is_dask
 from .._geometry.crs import read_crs
 from .._geometry.raster import RasterGeometry

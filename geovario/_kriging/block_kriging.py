@@ -10,8 +10,7 @@ import shapely
 from scipy import linalg
 from scipy.special import ndtri
 
-from .._core.threads import Tick
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, Tick
 from .._geometry.coordinates import Coordinates
 from .._geometry.discretization import discretize
 from .data import KrigingData
@@ -20,7 +19,7 @@ from .global_kriging import GlobalKriging, matmul
 from .layout import UNREACHED
 from .local_kriging import LocalKriging
 from .predictor import Predictor
-from .support import Support
+from .sites import Support
 from .targets import Targets
 
 _DRAWS = 2000

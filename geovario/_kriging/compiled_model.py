@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.memory import WIDTH, aligned
-from .._core.types import Floats
+from .._core import WIDTH, Floats, aligned
 from .._geometry.distance import lag_vectors
 from .._models.base import Model
 from .._models.compound import Nested, Product

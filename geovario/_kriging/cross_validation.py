@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._core.checks import plural
-from .._core.threads import Runner, Tick
-from .._core.types import Floats, Ints, Notices
+from .._core import Floats, Ints, Notices, Runner, Tick, plural
 from .._data.samples import Samples
 from .._models.base import Model
 from .data import KrigingData
@@ -20,7 +18,7 @@ from .layout import UNDETERMINED, UNREACHED
 from .neighborhood import Neighborhood
 from .options import check_varies
 from .predictor import Predictor
-from .support import KrigingEstimate
+from .sites import KrigingEstimate
 
 
 def hold_out(predictor: Predictor, xy: Floats, folds: Ints) -> tuple[PredictiveDistribution, Floats]:

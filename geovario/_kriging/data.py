@@ -8,15 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural
-from .._core.types import Floats, Ints, Notices
-from .._data.labels import label_at
+from .._core import Floats, Ints, Notices, plural
+from .._data.columns import label_at
 from .._data.observations import Observations
 from .._data.preprocessing import Preprocessing
 from .._data.transforms import BackTransform, apply_transform
 from .._data.trend import Trend
-from .._geometry.duplicates import find_sites
 from .._geometry.metric import Metric
+from .._geometry.neighbors import find_sites
 from .._geometry.tree import SpatialIndex
 from .sites import Sites
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from .._core.threads import Runner, Tick
-from .._core.types import Bools, Floats, Ints
+from .._core import Bools, Floats, Ints, Runner, Tick
 from .._data.transforms import BackTransform
 
 _CHUNK = 4096

@@ -8,10 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.checks import integer, plural
-from .._core.types import Column, Ints, Notices
-from .._data.columns import as_series
-from .._data.labels import label_at
+from .._core import Column, Ints, Notices, integer, plural
+from .._data.columns import as_series, label_at
 from .._data.observations import Observations
 from .._geometry.units import length
 from .data import KrigingData

@@ -17,12 +17,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._core.threads import Runner, Tick
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, Runner, Tick
 from .compiled_model import CompiledModel
 from .layout import SINGULAR, UNDETERMINED
-from .sites import Sites
-from .support import KrigingEstimate, Support
+from .sites import KrigingEstimate, Sites, Support
 
 MAX_SITES = 16_000
 _BURST = 2e10  # operations between two chances to stop

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.types import Notices
+from .._core import Notices
 from .._geometry.coordinates import Coordinates
 from .._geometry.metric import Metric
 from .._models.base import Model, check_model

@@ -8,17 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.memory import WIDTH, aligned
-from .._core.threads import Runner, Tick
-from .._core.types import Floats, Ints
+from .._core import WIDTH, Floats, Ints, Runner, Tick, aligned
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import Neighbors, NeighborSearch
 from .compiled_model import CompiledModel
 from .global_kriging import GlobalKriging
 from .layout import UNREACHED
 from .neighborhood import Neighborhood
-from .sites import Sites
-from .support import KrigingEstimate, Support
+from .sites import KrigingEstimate, Sites, Support
 
 _BURST = 2e9  # operations between two chances to stop
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
-from .._core.checks import choice, integer, number
+from .._core import choice, integer, number
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import Neighbors, NeighborSearch
 from .compiled_model import CompiledModel

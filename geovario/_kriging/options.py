@@ -8,9 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._core.checks import keywords_for, number
-from .._core.threads import Runner
-from .._core.types import Column, Labels
+from .._core import Column, Labels, Runner, keywords_for, number
 from .._data.preprocessing import Preprocessing
 from .._models.base import Model, check_model
 from .neighborhood import Neighborhood

@@ -11,13 +11,10 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural
-from .._core.threads import Runner, Tick
-from .._core.types import Floats, Ints, Notices
+from .._core import Floats, Ints, Notices, Runner, Tick, plural
 from .._data.trend_basis import NO_COVARIATES
 from .._geometry.coordinates import Coordinates
-from .._geometry.duplicates import same_place
-from .._geometry.neighbors import NeighborSearch
+from .._geometry.neighbors import NeighborSearch, same_place
 from .._geometry.tree import PairTree
 from .._geometry.units import length
 from .._models.base import Model
@@ -30,7 +27,7 @@ from .layout import SINGULAR, UNDETERMINED, UNREACHED
 from .local_kriging import LocalKriging
 from .neighborhood import Neighborhood
 from .regularization import regularizing_nugget
-from .support import KrigingEstimate, Support
+from .sites import KrigingEstimate, Support
 
 R = TypeVar("R")
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.threads import Runner
+from .._core import Runner
 from .._geometry.neighbors import NeighborSearch, nearest_distances
 from .._geometry.tree import SpatialIndex
 from .compiled_model import CompiledModel

@@ -17,9 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.memory import WIDTH, aligned
-from .._core.threads import Runner, Tick
-from .._core.types import Floats, Ints
+from .._core import WIDTH, Floats, Ints, Runner, Tick, aligned
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import offsets
 from .._geometry.neighbors import Neighbors, NeighborSearch
@@ -28,8 +26,7 @@ from .._models.base import Model
 from .compiled_model import CompiledModel
 from .local_kriging import LocalKriging, kriging_weights
 from .neighborhood import Neighborhood
-from .sites import Sites
-from .support import Support
+from .sites import Sites, Support
 
 #: Added to the diagonal, as a share of the sill, so that a smooth model with no nugget can be factorised.
 JITTER = 1e-10

@@ -8,11 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural
-from .._core.threads import Runner
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, Runner, plural
 from .._geometry.coordinates import Coordinates
-from .._geometry.duplicates import find_sites
+from .._geometry.neighbors import find_sites
 from .._geometry.tree import SpatialIndex
 from .compiled_model import CompiledModel
 from .global_kriging import CholeskyFactor, matmul

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .._core.checks import plural
-from .._core.types import Floats, Ints, Notices
+from .._core import Floats, Ints, Notices, plural
 from .._data.columns import read_covariates
 from .._data.locations import in_crs, read_locations
 

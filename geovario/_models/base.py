@@ -14,9 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.checks import choice, number
-from .._core.tables import as_html
-from .._core.types import Floats
+from .._core import Floats, as_html, choice, number
 from .._data.preprocessing import Preprocessing
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.distance import lag_vectors

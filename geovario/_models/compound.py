@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from .._core.types import Floats
+from .._core import Floats
 from .._data.preprocessing import Preprocessing
 from .._geometry.distance import lag_vectors
 from .base import FitInfo, Model

@@ -9,8 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from .._core.checks import choice, flag, number
-from .._core.types import Floats
+from .._core import Floats, choice, flag, number
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.units import check_units
 from . import shapes

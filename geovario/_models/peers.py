@@ -6,8 +6,7 @@ import functools
 import math
 from typing import Any
 
-from .._core.checks import require
-from .._core.types import Floats
+from .._core import Floats, require
 from . import families
 from .base import Model
 from .compound import Nested, Product

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._core.types import Floats
+from .._core import Floats
 
 
 def spherical(r: Floats) -> Floats:

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .directions import Directions
 from .lag_classes import LagClasses
+from .layout import Lookup
 
 MAX_CELLS = 100_000
 
@@ -55,7 +56,7 @@ class Binning:
         return None if self.directions is None else self.directions.sectors(self.rounding)
 
     @cached_property
-    def layers(self) -> list[tuple[tuple[Floats, Ints, float], Ints]]:
+    def layers(self) -> list[tuple[Lookup, Ints]]:
         """Each layer's lookup, and the cell of each of its intervals in each direction; -1 for a gap."""
         firsts = len(self.classes) * np.arange(self.n_directions, dtype=np.int64)[:, None]
         return [
@@ -70,7 +71,7 @@ class Binning:
         out = np.empty((2, offsets.shape[1] * self.n_directions + 1), dtype=np.int64)
         return np.hstack(
             [
-                out[:, : classify(offsets, self.sectors, *lookup, cells, out)].copy()
+                out[:, : classify(offsets, self.sectors, lookup, cells, out)].copy()
                 for lookup, cells in self.layers
             ]
         )

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import cosdg, sindg
 
-from .._core.checks import number, number_list
-from .._core.types import Floats, Ints, Numbers
+from .._core import Floats, Ints, Numbers, number, number_list
 from .._geometry.distance import lag_vectors
 
 MAX_DIRECTIONS = 360

@@ -11,8 +11,7 @@ from typing import Any, Final
 
 import numpy as np
 
-from .._core.checks import choice
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, choice
 
 # The terms that the pair engine can add up.
 SEMIDIFF: Final = 0

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import choice, integer, number, number_list
-from .._core.types import Floats, Ints, Numbers
+from .._core import Floats, Ints, Numbers, choice, integer, number, number_list
+from .layout import Lookup
 
 MAX_CLASSES = 10_000
 DEFAULT_CLASSES = 15
@@ -27,11 +27,8 @@ class ClassLayer:
     #: The class of each interval, or -1 for a gap.
     classes: Ints
 
-    def lookup(self) -> tuple[Floats, Ints, float]:
-        """A table for finding a distance's interval without a search, as `locate` takes it.
-
-        It is the edges; the lowest interval that each equal step of distance can fall in; and steps per unit.
-        """
+    def lookup(self) -> Lookup:
+        """A table for finding a distance's interval without a search."""
         steps = max(_GUIDE, 8 * len(self.classes))
         per_unit = steps / self.edges[-1]
         starts = np.arange(steps + 2) / per_unit * (1 - 1e-14)

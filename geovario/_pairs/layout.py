@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Final
+from typing import Final, TypeAlias
 
-from .._core.memory import WIDTH, aligned
-from .._core.types import Floats
-from .._geometry.layout import LEAF
+from .._core import LEAF, WIDTH, Floats, Ints, aligned
 
 TILE: Final = LEAF * LEAF  # pairs between two leaves
+
+#: The edges of some intervals, the lowest interval at each equal step of distance, and steps per unit.
+Lookup: TypeAlias = tuple[Floats, Ints, float]
 
 # Rows of a tile.
 DISTANCE, SQUARE, TERM, CELL, EAST, NORTH, CHOSEN = range(7)

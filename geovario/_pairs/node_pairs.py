@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.types import Bools, Floats, Ints
+from .._core import Bools, Floats, Ints
 from .._geometry.distance import offsets
 from .._geometry.tree import PairTree
 from .membership import in_sector
@@ -115,7 +115,7 @@ class NodePairs:
             for direction, (near, far) in spans.items():
                 reached = far[np.searchsorted(near, span, side="right")] >= gap
                 useful[part] |= (
-                    reached if sectors is None else reached & in_sector(sectors, direction, *heading)
+                    reached if sectors is None else reached & in_sector(sectors[direction], *heading)
                 )
         return ends[:, useful]
 

@@ -13,8 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.threads import Tick
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, Tick
 from .._geometry.distance import offsets
 from .node_pairs import NodePairs
 from .search import PairBatch, PairSearch

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._core.checks import integer
-from .._core.memory import WIDTH, aligned
-from .._core.types import Floats, Ints
+from .._core import WIDTH, Floats, Ints, aligned, integer
 from .search import PairBatch, PairSearch
 
 MAX_PERMUTATIONS = 99_999
@@ -22,7 +20,7 @@ def set_sums(search: PairSearch, sets: Floats, term: int) -> Floats:
 
     With ``SEMIDIFF`` the squared semidifference is summed.
     """
-    from .kernels.permutations import add_sets
+    from .kernels.terms import add_sets
 
     places, fields, count = sets.shape
     width = count + -count % WIDTH

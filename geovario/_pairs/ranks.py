@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .binning import Binning
 from .lag_classes import MAX_CLASSES, LagClasses
 from .search import PairBatch, PairSearch, PairStream

@@ -10,8 +10,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from .._core.threads import Runner, Tick
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, Runner, Tick
 from .._geometry.tree import PairTree
 from .binning import Binning
 from .estimators import SEMIDIFF, per_pair
@@ -121,7 +120,7 @@ class PairSearch:
         coords, ellipsoid = self._slots, self.tree.coords.ellipsoid
         sectors, layers = self.binning.sectors, self.binning.layers
 
-        boxes = self.tree.boxes[self.tree.nodes[:, 3] == 1]
+        boxes, extra = self.tree.boxes[self.tree.nodes[:, 3] == 1], term or None
 
         def work(part: slice, tick: Tick) -> Floats:
             totals, tile = np.zeros((self.n_cells, 5)), new_tile()
@@ -129,17 +128,7 @@ class PairSearch:
                 for lookup, cells in layers:
                     out = np.zeros((cells.size, 5))
                     add_tiles(
-                        coords,
-                        boxes,
-                        tiles,
-                        ellipsoid,
-                        sectors,
-                        *lookup,
-                        first,
-                        second,
-                        term or None,
-                        tile,
-                        out,
+                        coords, boxes, tiles, ellipsoid, sectors, lookup, first, second, extra, tile, out
                     )
                     totals[cells[cells >= 0]] += out[cells.ravel() >= 0]
             # The kernel sums whole squared differences, and their squares.
@@ -168,7 +157,7 @@ class PairSearch:
                     rest = tiles
                     while len(rest):
                         done, found = list_tiles(
-                            coords, rest, ellipsoid, sectors, *lookup, cells, rows, tile, numbers, distances
+                            coords, rest, ellipsoid, sectors, lookup, cells, rows, tile, numbers, distances
                         )
                         rest = rest[done:]
                         tick(0)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.types import Bools, Floats, Ints
+from .._core import Bools, Floats, Ints
 from .search import PairBatch, PairSearch
 
 

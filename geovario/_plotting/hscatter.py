@@ -7,9 +7,9 @@ import math
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._core.checks import plural
+from .._core import plural
 from .._data.samples import Samples
-from .._variography.hscatter import ScatterPanel
+from .._variography.panels import ScatterPanel
 from .maps import dot_size
 from .style import COLOURS, GREY, figure_digits, new_figure, plain, tidy, titled
 

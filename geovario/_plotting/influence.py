@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from .._core.checks import plural
-from .._core.types import Floats
-from .._data.labels import label_at
+from .._core import Floats, plural
+from .._data.columns import label_at
 from .._data.samples import Samples
 from .._geometry.projection import LocalProjection
 from .maps import dot_size, frame_map, map_shape, scatter

@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .._geometry.crs import crs_info
-from .._geometry.lines import near_ends
-from .._geometry.projection import LocalProjection
+from .._geometry.projection import LocalProjection, near_ends
 from .style import DIVERGING, GREY
 
 _UNIT_NAMES = {"metre": "m", "foot": "ft", "US survey foot": "us-ft", "degree": "°"}

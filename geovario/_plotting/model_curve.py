@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._core.types import Floats
+from .._core import Floats
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.distance import lag_vectors
 

@@ -12,8 +12,7 @@ from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from .._core.checks import plural
-from .._core.types import Floats
+from .._core import Floats, plural
 from .._data.samples import Samples
 from .._geometry.projection import LocalProjection
 from .._pairs.estimators import ESTIMATORS

@@ -8,9 +8,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.patheffects import withStroke
 
-from .._core.checks import plural
-from .._core.types import Floats
-from .._data.labels import label_at
+from .._core import Floats, plural
+from .._data.columns import label_at
 from .._geometry.projection import LocalProjection
 from .._geometry.units import length
 from .._variography.pairing import ClassSelection

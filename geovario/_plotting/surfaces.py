@@ -12,7 +12,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.path import Path
 
-from .._core.types import Floats
+from .._core import Floats
 from .._geometry.crs import full_turn
 from .._geometry.lattice import find_lattice
 from .._geometry.projection import LocalProjection

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.tri import Triangulation
 
-from .._core.types import Floats
+from .._core import Floats
 from .._geometry.projection import LocalProjection
 from .maps import dot_size, frame_map, map_residuals, map_shape, scatter
 from .style import axes_or_new, figure_digits, new_figure, plain, titled

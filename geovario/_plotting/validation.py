@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtri
 
-from .._core.types import Floats
+from .._core import Floats
 from .._geometry.projection import LocalProjection
 from .maps import dot_size, map_residuals, scatter
 from .style import COLOURS, INK, axes_or_new, figure_digits, new_figure, plain, tidy, titled

@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from .._core.types import Floats
+from .._core import Floats
 from .._pairs.directions import sector_lags
 from .._pairs.estimators import ESTIMATORS
 from .._variography.metadata import VariogramMetadata

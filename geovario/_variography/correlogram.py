@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._core.types import Floats
+from .._core import Floats
 from .._pairs.estimators import EUCLIDEAN, PRODUCT
 from .._pairs.permutations import set_sums, shuffled_sums, shuffles
 from .pairing import Pairing

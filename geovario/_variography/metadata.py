@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural
+from .._core import plural
 from .._data.preprocessing import Preprocessing
 from .._pairs.directions import Directions
 from .pairing import Pairing

@@ -6,9 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._core.checks import flag, integer, keywords_for
-from .._core.threads import Runner
-from .._core.types import Column
+from .._core import Column, Runner, flag, integer, keywords_for
 from .._data.preprocessing import Preprocessing
 from .._geometry.metric import check_metric_options
 from .._pairs.directions import Directions

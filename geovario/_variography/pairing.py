@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .._core.checks import integer
-from .._core.threads import Runner
-from .._core.types import Floats, Ints, Numbers
-from .._data.labels import labels_at
+from .._core import Floats, Ints, Numbers, Runner, integer
+from .._data.columns import labels_at
 from .._data.samples import Samples
 from .._geometry.distance import azimuths, offsets
-from .._geometry.lines import near_ends
 from .._geometry.neighbors import nearest_distances
+from .._geometry.projection import near_ends
 from .._geometry.tree import SpatialIndex
 from .._geometry.units import length
 from .._pairs.binning import Binning

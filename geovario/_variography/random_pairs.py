@@ -10,8 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from .._core.checks import plural
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, plural
 from .._data.samples import Samples
 from .._geometry.distance import offsets
 from .._pairs.directions import Directions

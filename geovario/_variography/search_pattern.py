@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints
 from .._data.samples import Samples
 from .._geometry.distance import offsets
 from .._geometry.projection import LocalProjection

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._core.checks import number
-from .._core.types import Floats, Ints
+from .._core import Floats, Ints, number
 from .._geometry.distance import offsets
 from .._pairs.search import PairBatch, PairSearch
 

@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._core.types import Floats, Ints
-from .._data.columns import as_numbers, by_label
-from .._data.labels import labels_at
+from .._core import Floats, Ints
+from .._data.columns import as_numbers, by_label, labels_at
 from .._pairs.binning import Binning
 from .._pairs.estimators import ESTIMATORS, PRODUCT, SEMIDIFF, per_pair
 from .._pairs.ranks import median_differences

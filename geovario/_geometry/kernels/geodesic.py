@@ -12,8 +12,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..._core import WIDTH, Floats
 from ..._core.jit import inline, kernel, step
-from ..._core.memory import WIDTH
 from ..._core.simd import (
     Lanes,
     add_product,
@@ -29,7 +29,6 @@ from ..._core.simd import (
     store,
     where,
 )
-from ..._core.types import Floats
 
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
 #: The semi-major and semi-minor axes.

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core import LEAF, WIDTH, Floats, Ints
 from ..._core.jit import inline, kernel, step
-from ..._core.memory import WIDTH
 from ..._core.simd import bits, first_bit, lane, load, spread, store, where
-from ..._core.types import Floats, Ints
-from ..layout import LEAF
 
 
 @kernel

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core import LEAF, Floats, Ints
 from ..._core.jit import ZERO, inline, kernel, step
-from ..._core.types import Floats, Ints
-from ..layout import LEAF
 
 
 @inline

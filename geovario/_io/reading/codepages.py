@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from ..._core.checks import require
+from ..._core import require
 
 # The letters beyond ASCII of the languages that each page serves.
 _WESTERN = ["äöüßé", "àâçéèêëîïôœùûü", "áéíóúüñ", "áàâãçéêíóôõú", "àèéìòù", "àçéèíïóòúü", "æøåé", "åäöéšž"]

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._core.checks import plural
-from ..._core.types import Ints
+from ..._core import Ints, plural
 from . import missing
 from .axes import Pair
 from .numerals import Numeral, is_padded, numeral

@@ -13,7 +13,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from ..._core.types import Bools, Ints
+from ..._core import Bools, Ints
 from . import ragged
 from .columns import is_identifier
 from .dialect import Dialect, find_dialect

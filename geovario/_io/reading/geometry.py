@@ -12,8 +12,7 @@ import pandas as pd
 import pyproj
 import shapely
 
-from ..._core.checks import plural
-from ..._core.types import Bools, Floats
+from ..._core import Bools, Floats, plural
 from .axes import Pair, axis_of, is_wkt_name
 from .coordinates import read_pair, split_parts
 from .missing import is_code

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..._core.checks import require
+from ..._core import require
 from . import axes, missing
 from .geometry import check_range, locate, note_absent
 from .options import ReadOptions

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._core.checks import plural
+from ..._core import plural
 from .numerals import numeral
 from .options import Codes, ReadOptions
 from .table import column

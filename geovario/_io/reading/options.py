@@ -9,7 +9,7 @@ from typing import Any
 
 import pyproj
 
-from ..._core.checks import choice, integer
+from ..._core import choice, integer
 
 #: The separator that stands for any run of spaces and tabs.
 SPACES = " "

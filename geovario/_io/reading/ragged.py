@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._core.checks import plural
+from ..._core import plural
 from .dialect import Dialect, records
 from .layout import Row
 from .options import SPACES, ReadOptions

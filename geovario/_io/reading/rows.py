@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 
-from ..._core.checks import plural
+from ..._core import plural
 from .numerals import numeral
 from .options import ReadOptions
 from .table import Table, listed, tidy

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Literal
 
-from ..._core.checks import suggestion
+from ..._core import suggestion
 
 Kind = Literal["text", "xlsx", "xls", "parquet", "feather", "gis"]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..._core.checks import suggestion
+from ..._core import suggestion
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
 _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2007: " ", 0x200B: None, 0xFEFF: None, 0x200E: None, 0x200F: None}

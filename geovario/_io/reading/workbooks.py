@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, Protocol
 
-from ..._core.checks import require
+from ..._core import require
 from .source import FileSource
 
 

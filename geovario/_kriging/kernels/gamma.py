@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..._core import Floats
 from ..._core.jit import inline, kernel, step
-from ..._core.types import Floats
 from ..._models import shapes
 from ..layout import CELL_BITS, CIRCULAR, GAMMA, JOIN, OCTAVES, SQUARED, STRETCHED, TABLE
 

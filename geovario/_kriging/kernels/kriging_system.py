@@ -9,10 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numba.extending import get_cython_function_address
 
+from ..._core import WIDTH, Floats, Ints
 from ..._core.jit import inline, kernel, step
-from ..._core.memory import WIDTH
 from ..._core.simd import lane, load, ramp, spread, store, where
-from ..._core.types import Floats, Ints
 from ..layout import GAMMA, SINGULAR, UNDETERMINED, UNREACHED
 from .gamma import PackedModel, evaluate, to_target
 

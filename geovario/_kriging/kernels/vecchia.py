@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core import WIDTH, Floats, Ints
 from ..._core.jit import kernel
-from ..._core.memory import WIDTH
 from ..._core.simd import load, store
-from ..._core.types import Floats, Ints
 
 
 @kernel

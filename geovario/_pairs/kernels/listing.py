@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core import LEAF, Floats, Ints
 from ..._core.jit import ZERO, kernel, step
 from ..._core.simd import first_bit
-from ..._core.types import Floats, Ints
 from ..._geometry.kernels.geodesic import Ellipsoid
-from ..._geometry.layout import LEAF
-from ..layout import DISTANCE, TILE
+from ..layout import DISTANCE, TILE, Lookup
 from .rules import locate
 from .tiles import fill, members, select_sector
 
@@ -48,9 +47,7 @@ def list_tiles(
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
     sectors: Floats | None,
-    edges: Floats,
-    guide: Ints,
-    per_unit: float,
+    lookup: Lookup,
     cells: Ints,
     rows: Ints,
     tile: Floats,
@@ -62,7 +59,7 @@ def list_tiles(
     ``cells`` numbers the sectors by intervals, with -1 for a gap between classes. Returns how many
     tiles and how many pairs were done.
     """
-    found = ZERO
+    found, edges = ZERO, lookup[0]
     for t in range(tiles.shape[0]):
         if found + TILE * cells.shape[0] > distances.shape[0]:
             return t, found
@@ -74,8 +71,8 @@ def list_tiles(
                 row, near, far = select_sector(tile, extent, sectors, sector)
             if near > edges[-1] or far <= edges[0]:
                 continue
-            last = cells.shape[1] - 1 if far > edges[-1] else locate(far, edges, guide, per_unit)
-            first = locate(near, edges, guide, per_unit)
+            last = cells.shape[1] - 1 if far > edges[-1] else locate(far, lookup)
+            first = locate(near, lookup)
             if last - first < _PASSES:
                 for interval in range(first, last + 1):
                     if cells[sector, interval] >= 0:
@@ -88,7 +85,7 @@ def list_tiles(
             listed = _list_between(tile, row, bounds, rows, a, b, numbers, distances, found)
             for slot in range(before, listed):
                 source, target = np.uint64(slot), np.uint64(found)
-                cell = cells[sector, np.uint64(locate(distances[source], edges, guide, per_unit))]
+                cell = cells[sector, np.uint64(locate(distances[source], lookup))]
                 if cell >= 0:
                     numbers[0, target], numbers[1, target] = numbers[0, source], numbers[1, source]
                     numbers[2, target], distances[target] = cell, distances[source]

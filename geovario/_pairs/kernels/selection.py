@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core import Floats, Ints
 from ..._core.jit import inline, kernel
-from ..._core.types import Floats, Ints
 
 
 @inline

@@ -7,14 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..._core import LEAF, WIDTH, Floats, Ints
 from ..._core.jit import ZERO, inline, kernel, step
-from ..._core.memory import WIDTH
 from ..._core.simd import Lanes, add_product, count, first_bit, load, spread, store, total, where
-from ..._core.types import Floats, Ints
 from ..._geometry.kernels.geodesic import Ellipsoid
 from ..._geometry.kernels.tree import box_distances
-from ..._geometry.layout import LEAF
-from ..layout import CELL, DISTANCE, SQUARE, TERM, TILE
+from ..layout import CELL, DISTANCE, SQUARE, TERM, TILE, Lookup
 from .rules import in_class, locate, pair_term
 from .tiles import fill, members, nearby, select_sector
 
@@ -77,25 +75,21 @@ def _add_four(
     coords: Floats,
     values: Floats,
     other: Floats | None,
-    a: int,
-    b: int,
+    leaves: tuple[int, int],
     ellipsoid: Ellipsoid | None,
     term: int | None,
     tile: Floats,
     row: int,
     missing: int,
-    edges: Floats,
-    first: int,
-    classes: int,
+    run: tuple[Floats, int, int, int],
     out: Floats,
-    cell: int,
 ) -> None:
     """Add up to four neighbouring classes in one pass, with their sums in registers.
 
     What the tile is still missing is filled in a little ahead of the sums, which the processor then does
-    while it works on the square roots.
+    while it works on the square roots. ``run`` is the edges, the first class, how many, and their first cell.
     """
-    zero = spread(0.0)
+    (a, b), (edges, first, classes, cell), zero = leaves, run, spread(0.0)
     s0 = s1 = s2 = s3 = (ZERO, zero, zero, zero, zero)
     for slot in range(-_AHEAD if missing else 0, LEAF):
         if missing and slot + _AHEAD < LEAF:
@@ -126,20 +120,18 @@ def _add_by_pair(
     term: int | None,
     tile: Floats,
     row: int,
-    edges: Floats,
-    guide: Ints,
-    per_unit: float,
+    lookup: Lookup,
     out: Floats,
     cell: int,
 ) -> None:
     # Finding every pair's class first lets the processor see early which sums touch the same memory.
-    found = 0
+    found, edges = 0, lookup[0]
     for start in range(0, TILE, 64):
         word = members(tile, row, start, edges[0], edges[-1])
         while word:
             k = start + first_bit(word)
             word &= word - 1
-            interval = locate(tile[np.uint64(row), np.uint64(k)], edges, guide, per_unit)
+            interval = locate(tile[np.uint64(row), np.uint64(k)], lookup)
             tile[CELL, np.uint64(found)] = (cell + interval) * TILE + k
             found += 1
     for pair in range(found):
@@ -168,14 +160,15 @@ def _reach(boxes: Floats, a: int, b: int, ellipsoid: Ellipsoid | None) -> tuple[
 
 
 @inline
-def _classes(near: float, far: float, edges: Floats, guide: Ints, per_unit: float) -> tuple[int, int, bool]:
+def _classes(near: float, far: float, lookup: Lookup) -> tuple[int, int, bool]:
     """The run of intervals between two distances, and whether it is short enough for vector passes."""
+    edges = lookup[0]
     if near > edges[-1] or far <= edges[0]:
         return 0, 0, True
-    first = locate(near, edges, guide, per_unit)
+    first = locate(near, lookup)
     if far > edges[-1]:
         return first, edges.shape[0] - 1, edges.shape[0] - 1 - first <= _MOST_CLASSES // 2
-    last = locate(far, edges, guide, per_unit)
+    last = locate(far, lookup)
     return first, last + 1, last - first < _MOST_CLASSES
 
 
@@ -186,9 +179,7 @@ def add_tiles(
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
     sectors: Floats | None,
-    edges: Floats,
-    guide: Ints,
-    per_unit: float,
+    lookup: Lookup,
     values: Floats,
     other: Floats | None,
     term: int | None,
@@ -196,13 +187,13 @@ def add_tiles(
     out: Floats,
 ) -> None:
     """Add to each row of ``out``, sector by interval, the five totals of `Running`."""
-    intervals = edges.shape[0] - 1
+    intervals = lookup[0].shape[0] - 1
     for t in range(tiles.shape[0]):
         a, b = tiles[t, 0], tiles[t, 1]
         row, missing = ZERO + DISTANCE, ZERO + _VALUES
         if sectors is None:
             near, far = _reach(boxes, a, b, ellipsoid)
-            if a != b and far < np.inf and _classes(near, far, edges, guide, per_unit)[2]:
+            if a != b and far < np.inf and _classes(near, far, lookup)[2]:
                 missing = _EVERYTHING
         if missing != _EVERYTHING:
             extent = fill(coords, a, b, ellipsoid, sectors, tile)
@@ -210,30 +201,15 @@ def add_tiles(
         for sector in range(out.shape[0] // intervals):
             if sectors is not None:
                 row, near, far = select_sector(tile, extent, sectors, sector)
-            first, stop, few = _classes(near, far, edges, guide, per_unit)
+            first, stop, few = _classes(near, far, lookup)
             cell = sector * intervals
             if not few:
                 for slot in range(LEAF if missing else 0):
                     _fill_differences(values, other, a * LEAF + slot, b * LEAF, term, tile, slot * LEAF)
-                _add_by_pair(term, tile, row, edges, guide, per_unit, out, cell)
+                _add_by_pair(term, tile, row, lookup, out, cell)
                 missing = _NOTHING
                 continue
             for start in range(first, stop, 4):
-                _add_four(
-                    coords,
-                    values,
-                    other,
-                    a,
-                    b,
-                    ellipsoid,
-                    term,
-                    tile,
-                    row,
-                    missing,
-                    edges,
-                    start,
-                    stop - start,
-                    out,
-                    cell,
-                )
+                run = lookup[0], start, stop - start, cell
+                _add_four(coords, values, other, (a, b), ellipsoid, term, tile, row, missing, run, out)
                 missing = _NOTHING

@@ -8,14 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core import LEAF, WIDTH, Floats
 from ..._core.jit import inline, step
-from ..._core.memory import WIDTH
 from ..._core.simd import Lanes, bits, highest, least, load, lowest, most, spread, store, where
-from ..._core.types import Floats
 from ..._geometry.kernels.geodesic import Ellipsoid, heading, regional, repeated, separation, vector
-from ..._geometry.layout import LEAF
 from ..layout import CHOSEN, DISTANCE, EAST, NORTH, TILE
-from .rules import in_class, in_sector
+from .rules import in_class, in_sector, sector_row
 
 #: The least and greatest distance, east offset and north offset in a tile.
 Extent = tuple[float, float, float, float, float, float]
@@ -72,8 +70,7 @@ def fill(
 @step
 def select_sector(tile: Floats, extent: Extent, sectors: Floats, sector: int) -> tuple[int, float, float]:
     """The tile's row that holds the distances of one sector's pairs, and their least and greatest."""
-    ux, uy, sin, cos = sectors[sector, 0], sectors[sector, 1], sectors[sector, 2], sectors[sector, 3]
-    band, rounding = sectors[sector, 4], sectors[sector, 5]
+    ux, uy, sin, cos, band, rounding = row = sector_row(sectors, sector)
 
     # Most tiles lie wholly inside or outside a sector, and the box around their offsets shows it.
     x, wide = 0.5 * (extent[3] + extent[2]), 0.5 * (extent[3] - extent[2])
@@ -88,7 +85,7 @@ def select_sector(tile: Floats, extent: Extent, sectors: Floats, sector: int) ->
 
     near, far = spread(np.inf), spread(-np.inf)
     for k in range(0, TILE, WIDTH):
-        inside = in_sector(sectors, sector, load(tile, EAST, k), load(tile, NORTH, k), 0.0)
+        inside = in_sector(row, load(tile, EAST, k), load(tile, NORTH, k), 0.0)
         distance = where(inside, load(tile, DISTANCE, k), np.nan)
         store(tile, CHOSEN, k, distance)
         near, far = least(distance, near), most(distance, far)

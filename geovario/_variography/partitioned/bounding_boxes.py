@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.types import Bools, Floats, Ints
+from ..._core import Bools, Floats, Ints
 from ..._geometry.coordinates import Coordinates
 
 _STEPS = 16  # along each axis

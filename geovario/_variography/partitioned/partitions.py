@@ -13,8 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
-from ..._core.checks import require
-from ..._core.threads import Runner, Tick
+from ..._core import Runner, Tick, require
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from ..._core.checks import require
-from ..._core.types import Column, Floats, Ints
+from ..._core import Column, Floats, Ints, require
 from ..._data.columns import by_label
 from ..._data.locations import check_frame
 from ..._data.observations import Observations

@@ -1,4 +1,4 @@
-"""The whole data's size, metric and extent, from facts about its partitions."""
+"""The whole data's size, metric, extent and trend, from facts about its partitions."""
 
 from __future__ import annotations
 
@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from ..._core.types import Floats, Ints
+from ..._core import Floats, Ints
+from ..._data.columns import read_covariates
+from ..._data.preprocessing import Preprocessing
 from ..._data.row_report import RowReport
+from ..._data.trend import Trend, TrendFactor
+from ..._data.trend_basis import Covariate, TrendBasis
 from ..._geometry.coordinates import Coordinates
 from ..._geometry.crs import CrsInfo, crs_info, map_scale
 from ..._geometry.metric import Metric
+from ..._geometry.projection import LocalProjection
 from .partitions import Partitions
 from .reading import PartitionRows, PartitionSummary, outermost
 
@@ -132,3 +137,46 @@ def _nearest(point: Floats, rows: PartitionRows) -> Floats:
 def _flat_corners(metric: Metric, enu_basis: Floats, rows: PartitionRows) -> Floats:
     flat = metric.coords(rows.xy).flatten(enu_basis)
     return np.column_stack([flat.min(axis=1), flat.max(axis=1)])
+
+
+def fit_partitioned_trend(summary: FrameSummary, preprocessing: Preprocessing) -> Trend:
+    basis, level = _basis(summary, preprocessing), summary.ranges[1]
+    first, *others = summary.partitions.each(_factor, basis, level, label="Fitting the trend")
+    return Trend.fit(basis, sum(others, first), level, np.abs(summary.ranges).max(axis=0))
+
+
+def detrended(trend: Trend | None, rows: PartitionRows) -> Floats:
+    if trend is None:
+        return rows.fields
+    return trend.residuals(trend.basis.matrix(rows.xy, rows.covariates), rows.fields)
+
+
+def least_residual(trend: Trend, rows: PartitionRows) -> float:
+    return float(detrended(trend, rows).min())
+
+
+def _basis(summary: FrameSummary, preprocessing: Preprocessing) -> TrendBasis:
+    """Polynomials span the same space on any axes, so a sketch of the locations sets their basis."""
+    xy = summary.sketch
+    basis = TrendBasis.over(summary.crs, xy, preprocessing.trend)
+    if basis.projection.kind == "plane":
+        # A plane that touches the ground elsewhere would span another.
+        projection = LocalProjection(summary.crs, "plane", enu_basis=summary.enu_basis)
+        basis = replace(
+            TrendBasis.over(None, projection.smooth(xy), preprocessing.trend), projection=projection
+        )
+    examples = zip(*(summary.examples for summary in summary.summaries), strict=True)
+    return replace(basis, covariates=tuple(_covariate(list(parts), len(summary)) for parts in examples))
+
+
+def _covariate(examples: list[pd.Series], n_rows: int) -> Covariate:
+    series = pd.concat(examples).drop_duplicates()
+    if any(isinstance(part.dtype, pd.CategoricalDtype) for part in examples):
+        return Covariate.describe(series.astype("category"))
+    # Whether text names classes depends on how often it repeats.
+    repeated = series.iloc[np.arange(min(n_rows, 2 * len(series))) % len(series)]
+    return Covariate.describe(read_covariates(repeated.to_frame(), (series.name,)).iloc[:, 0])
+
+
+def _factor(basis: TrendBasis, level: Floats, rows: PartitionRows) -> TrendFactor:
+    return TrendFactor.of(basis.matrix(rows.xy, rows.covariates), rows.fields - level[:, None])

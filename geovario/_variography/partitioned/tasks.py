@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.threads import Runner
-from ..._core.types import Floats, Ints, Notices
+from ..._core import Floats, Ints, Notices, Runner
 from ..._data.trend import Trend
 from ..._geometry.coordinates import Coordinates
 from ..._geometry.metric import Metric
@@ -23,8 +22,7 @@ from ..._pairs.search import ClassSums, PairSearch
 from .bounding_boxes import BoundingBoxes, overlapping
 from .partitions import Graph
 from .reading import PartitionRows
-from .summary import FrameSummary
-from .trend import detrended
+from .summary import FrameSummary, detrended
 
 MAX_NEIGHBOURS = 200_000
 

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ..._core.types import Column, Floats, Ints, Notices
+from ..._core import Column, Floats, Ints, Notices
 from ..._data.samples import check_spread
 from ..._geometry.coordinates import Coordinates
 from ..._geometry.units import length
@@ -22,9 +22,8 @@ from ..tables import check_table_size, gamma_table, stack_groups
 from .bounding_boxes import BoundingBoxes
 from .partitions import Partitions
 from .reading import PartitionReader
-from .summary import FrameSummary
+from .summary import FrameSummary, fit_partitioned_trend, least_residual
 from .tasks import Moments, PairingPlan, add_up, bounding_boxes
-from .trend import fit_partitioned_trend, least_residual
 
 _IN_MEMORY = "bring some rows into memory with ddf.sample(frac=0.01).compute()"
 

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..._core.threads import Runner, Tick
-from ..._core.types import Floats, Ints
+from ..._core import Floats, Ints, Runner, Tick
 
 _EPS = float(np.finfo(np.float64).eps)
 #: Numbers of each power in a task, which keeps its work in the cache.

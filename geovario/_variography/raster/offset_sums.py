@@ -8,9 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.memory import WIDTH
-from ..._core.threads import Runner, Tick
-from ..._core.types import Bools, Floats, Ints
+from ..._core import WIDTH, Bools, Floats, Ints, Runner, Tick
 from ..._geometry.raster import Window
 from ..._pairs.binning import Binning
 from ..._pairs.estimators import PRODUCT, SEMIDIFF

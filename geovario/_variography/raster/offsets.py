@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.types import Floats, Ints
+from ..._core import Floats, Ints
 from ..._geometry.crs import crs_info
 from ..._geometry.distance import offsets
 from ..._geometry.lattice import evened, is_even

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.threads import Runner
-from ..._core.types import Bools, Floats, Ints
+from ..._core import Bools, Floats, Ints, Runner
 from ..._data.raster import Job, RasterStack
 from ..._data.transforms import score_table
 from ..._data.trend import Trend, TrendFactor

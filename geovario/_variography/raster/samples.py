@@ -9,8 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..._core.checks import plural
-from ..._core.types import Bools, Floats, Ints, Notices
+from ..._core import Bools, Floats, Ints, Notices, plural
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
 from ..._data.raster import Raster, RasterStack, is_dask

@@ -9,8 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._core.threads import Runner
-from ..._core.types import Floats, Ints
+from ..._core import Floats, Ints, Runner
 from ..._data.raster import SLAB, Job
 from ..._geometry.metric import Metric
 from ..._geometry.raster import RasterGeometry, Window

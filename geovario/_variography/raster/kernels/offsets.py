@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._core import WIDTH, Bools, Floats, Ints
 from ...._core.jit import kernel
-from ...._core.memory import WIDTH
 from ...._core.simd import load, spread, total, where
-from ...._core.types import Bools, Floats, Ints
 from ...._pairs.kernels.rules import pair_term
 
 

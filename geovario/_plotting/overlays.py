@@ -1,14 +1,15 @@
-"""A sample variogram over the band of shuffled values."""
+"""A sample variogram with something laid over it: the band of shuffled values, or a diagnosis."""
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import replace
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from .._variography.metadata import VariogramMetadata
-from .style import GREY, INK, axes_or_new
+from .style import GREY, INK, axes_or_new, plain
 from .variogram import plot_classes, series
 
 
@@ -32,3 +33,13 @@ def plot_envelope(
         look = {"markersize": 10, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 0.7}
         ax.plot(outside["distance"], outside["gamma"], "o", label="outside the band", **look)  # type: ignore[arg-type]
     return plot_classes(table, replace(metadata, notes=(*metadata.notes, verdict)), [], False, ax)
+
+
+def plot_diagnosis(
+    table: pd.DataFrame, metadata: VariogramMetadata, findings: pd.DataFrame, ax: Axes | None
+) -> Axes:
+    ax = axes_or_new(ax, 10.5, 4.8)
+    notes = [textwrap.fill(f"{row.level.capitalize()}. {row.finding}", 52) for row in findings.itertuples()]
+    text = plain("\n\n".join(notes) or "No findings.")
+    ax.text(1.03, 1, text, transform=ax.transAxes, va="top", fontsize=8.5, color=INK)
+    return plot_classes(table, metadata, [], None, ax)

@@ -1,13 +1,12 @@
-"""Class sums for many sets of values on the same pairs, eight sets at a time."""
+"""Sums of an estimator's term over listed pairs: for many sets of values at once, or by sample."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..._core import WIDTH, Floats, Ints
 from ..._core.jit import kernel
-from ..._core.memory import WIDTH
 from ..._core.simd import load, store
-from ..._core.types import Floats, Ints
 from ..estimators import EUCLIDEAN
 from .rules import pair_term
 
@@ -34,3 +33,17 @@ def add_sets(left: Ints, right: Ints, cell: Ints, values: Floats, term: int, out
                     found += change * change
                 found = np.sqrt(found)
             store(out, c, s, load(out, c, s) + found)
+
+
+@kernel
+def add_shares(
+    left: Ints, right: Ints, cell: Ints, first: Floats, second: Floats, term: int, out: Floats
+) -> None:
+    """Add each pair to (count, sum) at both its ends. ``out`` is indexed by place and cell."""
+    for k in range(left.shape[0]):
+        i, j, c = np.uint32(left[k]), np.uint32(right[k]), np.uint32(cell[k])
+        found = pair_term(term, first[i], first[j], second[i] - second[j])
+        out[i, c, 0] += 1.0
+        out[i, c, 1] += found
+        out[j, c, 0] += 1.0
+        out[j, c, 1] += found

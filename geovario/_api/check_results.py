@@ -1,0 +1,124 @@
+"""What the checks of a sample variogram return: an envelope, a diagnosis and the linked view."""
+
+from __future__ import annotations
+
+import html
+import os
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .._core import plural
+from .result import LagResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Envelope(LagResult):
+    """A sample variogram beside the band that values with no spatial structure would give.
+
+    Its ``table`` has each class's ``gamma``, the shuffles' median ``expected``, the band's ``low`` and
+    ``high``, and whether gamma is ``outside`` it. The band holds for all the classes at once, so some class
+    is outside just when ``p_value`` is at most one minus the level.
+    """
+
+    #: The chance that values with no spatial structure stray as far from the middle, in any class.
+    p_value: float
+    _level: float
+    _permutations: int
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the sample variogram over the band, with rings on the classes that leave it."""
+        from .._plotting.overlays import plot_envelope
+
+        return plot_envelope(self._table, self._metadata, self._level, self._verdict(), ax)
+
+    def _verdict(self) -> str:
+        return f"global p = {self.p_value:.3g} from {plural(self._permutations, 'shuffle')}"
+
+    def _summary(self) -> tuple[str, list[str]]:
+        facts = [self._verdict(), f"{100 * self._level:g}% band", *self._metadata.facts()]
+        return f"Shuffle envelope of {self._metadata.name}", facts
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(LagResult):
+    """What a sample variogram says about its data, in plain words.
+
+    Its ``table`` has a row for each finding, warnings first: ``check`` (a fixed name), ``level``
+    (``"warning"`` or ``"note"``), ``finding``, ``evidence`` and ``next_step``. A check that finds nothing has
+    no row.
+    """
+
+    _classes: pd.DataFrame
+    #: Which checks could not be made, and why.
+    _skipped: tuple[str, ...]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the sample variogram with the findings listed beside it."""
+        from .._plotting.overlays import plot_diagnosis
+
+        return plot_diagnosis(self._classes, self._metadata, self._table, ax)
+
+    def _summary(self) -> tuple[str, list[str]]:
+        nothing = ["no findings"] * self._table.empty
+        return f"Diagnosis of {self._metadata.name}", [*nothing, *self._metadata.facts(), *self._skipped]
+
+    # The usual reprs would cut the sentences short.
+    def __repr__(self) -> str:
+        title, facts = self._summary()
+        lines = [title, "; ".join(facts)]
+        for row in self._table.itertuples():
+            lines += ["", f"{row.level.capitalize()} ({row.check}): {row.finding}"]
+            for text in (row.evidence, f"Next: {row.next_step}"):
+                lines += textwrap.wrap(text, 100, initial_indent="  ", subsequent_indent="  ")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, cells: list[str]) -> str:
+            inner = (
+                f'<{tag} style="text-align:left;vertical-align:top">{html.escape(c)}</{tag}>' for c in cells
+            )
+            return f"<tr>{''.join(inner)}</tr>"
+
+        title, facts = self._summary()
+        body = "".join(line("td", list(row)) for row in self._table.to_numpy())
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><strong>{html.escape(title)}</strong><br>'
+            f'{html.escape("; ".join(facts))}<table class="dataframe">'
+            f"<thead>{line('th', list(self._table.columns))}</thead><tbody>{body}</tbody></table></div>"
+        )
+
+
+_HEIGHT = 1080
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspector:
+    """A page that links the variogram, the cloud, the histogram and the map. It shows in a notebook."""
+
+    _html: str
+    _about: str
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the page as one HTML file that works offline, and return its path."""
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f'path must be a file name such as "page.html", not {path!r}.')
+        target = Path(path).expanduser()
+        target.write_text(self._html, encoding="utf-8")
+        return target
+
+    def __repr__(self) -> str:
+        return f'<Inspector of {self._about}. Show it in a notebook, or use .save("page.html")>'
+
+    def _repr_html_(self) -> str:
+        # A frame of its own needs no notebook extension, and keeps the notebook's MathJax off users' text.
+        return (
+            f'<iframe title="Variogram inspector" srcdoc="{html.escape(self._html)}" '
+            f'style="width:100%;height:{_HEIGHT}px;border:0;background:white"></iframe>'
+        )
