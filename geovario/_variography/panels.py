@@ -46,7 +46,7 @@ def class_title(row: pd.Series, units: str | None) -> str:
 def _panel_rows(chosen: ClassSelection, table: pd.DataFrame) -> pd.DataFrame:
     if (count := len(chosen.cells)) > MAX_PANELS:
         raise ValueError(
-            f"That is {count} panels, and the limit is {MAX_PANELS}. Choose fewer with lag= and azimuth=."
+            f"That is {count} panels, past the limit of {MAX_PANELS}. Choose fewer with lag= and azimuth=."
         )
     return table.iloc[chosen.cells]
 

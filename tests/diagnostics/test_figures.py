@@ -86,7 +86,7 @@ def test_hscatter_panels():
         6,
         2,
     ]
-    with pytest.raises(ValueError, match="limit is 24"):
+    with pytest.raises(ValueError, match="limit of 24"):
         gv.variogram(soil(), "z", n_lags=30).plot_hscatter(range(30))
     with pytest.raises(ValueError, match="one variable"):
         gv.correlogram(soil(), ["z", "w"], permutations=0).plot_hscatter()
