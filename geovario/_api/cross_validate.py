@@ -15,6 +15,7 @@ from .._kriging.cross_validation import failure_notices, hold_out, score_errors
 from .._kriging.folds import assign_folds
 from .._kriging.layout import SINGULAR
 from .._kriging.options import KrigingOptions
+from .._kriging.plausibility import flattery_notices
 from .._models.base import Model
 from .frames import writable
 from .kriging_setup import read_predictor
@@ -90,6 +91,8 @@ def cross_validate(
     error_variance: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
+    sectors: int | None = None,
+    min_neighbors: int | None = None,
     units: str | None = None,
     distance: str = "auto",
     rng: Seed = None,
@@ -112,8 +115,10 @@ def cross_validate(
         A number of random folds, or each row's fold. By default each sample is held out alone.
     block_size : float, optional
         Hold out square blocks of this width: each in turn, or shared out among a number of ``folds``.
-    mean, trend, covariates, transform, error_variance, neighbors, radius, units, distance, workers, progress
+    mean, trend, covariates, transform, error_variance, neighbors, radius, sectors, min_neighbors
         As in `krige`. The variance includes the held-out sample's own measurement error.
+    units, distance, workers, progress
+        As in `krige`.
     rng : int or numpy.random.Generator, optional
         The seed of random folds.
 
@@ -135,8 +140,9 @@ def cross_validate(
     size = None if block_size is None else number("block_size", block_size, above=0)
     rows, predictor = read_predictor(gdf, column, options, least=2)
     split = assign_folds(predictor.data, rows, folds, size, random)
-    warn(*split.notices)
-    predicted, error = hold_out(predictor, rows.xy, split.codes)
+    flattered = flattery_notices(predictor) if size is None and split.labels is None else ()
+    warn(*split.notices, *flattered)
+    predicted, error = hold_out(predictor, split.codes)
     warn(*failure_notices(predicted.status), *predictor.status_notices(predicted.status & SINGULAR))
 
     observed, (prediction, variance) = rows.observed[0], predicted.moments()
@@ -159,6 +165,7 @@ def cross_validate(
     )
     facts = [plural(len(rows), "sample"), split.scheme, formula, *rows.preprocessing.facts()]
     facts += [*([plural(count, "neighbour")] if count else []), str(predictor.data.metric)]
+    facts += ["flattered by samples in lines or clusters: use block_size="] * bool(flattered)
     scores = score_errors(predicted, observed, results["residual"], zscore)
     return CrossValidation(
         writable(table), predictor.model, scores, rows.names[0], tuple(facts), rows.spread(rows.xy.T).T

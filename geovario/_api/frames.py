@@ -61,7 +61,7 @@ def with_columns(frame: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
 
 
 def _unstorable(frame: pd.DataFrame) -> list[str]:
-    present = frame.columns.intersection(_LABEL_COLUMNS)
+    present = (name for name in _LABEL_COLUMNS if name in frame)
     return [name for name in present if pd.api.types.infer_dtype(frame[name]) not in _STORABLE]
 
 

@@ -6,9 +6,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from .._core import Column, Floats, Labels, Numbers, number_list
+from .._core import Column, Floats, Labels, Numbers, number_list, plural
 from .._kriging.block_kriging import krige_blocks
 from .._kriging.options import KrigingOptions
+from .._kriging.plausibility import extrapolation_notices, overshoot_notices
+from .._kriging.simulation import MAX_VALUES
 from .._kriging.targets import Targets
 from .._models.base import Model
 from .frames import as_frame, with_columns
@@ -29,6 +31,8 @@ def krige(
     error_variance: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
+    sectors: int | None = None,
+    min_neighbors: int | None = None,
     quantiles: Numbers | None = None,
     units: str | None = None,
     distance: str = "auto",
@@ -63,11 +67,17 @@ def krige(
         The variance of the measurement error of all samples, or of each, after any transform. It comes on
         top of the model, and the prediction is of the value without it.
     neighbors : int or "all", optional
-        Use only this many of the nearest samples, up to 1,000. By default all are used if there are up to
-        2,000, and else the nearest 32, or more with a curved trend. ``"all"`` takes up to 16,000.
+        Use only this many of the nearest samples, up to 1,000. ``"all"`` takes up to 16,000. By default all
+        are used if there are up to 2,000. Beyond that each target takes about 40 from all round it, every one
+        close by and fewer farther out, and the trend is the whole survey's.
     radius : float, optional
         Use only the samples within this distance. Like ``neighbors`` it follows the model's anisotropy:
         it is the reach along the longest range. Targets with none get NaN, with a warning.
+    sectors : {4, 8}, optional
+        Take at most ``neighbors / sectors`` from each of this many sectors, the first of which starts at
+        north, or along the model's long axis. ``neighbors`` is then 32 by default.
+    min_neighbors : int, optional
+        Targets with fewer samples in reach than this get NaN, with a warning.
     quantiles : float or sequence of float, optional
         Levels between 0 and 1. Each adds a column such as ``quantile_0.05``.
     units, distance, workers, progress
@@ -88,9 +98,14 @@ def krige(
     1  POINT (50 0)         2.0     0.500
     """
     options, levels, frame = KrigingOptions.read(locals()), _levels(quantiles), as_frame(targets)
-    predictor = read_predictor(gdf, column, options)[1]
+    if len(levels) * len(frame) > MAX_VALUES:
+        raise ValueError(
+            f"{plural(len(levels), 'quantile')} at {plural(len(frame), 'target')} are past the limit of "
+            f"{MAX_VALUES:,} values. Ask for fewer quantiles, or krige the targets in parts."
+        )
+    rows, predictor = read_predictor(gdf, column, options)
     where = Targets.read(frame, gdf.crs, options.preprocessing.covariates, blocks=True)
-    warn(*where.notices)
+    warn(*where.notices, *extrapolation_notices(predictor.data, where.xy[:, where.rows]))
     warn_of_default_fit(options, predictor.model)
     out, status = np.full((2 + len(levels), len(frame)), np.nan), np.zeros(len(frame), dtype=np.int64)
     is_point = shapely.is_missing(where.polygons[where.rows])
@@ -99,7 +114,7 @@ def krige(
     out[:, points], status[points] = predicted.summary(levels, options.runner), predicted.status
     if len(blocks):
         out[:, blocks], status[blocks] = krige_blocks(predictor, where, blocks, levels)
-    warn(*predictor.status_notices(status))
+    warn(*predictor.status_notices(status), *overshoot_notices(rows, predictor, where, out[0]))
     return with_columns(frame, dict(zip(["prediction", "variance", *map(_name, levels)], out, strict=True)))
 
 

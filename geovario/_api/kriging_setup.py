@@ -13,8 +13,10 @@ from .._data.observations import Observations
 from .._data.samples import Samples
 from .._geometry.metric import Metric
 from .._kriging.data import KrigingData
+from .._kriging.globe import north_needed
 from .._kriging.neighborhood import GLOBAL_UP_TO
 from .._kriging.options import KrigingOptions
+from .._kriging.plausibility import model_notices
 from .._kriging.predictor import Predictor
 from .._models.base import Model
 from .._models.families import Nugget
@@ -36,12 +38,13 @@ def read_predictor(
     rows = Observations.read(gdf, columns, options.preprocessing, least=least)
     warn(*rows.report.notices)
     metric = Metric.choose(gdf.crs, rows.xy, options.units, options.distance)
-    data = KrigingData.of(rows, metric, options.mean, options.common_error)
+    data = KrigingData.of(rows, metric, options.mean, options.common_error, north_needed(options.model))
     warn(*data.notices)
     options.neighborhood.settled(len(data.sites), data.polynomial_terms)  # a refusal need not wait for a fit
     model = options.model or _fit_by_default(rows, data, options)
-    _warn_of_other_transform(model, rows)
     predictor = Predictor.of(data, model, options.neighborhood, options.runner)
+    if options.model is not None:
+        warn(*model_notices(rows, predictor))
     predictor = predictor.regularized() if solving else predictor
     warn(*predictor.notices)
     return rows, predictor
@@ -74,12 +77,3 @@ def _fit_by_default(rows: Observations, data: KrigingData, options: KrigingOptio
     if not error or not model.range:
         return model
     return sum(model.structures[1:], Nugget(max(model.nugget - error, 0.0)))._with(model._fit_info)
-
-
-def _warn_of_other_transform(model: Model, rows: Observations) -> None:
-    transform, name = rows.preprocessing.transform, rows.names[0]
-    if transform and not model.transform and model.sample is not None and model.sample._metadata.name == name:
-        warn(
-            f"The model was fitted to {name!r} as it is, but here it is taken to describe the values after "
-            f"transform={transform!r}. Fit it to variogram(..., transform={transform!r})."
-        )

@@ -10,6 +10,7 @@ from .._core import Column, Labels, Runner, integer
 from .._data.samples import Samples
 from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from .._fitting.reml import fit_reml
+from .._geometry.north import north_of
 from .._models.base import Model
 from .._pairs.directions import Directions
 from .._pairs.lag_classes import LagClasses
@@ -79,7 +80,11 @@ def reml(
     fit_options = FitOptions.read(given, samples.metric.units)
     model, notices = fit_reml(samples, fit_options, count, options.runner)
     warn(*notices)
-    return model._with(replace(model._fit_info, sample=_to_plot(samples, model, options.runner)))
+    return model._with(
+        replace(
+            model._fit_info, north=north_of(samples.metric), sample=_to_plot(samples, model, options.runner)
+        )
+    )
 
 
 def _to_plot(samples: Samples, model: Model, runner: Runner) -> SampleVariogram | None:

@@ -21,7 +21,8 @@ from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from .._fitting.selection import fit_variogram, rank_families
 from .._geometry.units import check_units
 from .._kriging.cross_validation import leave_one_out_rmse
-from .._models.base import FitInfo, Model, check_model
+from .._models.base import FitInfo, Model
+from .._models.editing import model_for
 from .._pairs.directions import Directions
 from .._pairs.permutations import check_permutations
 from .._variography.metadata import VariogramMetadata
@@ -292,7 +293,9 @@ class SampleVariogram(LagResult):
             listed = [families] if isinstance(families, str | Model) else list(families)
             if not listed:
                 raise ValueError("families is an empty list. Name at least one, or pass None for all.")
-            families = [check_model(item, self.units) if isinstance(item, Model) else item for item in listed]
+            families = [
+                model_for(item, self._metadata) if isinstance(item, Model) else item for item in listed
+            ]
 
         def validate(model: Model) -> float:
             return leave_one_out_rmse(self._counted_pairs('score="cv"').samples, model)
@@ -309,7 +312,7 @@ class SampleVariogram(LagResult):
         >>> float(v.score(gv.Linear(slope=1))["mae"])
         0.5
         """
-        return pd.Series(self._fit_data(method).scores(check_model(model, self.units), method), name=method)
+        return pd.Series(self._fit_data(method).scores(model_for(model, self._metadata), method), name=method)
 
     def inspect(self, *, sample: int = 20_000, tiles: Any = None) -> Inspector:
         """A linked view of the variogram, the cloud, the histogram and the map, with no server.
@@ -575,7 +578,7 @@ class SampleVariogram(LagResult):
         listed = (
             [] if model is None else list(model) if isinstance(model, list | tuple | pd.Series) else [model]
         )
-        return [check_model(item, self.units) for item in listed]
+        return [model_for(item, self._metadata) for item in listed]
 
     def _one_table(self, wanted: str) -> PairSource:
         """The source, for work that reads the table as one row for each class."""
@@ -600,11 +603,15 @@ class SampleVariogram(LagResult):
         return replace(data, covariance=class_covariance(search, self._table["n_pairs"].to_numpy()))
 
     def _fit_options(self, given: Mapping[str, Any]) -> FitOptions:
-        return FitOptions.read(given, self.units)
+        family = given.get("family")
+        start = {"family": model_for(family, self._metadata)} if isinstance(family, Model) else {}
+        return FitOptions.read({**given, **start}, self.units)
 
     def _fitted_model(self, fit: Fit, method: str) -> Model:
+        metadata, scores = self._metadata, tuple(fit.scores.items())
+        estimator = "mantel" if "mantel" in self._table else "cross" if metadata.cross else metadata.estimator
         return fit.model._with(
-            FitInfo(self._metadata.preprocessing, method, tuple(fit.scores.items()), (), self)
+            FitInfo(metadata.preprocessing, method, scores, (), self, estimator, metadata.north)
         )
 
     def _summary(self) -> tuple[str, list[str]]:

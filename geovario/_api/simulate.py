@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,12 +12,14 @@ from pyproj import CRS
 
 from .._core import Column, Floats, Labels, Seed, flag, generator, integer
 from .._data.locations import check_frame
-from .._data.transforms import BackTransform
 from .._geometry.metric import Metric
 from .._geometry.neighbors import same_place
+from .._geometry.north import oriented
+from .._kriging.back_transform import BackTransform
 from .._kriging.compiled_model import CompiledModel
-from .._kriging.globe import valid_model
+from .._kriging.globe import north_needed, valid_model
 from .._kriging.options import KrigingOptions
+from .._kriging.plausibility import extrapolation_notices
 from .._kriging.simulation import check_size, conditional_fields, draw_fields
 from .._kriging.targets import Targets
 from .._models.base import Model
@@ -41,6 +45,8 @@ def simulate(
     error_variance: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
+    sectors: int | None = None,
+    min_neighbors: int | None = None,
     units: str | None = None,
     distance: str = "auto",
     rng: Seed = None,
@@ -66,8 +72,10 @@ def simulate(
         The number of realisations. Times the number of places, it may be up to 200 million.
     conditional : bool, default True
         If False the fields take only their mean, trend and distribution from the samples.
-    mean, trend, covariates, transform, error_variance, neighbors, radius, units, distance, workers, progress
+    mean, trend, covariates, transform, error_variance, neighbors, radius, sectors, min_neighbors
         As in `krige`. ``neighbors`` and ``radius`` choose the samples that a field is conditioned on.
+    units, distance, workers, progress
+        As in `krige`.
     rng : int or numpy.random.Generator, optional
         The seed.
 
@@ -89,8 +97,9 @@ def simulate(
     >>> spots.vario.grid(1000).vario.simulate(model=model, mean=500, rng=0).shape
     (960, 2)
     """
+    arguments = dict(locals())
     options, count, random = (
-        KrigingOptions.read(locals()),
+        KrigingOptions.read(arguments),
         integer("n", n, most=MAX_REALISATIONS),
         generator(rng),
     )
@@ -98,49 +107,60 @@ def simulate(
     check_frame(gdf)
     frame = gdf if targets is None else as_frame(targets)
     check_size(count, len(frame))
+    if column is None or not conditional:
+        _check_unconditional(options, arguments, column is None)
     if column is None:
-        _check_free(options)
         predictor, crs, back = None, frame.crs, BackTransform.of(options.preprocessing.transform, None)
     else:
         predictor = read_predictor(gdf, column, options, solving=conditional)[1]
-        crs, back = gdf.crs, predictor.data.back
+        crs, back = gdf.crs, predictor.back
         warn_of_default_fit(options, predictor.model)
     where = Targets.read(frame, crs, options.preprocessing.covariates, blocks=False)
     warn(*where.notices)
+    if predictor is not None:
+        warn(*extrapolation_notices(predictor.data, where.xy[:, where.rows]))
     out = np.full((count, len(frame)), np.nan)
     if len(where.rows):
         xy, given = where.xy[:, where.rows], where.covariates.iloc[where.rows]
+        variance = np.zeros(len(where.rows))
         if predictor is None:
             fields = _free_fields(crs, xy, options, count, random)
         elif conditional:
-            status = np.zeros(len(frame), dtype=np.int64)
-            fields, status[where.rows] = conditional_fields(predictor, xy, given, count, random)
-            warn(*predictor.status_notices(status))
+            (fields, variance, status), notices = conditional_fields(predictor, xy, given, count, random)
+            warn(*notices, *predictor.status_notices(status))
         else:
             data = predictor.data
-            fields = draw_fields(predictor.compiled, data.metric.coords(xy), count, random, options.runner)
+            fields = draw_fields(predictor.compiled, data.coords(xy), count, random, options.runner)
             fields += data.trend(data.drift(xy, given))[:, None]
+            sill = predictor.compiled.sill
+            variance[:] = sill if math.isfinite(sill) else fields.var()
         for start in range(0, len(fields), 4096):
-            out[:, where.rows[start : start + 4096]] = back(fields[start : start + 4096]).T
+            part = slice(start, start + 4096)
+            out[:, where.rows[part]] = back(fields[part], variance[part, None]).T
         del fields
     return with_columns(frame, {f"sim_{k}": values for k, values in enumerate(out)})
 
 
-def _check_free(options: KrigingOptions) -> None:
-    """Refuse what has no meaning without values."""
-    if options.model is None:
+def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], free: bool) -> None:
+    """Refuse or point out what has no use in fields that do not pass through the samples."""
+    if free and options.model is None:
         raise ValueError(
             "Without a column there is nothing to fit a model to. Pass model=, or name a column."
         )
-    preprocessing = options.preprocessing
-    if preprocessing.has_trend or preprocessing.transform == "normal_score":
+    if free and (options.preprocessing.has_trend or options.preprocessing.transform == "normal_score"):
         raise ValueError(
             "A trend, covariates and normal scores all come from the samples, and no column was named. For "
             "unconditional fields that have them, name the column and pass conditional=False."
         )
-    if options.error_variance is not None or options.neighborhood.radius < math.inf:
-        name = "radius" if options.error_variance is None else "error_variance"
-        raise ValueError(f"{name}= is about the samples, and no column was named. Leave it out.")
+    why = "no column was named" if free else "conditional=False does without them"
+    for name in ("error_variance", "radius", "neighbors", "sectors", "min_neighbors"):
+        # A model that is fitted here has the measurement error taken out of its nugget.
+        if arguments[name] is None or (name == "error_variance" and options.model is None):
+            continue
+        # Released programs pass the first three, and must go on working.
+        if name in ("sectors", "min_neighbors") or (free and name != "neighbors"):
+            raise ValueError(f"{name}= is about the samples, and {why}. Leave it out.")
+        warn(f"{name}= has no effect: it is about the samples, and {why}. Leave it out.")
 
 
 def _free_fields(
@@ -149,7 +169,7 @@ def _free_fields(
     """Fields from the model alone, about a known mean."""
     assert options.model is not None
     metric = Metric.choose(crs, xy, options.units, options.distance)
-    coords = metric.coords(xy)
+    coords = oriented(metric, xy, north_needed(options.model))
     model, notices = valid_model(options.model, metric, coords)
     warn(*metric.notices, *notices)
     fields = draw_fields(CompiledModel.of(model, same_place(coords)), coords, count, rng, options.runner)

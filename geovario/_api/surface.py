@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,8 @@ from .._fitting.parameters import FitOptions
 from .._fitting.selection import USUAL_FAMILIES, best_fit
 from .._geometry.distance import azimuths
 from .._geometry.units import length
-from .._models.base import FitInfo, Model, check_model
+from .._models.base import FitInfo, Model
+from .._models.editing import model_for
 from .._variography.metadata import VariogramMetadata
 from .._variography.options import VariogramOptions
 from .._variography.pairing import Pairing
@@ -57,7 +58,8 @@ class VariogramSurface(LagResult):
     def model(self) -> Model:
         """The spherical, exponential or Gaussian model with the ellipse that fits the map best."""
         fit = best_fit(self._fit_data, FitOptions("auto", anisotropic=True), USUAL_FAMILIES)
-        return fit.model._with(FitInfo(self._metadata.preprocessing, "wls", tuple(fit.scores.items())))
+        info = FitInfo(self._metadata.preprocessing, "wls", tuple(fit.scores.items()))
+        return fit.model._with(replace(info, estimator="matheron", north=self._metadata.north))
 
     def plot(self, ax: Axes | None = None, *, model: Model | None = None, ellipse: bool = True) -> Axes:
         """Draw the map, with the range ellipse of ``model`` or else of the fitted `model`."""
@@ -66,7 +68,7 @@ class VariogramSurface(LagResult):
         if not flag("ellipse", ellipse):
             model = None
         elif model is not None:
-            model = check_model(model, self.units)
+            model = model_for(model, self._metadata)
         elif len(self._fit_data) >= 10 and np.ptp(self._fit_data.azimuth) > 45 and self._fit_data.gamma.any():  # type: ignore[arg-type]
             model = self.model if shows_structure(self._fit_data, self.model) else None
         curve = None if model is None else model._curve()

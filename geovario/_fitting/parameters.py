@@ -15,14 +15,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._core import Floats, choice, flag, number
-from .._models.base import Model, check_model
+from .._models.base import Model, PerStructure, check_model
 from .._models.compound import Nested, Product
 from .._models.families import Bounded, Nugget, Spatial, Structure, family_class
 
 #: A family's name, a list of them to nest, or a model to start from.
 Family: TypeAlias = str | Sequence[str] | Model
-#: One number for every structure that has the parameter, or a list with a number or None for each.
-Fixed: TypeAlias = float | Sequence[float | None] | None
+Fixed: TypeAlias = PerStructure
 Bounds: TypeAlias = Mapping[str, Any] | None
 
 MAX_STRUCTURES = 4

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import cosdg, sindg
 
 from .._core import Bools, Floats, Ints
 
@@ -23,6 +24,8 @@ class Coordinates:
     array: Floats
     #: The semi-major and semi-minor axes; None on a plane.
     ellipsoid: tuple[float, float] | None = None
+    #: At each point, the azimuth of the north that a model's ellipse refers to, if it is another.
+    north: Floats | None = None
 
     @classmethod
     def on_ellipsoid(cls, longitude: Floats, latitude: Floats, ellipsoid: tuple[float, float]) -> Coordinates:
@@ -39,10 +42,20 @@ class Coordinates:
         return int(self.array.shape[1])
 
     def take(self, rows: Ints | Bools | slice) -> Coordinates:
-        return replace(self, array=self.array[:, rows])
+        return replace(
+            self, array=self.array[:, rows], north=None if self.north is None else self.north[rows]
+        )
 
     def join(self, other: Coordinates) -> Coordinates:
-        return replace(self, array=np.hstack([self.array, other.array]))
+        north = None if self.north is None or other.north is None else np.append(self.north, other.north)
+        return replace(self, array=np.hstack([self.array, other.array]), north=north)
+
+    def grounded(self, means: Floats) -> Coordinates:
+        """The points on the ground at weighted means of these points' columns."""
+        if self.ellipsoid is None:
+            return Coordinates(means)
+        x, y, z = means[3:]
+        return Coordinates.on_ellipsoid(np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)), self.ellipsoid)
 
     @cached_property
     def rounding(self) -> float:
@@ -64,15 +77,26 @@ class Coordinates:
     def local_axes(self) -> Floats:
         """The unit vectors east and north at each point, as a row of six numbers."""
         if self.ellipsoid is None:
-            return np.tile([1.0, 0.0, 0.0, 0.0, 1.0, 0.0], (len(self), 1))
-        up = self.array[3:].T
-        longitude = np.arctan2(up[:, 1], up[:, 0])
-        east = np.column_stack([-np.sin(longitude), np.cos(longitude), np.zeros(len(up))])
-        return np.ascontiguousarray(np.hstack([east, np.cross(up, east)]))
+            axes = np.tile([1.0, 0.0, 0.0, 0.0, 1.0, 0.0], (len(self), 1))
+        else:
+            up = self.array[3:].T
+            longitude = np.arctan2(up[:, 1], up[:, 0])
+            east = np.column_stack([-np.sin(longitude), np.cos(longitude), np.zeros(len(up))])
+            axes = np.ascontiguousarray(np.hstack([east, np.cross(up, east)]))
+        if self.north is None:
+            return axes
+        cos, sin = cosdg(self.north)[:, None], sindg(self.north)[:, None]
+        return np.hstack([cos * axes[:, :3] - sin * axes[:, 3:], sin * axes[:, :3] + cos * axes[:, 3:]])
 
     def central_axes(self) -> Floats:
         """The same six numbers at the middle of the points."""
-        return self.take(slice(1)).local_axes()[0] if self.ellipsoid is None else self.enu_basis()[:2].ravel()
+        basis = np.eye(3) if self.ellipsoid is None else self.enu_basis()
+        if self.north is None:
+            return basis[:2].ravel()
+        turn = np.degrees(np.arctan2(*(basis[:2] @ self.local_axes()[:, 3:].mean(axis=0))))
+        return np.asarray(
+            np.array([[cosdg(turn), -sindg(turn)], [sindg(turn), cosdg(turn)]]) @ basis[:2]
+        ).ravel()
 
     def cartesian(self) -> Floats:
         """x, y and z as rows. On a plane z is 0."""

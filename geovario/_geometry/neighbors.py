@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import cosdg, sindg
 
 from .._core import LEAF, Bools, Floats, Ints, Runner, Tick
 from .anisotropy import AnisotropyTransform
 from .coordinates import Coordinates
+from .distance import lag_vectors
 from .tree import PairTree, SpatialIndex
 
 _CHUNK = 4096
@@ -22,6 +24,8 @@ class Neighbors(NamedTuple):
 
     rows: Ints
     counts: Ints
+    #: Each one's squared distance, times its weight in the search.
+    scores: Floats | None = None
 
     @property
     def present(self) -> Bools:
@@ -39,22 +43,24 @@ class NeighborSearch:
     tree: PairTree
     #: From Cartesian coordinates to the axes of the tree's boxes.
     rotation: Floats
-    #: Each slot's rotated position and its key, a row each.
+    #: Each slot's rotated position, its key and weight, a row each.
     slots: Floats
-    #: The least and greatest key under each node.
-    key_ranges: Floats
+    #: The least and greatest key, and the least weight, under each node.
+    spans: Floats
 
     @classmethod
-    def over(cls, tree: PairTree, keys: Ints | None = None) -> NeighborSearch:
-        from .kernels.nearest import bound_keys
+    def over(cls, tree: PairTree, keys: Ints | None = None, weights: Floats | None = None) -> NeighborSearch:
+        """A point's squared distances are multiplied by its weight, which is 1 by default."""
+        from .kernels.nearest import bound_slots
 
         coords = tree.coords
         rotation = np.eye(3) if coords.ellipsoid is None else coords.enu_basis()
         keys = np.arange(len(coords)) if keys is None else keys
-        slots = tree.arrange(np.vstack([np.einsum("ij,jn->in", rotation, coords.cartesian()), keys]))
-        key_ranges = np.empty((len(tree.nodes), 2))
-        bound_keys(tree.nodes, slots[3], key_ranges)
-        return cls(tree, rotation, slots, key_ranges)
+        weights = np.ones(len(coords)) if weights is None else weights
+        slots = tree.arrange(np.vstack([np.einsum("ij,jn->in", rotation, coords.cartesian()), keys, weights]))
+        spans = np.empty((len(tree.nodes), 3))
+        bound_slots(tree.nodes, slots, spans)
+        return cls(tree, rotation, slots, spans)
 
     def nearest(
         self,
@@ -65,24 +71,42 @@ class NeighborSearch:
         anisotropy: AnisotropyTransform = AnisotropyTransform(),  # noqa: B008
         barred: tuple[ArrayLike, ArrayLike] = (-1, -1),
         roots: Ints | int = 0,
+        sector: tuple[int, int] | None = None,
     ) -> Neighbors:
         """Up to ``count`` points within ``radius`` of each centre. Of two that tie, the earlier row wins.
 
         ``barred`` is the first and the last key that each centre may not use. In a tree with groups,
-        ``roots`` names the group to search.
+        ``roots`` names the group to search. ``sector`` keeps to the k-th of 4 or 8 equal sectors, which
+        are counted clockwise from the long axis, or from north, after the anisotropy's stretch.
         """
         from .kernels.nearest import nearest
 
-        axes, (east, north) = centres.local_axes(), anisotropy.across
+        axes = centres.local_axes().reshape(-1, 2, 3) @ self.rotation.T
         queries = np.empty((len(centres), 9))
         queries[:, :3] = np.einsum("ij,jn->in", self.rotation, centres.cartesian()).T
-        queries[:, 3:6] = np.einsum("ij,nj->ni", self.rotation, east * axes[:, :3] + north * axes[:, 3:])
+        queries[:, 3:6] = anisotropy.across[0] * axes[:, 0] + anisotropy.across[1] * axes[:, 1]
         queries[:, 6], queries[:, 7], queries[:, 8] = *barred, roots
-        found = Neighbors(np.zeros((len(centres), count), np.int64), np.empty(len(centres), np.int64))
-        tree = self.tree.nodes, self.tree.boxes, self.key_ranges, self.slots, self.tree.rows
+        wedges = np.empty((0 if sector is None else len(centres), 7))
+        if sector is not None:
+            k, sectors = sector
+            wedges[:, :3], wedges[:, 3:6] = (
+                _edge_normal(anisotropy, (k + end) % sectors * 360 / sectors) @ axes for end in (0, 1)
+            )
+            wedges[:, 6] = k == 0
+        shape = len(centres), count
+        out = np.zeros(shape, np.int64), np.empty(len(centres), np.int64), np.zeros(shape)
+        tree = self.tree.nodes, self.tree.boxes, self.spans, self.slots, self.tree.rows
         scratch = np.empty(128, np.int64), np.empty(128), np.zeros((5, 2 * (count + LEAF)))
-        nearest(tree, queries, anisotropy.weights[1], radius**2, scratch, *found)
-        return found
+        limits = float(anisotropy.weights[1]), radius**2, self.tree.coords.rounding
+        nearest(tree, queries, wedges, limits, scratch, out)
+        return Neighbors(*out)
+
+
+def _edge_normal(anisotropy: AnisotropyTransform, angle: float) -> Floats:
+    """East and north of the unit normal, pointing clockwise, to a line at this angle from the long axis."""
+    start = anisotropy.azimuth if anisotropy.ratio > 1 else 0.0
+    normal = lag_vectors(cosdg(angle) * anisotropy.ratio, start + 90) - lag_vectors(sindg(angle), start)
+    return np.asarray(normal / np.hypot(*normal))
 
 
 def nearest_others(index: SpatialIndex, count: int, runner: Runner, *, earlier: bool = False) -> Ints:

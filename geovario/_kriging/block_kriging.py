@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -11,8 +12,8 @@ from scipy import linalg
 from scipy.special import ndtri
 
 from .._core import Floats, Ints, Tick
-from .._geometry.coordinates import Coordinates
 from .._geometry.discretization import discretize
+from .._geometry.north import turns_to
 from .data import KrigingData
 from .distribution import PredictiveDistribution
 from .global_kriging import GlobalKriging, matmul
@@ -34,12 +35,14 @@ def krige_blocks(predictor: Predictor, targets: Targets, rows: Ints, levels: Flo
         mean, variance, status = system.estimate(support, tick)
         if not data.preprocessing.transform:
             normal = PredictiveDistribution(
-                mean[:, 0] + data.trend(support.drift), variance, data.back, status
+                mean[:, 0] + data.trend(support.drift), variance, predictor.back, status
             )
             return np.vstack([*normal.moments(), normal.quantiles(levels)]), status
         out = np.full((2 + len(levels), len(some)), np.nan)
         for target in np.flatnonzero(status != UNREACHED).tolist():
-            out[:, target] = _transformed_block(predictor, levels, system, support, target)
+            out[:, target] = _transformed_block(
+                predictor, levels, system.joint(support, target, status[target]), support, target
+            )
             tick(0)
         return out, status
 
@@ -71,25 +74,23 @@ def _support(data: KrigingData, targets: Targets, rows: Ints, size: int) -> Supp
     coords, drift = metric.coords(xy), data.drift(xy, targets.covariates.iloc[np.repeat(rows, size)])
     areas *= metric.ground_scale(xy).prod(axis=0).reshape(shape)
     shares = areas / areas.sum(axis=1, keepdims=True)
-    middle = Coordinates(np.einsum("itp,tp->it", coords.array.reshape(-1, *shape), shares))
-    if coords.ellipsoid is not None:
-        x, y, z = middle.array[3:]
-        middle = Coordinates.on_ellipsoid(np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)), coords.ellipsoid)
+    middle = coords.grounded(np.einsum("itp,tp->it", coords.array.reshape(-1, *shape), shares))
     points = np.ascontiguousarray(coords.cartesian().T).reshape(*shape, 3)
+    middle = replace(middle, north=turns_to(data.north, metric, targets.xy[:, rows]))
     return Support(middle, points, shares, drift.reshape(*shape, drift.shape[1]), block=True)
 
 
 def _transformed_block(
-    predictor: Predictor, levels: Floats, system: GlobalKriging | LocalKriging, targets: Support, target: int
+    predictor: Predictor, levels: Floats, joint: tuple[Floats, Floats], targets: Support, target: int
 ) -> Floats:
     """A block's mean in the data's units, which is not the back-transform of its transformed mean.
 
     Its expectation follows from the points' own. Its variance and quantiles come from fixed draws.
     """
-    back, nugget, shares = predictor.data.back, predictor.compiled.nugget, targets.shares[target]
-    mean, covariance = system.joint(targets, target)
-    mean = mean + predictor.data.trend(targets.terms[target])
-    expected = back.moments(mean, np.maximum(np.diag(covariance), 0) + nugget)[0]
+    back, nugget, shares = predictor.back, predictor.compiled.nugget, targets.shares[target]
+    mean, covariance = joint[0][:, 0] + predictor.data.trend(targets.terms[target]), joint[1]
+    variance = np.maximum(np.diag(covariance), 0) + nugget
+    expected = back.moments(mean, variance)[0]
 
     sizes, vectors = linalg.eigh(covariance, check_finite=False, driver="evd")
     spread = vectors * np.sqrt(np.maximum(sizes, 0))
@@ -101,7 +102,7 @@ def _transformed_block(
     fields = mean[:, None] + matmul(spread, draws)
     # The nugget averages out over the block, but only after the back-transform.
     knots = np.linspace(fields.min(), fields.max(), 512)
-    values = np.interp(fields, knots, back.moments(knots, np.full(len(knots), nugget))[0])
+    values = np.interp(fields, knots, back.moments(knots, np.full(len(knots), nugget), variance.mean())[0])
     outcomes = np.einsum("p,pd->d", shares, values)
     return np.array(
         [(shares * expected).sum(), outcomes.var(), *np.quantile(outcomes, levels, method="hazen")]

@@ -71,13 +71,17 @@ class CompiledModel:
     @property
     def smooth(self) -> bool:
         """Whether every structure starts out more like a parabola than a straight line."""
+        return self._all_start(lambda first, second: second >= 2**1.5 * first)
 
-        def flat(leaf: Spatial) -> bool:
-            first, second = leaf._shape(np.array([1e-3, 2e-3]), **leaf._shape_values)
-            return bool(second >= 2**1.5 * first)
+    @property
+    def very_smooth(self) -> bool:
+        """Whether every structure has no term in h³ either, as a Gaussian or a Matern of 2.5 has not."""
+        return self._all_start(lambda first, second: abs(second / first - 4) < 1e-3)
 
+    def _all_start(self, test: Callable[[float, float], bool]) -> bool:
         leaves = [leaf for leaf in self.model._leaves if isinstance(leaf, Spatial)]
-        return bool(leaves) and all(map(flat, leaves))
+        starts = (leaf._shape(np.array([1e-3, 2e-3]), **leaf._shape_values) for leaf in leaves)
+        return bool(leaves) and all(test(*start) for start in starts)
 
     def between(self, sites: Floats, points: Floats, shares: Floats, axes: Floats, *, block: bool) -> Floats:
         """Mean gamma from each target's points (a row) to each site (a column).

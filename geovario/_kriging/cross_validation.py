@@ -13,7 +13,7 @@ from .._data.samples import Samples
 from .._models.base import Model
 from .data import KrigingData
 from .distribution import PredictiveDistribution
-from .global_kriging import GlobalKriging
+from .global_kriging import GlobalKriging, sole_evidence
 from .layout import UNDETERMINED, UNREACHED
 from .neighborhood import Neighborhood
 from .options import check_varies
@@ -21,9 +21,9 @@ from .predictor import Predictor
 from .sites import KrigingEstimate
 
 
-def hold_out(predictor: Predictor, xy: Floats, folds: Ints) -> tuple[PredictiveDistribution, Floats]:
-    """Each row given the sites outside its fold, and its error after any transform. ``xy`` are the rows'."""
-    data, runner, system = predictor.data, predictor.runner, predictor.system(xy[:, :1], folds)
+def hold_out(predictor: Predictor, folds: Ints) -> tuple[PredictiveDistribution, Floats]:
+    """Each row given the sites outside its fold, and its error after any transform."""
+    data, runner, system = predictor.data, predictor.runner, predictor.system(predictor.data.xy[:, :1], folds)
     if isinstance(system, GlobalKriging):
         estimate = system.held_out(folds, runner)
     else:
@@ -38,19 +38,22 @@ def hold_out(predictor: Predictor, xy: Floats, folds: Ints) -> tuple[PredictiveD
         parts = runner.map(work, range(0, len(order), step), total=len(order), label="Validating")
         back = np.argsort(order)
         estimate = KrigingEstimate(*(np.concatenate(arrays)[back] for arrays in zip(*parts, strict=True)))
+        estimate.status[sole_evidence(data.sites.drift, folds) & (estimate.status & UNREACHED == 0)] |= (
+            UNDETERMINED
+        )
     site, rows, status = data.site, data.rows, estimate.status[data.site]
     # The trend fitted to all samples has seen the one held out, so it must not fill in here.
     failed = (status & (UNREACHED | UNDETERMINED)) > 0
     residual = np.where(failed, np.nan, estimate.mean[site, 0])
     variance = np.maximum((estimate.variance - data.sites.errors)[site], 0) + rows.errors
     mean, variance = residual + data.trend(rows.drift), np.where(failed, np.nan, variance)
-    return PredictiveDistribution(mean, variance, data.back, status), rows.values[:, 0] - residual
+    return PredictiveDistribution(mean, variance, predictor.back, status), rows.values[:, 0] - residual
 
 
 def failure_notices(status: Ints) -> Notices:
     """Count the samples that could not be predicted, and refuse if that is all of them."""
     causes = {
-        UNREACHED: "have no other sample within the radius",
+        UNREACHED: "have no other sample within the radius, or fewer than min_neighbors",
         UNDETERMINED: "have too few others, or none of their category, to determine the trend",
     }
     counts = {cause: int(np.count_nonzero(status & bit)) for bit, cause in causes.items()}
@@ -99,7 +102,7 @@ def leave_one_out_rmse(samples: Samples, model: Model) -> float:
                     predictor = Predictor.of(
                         data, model, Neighborhood(automatic=True), Runner()
                     ).regularized()
-                    predicted = hold_out(predictor, part.xy, np.arange(len(data.sites)))[0]
+                    predicted = hold_out(predictor, np.arange(len(data.sites)))[0]
                     errors.append(part.observed[0] - predicted.moments()[0])
                 except ValueError:
                     return math.inf

@@ -12,11 +12,14 @@ from .._core import Floats, Ints, Notices, plural
 from .._data.columns import label_at
 from .._data.observations import Observations
 from .._data.preprocessing import Preprocessing
-from .._data.transforms import BackTransform, apply_transform
+from .._data.transforms import apply_transform
 from .._data.trend import Trend
+from .._geometry.coordinates import Coordinates
 from .._geometry.metric import Metric
 from .._geometry.neighbors import find_sites
+from .._geometry.north import oriented
 from .._geometry.tree import SpatialIndex
+from .back_transform import BackTransform
 from .sites import Sites
 
 
@@ -30,12 +33,15 @@ class KrigingData:
     """
 
     metric: Metric
+    #: The north that the models' azimuths are measured from, if it may not be the metric's.
+    north: str | None
     preprocessing: Preprocessing
     #: The known mean of simple kriging, or else the fitted trend.
     mean: float | Trend
     back: BackTransform
-    #: Each row, and the site that it is merged into.
+    #: Each row, its x and y, and the site that it is merged into.
     rows: Sites
+    xy: Floats
     site: Ints
     sites: Sites
     index: SpatialIndex
@@ -44,10 +50,15 @@ class KrigingData:
 
     @classmethod
     def of(
-        cls, data: Observations, metric: Metric, mean: float | None = None, error: float | None = 0.0
+        cls,
+        data: Observations,
+        metric: Metric,
+        mean: float | None = None,
+        error: float | None = 0.0,
+        north: str | None = None,
     ) -> KrigingData:
         """``error`` is the variance of every row's measurement error. With None it is the second column."""
-        transform, coords = data.preprocessing.transform, metric.coords(data.xy)
+        transform, coords = data.preprocessing.transform, oriented(metric, data.xy, north)
         values = apply_transform(transform, data.observed[0], data.names[0])[None]
         errors = _column_of_errors(data) if error is None else np.full(len(data), float(error))
         trend: float | Trend
@@ -60,7 +71,17 @@ class KrigingData:
         sites, back = rows.merge(site, first), BackTransform.of(transform, data.observed[0])
         merged = _merge_notices(data, site, errors)
         return cls(
-            metric, data.preprocessing, trend, back, rows, site, sites, SpatialIndex(sites.coords), merged
+            metric,
+            north,
+            data.preprocessing,
+            trend,
+            back,
+            rows,
+            data.xy,
+            site,
+            sites,
+            SpatialIndex(sites.coords),
+            merged,
         )
 
     @property
@@ -70,6 +91,9 @@ class KrigingData:
     @property
     def polynomial_terms(self) -> int:
         return min(math.comb(self.preprocessing.trend + 2, 2), self.sites.drift.shape[1])
+
+    def coords(self, xy: Floats) -> Coordinates:
+        return oriented(self.metric, xy, self.north)
 
     def drift(self, xy: Floats, covariates: pd.DataFrame) -> Floats:
         """The terms of the mean at some points, a row each."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._core import Bools, Floats, Ints, Runner, Tick
-from .._data.transforms import BackTransform
+from .back_transform import BackTransform
 
 _CHUNK = 4096
 
@@ -35,7 +35,7 @@ class PredictiveDistribution:
 
     def quantiles(self, levels: Floats) -> Floats:
         """A row for each level, in the data's units."""
-        return self.back(self.mean + np.sqrt(self.variance) * ndtri(levels)[:, None])
+        return self.back(self.mean + np.sqrt(self.variance) * ndtri(levels)[:, None], self.variance)
 
     def crps(self, observed: Floats) -> Floats:
         return self.back.crps(self.mean, self.variance, observed)

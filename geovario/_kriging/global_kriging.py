@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._core import Floats, Ints, Runner, Tick
+from .._core import Bools, Floats, Ints, Runner, Tick
 from .compiled_model import CompiledModel
 from .layout import SINGULAR, UNDETERMINED
 from .sites import KrigingEstimate, Sites, Support
@@ -138,6 +138,15 @@ class GlobalKriging:
         rest = _solve(self.factor.lower, white - matmul(self.span, fitted), transposed=True)
         return rest, matmul(self.to_span.T, fitted)
 
+    @property
+    def trend_coefficients(self) -> Floats:
+        """The generalised least-squares fit of the drift, a column for each set of values."""
+        return self._dual[1]
+
+    def trend_weights(self) -> Floats:
+        """The matrix that turns the sites' values into those coefficients."""
+        return matmul(_solve(self.factor.lower, self.span, transposed=True), self.to_span).T
+
     def _columns(self, points: Floats, shares: Floats, block: bool) -> tuple[Floats, Floats]:
         """K between the sites and the targets, and ``a`` at the targets."""
         rows = self.compiled.between(self.sites.coords.cartesian(), points, shares, self.axes, block=block)
@@ -166,7 +175,7 @@ class GlobalKriging:
             self._mean(columns, drift), left, np.full(len(left), SINGULAR * self.factor.singular)
         )
 
-    def joint(self, targets: Support, target: int) -> tuple[Floats, Floats]:
+    def joint(self, targets: Support, target: int, status: int = 0) -> tuple[Floats, Floats]:
         """The mean and covariance of one block's points, without the nugget."""
         points, drift = targets.points[target], targets.terms[target]
         single, ones = points.reshape(-1, 1, 3), np.ones((len(points), 1))
@@ -174,7 +183,7 @@ class GlobalKriging:
         white, lack = self._whiten(columns, drift)
         gamma = self.compiled.between(np.ascontiguousarray(points.T), single, ones, self.axes, block=True)
         covariance = own + own[:, None] - gamma - matmul(white.T, white) + matmul(lack.T, lack)
-        return self._mean(columns, drift)[:, 0], covariance
+        return self._mean(columns, drift), covariance
 
     def held_out(self, folds: Ints, runner: Runner) -> KrigingEstimate:
         """Estimate each fold's sites from all the others (Dubrule, 1983).
@@ -191,7 +200,7 @@ class GlobalKriging:
         tasks += [np.flatnonzero(folds == fold) for fold in np.flatnonzero(sizes > 1)]
         basis = _orthonormal(self.sites.drift)[0]
         errors, variance = np.empty_like(self.sites.values), np.empty(count)
-        status = np.full(count, SINGULAR * self.factor.singular)
+        status = SINGULAR * self.factor.singular | UNDETERMINED * sole_evidence(self.sites.drift, folds)
 
         def work(chosen: Ints, tick: Tick) -> None:
             white = np.zeros((count, len(chosen)), order="F")
@@ -202,12 +211,11 @@ class GlobalKriging:
                 tick(part.shape[1])
             # A term of the drift that only this fold has cannot be estimated without it.
             if single[chosen[0]]:
-                lost = np.square(basis[chosen]).sum(axis=1) > 1 - 1e-9
+                lost = status[chosen] & UNDETERMINED
                 variance[chosen] = 1 / np.where(lost, np.nan, np.einsum("it,it->t", white, white))
                 errors[chosen] = variance[chosen, None] * self._dual[0][chosen]
             else:
                 own = _orthonormal(basis[chosen], least=1 - 1e-9)[0]
-                lost = np.abs(own).sum(axis=1) > 1e-6
                 precision = matmul(white.T, white)
                 precision += matmul(own, own.T) / self.factor.half.mean()
                 covariance = linalg.inv(precision, overwrite_a=True, check_finite=False)
@@ -215,10 +223,19 @@ class GlobalKriging:
                     np.diag(covariance),
                     matmul(covariance, self._dual[0][chosen]),
                 )
-            status[chosen[lost]] |= UNDETERMINED
 
         list(Runner(1, runner.progress).map(work, tasks, total=count, label="Validating"))
         return KrigingEstimate(self.sites.values - errors, variance, status)
+
+
+def sole_evidence(drift: Floats, folds: Ints) -> Bools:
+    """The sites whose fold is the only one to show some term of their drift, such as a rare category."""
+    basis, out = _orthonormal(drift)[0], np.zeros(len(folds), dtype=bool)
+    # The leverages of all sites add up to the number of terms, so few folds can hold a whole one.
+    for fold in np.flatnonzero(np.bincount(folds, np.square(basis).sum(axis=1)) > 1 - 1e-9):
+        own = _orthonormal(basis[folds == fold], least=1 - 1e-9)[0]
+        out[folds == fold] = np.abs(own).sum(axis=1) > 1e-6
+    return out
 
 
 def _orthonormal(columns: Floats, least: float | None = None) -> tuple[Floats, Floats]:

@@ -46,7 +46,12 @@ def valid_model(model: Model, metric: Metric, coords: Coordinates) -> tuple[Mode
 
 def north_turns(model: Model, coords: Coordinates) -> float:
     """The most degrees by which the model's axes at a sample differ from those at the middle of the data."""
-    if coords.ellipsoid is None or model._isotropic:
+    if (coords.ellipsoid is None and coords.north is None) or model._isotropic:
         return 0.0
     east = coords.take(slice(None, None, len(coords) // 5000 + 1)).local_axes()[:, :3]
     return float(np.degrees(np.arccos(np.clip((east * coords.central_axes()[:3]).sum(axis=1).min(), -1, 1))))
+
+
+def north_needed(model: Model | None) -> str | None:
+    """The north that a model's ellipses refer to, if it has any."""
+    return None if model is None or model._isotropic else model._fit_info.north

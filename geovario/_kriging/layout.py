@@ -24,3 +24,4 @@ GAMMA: Final = 5
 UNREACHED: Final = 1  # no sample is in its neighbourhood
 UNDETERMINED: Final = 2  # its neighbours cannot determine the trend there
 SINGULAR: Final = 4  # its equations could be solved only with a heavier diagonal
+BORROWED: Final = 8  # its neighbours barely determine the trend, so the whole survey does

@@ -1,21 +1,39 @@
-"""Which samples each target is kriged from."""
+"""Which samples each target is kriged from.
+
+On lines and in clusters the nearest samples all lie on one side, and say much the same. The automatic
+neighbourhood therefore ranks samples by ``distance² / scale``, where a sample's scale is the spacing of the
+coarsest even thinning that keeps it. That takes every sample close by and ever fewer farther out, on all
+sides, as the sparse factorisations of Schäfer, Katzfuss and Owhadi (2021) do.
+
+Samples near the end of that ranking are given noise that grows without limit (Rivoirard and Romary, 2011).
+Their weights then fade out before they drop from the list, and the map has no seams.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import choice, integer, number
+from .._core import Floats, choice, integer, number
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import Neighbors, NeighborSearch
+from .._geometry.units import length
 from .compiled_model import CompiledModel
 from .global_kriging import MAX_SITES
 
 #: Left alone, kriging uses all the samples up to this many.
 GLOBAL_UP_TO = 2_000
 MAX_NEIGHBORS = 1_000
+#: The size of the automatic neighbourhood. In a smooth model near samples do not screen off far ones.
+_AUTOMATIC, _AUTOMATIC_SMOOTH = 39, 47
+_FADE_FROM = 0.8  # of the last sample's weighted distance
+_SECTORED = 32
 
 
 @dataclass(frozen=True)
@@ -27,27 +45,52 @@ class Neighborhood:
     radius: float = math.inf
     #: Whether the caller left the choice to us.
     automatic: bool = False
+    #: With 4 or 8, each sector gives at most its share of the neighbours.
+    sectors: int | None = None
+    min_neighbors: int = 1
 
     @classmethod
-    def from_options(cls, neighbors: int | str | None, radius: float | None) -> Neighborhood:
+    def from_options(cls, given: Mapping[str, Any]) -> Neighborhood:
+        neighbors, radius, sectors, least = (
+            given[name] for name in ("neighbors", "radius", "sectors", "min_neighbors")
+        )
         if isinstance(neighbors, str):
             choice("neighbors", neighbors, ["all"])
         count = None if neighbors is None or isinstance(neighbors, str) else integer("neighbors", neighbors)
+        if sectors is not None:
+            if integer("sectors", sectors) not in (4, 8):
+                raise ValueError(f"sectors must be 4 or 8, not {sectors}.")
+            if neighbors is not None and (count or 0) < sectors:
+                raise ValueError(
+                    f"sectors={sectors} shares the neighbours out, so neighbors must be a number of at least "
+                    f"{sectors}, not {neighbors!r}. Try neighbors={4 * sectors}."
+                )
+            count = (count or _SECTORED) // sectors * sectors
+        least = 1 if least is None else integer("min_neighbors", least)
+        if least > (count or MAX_NEIGHBORS):
+            raise ValueError(
+                f"min_neighbors={least} is more than the {count or MAX_NEIGHBORS:,} that a neighbourhood may "
+                "hold, so every target would be NaN. Lower it, or raise neighbors=."
+            )
         reach = math.inf if radius is None else number("radius", radius, above=0)
-        return cls(count, reach, neighbors is None and radius is None)
+        return cls(count, reach, neighbors is None and radius is None and sectors is None, sectors, least)
 
     @property
     def is_global(self) -> bool:
         return self.neighbors is None and math.isinf(self.radius)
 
-    def settled(self, n_sites: int, terms: int, *, turning: bool = False) -> Neighborhood:
+    def settled(
+        self, n_sites: int, terms: int, *, turning: bool = False, smooth: bool = False
+    ) -> Neighborhood:
         """The neighbourhood for this many sites and terms of a polynomial trend, or a refusal.
 
         ``turning`` says that north turns too far for one anisotropy to serve for all the data.
         """
         if self.automatic:
-            return replace(self, neighbors=max(32, 8 * terms) if n_sites > GLOBAL_UP_TO or turning else None)
-        if self.neighbors is None or self.neighbors >= n_sites:
+            count = _AUTOMATIC_SMOOTH if smooth else _AUTOMATIC
+            count = max(count, self.min_neighbors)
+            return replace(self, neighbors=count if n_sites > GLOBAL_UP_TO or turning else None)
+        if self.neighbors is None or (self.neighbors >= n_sites and not self.sectors):
             if math.isinf(self.radius) and n_sites > MAX_SITES:
                 raise ValueError(
                     f"Kriging from all {n_sites:,} samples at once needs {8e-9 * n_sites**2:,.0f} GB, and "
@@ -66,13 +109,16 @@ class Neighborhood:
             )
         return self
 
-    def for_blocks(self, points: int) -> Neighborhood:
-        """A large block holds many samples, so an automatic neighbourhood grows with its number of points."""
-        return (
-            replace(self, neighbors=max(self.neighbors or 0, min(points // 2, 512)))
-            if self.automatic
-            else self
+    def shortage(self, units: str | None) -> str:
+        """Why a target has no neighbours, and the fix."""
+        reach = (
+            "in reach" if math.isinf(self.radius) else f"within the radius of {length(self.radius, units)}"
         )
+        if self.min_neighbors > 1:
+            return (
+                f"fewer than {self.min_neighbors} samples {reach}. Lower min_neighbors=, or widen the search."
+            )
+        return f"no sample {reach}. Raise radius=, or leave it out."
 
     def select(
         self,
@@ -81,16 +127,39 @@ class Neighborhood:
         compiled: CompiledModel,
         barred: tuple[ArrayLike, ArrayLike],
     ) -> Neighbors:
-        """Each centre's neighbours, apart from those whose keys are barred."""
-        radius, ellipse = self.radius + (compiled.tolerance or 0.0), compiled.model._ellipse
-        room = min(self.neighbors or 64, len(search.tree.coords))
-        while True:
-            found = search.nearest(centres, room, radius=radius, anisotropy=ellipse, barred=barred)
-            if self.neighbors or found.counts.max() < room:
-                return found
+        """Each centre's neighbours, apart from those whose keys are barred; none if there are too few."""
+        radius, total = self.radius + (compiled.tolerance or 0.0), len(search.tree.coords)
+        nearest = partial(
+            search.nearest, centres, radius=radius, anisotropy=compiled.model._ellipse, barred=barred
+        )
+        if self.neighbors and self.sectors:
+            parts = [
+                nearest(self.neighbors // self.sectors, sector=(k, self.sectors)) for k in range(self.sectors)
+            ]
+            rows, present = (
+                np.hstack([part.rows for part in parts]),
+                np.hstack([part.present for part in parts]),
+            )
+            found = Neighbors(
+                np.take_along_axis(rows, np.argsort(~present, axis=1, kind="stable"), 1), present.sum(axis=1)
+            )
+        else:
+            found = nearest(min(self.neighbors or 64, total + self.automatic))
+        while not self.neighbors and (room := found.counts.max()) == found.rows.shape[1]:
             if room > MAX_NEIGHBORS:
                 raise ValueError(
                     f"Some targets have more than {MAX_NEIGHBORS:,} samples within radius={self.radius:g}, "
                     "which is the limit of a neighbourhood. Add neighbors=64, or shorten the radius."
                 )
-            room = min(4 * room, MAX_NEIGHBORS + 1)
+            found = nearest(min(4 * int(room), MAX_NEIGHBORS + 1))
+        found.counts[found.counts < self.min_neighbors] = 0
+        return found
+
+    def taper(self, found: Neighbors) -> Floats | None:
+        """The noise that fades out each automatic neighbour, as a multiple of its gamma to the target."""
+        if not self.automatic or found.scores is None:
+            return None
+        # A list that is not full holds every sample, and ends in 0.
+        last = np.where(found.scores[:, -1:] > 0, found.scores[:, -1:], np.inf)
+        fading = np.clip((np.sqrt(found.scores / last) - _FADE_FROM) / (1 - _FADE_FROM), 0, 1 - 1e-9)
+        return np.asarray(0.1 * fading * fading * fading / (1 - fading))

@@ -32,7 +32,7 @@ class KrigingOptions:
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> KrigingOptions:
         """From a verb's ``locals()``."""
-        neighborhood = Neighborhood.from_options(given["neighbors"], given["radius"])
+        neighborhood = Neighborhood.from_options(given)
         return cls(
             neighborhood=neighborhood,
             runner=Runner(given["workers"], given["progress"]),

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Ints, Notices, Runner, Tick, plural
+from .._data.trend import Trend
 from .._data.trend_basis import NO_COVARIATES
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import NeighborSearch, same_place
+from .._geometry.quadtree import thinning_scales
 from .._geometry.tree import PairTree
-from .._geometry.units import length
 from .._models.base import Model
+from .back_transform import BackTransform
 from .compiled_model import CompiledModel
 from .data import KrigingData
 from .distribution import PredictiveDistribution
@@ -26,8 +28,10 @@ from .globe import TURN_LIMIT, north_turns, valid_model
 from .layout import SINGULAR, UNDETERMINED, UNREACHED
 from .local_kriging import LocalKriging
 from .neighborhood import Neighborhood
+from .pair_comparison import compare_pairs
 from .regularization import regularizing_nugget
 from .sites import KrigingEstimate, Support
+from .survey_trend import SurveyTrend
 
 R = TypeVar("R")
 
@@ -51,11 +55,28 @@ class Predictor:
         coords = data.rows.coords
         valid, notices = valid_model(model, data.metric, coords)
         turning = north_turns(model, coords) > TURN_LIMIT
-        neighborhood = neighborhood.settled(len(data.sites), data.polynomial_terms, turning=turning)
-        return cls(data, model, CompiledModel.of(valid, same_place(coords)), neighborhood, runner, notices)
+        compiled = CompiledModel.of(valid, same_place(coords))
+        settled = neighborhood.settled(
+            len(data.sites), data.polynomial_terms, turning=turning, smooth=compiled.very_smooth
+        )
+        return cls(data, model, compiled, settled, runner, notices)
 
     def with_model(self, model: Model) -> Predictor:
         return Predictor.of(self.data, model, self.neighborhood, self.runner)
+
+    @cached_property
+    def back(self) -> BackTransform:
+        data = self.data
+
+        def dispersion() -> float:
+            """The model's variance over the survey, enlarged for whatever a trend took out."""
+            residuals = data.sites.values[:, 0]
+            whole = (residuals + data.trend(data.sites.drift)).var()
+            return compare_pairs(data.sites, self.compiled, near=False).model * (
+                whole / residuals.var() if residuals.var() else 1.0
+            )
+
+        return data.back.for_model(dispersion, None if isinstance(data.mean, Trend) else data.mean)
 
     def regularized(self) -> Predictor:
         """The predictor with equations that are safe to solve, and a notice of each liberty taken."""
@@ -80,7 +101,7 @@ class Predictor:
         (mean, variance), status = np.empty((2, xy.shape[1])), np.empty(xy.shape[1], dtype=np.int64)
         for rows, estimate in self.estimates(xy, covariates, "Kriging"):
             mean[rows], variance[rows], status[rows] = estimate.mean[:, 0], estimate.variance, estimate.status
-        return PredictiveDistribution(mean, variance, self.data.back, status)
+        return PredictiveDistribution(mean, variance, self.back, status)
 
     def estimates(
         self, xy: Floats, covariates: pd.DataFrame, label: str, *, variance: bool = True
@@ -90,7 +111,7 @@ class Predictor:
         def work(system: GlobalKriging | LocalKriging, rows: Ints, _: int, tick: Tick) -> KrigingEstimate:
             drift = self.data.drift(xy[:, rows], covariates.iloc[rows] if covariates.size else covariates)
             estimate = system.estimate(
-                Support.at(self.data.metric.coords(xy[:, rows]), drift), tick, variance=variance
+                Support.at(self.data.coords(xy[:, rows]), drift), tick, variance=variance
             )
             return estimate._replace(mean=estimate.mean + self.data.trend(drift)[:, None])
 
@@ -114,19 +135,14 @@ class Predictor:
         # Near targets share their sites, which are then still in the processor's cache.
         sort = local and len(self.data.sites) >= _CACHED
         order = PairTree.build(Coordinates(xy), self.runner).order if sort else np.arange(len(sizes))
-        tasks: list[tuple[Ints, int]] = []
+        tasks: list[tuple[GlobalKriging | LocalKriging, Ints, int]] = []
         for size in np.flatnonzero(np.bincount(sizes)).tolist():
-            rows, step = order[sizes[order] == size], system.batch(size)
-            tasks += [(rows[start : start + step], size) for start in range(0, len(rows), step)]
+            sized = system.for_blocks(size) if isinstance(system, LocalKriging) else system
+            rows, step = order[sizes[order] == size], sized.batch(size)
+            tasks += [(sized, rows[start : start + step], size) for start in range(0, len(rows), step)]
 
-        def run(task: tuple[Ints, int], tick: Tick) -> tuple[Ints, R]:
-            rows, size = task
-            wide = (
-                replace(system, neighborhood=self.neighborhood.for_blocks(size))
-                if isinstance(system, LocalKriging)
-                else system
-            )
-            result = work(wide, rows, size, tick)
+        def run(task: tuple[GlobalKriging | LocalKriging, Ints, int], tick: Tick) -> tuple[Ints, R]:
+            rows, result = task[1], work(*task, tick)
             tick(len(rows))
             return rows, result
 
@@ -135,20 +151,32 @@ class Predictor:
         yield from runner.map(run, tasks, total=len(sizes), label=label)
 
     def system(self, xy: Floats, keys: Ints | None = None) -> GlobalKriging | LocalKriging:
-        """The solver for targets at these coordinates. ``keys`` are as in `NeighborSearch`."""
-        if self.neighborhood.neighbors is None and self._reaches_all(xy):
+        """The solver for targets at these coordinates. In cross-validation ``keys`` are the sites' folds."""
+        if self.neighborhood.neighbors is None and self._reaches_all(
+            xy, 0 if keys is None else np.bincount(keys).max()
+        ):
             return self._global
-        search = NeighborSearch.over(self.data.index.tree(self.runner), keys)
-        return LocalKriging(self.compiled, self.data.sites, self.neighborhood, search)
+        sites, automatic, survey = self.data.sites, self.neighborhood.automatic, None
+        if sites.scales is None and (automatic or sites.drift.shape[1] > 1):
+            sites = replace(sites, scales=thinning_scales(sites.coords, self.compiled.model._ellipse))
+        if sites.drift.shape[1] > 1:
+            survey = SurveyTrend.fit(self.compiled, sites)
+            survey = survey if keys is None else survey.for_folds(keys)
+        weights = 1 / sites.scales if automatic and sites.scales is not None else None
+        search = NeighborSearch.over(self.data.index.tree(self.runner), keys, weights)
+        return LocalKriging(self.compiled, sites, self.neighborhood, search, survey)
 
     @cached_property
     def _global(self) -> GlobalKriging:
         return GlobalKriging.build(self.compiled, self.data.sites, self.runner)
 
-    def _reaches_all(self, xy: Floats) -> bool:
+    def _reaches_all(self, xy: Floats, leaving: int) -> bool:
+        """Whether every target has all the sites in reach, and enough with ``leaving`` of them held out."""
+        if self.neighborhood.min_neighbors > len(self.data.sites) - leaving:
+            return False
         if math.isinf(self.neighborhood.radius):
             return True
-        points = self.data.sites.coords.join(self.data.metric.coords(xy)).cartesian()
+        points = self.data.sites.coords.join(self.data.coords(xy)).cartesian()
         farthest = self.compiled.model.ratio * np.linalg.norm(np.ptp(points, axis=1))
         return len(self.data.sites) <= MAX_SITES and bool(self.neighborhood.radius >= farthest)
 
@@ -156,10 +184,8 @@ class Predictor:
         """One counted notice for each thing that went wrong at the targets."""
         notices, targets = [], plural(len(status), "target")
         if count := int(np.count_nonzero(status & UNREACHED)):
-            notices.append(
-                f"The result is NaN at {count:,} of {targets}, with no sample within the radius of "
-                f"{length(self.neighborhood.radius, self.data.metric.units)}. Raise radius=, or leave it out."
-            )
+            shortage = self.neighborhood.shortage(self.data.metric.units)
+            notices.append(f"The result is NaN at {count:,} of {targets}, with {shortage}")
         if count := int(np.count_nonzero(status & UNDETERMINED)):
             notices.append(
                 f"At {count:,} of {targets} the neighbours cannot determine the trend: they are too few, in "

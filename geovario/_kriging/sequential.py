@@ -78,7 +78,7 @@ def simulate_along(
         parts, runner.map(work, parts, total=total, label="Simulating"), strict=True
     ):
         fields[part] = rng.standard_normal((len(weights), count)) * np.sqrt(variance)[:, None]
-        combine(*found, weights, fields, fields[part])
+        combine(found.rows, found.counts, weights, fields, fields[part])
     out = np.empty_like(fields)
     for part in parts:
         out[path[part]] = fields[part] + (noise and noise * rng.standard_normal(fields[part].shape))

@@ -24,12 +24,17 @@ class Sites:
     drift: Floats
     #: A column for each set of values to krige.
     values: Floats
+    #: From `thinning_scales`, once local kriging needs them.
+    scales: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.coords)
 
     def take(self, chosen: Ints | Bools) -> Sites:
-        return Sites(self.coords.take(chosen), self.errors[chosen], self.drift[chosen], self.values[chosen])
+        scales = None if self.scales is None else self.scales[chosen]
+        return Sites(
+            self.coords.take(chosen), self.errors[chosen], self.drift[chosen], self.values[chosen], scales
+        )
 
     @cached_property
     def packed(self) -> Floats:

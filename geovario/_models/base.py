@@ -6,9 +6,9 @@ import copy
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from .._core import Floats, as_html, choice, number
 from .._data.preprocessing import Preprocessing
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.distance import lag_vectors
+from .._geometry.north import describe_north
 from .._geometry.units import METRES, conversion
 from .._plotting.model_curve import ModelCurve
 
@@ -25,9 +26,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+#: What a model can be fitted to that is not the variance of one variable, and what to call each.
+NOT_VARIANCES = {
+    "madogram": "a madogram",
+    "pairwise_relative": "a relative variogram",
+    "mantel": "a Mantel correlogram",
+    "cross": "a cross-variogram",
+}
+#: One number, or a number or None for each structure that has the parameter.
+PerStructure: TypeAlias = float | Sequence[float | None] | None
+
+
 @dataclass(frozen=True)
 class FitInfo:
-    """How a model was fitted. Only the preprocessing changes what the model means."""
+    """What a model describes, and how it was fitted."""
 
     preprocessing: Preprocessing = Preprocessing()  # noqa: RUF009
     method: str | None = field(default=None, compare=False)
@@ -35,6 +47,14 @@ class FitInfo:
     standard_errors: tuple[tuple[str, float], ...] = field(default=(), compare=False)
     #: A `SampleVariogram`, whose class is in a higher layer.
     sample: Any = field(default=None, compare=False)
+    #: What the model was fitted to: one of the estimators, ``"cross"`` or ``"mantel"``.
+    estimator: str | None = field(default=None, compare=False)
+    #: The north that its azimuths are measured from, as `north_of` names it. None takes that of the call.
+    north: str | None = field(default=None, compare=False)
+
+    def unfitted(self) -> FitInfo:
+        """For a model changed by hand: it describes the same values, but the scores are not its own."""
+        return replace(self, method=None, scores=(), standard_errors=())
 
 
 class Model(ABC):
@@ -157,12 +177,52 @@ class Model(ABC):
             )
 
     def to_units(self, units: str) -> Self:
-        """The same model with its distances in other units. A model without units is only labelled."""
+        """The same model and fit with its distances in other units. One without units is only labelled."""
         choice("units", units, METRES)
         if units == self.units:
             return self
-        converted = self._scaled(distance=conversion(self.units, units), units=units)
-        return converted._with(FitInfo(self._fit_info.preprocessing))
+        factor, info = conversion(self.units, units), self._fit_info
+        errors = tuple(
+            (name, error * factor if name.startswith("range") else error)
+            for name, error in info.standard_errors
+        )
+        return self._scaled(distance=factor, units=units)._with(replace(info, standard_errors=errors))
+
+    def replace(
+        self,
+        *,
+        nugget: float | None = None,
+        psill: PerStructure = None,
+        sill: float | None = None,
+        range: PerStructure = None,
+        ratio: PerStructure = None,
+        azimuth: PerStructure = None,
+        smoothness: PerStructure = None,
+        exponent: PerStructure = None,
+        slope: PerStructure = None,
+    ) -> Model:
+        """A copy with some parameters changed, to fit by eye.
+
+        It keeps the units, trend, covariates, transform and north, and still plots over its sample
+        variogram. The scores of the fit are dropped.
+
+        Parameters
+        ----------
+        nugget, psill, sill, range, ratio, azimuth, smoothness, exponent, slope : float, optional
+            The new values. ``sill`` is reached by changing ``psill``, or the nugget if that is given too.
+            For several structures, give a list with a number or None for each. One number sets them all,
+            except that ``psill``, ``sill`` and ``range`` scale them in proportion.
+
+        Examples
+        --------
+        >>> model = gv.Nugget(0.1) + gv.Spherical(psill=0.9, range=1000)
+        >>> model.replace(range=800, nugget=0.2)
+        Nugget(0.2) + Spherical(psill=0.9, range=800)
+        """
+        changes = {name: value for name, value in locals().items() if name != "self" and value is not None}
+        from .editing import edited
+
+        return edited(self, changes)
 
     def __add__(self, other: Model) -> Model:
         from .compound import Nested
@@ -181,7 +241,7 @@ class Model(ABC):
         if not isinstance(other, numbers.Real):
             return NotImplemented
         scaled = self._scaled(variance=number("A model's multiplier", other, least=0), units=self.units)
-        return scaled._with(FitInfo(self._fit_info.preprocessing))
+        return scaled._with(FitInfo(self._fit_info.preprocessing, north=self._fit_info.north))
 
     __rmul__ = __mul__
 
@@ -244,7 +304,7 @@ class Model(ABC):
             return plot_model(self._curve(), self._formula(), reach or 1.4 * longest, ax)
         drawn: Axes = self.sample.plot(ax, model=self)
         if reach is not None:
-            drawn.set_xlim(0, reach)
+            drawn.set_xlim(0, reach * conversion(self.units, self.sample.units))
         return drawn
 
     def _curve(self) -> ModelCurve:
@@ -253,7 +313,7 @@ class Model(ABC):
         return ModelCurve(self._gamma, self.family, *shape, self.units)
 
     def to_json(self) -> str:
-        """The model as JSON text, with its units, trend, transform and scores."""
+        """The model as JSON text, with its units, trend, transform, estimator, north and scores."""
         from .json_format import dumps
 
         return dumps(self)
@@ -309,8 +369,17 @@ class Model(ABC):
         shown = [
             f"{name} {scores[name]:.4g}" for name in ("rmse", "r2", "log_likelihood", "aic") if name in scores
         ]
+        info = self._fit_info
+        kinds = [f"of {NOT_VARIANCES[info.estimator]}"] if info.estimator in NOT_VARIANCES else []
+        kinds += [f"azimuth from {describe_north(info.north)}"] if info.north and not self._isotropic else []
         fitted = [f"fitted by {self._fit_info.method}"] if self._fit_info.method else []
-        return [f"in {self.units}"] * bool(self.units) + self._fit_info.preprocessing.facts() + fitted + shown
+        return (
+            [f"in {self.units}"] * bool(self.units)
+            + self._fit_info.preprocessing.facts()
+            + kinds
+            + fitted
+            + shown
+        )
 
     def __repr__(self) -> str:
         facts = self._facts()

@@ -12,7 +12,7 @@ import numpy as np
 from .._core import Floats
 from .._data.preprocessing import Preprocessing
 from .._geometry.distance import lag_vectors
-from .base import FitInfo, Model
+from .base import NOT_VARIANCES, FitInfo, Model
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,8 +32,18 @@ class Compound(Model):
         units = next((part.units for part in self._parts if part.units), None)
         parts = [part if units is None else part.to_units(units) for part in self._parts]
         flat = [inner for part in parts for inner in (part._parts if type(part) is type(self) else [part])]
+        infos = [part._fit_info for part in self._parts]
+        # An isotropic part has no azimuth for its north to matter to.
+        by_need = sorted(self._parts, key=lambda part: part._isotropic)
+        north = next(filter(None, (part._fit_info.north for part in by_need)), None)
+        estimators = sorted(filter(None, (info.estimator for info in infos)), key=NOT_VARIANCES.__contains__)
+        info = FitInfo(
+            kinds.pop() if kinds else Preprocessing(),
+            estimator=estimators[-1] if estimators else None,
+            north=north,
+        )
         object.__setattr__(self, "_parts", tuple(part._with(FitInfo()) for part in flat))
-        object.__setattr__(self, "_fit_info", FitInfo(kinds.pop() if kinds else Preprocessing()))
+        object.__setattr__(self, "_fit_info", info)
 
     units = property(lambda self: self._parts[0].units)
 

@@ -1,4 +1,8 @@
-"""Models as JSON. Reading parses and validates, and never runs code."""
+"""Models as JSON. Reading parses and validates, and never runs code.
+
+Version 2 adds ``kind``, ``estimator`` and ``north`` to version 1. Other kinds of model, and structures with
+further parameters, can join without a new version: a reader refuses whatever it does not know.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +10,35 @@ import json
 import math
 from typing import Any
 
+from .._core import choice
 from .._data.preprocessing import Preprocessing
+from .._geometry.crs import read_crs
+from .._geometry.north import TRUE_NORTH
 from .._geometry.units import check_units
-from .base import FitInfo, Model
+from .._pairs.estimators import ESTIMATORS
+from .base import NOT_VARIANCES, FitInfo, Model
 from .compound import Nested, Product
 from .families import Structure, family_class
 
 FORMAT = "geovario-model"
-VERSION = 1
+VERSION = 2
+KIND = "variogram"
+MAX_DEPTH = 16  # of sums within products within sums
 MAX_LENGTH = 1_000_000
 _COMPOUNDS = {"sum": Nested, "product": Product}
-_KEYS = {"format", "version", "units", "model", "trend", "covariates", "transform", "fit"}
+_KEYS = {
+    "format",
+    "version",
+    "kind",
+    "estimator",
+    "north",
+    "units",
+    "model",
+    "trend",
+    "covariates",
+    "transform",
+    "fit",
+}
 
 
 def dumps(model: Model) -> str:
@@ -24,11 +46,14 @@ def dumps(model: Model) -> str:
     document = {
         "format": FORMAT,
         "version": VERSION,
+        "kind": KIND,
         "units": model.units,
+        "north": info.north,
         "model": _encode(model),
         "trend": model.trend,
         "covariates": model.covariates,
         "transform": model.transform,
+        "estimator": info.estimator,
         "fit": {
             "method": info.method,
             "scores": _write_numbers(info.scores),
@@ -43,11 +68,19 @@ def dumps(model: Model) -> str:
         ) from None
 
 
-def _encode(model: Model) -> dict[str, Any]:
+def _encode(model: Model, depth: int = 0) -> dict[str, Any]:
     if isinstance(model, Structure):
         return {"family": model.family, **model._arguments()}
     assert isinstance(model, Nested | Product)
-    return {"sum" if isinstance(model, Nested) else "product": [_encode(part) for part in model._parts]}
+    _check_depth(depth)
+    return {
+        "sum" if isinstance(model, Nested) else "product": [_encode(part, depth + 1) for part in model._parts]
+    }
+
+
+def _check_depth(depth: int) -> None:
+    if depth >= MAX_DEPTH:
+        raise ValueError(f"The model's sums and products are nested past the limit of {MAX_DEPTH} levels.")
 
 
 def _write_numbers(items: tuple[tuple[str, float], ...]) -> dict[str, float | None]:
@@ -64,8 +97,9 @@ def loads(text: str | bytes) -> Model:
     try:
         document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
     except (ValueError, RecursionError) as error:
+        cause = f"it is nested past the limit of {MAX_DEPTH}" if isinstance(error, RecursionError) else error
         raise ValueError(
-            f"This is not valid JSON ({error}). Pass the whole text that to_json() wrote, not a file's name."
+            f"This is not valid JSON ({cause}). Pass the whole text that to_json() wrote, not a file's name."
         ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(
@@ -78,6 +112,14 @@ def loads(text: str | bytes) -> Model:
         raise ValueError(
             f"This model has format version {version}, which is newer than the version {VERSION} that this "
             "release reads. Upgrade geovario to open it."
+        )
+    if version == 1:
+        # It did not record these, so the model is taken as it comes, with the north of each call.
+        document = {"kind": KIND, "estimator": None, "north": None} | document
+    if document.get("kind", KIND) != KIND:
+        raise ValueError(
+            f"This JSON holds a model of the kind {document['kind']!r:.40}, which this release does not "
+            "read. Upgrade geovario to open it."
         )
     try:
         return _read(document)
@@ -94,18 +136,23 @@ def _read(document: dict[str, Any]) -> Model:
     fit = document["fit"]
     if not isinstance(fit["method"], str | None):
         raise TypeError(f"its method is {fit['method']!r}")
-    info = FitInfo(
-        preprocessing, fit["method"], _read_numbers(fit["scores"]), _read_numbers(fit["standard_errors"])
-    )
+    estimator, north = document["estimator"], document["north"]
+    if estimator is not None:
+        choice("estimator", estimator, {**ESTIMATORS, **NOT_VARIANCES})
+    if north not in (None, TRUE_NORTH) and not (isinstance(north, str) and read_crs(north)):
+        raise TypeError(f"its north is {north!r}")
+    scores, errors = _read_numbers(fit["scores"]), _read_numbers(fit["standard_errors"])
+    info = FitInfo(preprocessing, fit["method"], scores, errors, estimator=estimator, north=north)
     return _decode(document["model"], check_units(document["units"]))._with(info)
 
 
-def _decode(node: dict[str, Any], units: str | None) -> Model:
+def _decode(node: dict[str, Any], units: str | None, depth: int = 0) -> Model:
     for key, kind in _COMPOUNDS.items():
         if node.keys() == {key}:
             if len(_listed(node[key])) < 2:
                 raise ValueError(f"a {key} has fewer than two parts")
-            return kind(tuple(_decode(part, units) for part in node[key]))
+            _check_depth(depth)
+            return kind(tuple(_decode(part, units, depth + 1) for part in node[key]))
     arguments = {name: value for name, value in node.items() if name != "family"}
     structure = family_class(node["family"])(**arguments, units=units)
     # A default must not stand in for a parameter that was lost.

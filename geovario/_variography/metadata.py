@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._core import plural
+from .._core import Floats, plural
 from .._data.preprocessing import Preprocessing
+from .._geometry.metric import Metric
+from .._geometry.north import north_of, turns_to
 from .._pairs.directions import Directions
 from .pairing import Pairing
 
@@ -28,6 +30,9 @@ class VariogramMetadata:
     cross: bool = False
     #: Anything else for the repr, such as the kind of distance.
     notes: tuple[str, ...] = ()
+    #: How its azimuths were measured, and x and y of some of the data, to relate them to another north.
+    metric: Metric | None = None
+    xy: Floats | None = None
 
     @classmethod
     def of(cls, pairing: Pairing, estimator: str = "matheron") -> VariogramMetadata:
@@ -42,7 +47,19 @@ class VariogramMetadata:
             len(samples),
             samples.cross,
             (str(samples.metric), *group_notes(samples.data.group_labels)),
+            samples.metric,
+            few_of(samples.data.xy),
         )
+
+    @property
+    def north(self) -> str | None:
+        return None if self.metric is None else north_of(self.metric)
+
+    def turn_to(self, north: str | None) -> float | None:
+        """The mean azimuth here of another north, if it is another."""
+        if self.metric is None or self.xy is None or (turns := turns_to(north, self.metric, self.xy)) is None:
+            return None
+        return float(np.degrees(np.angle(np.exp(1j * np.radians(turns)).sum())))
 
     def facts(self) -> list[str]:
         facts = [] if self.n_samples is None else [plural(self.n_samples, "sample")]
@@ -59,3 +76,7 @@ class VariogramMetadata:
 
 def group_notes(labels: pd.Index | None) -> list[str]:
     return [] if labels is None else [f"pairs within {plural(len(labels), 'group')} of {labels.name}"]
+
+
+def few_of(xy: Floats) -> Floats:
+    return xy[:, :: xy.shape[1] // 64 + 1].copy()

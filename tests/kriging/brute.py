@@ -1,6 +1,12 @@
 """Kriging as the textbooks write it: one bordered system for each target."""
 
 import numpy as np
+import pytest
+
+#: For tests of the algebra, whose models were not chosen to describe the values.
+any_model = pytest.mark.filterwarnings(
+    "ignore:(The values of .* vary|The model's range|.* far outside the data)"
+)
 
 
 def xy_of(gdf):

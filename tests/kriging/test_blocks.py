@@ -11,6 +11,8 @@ from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, frame, survey
 
+pytestmark = brute.any_model
+
 DATA = survey(60)
 XY, Z = xy_of(DATA), DATA["z"].to_numpy()
 MODEL = gv.Nugget(0.2) + gv.Spherical(1, 500, azimuth=30, ratio=1.5)

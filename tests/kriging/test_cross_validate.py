@@ -9,12 +9,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import geovario as gv
-from geovario._data.transforms import BackTransform
+from geovario._kriging.back_transform import BackTransform
 from geovario._kriging.cross_validation import leave_one_out_rmse
 from geovario._kriging.distribution import PredictiveDistribution
 from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, field, frame, survey
+
+pytestmark = brute.any_model
 
 DATA = survey(50)
 XY, Z = xy_of(DATA), DATA["z"].to_numpy()

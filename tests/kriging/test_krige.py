@@ -14,6 +14,8 @@ from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, field, frame, survey
 
+pytestmark = brute.any_model
+
 DATA = survey(80)
 TARGETS = survey(12, seed=1).drop(columns="z")
 XY, Z, AT = xy_of(DATA), DATA["z"].to_numpy(), xy_of(TARGETS)
@@ -225,8 +227,11 @@ def test_anisotropy_follows_north_across_a_continent():
     model, patch = gv.Exponential(1, 600, azimuth=30, ratio=4), xy_of(DATA.to_crs(4326))
     data = frame(np.vstack([patch, patch + np.array([80, 0])]), 4326, z=np.tile(Z, 2))
     at = xy_of(TARGETS.to_crs(4326))
-    result = data.vario.krige("z", frame(np.vstack([at, at + np.array([80, 0])]), 4326), model)
+    result = data.vario.krige("z", frame(np.vstack([at, at + np.array([80, 0])]), 4326), model, neighbors=32)
     assert_allclose(columns(result), np.tile(brute.krige(model, XY, Z, AT, neighbors=32), 2), rtol=2e-3)
+    # The default is a neighbourhood too, and comes near kriging each patch from all of its own samples.
+    by_default, whole = data.vario.krige("z", result[["geometry"]], model), brute.krige(model, XY, Z, AT)
+    assert np.abs(columns(by_default) - np.tile(whole, 2)).mean(axis=1).max() < 0.03
     with pytest.warns(gv.VarioWarning, match="compass turns by up to 40°"):
         data.vario.krige("z", TARGETS, model, neighbors="all")
 
@@ -366,9 +371,11 @@ def test_a_single_sample(radius):
 def test_large_data_is_local_and_the_same_on_any_number_of_threads():
     data, targets = survey(2001), survey(5000, seed=2)
     result = data.vario.krige("z", targets, MODEL, workers=1)
-    assert_array_equal(
-        columns(result), columns(data.vario.krige("z", targets, MODEL, neighbors=32, workers=3))
+    assert_array_equal(columns(result), columns(data.vario.krige("z", targets, MODEL, workers=3)))
+    excess = (
+        result["variance"][:200] / data.vario.krige("z", targets[:200], MODEL, neighbors="all")["variance"]
     )
+    assert 1 < excess.min() < excess.max() < 1.03
 
 
 def test_targets_keep_their_rows_when_visited_in_another_order():

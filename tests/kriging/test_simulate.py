@@ -7,6 +7,8 @@ from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, frame, survey
 
+pytestmark = brute.any_model
+
 DATA = survey(60)
 TARGETS = survey(40, seed=1).drop(columns="z")
 MODEL = gv.Nugget(0.1) + gv.Exponential(1, 400, azimuth=30, ratio=2)

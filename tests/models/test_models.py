@@ -201,7 +201,7 @@ def test_a_fitted_model_opens_in_a_new_process(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "newer.*Upgrade"),
+        ({"version": 3}, "newer.*Upgrade"),
         ({"version": "1"}, "corrupt"),
         ({"format": None}, "not a geovario model"),
         ({"model": {"family": "__import__('os')"}}, "corrupt.*not one of"),

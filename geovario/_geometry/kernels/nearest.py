@@ -10,17 +10,21 @@ from ..._core.simd import bits, first_bit, lane, load, spread, store, where
 
 
 @kernel
-def bound_keys(nodes: Ints, keys: Floats, spans: Floats) -> None:
-    """The least and greatest key under each node."""
+def bound_slots(nodes: Ints, slots: Floats, spans: Floats) -> None:
+    """The least and greatest key under each node, and the least weight."""
     for node in range(nodes.shape[0] - 1, -1, -1):
         if nodes[node, 3] > 1:
-            left, right = node + 1, node + nodes[node, 3] // 2 * 2
-            low, high = min(spans[left, 0], spans[right, 0]), max(spans[left, 1], spans[right, 1])
+            left, right = spans[node + 1], spans[node + nodes[node, 3] // 2 * 2]
+            low, high, weight = min(left[0], right[0]), max(left[1], right[1]), min(left[2], right[2])
         else:
-            low, high, first = np.inf, -np.inf, nodes[node, 2] * LEAF
+            low, high, weight, first = np.inf, -np.inf, np.inf, nodes[node, 2] * LEAF
             for slot in range(first, first + nodes[node, 1] - nodes[node, 0]):
-                low, high = min(low, keys[slot]), max(high, keys[slot])
-        spans[node, 0], spans[node, 1] = low, high
+                low, high, weight = (
+                    min(low, slots[3, slot]),
+                    max(high, slots[3, slot]),
+                    min(weight, slots[4, slot]),
+                )
+        spans[node, 0], spans[node, 1], spans[node, 2] = low, high, weight
 
 
 @inline
@@ -35,6 +39,17 @@ def _least(boxes: Floats, node: int, query: Floats, stretch: float) -> float:
         half += (high - low) * abs(query[3 + axis])
     side = max(0.5 * (abs(middle) - half), 0.0)
     return (squared + stretch * side * side) * (1 - 1e-12)
+
+
+@inline
+def _meets(boxes: Floats, node: int, query: Floats, wedge: Floats, margin: float) -> bool:
+    """Whether the node's box reaches the inner side of both of a sector's edges."""
+    first = second = margin
+    for axis in range(3):
+        low, high = boxes[node, axis] - query[axis], boxes[node, 3 + axis] - query[axis]
+        first += max(low * wedge[axis], high * wedge[axis])
+        second += max(-low * wedge[3 + axis], -high * wedge[3 + axis])
+    return first >= 0.0 and second >= 0.0
 
 
 @step
@@ -67,21 +82,23 @@ def _keep_nearest(pool: Floats, count: int, room: int) -> int:
 def nearest(
     tree: tuple[Ints, Floats, Floats, Floats, Ints],
     queries: Floats,
-    stretch: float,
-    reach: float,
+    wedges: Floats,
+    limits: tuple[float, float, float],
     scratch: tuple[Ints, Floats, Floats],
-    found: Ints,
-    counts: Ints,
+    out: tuple[Ints, Ints, Floats],
 ) -> None:
-    """List each query's nearest points, the nearest first and the earlier of two that tie.
+    """List each query's points of least weighted squared distance, and of two that tie the earlier.
 
     A query is a position, the direction to stretch, the first and last barred key, and the node to start
-    from. The slots hold positions and keys. ``reach`` is a squared distance. The pool of candidates has five
-    rows, with space for twice as many points as are wanted and two leaves more.
+    from. The slots hold positions, keys and weights. ``limits`` are the stretch, the greatest squared
+    distance, and the rounding error of the coordinates. Unless ``wedges`` is empty it has a sector for each
+    query: the clockwise normals of its two edges, and whether it takes a point at the centre. The pool of
+    candidates has five rows, with space for twice as many points as are wanted and two leaves more.
     """
     nodes, boxes, spans, slots, rows = tree
     stack, bounds, pool = scratch
-    room = found.shape[1]
+    (stretch, reach, rounding), (found, counts, scores) = limits, out
+    room, sectored = found.shape[1], wedges.shape[0] > 0
     for q in range(queries.shape[0]):
         query = queries[q]
         first, last = query[6], query[7]
@@ -92,9 +109,12 @@ def nearest(
             node = stack[depth]
             if bounds[depth] > limit or (first <= spans[node, 0] and spans[node, 1] <= last):
                 continue
+            if sectored and not _meets(boxes, node, query, wedges[q], 8 * rounding):
+                continue
             if nodes[node, 3] > 1:
                 near, far = node + 1, node + nodes[node, 3] // 2 * 2
-                a, b = _least(boxes, near, query, stretch), _least(boxes, far, query, stretch)
+                a = _least(boxes, near, query, stretch) * spans[near, 2]
+                b = _least(boxes, far, query, stretch) * spans[far, 2]
                 if b < a:
                     near, far, a, b = far, near, b, a
                 stack[depth], bounds[depth], stack[depth + 1], bounds[depth + 1] = far, b, near, a
@@ -106,15 +126,22 @@ def nearest(
                 z = load(slots, 2, slot) - query[2]
                 side, keys = x * query[3] + y * query[4] + z * query[5], load(slots, 3, slot)
                 squared = x * x + y * y + z * z + stretch * side * side
-                left = bits(squared <= limit) & (bits(keys < first) | bits(keys > last))
+                score = squared * load(slots, 4, slot)
+                left = bits(score <= limit) & (bits(keys < first) | bits(keys > last))
+                if sectored:
+                    # Both sectors at an edge work out the same sum for it, so a point is in just one.
+                    w, centre = wedges[q], bits(x * x + y * y + z * z <= 4 * rounding * rounding)
+                    after = bits(x * w[0] + y * w[1] + z * w[2] >= -rounding)
+                    before = bits(x * w[3] + y * w[4] + z * w[5] < -rounding)
+                    left &= (after & before & ~centre) | (centre if w[6] else 0)
                 while left:
                     index = first_bit(left)
                     left &= left - 1
-                    pool[0, count], pool[1, count] = lane(squared, index), rows[slot + index]
+                    pool[0, count], pool[1, count] = lane(score, index), rows[slot + index]
                     count += 1
             if count >= due:
                 count, due = _keep_nearest(pool, count, room), 2 * room
                 limit = pool[0, room - 1]
         counts[q] = _keep_nearest(pool, count, room)
         for k in range(counts[q]):
-            found[q, k] = int(pool[1, k])
+            found[q, k], scores[q, k] = int(pool[1, k]), pool[0, k]

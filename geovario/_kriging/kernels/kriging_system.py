@@ -10,9 +10,9 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from ..._core import WIDTH, Floats, Ints
-from ..._core.jit import inline, kernel, step
+from ..._core.jit import ZERO, inline, kernel, step
 from ..._core.simd import lane, load, ramp, spread, store, where
-from ..layout import GAMMA, SINGULAR, UNDETERMINED, UNREACHED
+from ..layout import BORROWED, GAMMA, SINGULAR, UNDETERMINED, UNREACHED
 from .gamma import PackedModel, evaluate, to_target
 
 #: Offsets and gamma; the neighbours' positions; the equations; whitened columns; the drift at the target;
@@ -21,6 +21,9 @@ Scratch: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats, Ints]
 
 #: Up to this size `_cholesky` beats LAPACK, by 1.7 times at 32. At 512 it takes twice as long.
 _HAND_SOLVED = 200
+#: The neighbours fit the trend while that adds up to this many times the variance that there is without
+#: it. From there their say falls evenly, to none at twice as much.
+_BARELY = 1.0
 #: Kernels take it as an argument, since its address would keep them from being cached.
 DPOTRF = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(
     get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf")
@@ -92,39 +95,66 @@ def _lapack_cholesky(
 
 
 @step
-def _apply_constraints(columns: Floats, wanted: Floats, terms: int, count: int) -> tuple[float, int]:
-    """Apply the unbiasedness constraints (ordinary and universal kriging) to the whitened weights.
+def _constrain(columns: Floats, wanted: Floats, term: int, count: int, unit: float) -> tuple[float, int]:
+    """Make a term of the drift orthonormal to those before it, and the weights unbiased for it.
 
-    The terms of the drift are made orthonormal one by one. Returns the variance that the constraints add, and
-    ``UNDETERMINED`` if the neighbours cannot meet one of them.
+    Returns the variance that this adds, and ``UNDETERMINED`` if the neighbours cannot do it.
     """
-    target, added, status, unit = columns[_TARGET], 0.0, 0, 0.0
-    for term in range(terms):
-        column = columns[_DRIFT + term]
-        size = math.sqrt(_dot(column, column, count))
-        # The drift is measured from the target, so only the constant is not zero there.
-        value, rounding = 0.0 if term else 1.0, 1e-9
-        unit = unit if term else size
-        for _ in range(2):
-            for other in range(term):
-                earlier = columns[_DRIFT + other]
-                overlap = _dot(earlier, column, count)
-                for i in range(count):
-                    column[i] -= overlap * earlier[i]
-                value -= overlap * wanted[other]
-                rounding += 1e-6 * abs(overlap * wanted[other])
-        rest = math.sqrt(_dot(column, column, count))
-        scale = 1.0 / rest if rest > 1e-8 * size + 1e-11 * unit else 0.0
-        if scale == 0.0 and abs(value) > rounding:
-            status = UNDETERMINED
-        for i in range(count):
-            column[i] *= scale
-        wanted[term] = value * scale
-        lack = wanted[term] - _dot(column, target, count)
-        for i in range(count):
-            target[i] += lack * column[i]
-        added += lack * lack
-    return added, status
+    target, column = columns[_TARGET], columns[_DRIFT + term]
+    size = math.sqrt(_dot(column, column, count))
+    # The drift is measured from the target, so only the constant is not zero there.
+    value, rounding = 0.0 if term else 1.0, 1e-9
+    for _ in range(2):
+        for other in range(term):
+            earlier = columns[_DRIFT + other]
+            overlap = _dot(earlier, column, count)
+            for i in range(count):
+                column[i] -= overlap * earlier[i]
+            value -= overlap * wanted[other]
+            rounding += 1e-6 * abs(overlap * wanted[other])
+    rest = math.sqrt(_dot(column, column, count))
+    scale = 1.0 / rest if rest > 1e-8 * size + 1e-11 * unit else 0.0
+    for i in range(count):
+        column[i] *= scale
+    wanted[term] = value * scale
+    lack = wanted[term] - _dot(column, target, count)
+    for i in range(count):
+        target[i] += lack * column[i]
+    return lack * lack, UNDETERMINED if scale == 0.0 and abs(value) > rounding else 0
+
+
+@step
+def _apply_constraints(
+    columns: Floats, wanted: Floats, survey: Floats, count: int, simple: float
+) -> tuple[float, int]:
+    """Apply the unbiasedness constraints to the whitened weights: ordinary kriging, and then universal.
+
+    ``simple`` is the variance without them, and ``survey`` the covariance of the whole survey's trend.
+    The universal step is cut back where it would cost far more variance than relying on that trend does.
+    Returns the variance and the status.
+    """
+    terms, target, ordinary_weights = wanted.shape[0], columns[_TARGET], columns[_HALF]
+    if not terms:
+        return simple, 0
+    unit = math.sqrt(_dot(columns[_DRIFT], columns[_DRIFT], count))
+    ordinary = simple + _constrain(columns, wanted, ZERO, count, unit)[0]
+    borrowing, added, status = ordinary, 0.0, 0
+    for term in range(1, terms):
+        wanted[term] = _dot(columns[_DRIFT + term], target, count)
+        borrowing += wanted[term] * (
+            survey[term, term] * wanted[term] + 2 * _dot(survey[term, 1:], wanted[1:], term - 1)
+        )
+    for i in range(count):
+        ordinary_weights[i] = target[i]
+    for term in range(1, terms):
+        more, bits = _constrain(columns, wanted, term, count, unit)
+        added, status = added + more, status | bits
+    if added <= _BARELY * borrowing or added * unit * unit < 1e-12:  # the second, at a sample
+        return ordinary + added, status
+    share = max(2.0 - added / (_BARELY * borrowing), 0.0)
+    for i in range(count):
+        target[i] = ordinary_weights[i] + share * (target[i] - ordinary_weights[i])
+    return ordinary + share * share * added, status | BORROWED
 
 
 @kernel
@@ -134,8 +164,8 @@ def solve(
     sites: Floats,
     targets: tuple[Floats, Floats, Floats, Floats, Floats],
     block: bool,
-    found: Ints,
-    counts: Ints,
+    neighbors: tuple[Ints, Ints, Floats],
+    survey: Floats,
     dpotrf: Any,
     scratch: Scratch,
     out: tuple[Floats, Floats, Ints],
@@ -144,10 +174,11 @@ def solve(
 
     A site is its position, error variance and drift. With no drift the mean is known and ``sill`` counts. The
     targets are their points, the points' shares, the drift, the local axes, and the mean gamma within.
+    The neighbours are their rows, their number, and what multiple of gamma to add to each as noise.
     """
     points, shares, drift, axes, within = targets
     work, near, matrix, columns, wanted, arguments = scratch
-    weights, variance, status = out
+    (weights, variance, status), (found, counts, taper) = out, neighbors
     terms, gamma, half, target = drift.shape[1], columns[_GAMMA], columns[_HALF], columns[_TARGET]
     for t in range(found.shape[0]):
         count, listed = counts[t], found[t]
@@ -176,7 +207,7 @@ def solve(
                     pair = load(work, GAMMA, at + j - i - 1)
                     store(matrix, i, j, half[i] + load(columns, _HALF, j) - pair)
                 at += count - i - 1
-                matrix[i, i] = 2.0 * half[i] + near[3, i] + weight * level
+                matrix[i, i] = 2.0 * half[i] + near[3, i] + taper[t, i] * gamma[i] + weight * level
                 matrix[i, count] = half[i] + own - gamma[i]
                 for term in range(terms):
                     matrix[i, count + 1 + term] = sites[listed[i], 4 + term] - drift[t, term] if term else 1.0
@@ -192,15 +223,16 @@ def solve(
         for k in range(terms + 1):
             for i in range(count):
                 columns[_TARGET + k, i] = matrix[i, count + k]
-        left = 2.0 * own - within[t] - _dot(target, target, count)
-        added, more = _apply_constraints(columns, wanted, terms, count)
-        variance[t] = 0.0 if left + added < 1e-13 * own else left + added
+        simple = 2.0 * own - within[t] - _dot(target, target, count)
+        left, more = _apply_constraints(columns, wanted, survey, count, simple)
         status[t] |= more
         for j in range(count - 1, -1, -1):
             weight = target[j] / matrix[j, j]
             weights[t, j] = weight
             for i in range(j):
                 target[i] -= weight * matrix[i, j]
+            left -= weight * weight * taper[t, j] * gamma[j]  # that noise is not really there
+        variance[t] = 0.0 if left < 1e-13 * own else left
 
 
 @kernel

@@ -14,7 +14,7 @@ from ..._geometry.coordinates import Coordinates
 from ..._geometry.units import length
 from ..._pairs.binning import Binning
 from ..._pairs.estimators import ESTIMATORS, check_values
-from ..metadata import VariogramMetadata, group_notes
+from ..metadata import VariogramMetadata, few_of, group_notes
 from ..options import VariogramOptions
 from ..pairing import Pairing, no_pairs
 from ..sources import PairSource, Tabulation
@@ -79,6 +79,8 @@ def tabulate_partitions(
         len(summary),
         len(columns) > 1,
         (str(plan.metric), *group_notes(labels)),
+        plan.metric,
+        few_of(summary.sketch),
     )
     source = DaskSource(labels, sizes, products / np.maximum(sizes - 1, 1))
     return Tabulation(table, metadata, source), summary.report.notices + plan.notices

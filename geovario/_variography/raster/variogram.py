@@ -16,7 +16,7 @@ from ..._pairs.directions import Directions
 from ..._pairs.estimators import ESTIMATORS, PRODUCT
 from ..._pairs.lag_classes import LagClasses
 from ..._pairs.ranks import median_differences
-from ..metadata import VariogramMetadata
+from ..metadata import VariogramMetadata, few_of
 from ..options import VariogramOptions
 from ..pairing import Pairing
 from ..sources import PairSource
@@ -114,6 +114,8 @@ def tabulate_raster(
         totals.variance(within_steps=not covariance),
         grid.n_values,
         notes=(*grid.notes, *[f"along {' and '.join(axes)}"] * bool(axes)),
+        metric=grid.metric,
+        xy=few_of(grid.geometry.outline(grid.counts, 64)),
     )
     counts = table["n_pairs"].to_numpy() if axes else None
     return table, metadata, RasterSource(grid, classes, directions, counts)

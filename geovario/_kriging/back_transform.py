@@ -1,0 +1,169 @@
+"""From a Gaussian prediction of transformed values back to the data's units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from .._core import Floats
+from .._data.transforms import apply_transform
+
+
+@dataclass(frozen=True)
+class BackTransform:
+    """From a normal distribution of transformed values to the data's units. This one changes nothing."""
+
+    @staticmethod
+    def of(transform: str | None, values: Floats | None) -> BackTransform:
+        """``values`` are the data before the transform, which only normal scores need."""
+        if transform == "normal_score":
+            assert values is not None
+            return _FromScores(ndtri((np.arange(len(values)) + 0.5) / len(values)), np.sort(values))
+        return _FromLogs() if transform == "log" else BackTransform()
+
+    #: Whether the way back depends on the kriging variance at each target.
+    needs_variance: ClassVar[bool] = False
+
+    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+        return transformed
+
+    def for_model(self, dispersion: Callable[[], float], mean: float | None) -> BackTransform:
+        """Suited to a model that gives the values this variance over the survey, and to any known mean."""
+        return self
+
+    def moments(self, mean: Floats, variance: Floats, total: float | None = None) -> tuple[Floats, Floats]:
+        """The mean and variance in the data's units. ``total`` is the kriging variance, if this is a part."""
+        return mean, variance
+
+    def crps(self, mean: Floats, variance: Floats, observed: Floats) -> Floats:
+        """The continuous ranked probability score, ``E|X - observed| - E|X - X'| / 2``."""
+        spread = np.maximum(np.sqrt(variance), 1e-150)
+        z = np.clip((observed - mean) / spread, -40, 40)
+        bell = np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - 1 / np.sqrt(np.pi)
+        return np.asarray((observed - mean) * (2 * ndtr(z) - 1) + spread * bell)
+
+
+class _FromLogs(BackTransform):
+    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+        if (transformed > 700).any():
+            raise ValueError(
+                'With transform="log" the results are too large for a number. The model, and any mean= or '
+                'error_variance=, must describe the logarithms: fit it to variogram(..., transform="log").'
+            )
+        return np.exp(transformed)
+
+    def moments(self, mean: Floats, variance: Floats, total: float | None = None) -> tuple[Floats, Floats]:
+        return self(mean + variance / 2), self(2 * (mean + variance)) * -np.expm1(-variance)
+
+    def crps(self, mean: Floats, variance: Floats, observed: Floats) -> Floats:
+        spread = np.maximum(np.sqrt(variance), 1e-150)
+        z = (np.log(observed) - mean) / spread
+        tail = ndtr(z - spread) - ndtr(-spread / np.sqrt(2))
+        return np.asarray(observed * (2 * ndtr(z) - 1) - 2 * self(mean + variance / 2) * tail)
+
+
+#: Ties are allowed for once they take this share from the variance of the normal scores.
+_TIED = 0.005
+_STEPS = 32
+_NODES = np.linspace(-5.5, 5.5, 265)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+
+
+@dataclass(frozen=True, eq=False)
+class _FromScores(BackTransform):
+    """Straight lines between the sorted values, level along ties and beyond the ends."""
+
+    scores: Floats
+    values: Floats
+
+    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+        return np.asarray(np.interp(transformed, self.scores, self.values))
+
+    def for_model(self, dispersion: Callable[[], float], mean: float | None) -> BackTransform:
+        scores = apply_transform("normal_score", self.values, "")
+        if scores.var() > (1 - _TIED) * self.scores.var() or not scores.any():
+            return self
+        return _FromTiedScores.build(self, scores, dispersion(), mean)
+
+    def _outcomes(
+        self, mean: Floats, variance: Floats, total: float | None = None
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Each distribution at the nodes of a quadrature, a few rows at a time."""
+        for start in range(0, len(mean), 512):
+            part = slice(start, start + 512)
+            own = variance[part, None]
+            yield part, self(mean[part, None] + np.sqrt(own) * _NODES, own if total is None else total)
+
+    def moments(self, mean: Floats, variance: Floats, total: float | None = None) -> tuple[Floats, Floats]:
+        first, second = self(mean, variance if total is None else total), np.empty(len(mean))
+        for part, outcomes in self._outcomes(mean, variance, total):
+            outcomes -= first[part, None]
+            shift = np.einsum("tk,k->t", outcomes, _WEIGHTS)
+            first[part] += shift
+            second[part] = np.einsum("tk,k->t", np.square(outcomes - shift[:, None]), _WEIGHTS)
+        return first, second
+
+    def crps(self, mean: Floats, variance: Floats, observed: Floats) -> Floats:
+        out, ranks = np.empty(len(mean)), 2 * np.cumsum(_WEIGHTS) - _WEIGHTS - 1
+        for part, outcomes in self._outcomes(mean, variance):
+            outcomes -= observed[part, None]
+            out[part] = np.einsum("tk,k->t", np.abs(outcomes) - outcomes * ranks, _WEIGHTS)
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class _FromTiedScores(_FromScores):
+    """The way back when many values tie, as at dry gauges or a detection limit.
+
+    Tied values share one score, so the scores are not standard normal, and neither is a kriged field of
+    them. At a sample the field has the scores' own distribution, and far from any it is Gaussian. With a
+    kriging variance of s² out of the survey's V it is taken to lie between the two: the scores shrunk by
+    ``√(1 - s²/V)``, plus Gaussian noise of s². A value's rank in that mixture is its rank in the data,
+    which keeps the mean and the share of ties at every distance from the samples.
+    """
+
+    needs_variance = True
+
+    #: The standard normal deviate of each rank, by even steps of s up to ``spread``, and along ``grid``.
+    deviates: Floats
+    grid: Floats
+    spread: float
+    centre: float
+
+    @classmethod
+    def build(
+        cls, plain: _FromScores, scores: Floats, dispersion: float, mean: float | None
+    ) -> _FromTiedScores:
+        spread, own = math.sqrt(dispersion) or scores.std(), scores.mean()
+        centre, reach = own if mean is None else mean, max(6 * spread, np.abs(scores).max() + 3 * spread)
+        grid = np.linspace(min(own, centre) - reach, max(own, centre) + reach, 801)
+        # Scores that are all but equal are taken together.
+        bins = np.unique(np.round(scores, 2), return_inverse=True)[1]
+        counts = np.bincount(bins)
+        atoms, deviates = np.bincount(bins, scores) / counts, [grid]
+        for share in np.linspace(0, 1, _STEPS + 1)[1:]:
+            shrunk = own + (centre - own) * share**2 + math.sqrt(1 - share**2) * (atoms - own)
+            ranks = np.einsum(
+                "ga,a->g", ndtr((grid[:, None] - shrunk) / (share * spread)), counts / len(scores)
+            )
+            deviates.append(ndtri(np.clip(ranks, 1e-12, 1 - 1e-12)))
+        return cls(plain.scores, plain.values, np.array(deviates), grid, spread, centre)
+
+    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+        share = np.nan_to_num(np.sqrt(variance) / self.spread)
+        # Beyond the survey's own spread the mixture is a wider Gaussian.
+        narrowed = self.centre + (transformed - self.centre) / np.maximum(share, 1)
+        steps = (
+            np.minimum(share, 1) * _STEPS,
+            np.nan_to_num((narrowed - self.grid[0]) / (self.grid[1] - self.grid[0])),
+        )
+        from scipy import ndimage
+
+        deviate = ndimage.map_coordinates(self.deviates, np.broadcast_arrays(*steps), order=1, mode="nearest")
+        return super().__call__(np.where(np.isnan(transformed), np.nan, deviate))
