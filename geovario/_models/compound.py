@@ -59,7 +59,7 @@ class Nested(Compound):
     def structures(self) -> tuple[Model, ...]:
         return self._parts
 
-    @property
+    @cached_property
     def _longest(self) -> Model:
         """The structure that speaks for the whole: the longest of those that add anything."""
 
@@ -69,8 +69,9 @@ class Nested(Compound):
 
         return max(self._parts, key=weight)
 
-    nugget = property(lambda self: math.fsum(part.nugget for part in self._parts))
-    psill = property(lambda self: math.fsum(part.psill for part in self._parts if part.range > 0))
+    # Cached, as each level of a nested model asks these of the one below several times.
+    nugget = cached_property(lambda self: math.fsum(part.nugget for part in self._parts))
+    psill = cached_property(lambda self: math.fsum(part.psill for part in self._parts if part.range > 0))
     range = property(lambda self: self._longest.range)
     scale = property(lambda self: self._longest.scale)
     azimuth = property(lambda self: self._longest.azimuth)
@@ -109,8 +110,8 @@ class Product(Compound):
             part._require_sill("covariance to multiply")
         super().__post_init__()
 
-    psill = property(lambda self: math.prod(part.sill - part.nugget for part in self._parts))
-    nugget = property(lambda self: max(math.prod(part.sill for part in self._parts) - self.psill, 0.0))
+    psill = cached_property(lambda self: math.prod(part.sill - part.nugget for part in self._parts))
+    nugget = cached_property(lambda self: max(math.prod(part.sill for part in self._parts) - self.psill, 0.0))
     range = property(lambda self: float(self._ranges.max()))
     scale = property(lambda self: self.range / 3)
     azimuth = property(lambda self: float(self._ranges.argmax()) / 2)

@@ -23,7 +23,7 @@ from .families import Structure, family_class
 FORMAT = "geovario-model"
 VERSION = 2
 KIND = "variogram"
-MAX_DEPTH = 16  # of sums within products within sums
+MAX_DEPTH = 32  # of sums within products within sums
 MAX_LENGTH = 1_000_000
 _COMPOUNDS = {"sum": Nested, "product": Product}
 _KEYS = {

@@ -98,7 +98,7 @@ def test_lines_too_few_to_determine_the_trend(verb, crs, degree, offsets, wander
 @pytest.mark.parametrize("layout", ["lines", "tracks", "clusters"])
 def test_leaving_out_one_sample_of_a_line_or_cluster_is_said_to_flatter(layout):
     rng = np.random.default_rng(0)
-    xy = LAYOUTS[layout](rng)[::3]
+    xy = LAYOUTS[layout](rng)[::2]
     data = located(xy, z=wave_field(rng, 130)(xy) + rng.normal(0, 0.2, len(xy))).to_crs(4326)
     for options in ({}, {"folds": 5}):
         with pytest.warns(gv.VarioWarning, match="flatters the map.* block_size=") as caught:

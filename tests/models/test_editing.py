@@ -146,7 +146,7 @@ def test_bad_version_2_json(change, message):
         gv.Model.from_json(json.dumps(json.loads(ONE.to_json()) | change))
 
 
-@pytest.mark.parametrize("depth", [17, 100, 5000])
+@pytest.mark.parametrize("depth", [33, 100, 5000])
 def test_deep_json_is_refused_with_the_limit(depth):
     leaf = node = '{"family": "nugget", "psill": 1}'
     for k in range(depth):
@@ -154,5 +154,5 @@ def test_deep_json_is_refused_with_the_limit(depth):
     text = json.dumps(json.loads(ONE.to_json()) | {"model": None}).replace(
         '"model": null', f'"model": {node}'
     )
-    with pytest.raises(ValueError, match="limit of 16"):
+    with pytest.raises(ValueError, match="limit of 32"):
         gv.Model.from_json(text)
