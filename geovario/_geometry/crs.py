@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS, Geod, Transformer
-from pyproj.exceptions import CRSError
+from pyproj.crs import GeographicCRS
+from pyproj.exceptions import CRSError, ProjError
 
 from .._core import Floats, Ints
+
+_EAST_NORTH = {"east": (1, 0), "north": (0, 1), "west": (-1, 0), "south": (0, -1)}
 
 
 class CrsInfo(NamedTuple):
@@ -18,14 +21,22 @@ class CrsInfo(NamedTuple):
     #: Metres, or for a geographic CRS radians, in a unit of the coordinates.
     unit: float
     geographic: bool
-    #: The semi-major and semi-minor axes in metres; None for a local grid.
+    #: The semi-major and semi-minor axes in metres; None for a local grid, or a projection with no inverse.
     ellipsoid: tuple[float, float] | None
     #: To longitude and latitude, unless the coordinates are those already.
     inverse: Transformer | None
     #: Radians in a unit of that longitude and latitude.
     angle_unit: float
-    #: Whether x runs north-south and y east-west, as in the Krovak projection.
-    swapped: bool
+    #: Where x and y point. In the Krovak projection they run south and west.
+    directions: tuple[str, str]
+    #: Longitude to the east and geodetic latitude, on the same datum; None for a local grid.
+    base: CRS | None
+
+    def east_north(self, xy: Floats) -> Floats:
+        """x and y turned or mirrored so that they run east and north."""
+        if self.directions == ("east", "north"):
+            return xy
+        return np.asarray(np.transpose([_EAST_NORTH[name] for name in self.directions]) @ xy)
 
     def angles(self, xy: Floats) -> Floats:
         """Longitude and latitude in radians."""
@@ -45,16 +56,46 @@ def crs_info(crs: CRS) -> CrsInfo:
     # A rotated pole is geographic, but its north is not true north.
     base = crs.source_crs if crs.is_geographic and crs.is_derived else crs.geodetic_crs
     if base is None or base.ellipsoid is None:
-        return CrsInfo(unit, False, None, None, 1.0, False)
-    plain = crs.is_geographic and not crs.is_derived
-    return CrsInfo(
-        unit,
-        crs.is_geographic,
-        (base.ellipsoid.semi_major_metre, base.ellipsoid.semi_minor_metre),
-        None if plain else Transformer.from_crs(crs, base, always_xy=True),
-        base.axis_info[0].unit_conversion_factor,
-        [axis.direction for axis in crs.axis_info[:2]] == ["south", "west"],
+        return CrsInfo(unit, False, None, None, 1.0, _directions(crs), None)
+    axes = base.ellipsoid.semi_major_metre, base.ellipsoid.semi_minor_metre
+    if not base.is_geographic or _directions(base) != ("east", "north"):
+        if not crs.is_projected:
+            # Under these, to_crs puts latitude in x, whereas points_from_xy(longitude, latitude) does not.
+            raise ValueError(
+                f"The CRS {crs.name!r} has west longitudes or planetocentric latitudes, for which libraries "
+                "disagree on whether x is the longitude. Use to_crs with a projection, or make x the east "
+                f"longitude and y the latitude, with crs='+proj=longlat +a={axes[0]:.10g} +b={axes[1]:.10g}'."
+            )
+        base = GeographicCRS(datum=base.datum)
+    facts = CrsInfo(
+        unit, crs.is_geographic, axes, None, base.axis_info[0].unit_conversion_factor, _directions(crs), base
     )
+    if crs.is_geographic and not crs.is_derived:
+        return facts
+    try:
+        return facts._replace(inverse=Transformer.from_crs(crs, base, always_xy=True))
+    except ProjError:
+        return facts._replace(ellipsoid=None)
+
+
+def _directions(crs: CRS) -> tuple[str, str]:
+    """Where x and y point, in the order that GeoPandas keeps them: the CRS's own, but east before north."""
+    x, y = (axis.direction for axis in crs.axis_info[:2])
+    # Both axes of a polar projection point north, or both south, along different meridians.
+    if x == y or (x, y) == ("north", "east") or not {x, y} <= _EAST_NORTH.keys():
+        return "east", "north"
+    return x, y
+
+
+def transformer(source: CRS, target: CRS, fix: str) -> Transformer:
+    """From x and y in one CRS to those in another, or a refusal that ends with the fix."""
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError:
+        raise ValueError(
+            f"PROJ cannot convert {source.name!r} to {target.name!r}: they are on different planets, or it "
+            f"lacks the formulas for one of them. {fix}."
+        ) from None
 
 
 def full_turn(crs: CRS | None) -> float | None:

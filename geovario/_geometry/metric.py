@@ -14,6 +14,8 @@ from .units import METRES, check_units
 
 #: A projection whose scale is off by more than this at the data gets geodesic distances.
 _SCALE_LIMIT = 0.01
+#: The degrees of latitude over which a national grid keeps within that.
+_ZONE_HEIGHT = 15
 _UNLABELLED_DEGREES = (
     "The data has no CRS, and its coordinates look like longitude and latitude. They are taken as they are, "
     "so lags are not in metres. If they are degrees, use gdf.set_crs(4326)."
@@ -42,6 +44,8 @@ class Metric:
     def choose(cls, crs: CRS | None, xy: Floats, units: str | None, distance: str) -> Metric:
         """Validate ``units`` and ``distance``, and settle ``"auto"`` for data at these coordinates."""
         check_metric_options(units, distance)
+        if crs is not None and crs_info(crs).base is not None and not on_ellipsoid(crs):
+            return cls._without_inverse(crs, units or "m", distance)
         if crs is None or not on_ellipsoid(crs):
             if distance == "geodesic":
                 raise ValueError(
@@ -70,6 +74,18 @@ class Metric:
             return replace(geodesic, reason=f"as the projection's scale is off by {error:.1%}")
         return planar
 
+    @classmethod
+    def _without_inverse(cls, crs: CRS, units: str, distance: str) -> Metric:
+        """For a projection whose scale cannot be measured. That of a country or a zone is taken as true."""
+        problem = f"PROJ cannot convert {crs.name!r} to longitude and latitude"
+        if distance == "geodesic":
+            raise ValueError(f'{problem}, which distance="geodesic" needs. Use distance="planar".')
+        area = crs.area_of_use
+        if distance == "planar" or (area is not None and area.north - area.south < _ZONE_HEIGHT):
+            return cls(crs, units, False)
+        notice = f'{problem}, so distances are planar and unchecked. To accept that, pass distance="planar".'
+        return cls(crs, units, False, notices=(notice,))
+
     @property
     def kind(self) -> str:
         return "geodesic" if self.geodesic else "planar"
@@ -88,7 +104,7 @@ class Metric:
             return Coordinates(xy)
         facts, metres = crs_info(self.crs), METRES[self.units]
         if not self.unprojected:
-            return Coordinates((xy[::-1] if facts.swapped else xy) * (facts.unit / metres))
+            return Coordinates(facts.east_north(xy) * (facts.unit / metres))
         angles = facts.angles(xy)
         if not np.isfinite(angles).all():
             x, y = xy[:, ~np.isfinite(angles).all(axis=0)][:, 0]

@@ -115,7 +115,7 @@ def near_ends(crs: CRS | None, start: Floats, end: Floats) -> Floats:
     long = np.flatnonzero(np.abs(end[0] - start[0]) * facts.unit > 5e6)
     if not len(long):
         return end
-    inverse = Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True, force_over=True)
+    inverse = Transformer.from_crs(crs, facts.base, always_xy=True, force_over=True)
     first, second = (np.array(inverse.transform(*ends[:, long].tolist())) for ends in (start, end))
     with np.errstate(invalid="ignore"):
         wanted = _within_half_turn(first, second, 2 * np.pi / facts.angle_unit)

@@ -22,7 +22,7 @@ from .._core import Floats, Ints, plural
 from .._data.samples import Samples
 from .._geometry.projection import LocalProjection, near_ends
 from .._pairs.estimators import ESTIMATORS
-from .._plotting.maps import map_limits, map_shape
+from .._plotting.maps import map_limits, map_shape, oriented
 from .._plotting.style import COLOURS, GREY, INK, with_units
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
@@ -317,7 +317,7 @@ def _map(sources: dict[str, Any], projection: LocalProjection, flat: Floats, bas
     # One side is widened to fill the frame, so that shapes stay true.
     shape = map_shape(projection, flat) / (_TALL / _WIDTH)
     half = np.diff(limits)[:, 0] / 2 * [max(shape, 1), max(1 / shape, 1)]
-    x_range, y_range = (tuple(ends) for ends in limits.mean(axis=1)[:, None] + half[:, None] * [-1, 1])
+    x_range, y_range = oriented(projection, limits.mean(axis=1)[:, None] + half[:, None] * [-1, 1])
     kind = "linear" if basemap is None else "mercator"
     plot = _figure(
         "map",

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from .._core import Floats, require, suggestion
 from .._data.samples import Samples
-from .._geometry.crs import on_ellipsoid
+from .._geometry.crs import on_ellipsoid, transformer
 from .._geometry.projection import LocalProjection
 
 WGS84 = CRS.from_epsg(4326)
@@ -17,19 +17,19 @@ _EDGE = 85.06  # of Web Mercator
 
 
 def located(samples: Samples) -> bool:
-    """Whether the samples have a place on the Earth."""
+    """Whether the samples have a place on a globe."""
     return on_ellipsoid(samples.metric.crs)
 
 
 def degrees(samples: Samples) -> Floats:
     """Longitude and latitude for a web map, unbroken across longitude 180."""
     fix = "Use v.inspect() without tiles=, or v.plot_pairs()"
-    if not located(samples):
+    if samples.metric.crs is None:
         raise ValueError(
             f"A basemap needs a CRS, and the data has none. {fix}, or give it one with set_crs(...)."
         )
     angles = np.array(
-        Transformer.from_crs(samples.metric.crs, WGS84, always_xy=True).transform(*samples.data.xy)
+        transformer(samples.metric.crs, WGS84, f"Web maps need that. {fix}").transform(*samples.data.xy)
     )
     if not np.isfinite(angles).all():
         raise ValueError(f"Some samples lie outside the area that their CRS can map. {fix}.")

@@ -14,6 +14,7 @@ from jinja2 import Template
 
 from .._core import Floats, Ints
 from .._data.samples import Samples
+from .._geometry.crs import crs_info
 from .._geometry.projection import LocalProjection
 from .._geometry.units import length
 from .._plotting.maps import segments
@@ -81,7 +82,9 @@ def web_map(chosen: ClassSelection, table: pd.DataFrame, limit: int, m: Any, til
             f"That is {n_lines:,} lines in {n_layers:,} layers, and the limits are {MAX_LINES:,} and "
             f"{MAX_LAYERS}. Choose fewer classes with lag= and azimuth=, or lower sample=."
         )
-    flat = degrees(samples) if located(samples) else samples.data.xy
+    flat, crs = samples.data.xy, samples.metric.crs
+    if crs is not None:
+        flat = degrees(samples) if located(samples) else crs_info(crs).east_north(flat)
     m = _base(m, tiles, flat, located(samples))
     batch = thinned(chosen, counts, limit)[0]
     left, right = np.minimum(batch.left, batch.right), np.maximum(batch.left, batch.right)

@@ -35,6 +35,18 @@ def map_limits(projection: LocalProjection, flat: Floats) -> Floats:
     return np.column_stack([middle - half, middle + half])
 
 
+def oriented(projection: LocalProjection, limits: Floats) -> list[tuple[float, float]]:
+    """The limits of x and of y, reversed where the map would have west on the right or be a mirror image."""
+    (left, right), (bottom, top) = limits
+    if projection.crs is not None and projection.kind != "plane":
+        x, y = crs_info(projection.crs).directions
+        if x == "west":
+            left, right = right, left
+        if y == "south" or (x, y) == ("south", "west"):
+            bottom, top = top, bottom
+    return [(left, right), (bottom, top)]
+
+
 def map_shape(projection: LocalProjection, flat: Floats) -> float:
     """The map's height over its width."""
     width, height = np.diff(map_limits(projection, flat))[:, 0]
@@ -44,7 +56,8 @@ def map_shape(projection: LocalProjection, flat: Floats) -> float:
 def frame_map(ax: Axes, projection: LocalProjection, flat: Floats, *, labels: bool = True) -> None:
     """Set the limits, true shape, ticks and labels of a map of these chart coordinates."""
     limits = map_limits(projection, flat)
-    ax.set(xlim=tuple(limits[0]), ylim=tuple(limits[1]), aspect=_stretch(projection, flat))
+    xlim, ylim = oriented(projection, limits)
+    ax.set(xlim=xlim, ylim=ylim, aspect=_stretch(projection, flat))
     if not labels:
         ax.set(xticks=[], yticks=[])
         return
@@ -58,7 +71,10 @@ def frame_map(ax: Axes, projection: LocalProjection, flat: Floats, *, labels: bo
         names = ["x", "y"]
     else:
         unit = projection.crs.axis_info[0].unit_name
-        kinds = ["Longitude", "Latitude"] if crs_info(projection.crs).geographic else ["Easting", "Northing"]
+        facts = crs_info(projection.crs)
+        kinds = (
+            ["Longitude", "Latitude"] if facts.geographic else [f"{d.title()}ing" for d in facts.directions]
+        )
         names = [f"{kind} ({_UNIT_NAMES.get(unit, unit)})" for kind in kinds]
     ax.set_xlabel(names[0], fontsize=9)
     ax.set_ylabel(names[1], fontsize=9)
