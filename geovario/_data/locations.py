@@ -11,7 +11,8 @@ import shapely
 from pyproj import CRS
 
 from .._core import Floats, plural
-from .._geometry.crs import check_angles, full_turn
+from .._geometry.crs import check_angles, full_turn, transformer
+from .._geometry.reprojection import follow_edges
 from .columns import label_at
 from .row_report import RowReport
 
@@ -48,12 +49,18 @@ def in_crs(frame: Any, crs: CRS | None, name: str) -> gpd.GeoDataFrame:
             f"Only one of the data and {name} has a CRS, so they cannot be lined up. "
             f"Give {without} its CRS with set_crs(...)."
         )
-    if frame.crs == crs:
+    if crs is None or frame.crs == crs:
         return frame
     corners = frame.total_bounds.reshape(2, 2).T
     if np.isfinite(corners).all():
         check_angles(frame.crs, corners)
-    return frame.to_crs(crs)
+    convert = transformer(frame.crs, crs, f"Give the data and {name} in one CRS")
+    moved = frame.to_crs(crs)
+    given, corners_only = (np.asarray(each.geometry.array, dtype=object) for each in (frame, moved))
+    shapes = follow_edges(given, corners_only, frame.crs, crs, convert)
+    if shapes is not corners_only:
+        moved[moved.geometry.name] = gpd.array.from_shapely(shapes, crs)
+    return moved
 
 
 def read_locations(frame: gpd.GeoDataFrame) -> tuple[Floats, RowReport]:
@@ -61,9 +68,15 @@ def read_locations(frame: gpd.GeoDataFrame) -> tuple[Floats, RowReport]:
     shapes = np.asarray(frame.geometry.array, dtype=object)
     others = np.flatnonzero(shapely.get_type_id(shapes) > 0)
     others = others[~shapely.is_empty(shapes[others])]
-    kind = shapes[others[0]].geom_type if len(others) else ""
     if len(others):
         shapes = shapes.copy()
+        # GIS programs often store each point as a MultiPoint of one part.
+        single = shapely.get_type_id(shapes[others]) == shapely.GeometryType.MULTIPOINT
+        single &= shapely.get_num_geometries(shapes[others]) == 1
+        shapes[others[single]] = shapely.get_geometry(shapes[others[single]], 0)
+        others = others[~single]
+    kind = shapes[others[0]].geom_type if len(others) else ""
+    if len(others):
         shapes[others] = _centroids(shapes[others], frame.crs)
     xy = np.ascontiguousarray(shapely.bounds(shapes)[:, :2].T)
     if not np.isfinite(xy).all():

@@ -13,8 +13,7 @@ import shapely
 from .._core import Floats, Ints, Notices, plural
 from .._data.columns import read_covariates
 from .._data.locations import in_crs, read_locations
-
-_POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+from .._geometry.reprojection import POLYGONS, joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +30,7 @@ class Targets:
 
     @classmethod
     def read(cls, frame: gpd.GeoDataFrame, crs: Any, labels: tuple[Any, ...], *, blocks: bool) -> Targets:
-        frame = in_crs(frame, crs, "targets")
+        given, frame = frame, in_crs(frame, crs, "targets")
         if lacking := [label for label in labels if label not in frame.columns]:
             raise KeyError(
                 f"The targets lack the covariates {lacking}, which the mean depends on. Add those columns to "
@@ -40,7 +39,7 @@ class Targets:
         covariates, polygons = read_covariates(frame, labels), np.full(len(frame), None)
         notices: Notices = ()
         if blocks:
-            frame, notices = _take_polygons(frame, polygons)
+            frame, notices = _take_polygons(frame, np.asarray(given.geometry.array, dtype=object), polygons)
         xy, report = read_locations(frame)
         notices += report.notices
         complete = ~(np.isnan(xy[0]) | covariates.isna().to_numpy(bool).any(axis=1))
@@ -52,17 +51,22 @@ class Targets:
         return cls(xy, covariates, np.flatnonzero(complete), polygons, notices)
 
 
-def _take_polygons(frame: gpd.GeoDataFrame, polygons: Any) -> tuple[gpd.GeoDataFrame, Notices]:
-    """Move the shapes that have an area into ``polygons``, and leave a point in their place."""
+def _take_polygons(frame: gpd.GeoDataFrame, given: Any, polygons: Any) -> tuple[gpd.GeoDataFrame, Notices]:
+    """Move the shapes that have an area into ``polygons``, and leave a point in their place.
+
+    ``given`` has the shapes in the caller's own CRS. Only those that were invalid there are reported.
+    """
     shapes = np.asarray(frame.geometry.array, dtype=object)
-    rows = np.flatnonzero(np.isin(shapely.get_type_id(shapes), _POLYGONS))
+    rows = np.flatnonzero(np.isin(shapely.get_type_id(shapes), POLYGONS))
     rows = rows[np.isfinite(shapely.bounds(shapes[rows])).all(axis=1)]
     if not len(rows):
         return frame, ()
     valid, broken = shapes[rows], ~shapely.is_valid(shapes[rows])
     valid[broken] = shapely.buffer(shapely.make_valid(valid[broken]), 0)
     solid = shapely.area(valid) > 0
-    repaired = int((broken & solid).sum())
+    redrawn = shapely.get_num_coordinates(shapes[rows]) != shapely.get_num_coordinates(given[rows])
+    repaired = int((~shapely.is_valid(given[rows[(broken | redrawn) & solid]])).sum())
+    valid = joined(valid, frame.crs)
     notice = (
         f"The targets have {plural(repaired, 'invalid polygon')}, averaged over the area that make_valid() "
         "gives. To see why, use targets.is_valid_reason()."
