@@ -22,7 +22,20 @@ def by_label(frame: pd.DataFrame, label: Hashable) -> pd.Series:
     column = frame[label]
     if column.ndim > 1:
         raise ValueError(f"{column.shape[1]} columns are named {label!r}. Rename or drop all but one.")
-    return column
+    return _decoded(column)
+
+
+def _decoded(series: pd.Series) -> pd.Series:
+    """An Arrow dictionary column as the categories that it stands for; any other as it is."""
+    kind: Any = getattr(series.dtype, "pyarrow_dtype", None)
+    if not hasattr(kind, "index_type"):
+        return series
+    chunks = series.array.__arrow_array__()
+    values = chunks.cast(kind.value_type).to_pandas(integer_object_nulls=True)
+    order = (
+        pd.Index(chunks.combine_chunks().dictionary.to_pandas()).dropna().unique() if kind.ordered else None
+    )
+    return pd.Series(pd.Categorical(values, order, kind.ordered), series.index, name=series.name)
 
 
 def as_series(frame: pd.DataFrame, column: Column) -> pd.Series:
@@ -30,7 +43,8 @@ def as_series(frame: pd.DataFrame, column: Column) -> pd.Series:
     if callable(column):
         column = column(frame)
     if isinstance(column, pd.Series):
-        series = column if column.index.equals(frame.index) else _aligned(column, frame.index)
+        series = _decoded(column)
+        series = series if series.index.equals(frame.index) else _aligned(series, frame.index)
         return series.rename("value") if series.name is None else series
     if isinstance(column, Hashable) and not isinstance(column, range):
         return by_label(frame, column)
@@ -39,7 +53,7 @@ def as_series(frame: pd.DataFrame, column: Column) -> pd.Series:
             f"An array of values needs one for each of the {len(frame):,} rows, but this one has shape "
             f"{np.shape(column)}. Pass one column's label, or an array of that length."
         )
-    return pd.Series(column, index=frame.index, name="value")
+    return _decoded(pd.Series(column, index=frame.index, name="value"))
 
 
 def _aligned(series: pd.Series, index: pd.Index) -> pd.Series:

@@ -101,7 +101,7 @@ class PartitionReader:
             return None
         check_frame(frame, "Each partition")
         columns = [frame[label].rename(name) for label, name in zip(self.labels, self.names, strict=True)]
-        texts = [label for label in self.preprocessing.covariates if _may_be_names(frame[label])]
+        texts = [label for label in self.preprocessing.covariates if _may_be_names(by_label(frame, label))]
         by = None if self.by is None else frame[self.by[0]].rename(self.by[1])
         given = frame.astype(dict.fromkeys(texts, "category")) if texts else frame
         data = Observations.read(given, columns, self.preprocessing, by=by, least=0)
