@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from .._core import Floats, choice, number
+from .._core import Floats, Runner, choice, number
 from .._data.locations import check_frame, in_crs
 from .._geometry.crs import check_angles, full_turn
 from .._geometry.lattice import longitude_span
@@ -17,6 +17,7 @@ from .._geometry.units import length
 from .warning import warn
 
 MAX_POINTS = 20_000_000
+_BATCH = 50_000
 
 
 def grid(
@@ -73,19 +74,34 @@ def grid(
             f"points, and the limit is {MAX_POINTS:,}. Use a wider spacing; it is a distance, never degrees."
         )
     x, y = (middle[k] + (np.arange(counts[k]) - (counts[k] - 1) / 2) * steps[k] for k in (0, 1))
-    x, y = (axis.ravel() for axis in np.meshgrid(x, y[::-1]))
-    if area is not None:
-        union = shapely.union_all(area)
-        shapely.prepare(union)
-        shifts = [0.0] if turn is None else [0.0, -turn]
-        inside = np.logical_or.reduce([shapely.intersects_xy(union, x + shift, y) for shift in shifts])
-        if not inside.any():
-            raise ValueError(
-                f"No point of a grid at a spacing of {length(spacing, metric.units)} falls within the mask. "
-                "Use a finer spacing."
-            )
-        x, y = x[inside], y[inside]
-    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=gdf.crs)
+    points = _points(x, y[::-1], area, turn)
+    if not len(points):
+        raise ValueError(
+            f"No point of a grid at a spacing of {length(spacing, metric.units)} falls within the mask. "
+            "Use a finer spacing."
+        )
+    return gpd.GeoDataFrame(geometry=gpd.array.GeometryArray(points, gdf.crs))
+
+
+def _points(columns: Floats, rows: Floats, area: Any, turn: float | None) -> Any:
+    """The points within the area, row by row. Batches let a bar move and Ctrl-C be heard."""
+    union = None if area is None else shapely.union_all(area)
+    shapely.prepare(union)
+    shifts, total = [0.0] if turn is None else [0.0, -turn], len(rows) * len(columns)
+    points, count = np.empty(total, dtype=object), 0
+    with Runner().stages(total, "Laying the grid") as (_, tick):
+        for start in range(0, total, _BATCH):
+            row, column = np.divmod(np.arange(start, min(start + _BATCH, total)), len(columns))
+            x, y = columns[column], rows[row]
+            if union is not None:
+                inside = np.logical_or.reduce(
+                    [shapely.intersects_xy(union, x + shift, y) for shift in shifts]
+                )
+                x, y = x[inside], y[inside]
+            points[count : count + len(x)] = shapely.points(x, y)
+            count += len(x)
+            tick(len(row))
+    return points if count == total else points[:count].copy()
 
 
 def _extent(shapes: Any, crs: Any) -> Floats:

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
 from .._core import Column, number
 from .._data.columns import as_numbers, as_series
 from .._data.locations import check_frame, in_crs, read_locations
+from .._geometry.lattice import LatticeSizeError, find_lattice
+from .warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,4 +83,10 @@ def plot_surface(
         raise ValueError(
             f"No row has both a geometry and a value of {series.name!r}, so there is nothing to draw."
         )
-    return plot_layers(gdf.geometry, xy, layers, marks, ax)
+    try:
+        polygons = (shapely.get_dimensions(gdf.geometry.array)[~np.isnan(xy[0])] == 2).any()
+        lattice = None if polygons else find_lattice(xy, gdf.crs)
+    except LatticeSizeError as error:
+        lattice = None
+        warn(f"{error} Until then they are drawn as dots.")
+    return plot_layers(gdf.geometry, xy, lattice, layers, marks, ax)

@@ -15,6 +15,10 @@ MAX_CELLS = 100_000_000
 _SLACK = 0.02
 
 
+class LatticeSizeError(ValueError):
+    """The points lie on a lattice, but it has too many cells to hold."""
+
+
 @dataclass(frozen=True, eq=False)
 class Lattice:
     """Evenly spaced axes, both ascending, and each point's place on them."""
@@ -52,20 +56,33 @@ def find_lattice(xy: Floats, crs: CRS | None = None) -> Lattice | None:
     turn = full_turn(crs)
     if turn is not None:
         x = np.where(x < longitude_span(x, x, turn)[0], x + turn, x)
-    across, up = _axis(x), _axis(y)
-    if across is None or up is None or len(across[0]) * len(up[0]) > MAX_CELLS:
+    # Fine steps are tried last, since noise in the coordinates can pass for them.
+    for most in (min(100 * len(x), MAX_CELLS), 2**31):
+        across, up = _positions(x, most), _positions(y, most)
+        if across is not None and up is not None and _are_neighbors(up, across):
+            break
+    else:
         return None
-    # The spare column keeps the end of one row from touching the start of the next.
-    width = len(across[0]) + 1
-    cells = np.sort(up[1] * width + across[1])
-    if not np.diff(cells).all():
-        return None
-    beside = [np.isin(cells + step, cells, assume_unique=True) for step in (-1, 1, -width, width)]
-    if np.logical_or.reduce(beside).mean() < 0.5:
-        return None
+    height, width = int(up.max()) + 1, int(across.max()) + 1
+    if height * width > MAX_CELLS:
+        raise LatticeSizeError(
+            f"The points lie on a lattice of {height:,} by {width:,} cells, and the limit is {MAX_CELLS:,}. "
+            "Select a part with gdf.cx[...], leave out far points, or use a wider spacing."
+        )
     row, column = np.full((2, xy.shape[1]), -1)
-    row[located], column[located] = up[1], across[1]
-    return Lattice(across[0], up[0], row, column)
+    row[located], column[located] = up, across
+    return Lattice(np.linspace(x.min(), x.max(), width), np.linspace(y.min(), y.max(), height), row, column)
+
+
+def _are_neighbors(row: Ints, column: Ints) -> bool:
+    """Whether each point has a cell to itself, and at least half have another in the next cell."""
+    # The spare column keeps the end of one row from touching the start of the next.
+    width = column.max() + 2
+    cells = np.sort(row * width + column)
+    if not np.diff(cells).all():
+        return False
+    beside = [np.isin(cells + step, cells, assume_unique=True) for step in (-1, 1, -width, width)]
+    return bool(np.logical_or.reduce(beside).mean() >= 0.5)
 
 
 def longitude_span(west: Floats, east: Floats, turn: float) -> tuple[float, float]:
@@ -80,23 +97,22 @@ def longitude_span(west: Floats, east: Floats, turn: float) -> tuple[float, floa
     return float(west[0]), float(reached[-1])
 
 
-def _axis(values: Floats) -> tuple[Floats, Ints] | None:
-    """Even steps that pass through all the values, and the step that each is on."""
+def _positions(values: Floats, most: int) -> Ints | None:
+    """The step that each value is on, if up to ``most`` even steps pass through them all."""
     distinct = np.unique(values)
     if distinct[-1] - distinct[0] <= 1e-12 * np.abs(distinct).max():
-        return distinct[:1], np.zeros(len(values), dtype=np.int64)
+        return np.zeros(len(values), dtype=np.int64)
     gaps = np.diff(distinct)
     ranked = np.sort(gaps)
     # The step is the least gap, unless that is noise: then it follows a leap in the sizes of the gaps.
     for least in ranked[np.append(True, ranked[1:] > 10 * ranked[:-1])]:
         step = np.median(ranked[(ranked >= least) & (ranked < 1.5 * least)])
-        if distinct[-1] - distinct[0] > step * min(100 * len(values), MAX_CELLS):
+        if distinct[-1] - distinct[0] > step * most:
             continue
         count = int(np.rint(gaps / step).sum())
-        axis, step = np.linspace(distinct[0], distinct[-1], count + 1, retstep=True)
-        position = (values - distinct[0]) / step
+        position = (values - distinct[0]) * (count / (distinct[-1] - distinct[0]))
         if np.abs(position - np.rint(position)).max() <= _SLACK:
-            return axis, np.rint(position).astype(np.int64)
+            return np.asarray(np.rint(position), dtype=np.int64)
     return None
 
 

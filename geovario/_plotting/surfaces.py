@@ -14,7 +14,7 @@ from matplotlib.path import Path
 
 from .._core import Floats
 from .._geometry.crs import full_turn
-from .._geometry.lattice import find_lattice
+from .._geometry.lattice import Lattice
 from .._geometry.projection import LocalProjection
 from .maps import dot_size, frame_map, map_shape, scatter
 from .style import HEAT, INK, axes_or_new, new_figure, titled
@@ -29,12 +29,19 @@ class MapLayer(NamedTuple):
 
 
 def plot_layers(
-    geometry: gpd.GeoSeries, xy: Floats, layers: list[MapLayer], marks: Floats | None, ax: Axes | None
+    geometry: gpd.GeoSeries,
+    xy: Floats,
+    lattice: Lattice | None,
+    layers: list[MapLayer],
+    marks: Floats | None,
+    ax: Axes | None,
 ) -> Axes:
     """A map for each layer, side by side."""
     crs, shapes, located = geometry.crs, np.asarray(geometry.array, dtype=object), ~np.isnan(xy[0])
     filled = located & (shapely.get_dimensions(shapes) == 2)
-    lattice = None if filled.any() else find_lattice(xy, crs)
+    # The cells of a lattice that is nearly all gaps would be too small to see.
+    if lattice is not None and max(len(lattice.x), len(lattice.y)) > 100 * located.sum() + 1:
+        lattice = None
     if lattice is None:
         projection = LocalProjection.over(crs, xy[:, located])
         paths = [_outline(shape, projection) for shape in shapely.normalize(shapes[filled])]

@@ -1,3 +1,5 @@
+import sys
+
 import geopandas as gpd
 import matplotlib.pyplot as plt
 import numpy as np
@@ -102,3 +104,28 @@ def test_one_column_on_given_axes():
     assert ax.images[0].get_clim() == (-9, fields["sim_0"].max())
     with pytest.raises(KeyError, match="Krige first"):
         DATA.vario.plot_surface()
+
+
+def test_a_grid_is_laid_in_batches_that_move_the_bar(monkeypatch, capsys):
+    expected = DATA.vario.grid(25, mask=DISC)
+    monkeypatch.setattr(sys.modules["geovario._api.grid"], "_BATCH", 7)
+    monkeypatch.setattr("geovario._core.threads._PATIENCE", 0)
+    assert_array_equal(xy_of(DATA.vario.grid(25, mask=DISC)), xy_of(expected))
+    assert "Laying the grid" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("far", [10_000, 10**9])
+def test_a_lattice_past_the_cell_limit_names_it(far, tmp_path):
+    cells = frame([[0, 0], [1, 0], [0, 1], [1, 1], [far, far]], z=np.arange(5.0))
+    message = f"{far + 1:,} by {far + 1:,} cells, and the limit is 100,000,000"
+    for export in (cells.vario.to_xarray, lambda: cells.vario.to_geotiff(tmp_path / "z.tif")):
+        with pytest.raises(ValueError, match=message):
+            export()
+    with pytest.warns(gv.VarioWarning, match=message):
+        assert len(cells.vario.plot_surface("z").collections[-1].get_offsets()) == 5
+
+
+def test_a_lattice_that_is_nearly_all_gaps_is_exported_but_drawn_as_dots():
+    cells = frame([[0, 0], [1, 0], [0, 1], [1, 1], [900, 1]], z=np.arange(5.0))
+    assert cells.vario.to_xarray()["z"].sel(x=900, y=1) == 4
+    assert not cells.vario.plot_surface("z").images
