@@ -29,11 +29,22 @@ _LONGITUDE = _Kind(r"(nav_|geo|[xtuv])?(lon|long|longitude)(_\w+|\d+)?", "longit
 _LATITUDE = _Kind(r"(nav_|geo|[xtuv])?(lat|latitude)(_\w+|\d+)?", "latitude", r"degrees?_?n(orth)?")
 _X = _Kind(r"xc?|x_\w+|east(ing)?|rlon", "projection_x_coordinate|grid_longitude", axis="x")
 _Y = _Kind(r"yc?|y_\w+|north(ing)?|rlat", "projection_y_coordinate|grid_latitude", axis="y")
+#: Metres in each unit, by its names in UDUNITS and PROJ, without spaces, hyphens or underscores.
 _LENGTHS = {
     r"m|met(er|re)s?": METRES["m"],
-    r"km|kilomet(er|re)s?": METRES["km"],
-    r"ft|foot|feet": METRES["ft"],
+    r"kms?|kilomet(er|re)s?": METRES["km"],
+    r"cm|centimet(er|re)s?": 0.01,
+    r"mm|millimet(er|re)s?": 0.001,
+    r"[uµ]m|micromet(er|re)s?|microns?": 1e-6,
+    r"ft|(international)?f(oo|ee)t": METRES["ft"],
+    r"us(survey)?f(oo|ee)?t|f(oo|ee)?tus": METRES["us-ft"],
+    r"yd|(international)?yards?": 0.9144,
+    r"mi|(international)?miles?": METRES["mi"],
+    r"nmi(les?)?|nauticalmiles?": 1852.0,
 }
+#: Radians in each unit.
+_ANGLES = {r"(decimal|arc)?deg.*|°.?": np.pi / 180, r"rad.*": 1.0, r"grad(e|ian)?s?|gons?": np.pi / 200}
+_HALF_EQUATOR = 2.004e7
 _LOCAL_METRES = 'LOCAL_CS["Local grid",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
 
 
@@ -81,22 +92,6 @@ def values_of(array: Any, dims: tuple[Hashable, ...]) -> Any:
     return Slicer(variable, order) if variable.chunks is None else variable.transpose(*order).data
 
 
-def fill_values(array: Any) -> tuple[float, ...]:
-    """The markers of missing cells that were not turned into NaN when the file was opened."""
-    marks = [array.attrs.get(key) for key in ("_FillValue", "missing_value", "nodata", "nodatavals")]
-    numbers = [np.ravel(mark) for mark in marks if np.asarray(mark).dtype.kind in "iuf"]
-    return tuple(float(number) for mark in numbers for number in mark)
-
-
-def packing_notices(array: Any) -> Notices:
-    if not np.any(array.attrs.get("scale_factor", 1) != 1):
-        return ()
-    return (
-        f"The values are still packed, with a scale_factor of {array.attrs['scale_factor']}, and are "
-        "taken as they are. Open the file with mask_and_scale=True.",
-    )
-
-
 def align_mask(mask: Any, array: Any, dims: tuple[Hashable, ...]) -> Any:
     """A labelled mask with its rows and columns as in the array."""
     if not hasattr(mask, "dims"):
@@ -119,15 +114,15 @@ def locate(array: Any, x: Any, y: Any, crs: CRS | None) -> Located:
             "For a transect or scattered points, use gv.variogram."
         )
     mapping = _grid_mapping(array)
-    crs = crs or _stored_crs(array, mapping)
+    x, y = _named(array, "x", x), _named(array, "y", y)
+    crs = crs or _stored_crs(array, mapping | _false_origin(mapping, [x, y, *array.coords.values()]))
     if x is not None:
-        x, y = _named(array, "x", x), _named(array, "y", y)
         if not (hasattr(x, "dims") and hasattr(y, "dims")):
             return Located(_plain_dims(array), x, y, crs)
         angular = _matches(x, _LONGITUDE) and _matches(y, _LATITUDE)
     else:
         # A projection's own x and y keep the grid regular. Without its CRS they may be only cell numbers.
-        projected = crs is not None and (not crs.is_geographic or crs.is_derived)
+        projected = crs is not None and not _is_lonlat(crs)
         for angular in (not projected, projected):
             x, y = (_find(array, kind) for kind in ((_LONGITUDE, _LATITUDE) if angular else (_X, _Y)))
             if x is not None and y is not None:
@@ -145,7 +140,10 @@ def locate(array: Any, x: Any, y: Any, crs: CRS | None) -> Located:
     if x.dims == dims[:1] or y.dims == dims[1:]:
         dims = dims[::-1]
     x, y = (axis.transpose(*(dim for dim in dims if dim in axis.dims)) for axis in (x, y))
-    located = Located((dims[0], dims[1]), *(_in_degrees if angular else _in_lengths)(x, y, crs))
+    if angular or (crs is not None and crs_info(crs).geographic):
+        located = Located((dims[0], dims[1]), *_in_angles(x, y, crs, mapping, true_angles=angular))
+    else:
+        located = Located((dims[0], dims[1]), *_in_lengths(x, y, crs))
     if crs is None and not angular and (name := _mapping_name(array)):
         notice = (
             f"The array's CRS is in the variable {name!r}, which was not loaded with it, so distances are "
@@ -231,6 +229,21 @@ def _stored_crs(array: Any, mapping: dict[str, Any]) -> CRS | None:
         raise ValueError(f"The array's grid mapping is not a known CRS ({error}). Give crs=.") from None
 
 
+def _false_origin(mapping: dict[str, Any], candidates: list[Any]) -> dict[str, float]:
+    """The false easting and northing in metres, as pyproj takes them. CF has them in the units of x and y."""
+    axes = [item for item in candidates if hasattr(item, "attrs") and item.ndim and _size(item, _LENGTHS)]
+    origin = {}
+    for key, kind, given in (("false_easting", _X, candidates[0]), ("false_northing", _Y, candidates[1])):
+        axis = next((item for item in axes if item is given or _matches(item, kind)), None)
+        if axis is not None and key in mapping:
+            size, stated = _size(axis, _LENGTHS) or 1.0, float(np.ravel(mapping[key])[0])
+            # Some files give metres all the same, which as kilometres would be off the globe.
+            if abs(float(axis.mean()) - stated) * size > _HALF_EQUATOR:
+                return {}
+            origin[key] = stated * size
+    return origin
+
+
 def _from_transform(array: Any, mapping: dict[str, Any], crs: CRS | None) -> Located:
     dims = _plain_dims(array)
     if "GeoTransform" not in mapping:
@@ -243,28 +256,65 @@ def _from_transform(array: Any, mapping: dict[str, Any], crs: CRS | None) -> Loc
     return Located(dims, x, y, crs)
 
 
-def _in_degrees(x: Any, y: Any, crs: CRS | None) -> tuple[Any, Any, CRS | None]:
-    if crs is None or not crs.is_geographic or crs.is_derived:
-        crs = CRS(4326) if crs is None else (crs.source_crs or CRS(4326))
-    x, y = (np.degrees(a.values) if _attribute(a, "units").startswith("rad") else a.values for a in (x, y))
-    return x, y, crs
+def _is_lonlat(crs: CRS) -> bool:
+    """Whether x and y are true longitude and latitude, as those of a rotated pole are not."""
+    return crs_info(crs).geographic and crs_info(crs).inverse is None
+
+
+def _size(axis: Any, known: dict[str, float]) -> float | None:
+    """The size of a coordinate's unit, which may have a factor as in ``100 km``; None if it is unknown."""
+    units = _attribute(axis, "units")
+    factor = re.match(r"\d*\.?\d+\.?(e[-+]?\d+)?", units)
+    name = re.sub(r"[\s_*.-]", "", units[factor.end() if factor else 0 :])
+    size = next((size for pattern, size in known.items() if re.fullmatch(pattern, name)), None)
+    return size * float(factor[0]) if size and factor else size
+
+
+def _unknown_units(axis: Any, wanted: str) -> ValueError:
+    return ValueError(
+        f"The coordinate {axis.name!r} has the units {axis.attrs.get('units', '')!r}, which are not a known "
+        f"{wanted}. Set its true units in data[{axis.name!r}].attrs['units']."
+    )
+
+
+def _in_angles(
+    x: Any, y: Any, crs: CRS | None, mapping: dict[str, Any], *, true_angles: bool
+) -> tuple[Any, Any, CRS]:
+    """Longitude and latitude in the units of their CRS, which under a projection is that of its datum."""
+    if crs is not None and (_is_lonlat(crs) or not true_angles):
+        unstated = crs_info(crs).unit
+    else:
+        crs, unstated = (crs and crs_info(crs).base) or CRS(4326), np.pi / 180
+    converted = []
+    for axis in (x, y):
+        size = _size(axis, _ANGLES)
+        if size is None and _size(axis, _LENGTHS):
+            raise _unknown_units(axis, f"angle, as {crs.name!r} needs, such as 'degrees'")
+        # GDAL and rioxarray keep to the CRS's own unit, but call it degrees even if it is grads.
+        if size is None or ("GeoTransform" in mapping and size == np.pi / 180):
+            size = unstated
+        ratio = size / crs_info(crs).unit
+        converted.append(axis.values if abs(ratio - 1) < 1e-9 else axis.values.astype(float) * ratio)
+    return converted[0], converted[1], crs
 
 
 def _in_lengths(x: Any, y: Any, crs: CRS | None) -> tuple[Any, Any, CRS | None]:
     """The coordinates in the units of the CRS, since CF files often keep kilometres under one in metres."""
-    if crs is not None and crs_info(crs).geographic:
-        return x.values, y.values, crs
     units = [_attribute(axis, "units") for axis in (x, y)]
     if units[0].startswith("rad"):
         raise ValueError(
             f"The coordinate {x.name!r} is a scanning angle in radians, not a distance. Multiply x and y by "
             "the satellite's height and drop their units, or give longitude and latitude as x= and y=."
         )
-    sizes = [size for unit in units for name, size in _LENGTHS.items() if re.fullmatch(name, unit)]
-    if len(sizes) < 2:
+    sizes = [_size(axis, _LENGTHS) for axis in (x, y)]
+    # With no CRS, distances in a unit that x and y share are right whatever it is.
+    if not any(sizes) and (not any(units) or (crs is None and len(set(units) - {""}) == 1)):
         return x.values, y.values, crs
     crs = crs or CRS(_LOCAL_METRES)
-    ratios = [size / crs_info(crs).unit for size in sizes]
+    ratios = [(size or crs_info(crs).unit) / crs_info(crs).unit for size in sizes]
     # Under a CRS in US survey feet, "feet" are those feet.
     ratios = [1.0 if abs(ratio - 1) < 1e-5 else ratio for ratio in ratios]
+    for axis, unit, size in zip((x, y), units, sizes, strict=True):
+        if not size and (unit or ratios != [1, 1]):
+            raise _unknown_units(axis, "length, such as 'm', '100 km' or 'US_survey_foot'")
     return x.values.astype(float) * ratios[0], y.values.astype(float) * ratios[1], crs

@@ -13,7 +13,7 @@ from .._core import Bools, Notices, Runner
 from .._data.raster import Raster, RasterStack, is_dask
 from .._geometry.crs import read_crs
 from .._geometry.raster import RasterGeometry
-from . import cf_conventions as cf_conventions
+from . import cf_conventions, cf_values
 
 MAX_CELLS = 1_000_000_000
 
@@ -41,9 +41,12 @@ def read_raster(data: Any, given: Mapping[str, Any], runner: Runner) -> Raster:
                 "override them pass data.values."
             )
         crs = crs if x is None else found
-        name, fill_values = name if data.name is None else str(data.name), cf_conventions.fill_values(data)
-        notices += cf_conventions.packing_notices(data)
-        data, mask = cf_conventions.values_of(data, dims), cf_conventions.align_mask(mask, data, dims)
+        name, mask = (
+            name if data.name is None else str(data.name),
+            cf_conventions.align_mask(mask, data, dims),
+        )
+        data, fill_values, doubts = cf_values.decode(data, _checked(cf_conventions.values_of(data, dims)))
+        notices += doubts
 
     stack = RasterStack(_checked(data), runner, fill_values)
     if x is not None:
