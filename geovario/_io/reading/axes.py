@@ -93,6 +93,8 @@ def is_wkt_name(name: str) -> bool:
 def named_pairs(names: Sequence[str]) -> list[Pair]:
     """The pairs of columns that are most plainly named as coordinates."""
     axes = {name: found for name in names if (found := axis_of(name))}
+    if {"dec_lat_va", "dec_long_va"} <= axes.keys():  # beside these, USGS packs 39°06'36" as 390636 in lat_va
+        return [Pair("dec_long_va", "dec_lat_va", True)]
     ranked: dict[int, list[Pair]] = {}
     for x, first in axes.items():
         for y, second in axes.items():

@@ -132,7 +132,8 @@ def convert(table: Table, pairs: list[Pair], options: ReadOptions) -> pd.DataFra
             f"{table.file} has numbers with a decimal point and, in {listed(commas)}, with a decimal comma. "
             "Each was read by its own mark. Pass text= for a column that does not hold numbers."
         )
-    return pd.DataFrame(result, index=table.cells.index, copy=False)
+    # A copy joins the columns into blocks. Past 100 of those, pandas warns when the geometry is added.
+    return pd.DataFrame(result, index=table.cells.index, copy=len(result) > 90)
 
 
 def _may_be_numbers(cells: pd.Series, given: Codes) -> bool:

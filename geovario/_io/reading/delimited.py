@@ -9,12 +9,13 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..._core import Bools, Ints
-from . import ragged
+from . import fixed_width, geosoft, ragged
 from .columns import is_identifier
 from .dialect import Dialect, find_dialect
 from .encoding import to_utf8
@@ -30,14 +31,43 @@ _ASCII_WORDS = [word for word in WORDS if word.isascii()]
 
 
 def read_delimited(source: FileSource, options: ReadOptions) -> Table:
-    """The table in a CSV, TSV or space-separated file."""
+    """The table in a CSV, TSV, space-separated or fixed-width file."""
     file = source.name
     data = to_utf8(source.read(), "utf-8" if source.decoded else options.encoding, file, source.notices)
+    data, markers = geosoft.as_plain_table(data)
     dialect = find_dialect(data, options, file)
     body = ragged.Body.of(data, dialect, options, file, source.notices)
+    above = data.split(b"\n", dialect.skip)[: dialect.skip] if dialect.sep == SPACES else []
     del data
+    n_notices = len(source.notices)
+    try:
+        table = _read_body(body, dialect, options)
+    except ValueError:
+        tabbed = _lined_up(above, body, dialect) if dialect.sep == SPACES else None
+        if tabbed is None:
+            raise
+        del source.notices[n_notices:]
+        skip = dialect.skip if dialect.header_line is None else dialect.header_line
+        dialect = find_dialect(tabbed, replace(options, sep="\t", skiprows=skip), file)
+        body = ragged.Body.of(tabbed, dialect, replace(options, skipfooter=0), file, source.notices)
+        table = _read_body(body, dialect, options)
+    geosoft.add_lines(table, markers)
+    return table
+
+
+def _lined_up(above: list[bytes], body: ragged.Body, dialect: Dialect) -> bytes | None:
+    """A fixed-width list as tab-separated text, with its header and rows on the lines that they were."""
+    at = dialect.header_line
+    header = None if at is None else re.sub("^#", " ", above[at].decode())
+    lines = fixed_width.with_tabs(header, body.data.decode().split("\n"), len(dialect.layout.header))
+    if lines is None:
+        return None
+    return "\n".join([*(lines[0] if k == at else "" for k in range(len(above))), *lines[1:]]).encode()
+
+
+def _read_body(body: ragged.Body, dialect: Dialect, options: ReadOptions) -> Table:
     header = dialect.layout.header
-    names, unnamed = column_names(dialect.layout, len(header), file, source.notices)
+    names, unnamed = column_names(dialect.layout, len(header), body.file, body.notices)
     if body.has_row_names():
         names, body.named = ["Unnamed: 0", *names], len(names) + 1
     body.check_long_rows(lines=len(dialect.sample) + 1)
@@ -59,8 +89,8 @@ def read_delimited(source: FileSource, options: ReadOptions) -> Table:
 
     table = Table(
         cells.rename(columns=dict(enumerate(names))),
-        file,
-        source.notices,
+        body.file,
+        body.notices,
         units=dict(zip(names, dialect.layout.units, strict=False)),
         unnamed=unnamed,
         sep=dialect.sep,

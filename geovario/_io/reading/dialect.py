@@ -8,7 +8,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from .fixed_width import is_padded_text
 from .layout import Row, TableLayout, filled_length, find_layout, no_header
+from .missing import is_missing
 from .numerals import numeral
 from .options import SPACES, ReadOptions
 from .table import tidy
@@ -26,6 +28,8 @@ class Dialect(NamedTuple):
     skip: int
     #: The first rows of data.
     sample: list[Row]
+    #: The number of lines above the header, if the file has one.
+    header_line: int | None
 
 
 def records(lines: Iterable[str], sep: str) -> Iterator[tuple[int, Row]]:
@@ -33,9 +37,7 @@ def records(lines: Iterable[str], sep: str) -> Iterator[tuple[int, Row]]:
     if sep == SPACES:
         lines = (line.replace("\t", " ").strip() for line in lines)
     # The csv module refuses very long cells, such as a detailed polygon; their length is of no use here.
-    lines = (
-        re.sub(r'[^"]{2000,}', lambda run: _shortened(run[0], sep), s) if len(s) > 1e5 else s for s in lines
-    )
+    lines = (_shortened(line, sep) if len(line) > 1e5 else line for line in lines)
     reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)
     before = 0
     try:
@@ -96,8 +98,11 @@ def _try(lines: list[str], sep: str, skip: int, options: ReadOptions) -> tuple[t
     stronger = {SPACES: "[;|]|,$|,.*,", ",": "[;\t]"}.get(sep)
     split = not stronger or not any(re.search(stronger, cell) for cell in layout.header)
     start = found[layout.start][0] if layout.start < len(found) else len(lines)
-    score = (layout.certainty, width > 1 or layout.certainty == 2, split, round(even, 1))
-    return score, Dialect(sep, layout, skip + start, sample)
+    above = None if layout.position is None else skip + found[layout.position][0]
+    # No separator fits a list whose cells have spaces in them, unless it is read by its alignment.
+    aligned = sep == SPACES and bool(options.names) and is_padded_text(lines)
+    score = (layout.certainty, width > 1 or layout.certainty == 2, split, round(even, 1), aligned)
+    return score, Dialect(sep, layout, skip + start, sample, above)
 
 
 def _first_lines(data: bytes, count: int) -> list[str]:
@@ -109,19 +114,28 @@ def _first_lines(data: bytes, count: int) -> list[str]:
     return [line + "\n" for line in data[:end].decode().removesuffix("\n").split("\n")]
 
 
-def _shortened(run: str, sep: str) -> str:
-    return run[:1000] + run[-1000:] if run.count(sep) > 2000 or sep not in run[1000:-1000] else run
+def _shortened(line: str, sep: str) -> str:
+    """The line with the middle of each long cell cut out. Every second piece is within quotes."""
+    pieces = [[piece] if k % 2 else piece.split(sep) for k, piece in enumerate(line.split('"'))]
+    return '"'.join(sep.join(c[:1000] + c[-1000:] if len(c) > 2000 else c for c in cells) for cells in pieces)
 
 
 def _geo_eas_names(lines: list[str]) -> tuple[str, ...]:
-    """The names in a GSLIB file: a title, the number of columns, and then one name a line."""
-    count = int(lines[1]) if len(lines) > 1 and re.fullmatch(r"\s*[0-9]{1,3}\s*", lines[1]) else 0
-    if count < 2 or len(lines) < count + 3:
+    """The names in a GSLIB file: a title, the number of columns and any grid sizes, and one name a line."""
+    stated = re.fullmatch(r"\s*([0-9]{1,3})([\s,].*)", lines[1], re.DOTALL) if len(lines) > 1 else None
+    count = int(stated[1]) if stated else 0
+    if not stated or count < 2 or len(lines) < count + 3:
         return ()
-    first = lines[count + 2].split()
-    if len(first) != count or not all(numeral(cell).valid for cell in first):
+    names, first = tuple(map(tidy, lines[2 : count + 2])), lines[count + 2]
+    if not any(
+        len(cells) == count and all(numeral(cell).valid or is_missing(cell) for cell in cells)
+        for cells in (first.split(), first.replace(",", " ").split())
+    ):
         return ()
-    return tuple(map(tidy, lines[2 : count + 2]))
+    # A plain table's first row may also start with the number of its columns.
+    if stated[2].strip() and any(re.match(r"[-+.\d]+([\s,;]|$)", name) for name in names):
+        return ()
+    return tuple(name.rstrip(",") for name in names)
 
 
 def _with_units_joined(header: Row) -> Row:

@@ -39,6 +39,8 @@ class TableLayout:
     certainty: int
     #: Rows that were taken as part of the header without looking like units.
     doubtful: tuple[Row, ...] = ()
+    #: Where the header is, if the file has one.
+    position: int | None = None
 
 
 def find_layout(rows: Sequence[Row], options: ReadOptions) -> TableLayout:
@@ -94,8 +96,9 @@ def column_names(
     above = layout.above if sum(map(bool, layout.above)) > 1 else []
     names = [" ".join(_cell(layout.header, position).split()) for position in range(width)]
     taken, unnamed, repeated = set(names), set(), []
+    first = {name: position for position, name in reversed(list(enumerate(names)))}
     for position, name in enumerate(names):
-        if name and name not in names[:position]:
+        if name and first[name] == position:
             continue
         stem = name or _cell(above, position) or f"Unnamed: {position}"
         new, count = stem, 0
@@ -141,6 +144,9 @@ def _under(rows: Sequence[Row], header: int, certainty: int, options: ReadOption
         if all(re.fullmatch(r":?[-–—=]*:?|[(\[]-?[)\]]", cell) for cell in row):
             start = position + 1  # A rule under the header, or a dash for each column that has no unit.
             continue
+        if len(row) > 2 and all(re.fullmatch(r"\d*[sdn]", cell) for cell in row) and row[0][0].isdigit():
+            start = position + 1  # A USGS RDB file gives each column's width and type, such as 15s.
+            continue
         # A ratio's unit is 1.
         if any(_is_value(cell) and (cell != "1" or p in places) for p, cell in said.items()):
             break
@@ -150,7 +156,7 @@ def _under(rows: Sequence[Row], header: int, certainty: int, options: ReadOption
             doubtful.append(row)
         start, units = position + 1, units or row
     return TableLayout(
-        rows[header], rows[header - 1] if header else [], units, start, certainty, tuple(doubtful)
+        rows[header], rows[header - 1] if header else [], units, start, certainty, tuple(doubtful), header
     )
 
 

@@ -20,7 +20,11 @@ from .table import column
 WORDS = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "-", "--", "–", "—")
 _AMONG_NUMBERS = re.compile(r"(?i)|n[./]?a\.?|#n/a|<na>|-?nan|null|none|missing|no ?data|\\n|[-–—−]+|[.?]")
 _SPREADSHEET_ERROR = re.compile(r"#(?:[^\W\d]+(?:/0)?[!?]|NV|#+)|Err:\d+")
-_NINES = re.compile(r"-99(\.9+)?|-?9{3,}(\.9+)?|-999\.25|-(8{4,}|7{4,})")
+_NINES = re.compile(
+    r"-99(\.9+)?|-?9{3,}(\.9+)?|-999\.25|-9{3,}[0-8]|-(8{4,}|7{4,}|6{4,})(\.[678]+)?|-9966699|-10{6,}"
+)
+# Codes that are also everyday numbers, and so need more evidence.
+_SMALL = re.compile(r"-[1789]|-?9\.9+|99(\.9+)?|-(77|88|97|98|666|777|888|99[78])")
 # The fill values of 16- and 32-bit rasters.
 _LIMITS = {-32768, -32767, 32767, 65535, -2147483648, -2147483647, 2147483647}
 
@@ -82,9 +86,15 @@ def blank_numbers(values: pd.Series, codes: Codes) -> pd.Series:
 
 def is_code(value: float) -> bool:
     """Whether a number is one of those that commonly stand for "no value"."""
-    return bool(_NINES.fullmatch(f"{value:.7g}" if value % 1 else f"{value:.0f}")) or (
-        value in _LIMITS or 1e30 <= abs(value) < math.inf or abs(value) == 1e20
+    # GSLIB's is 1e21 of either sign, which single precision does not hold exactly.
+    huge = 1e30 <= abs(value) < math.inf or (
+        abs(value) >= 1e15 and f"{abs(value):.5e}".startswith("1.00000e")
     )
+    return huge or value in _LIMITS or bool(_NINES.fullmatch(_digits(value)))
+
+
+def _digits(value: float) -> str:
+    return f"{value:.7g}" if value % 1 else f"{value:.0f}"
 
 
 def note_codes(frame: pd.DataFrame, file: str, notices: list[str]) -> None:
@@ -93,7 +103,8 @@ def note_codes(frame: pd.DataFrame, file: str, notices: list[str]) -> None:
     for name, values in frame.items():
         if values.dtype.kind in "iuf" and len(values):
             array = values.to_numpy(dtype=float, na_value=np.nan)
-            for code in _stray_codes(array):
+            found = _stray_codes(array)
+            for code in found + _odd_ends(array[~np.isin(array, found)] if found else array):
                 notes.append(f"{name!r} has {code:.15g} in {plural(int((array == code).sum()), 'row')}")
                 codes.append(f"{code:.15g}")
     if notes:
@@ -119,3 +130,30 @@ def _stray_codes(values: NDArray[Any]) -> list[float]:
     # Large negative codes are rarely data, so they need less clearance.
     margin = {code: 1.1 if code <= -999 else 3 if abs(code) < 9999 else 2 for code in ends}
     return sorted(code for code in ends if abs(code) > margin[code] * (-low if code < 0 else high))
+
+
+def _odd_ends(values: NDArray[Any]) -> list[float]:
+    """Ends such as -1, -9 or 99, which only their distance from the rest shows to be codes."""
+    low, high = (float(end.reduce(values, initial=np.nan)) for end in (np.fmin, np.fmax))
+    ends = [end for end in {low, high} if _SMALL.fullmatch(_digits(end)) or (end < -999 and end % 1 == 0)]
+    return sorted(end for end in ends if _stands_clear(end, values[np.isfinite(values)]))
+
+
+def _stands_clear(end: float, values: NDArray[Any]) -> bool:
+    rest = values[values != end]
+    nearest = np.unique(rest[:: len(rest) // 100_000 + 1])[:: 1 if end < 0 else -1]
+    if len(nearest) < 3 or rest.min() < end < rest.max():
+        return False
+    gap, span, repeated = np.abs(rest - end).min(), np.ptp(rest), np.count_nonzero(values == end) > 1
+    if not _SMALL.fullmatch(_digits(end)):
+        return bool(gap > 100 * np.abs(rest).max())
+    # -1 is no code among 0, 1 and 2, where it is simply the next number.
+    step = next(
+        (step for step in (1, 0.5, 0.25, 0.1) if np.allclose(rest / step, np.round(rest / step), 0)), 0
+    )
+    if gap < 5 * step:
+        return False
+    if end < 0 <= rest.min():  # the only negative number, in a column such as of concentrations
+        spacing = np.median(np.abs(np.diff(nearest[:6])))
+        return bool(repeated or not step or gap > 4 * spacing)
+    return bool(gap > (span if end < 0 else 3 * span) and (repeated or not step or len(rest) >= 10))

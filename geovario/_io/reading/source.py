@@ -14,9 +14,10 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import Literal
+from typing import IO, Literal
 
 from ..._core import suggestion
+from .unpacking import check_size, unpack
 
 Kind = Literal["text", "xlsx", "xls", "parquet", "feather", "gis"]
 
@@ -32,10 +33,10 @@ _SIGNATURES: dict[bytes, Kind] = {
     b"!table": "gis",  # MapInfo shares the extension .tab with tab-separated text.
 }
 _JSON_OR_XML = re.compile(rb'(\xef\xbb\xbf)?\s*(\{\s*"|<\?xml)')
-_COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], object]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY|\x17rE)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
 
 
@@ -108,16 +109,16 @@ def _identify(name: str, content: str | bytes, layer: str | int | None) -> FileS
     suffix = PurePosixPath(name).suffix.lower()
     try:
         for signature, expand in _COMPRESSIONS.items():
-            if head.startswith(signature):
-                return _identify(re.sub(r"(?i)\.(gz|bz2|xz)$", "", name), expand(source.read()), layer)
-        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and suffix != ".kmz":
+            if re.match(signature, head):
+                return _identify(re.sub(r"(?i)\.(gz|bz2|xz)$", "", name), _expanded(source, expand), layer)
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return _unzip(source, layer)
     except (
         zipfile.BadZipFile,
         zlib.error,
         lzma.LZMAError,
         EOFError,
-        gzip.BadGzipFile,
+        OSError,
         RuntimeError,
     ) as error:
         raise ValueError(
@@ -131,11 +132,21 @@ def _identify(name: str, content: str | bytes, layer: str | int | None) -> FileS
     return source
 
 
+def _expanded(source: FileSource, expand: Callable[[IO[bytes]], object]) -> bytes:
+    content = source.content
+    size = len(content) if isinstance(content, bytes) else os.path.getsize(content)
+    with io.BytesIO(content) if isinstance(content, bytes) else open(content, "rb") as packed:
+        return unpack(source.name, expand(packed), lambda: packed.tell() / size)
+
+
 def _unzip(source: FileSource, layer: str | int | None) -> FileSource:
     with zipfile.ZipFile(source.open()) as archive:
         everything = archive.namelist()
-        if "xl/workbook.xml" in everything:
-            return FileSource(source.name, "xlsx", source.content)
+        if "xl/workbook.xml" in everything or source.name.lower().endswith(".kmz"):
+            check_size(source.name, sum(item.file_size for item in archive.infolist()))
+            return FileSource(
+                source.name, "xlsx" if "xl/workbook.xml" in everything else "gis", source.content
+            )
         if "xl/workbook.bin" in everything or "META-INF/manifest.xml" in everything:
             raise ValueError(
                 f"{source.name} is a kind of workbook that cannot be read. Save it as .xlsx or CSV."
@@ -166,8 +177,12 @@ def _unzip(source: FileSource, layer: str | int | None) -> FileSource:
                 f"{source.name} holds several datasets: {', '.join(map(repr, members))}. "
                 f"Choose one, as in layer={members[0]!r}."
             )
+        # A Shapefile or a geodatabase is several files.
+        stem = member if member in tables else member.rpartition(".")[0] + "."
+        parts = [item for item in archive.infolist() if item.filename.startswith(stem)]
+        check_size(source.name, sum(item.file_size for item in parts))
         if member in tables:
-            inner = _identify(member, archive.read(member), None)
+            inner = _identify(member, unpack(source.name, archive.open(member)), None)
             return FileSource(inner.name, inner.kind, inner.content, picked=picked)
     if isinstance(source.content, bytes):
         return FileSource(source.name, "gis", source.content)

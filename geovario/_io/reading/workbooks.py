@@ -53,6 +53,17 @@ def _as_shown(value: Any, number_format: str | None) -> Any:
     return value
 
 
+def _is_duration(number_format: str | None) -> bool:
+    """Whether hours run on past 24, which is how spreadsheets show degrees, minutes and seconds."""
+    return "[h" in (number_format or "").lower()
+
+
+def _as_duration(days: float) -> str:
+    minutes, microseconds = divmod(round(abs(days) * 86_400e6), 60_000_000)
+    seconds = f"{microseconds / 1e6:09.6f}".removesuffix(".000000")
+    return f"{'-' * (days < 0)}{minutes // 60}:{minutes % 60:02d}:{seconds}"
+
+
 class _Xlsx:
     def __init__(self, openpyxl: Any, data: bytes) -> None:
         self._openpyxl, self._data = openpyxl, data
@@ -67,7 +78,12 @@ class _Xlsx:
                 # A formula whose result is the empty text has the type "str".
                 if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate"):
                     self._blanks.add((sheet, cell.coordinate))
-            yield [_as_shown(cell.value, cell.number_format) for cell in row]
+            yield [self._value(cell) for cell in row]
+
+    def _value(self, cell: Any) -> Any:
+        if cell.data_type == "d" and _is_duration(cell.number_format):
+            return _as_duration(self._openpyxl.utils.datetime.to_excel(cell.value, self._book.epoch))
+        return _as_shown(cell.value, cell.number_format)
 
     def unsaved_formulas(self, sheet: str) -> list[tuple[int, str]]:
         if not self._blanks:
@@ -104,6 +120,11 @@ class _Xls:
 
     def _value(self, cell: Any) -> Any:
         xlrd, book = self._xlrd, self._book
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        if cell.ctype in (xlrd.XL_CELL_DATE, xlrd.XL_CELL_NUMBER) and _is_duration(
+            style and style.format_str
+        ):
+            return _as_duration(cell.value)
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment.time() if cell.value < 1 else moment
@@ -111,5 +132,4 @@ class _Xls:
             return bool(cell.value)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
-        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
         return None if cell.value == "" else _as_shown(cell.value, style and style.format_str)
