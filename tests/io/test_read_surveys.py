@@ -27,7 +27,7 @@ def read(text, **options):
 def test_usgs_rdb(packed):
     rows = [
         ["agency_cd", "site_no", "station_nm", "dec_lat_va", "dec_long_va", "alt_va", "lat_va", "long_va"],
-        ["5s", "15s", "50s", "16s", "16s", "8n", "16s", "16s"],
+        ["5s", "15s", "50s", "16s", "16s", "8N", "16s", "16s"],
         [
             "USGS",
             "06879650",
@@ -108,6 +108,14 @@ def test_fixed_width(header):
 def test_fixed_width_where_every_name_has_its_space_in_one_place():
     wells = read("Name        Lat    Lon\nWell A     39.1  -96.6\nWell B     39.2  -96.7\n")
     assert wells["Name"].tolist() == ["Well A", "Well B"]
+    wells = read("Name        Lat    Lon\nWell 1     39.1  -96.6\nPit        39.2  -96.7\n")
+    assert wells["Name"].tolist() == ["Well 1", "Pit"]
+
+
+def test_fixed_width_with_a_closing_note():
+    with pytest.warns(VarioWarning, match=r"notes from line 9 .*Source"):
+        stations = read(FIXED + "\nSource: the basin authority's list of stations, as of last year\n")
+    assert_allclose(stations["Lat"], [39.11, 39.12, -9.13])
 
 
 def test_rows_that_do_not_line_up_are_still_refused():

@@ -59,10 +59,14 @@ def _lined_up(above: list[bytes], body: ragged.Body, dialect: Dialect) -> bytes 
     """A fixed-width list as tab-separated text, with its header and rows on the lines that they were."""
     at = dialect.header_line
     header = None if at is None else re.sub("^#", " ", above[at].decode())
-    lines = fixed_width.with_tabs(header, body.data.decode().split("\n"), len(dialect.layout.header))
-    if lines is None:
-        return None
-    return "\n".join([*(lines[0] if k == at else "" for k in range(len(above))), *lines[1:]]).encode()
+    rows = body.data.decode().rstrip().split("\n")
+    # A few closing lines after an empty one may be notes, which do not keep to the columns.
+    gaps = [k for k in range(max(len(rows) - 10, 0), len(rows)) if not rows[k].strip()]
+    for end in [len(rows), *gaps[::-1]]:
+        if lines := fixed_width.with_tabs(header, rows[:end], len(dialect.layout.header)):
+            top = [lines[0] if k == at else "" for k in range(len(above))]
+            return "\n".join([*top, *lines[1:], *rows[end:]]).encode()
+    return None
 
 
 def _read_body(body: ragged.Body, dialect: Dialect, options: ReadOptions) -> Table:

@@ -37,7 +37,7 @@ def with_tabs(header: str | None, rows: list[str], n_names: int) -> list[str] | 
             start = spans.pop()[0]
         spans.append((start, end))
     cells = [[line[start:end].strip() for start, end in spans] for line in lines]
-    if len(spans) < 2 or not (all(cells[0]) if header else len(spans) == n_names):
+    if len(spans) < 2 or is_padded_text(cells[0]) or not (all(cells[0]) if header else len(spans) == n_names):
         return None
     for column in zip(*cells[1:], strict=True):
         split = [cell.split() for cell in column if cell]
@@ -58,9 +58,10 @@ def _continues(
         for span in (left, right)
     )
     words = not any(cells and all(numeral(cell).valid for cell in cells) for cells in (before, after))
+    adjacent = right[0] - left[1] == 1
     if not header:
-        return n_spare > 0 and words and right[0] - left[1] == 1
-    if not header[slice(*right)].strip():
-        return words or not before
-    one_name = right[0] - left[1] == 1 and " " not in header[left[1] - 1 : right[0] + 1 : 2]
+        return n_spare > 0 and words and adjacent
+    if not header[slice(*right)].strip():  # the rest of a name, or its number as in Well 12
+        return words or not before or (adjacent and not numeral(before[0]).valid and after[0].isdigit())
+    one_name = adjacent and " " not in header[left[1] - 1 : right[0] + 1 : 2]
     return one_name and not (before and after)

@@ -144,7 +144,7 @@ def _under(rows: Sequence[Row], header: int, certainty: int, options: ReadOption
         if all(re.fullmatch(r":?[-–—=]*:?|[(\[]-?[)\]]", cell) for cell in row):
             start = position + 1  # A rule under the header, or a dash for each column that has no unit.
             continue
-        if len(row) > 2 and all(re.fullmatch(r"\d*[sdn]", cell) for cell in row) and row[0][0].isdigit():
+        if len(row) > 2 and all(re.fullmatch(r"(?i)\d*[sdn]", cell) for cell in row) and row[0][0].isdigit():
             start = position + 1  # A USGS RDB file gives each column's width and type, such as 15s.
             continue
         # A ratio's unit is 1.
