@@ -43,7 +43,7 @@ _LENGTHS = {
     r"nmi(les?)?|nauticalmiles?": 1852.0,
 }
 #: Radians in each unit.
-_ANGLES = {r"(decimal|arc)?deg.*|°.?": np.pi / 180, r"rad.*": 1.0, r"grad(e|ian)?s?|gons?": np.pi / 200}
+_ANGLES = {r"(decimal|arc)?deg.*|dd|°.?": np.pi / 180, r"rad.*": 1.0, r"grad(e|ian)?s?|gons?": np.pi / 200}
 _HALF_EQUATOR = 2.004e7
 _LOCAL_METRES = 'LOCAL_CS["Local grid",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
 
@@ -288,7 +288,7 @@ def _in_angles(
     converted = []
     for axis in (x, y):
         size = _size(axis, _ANGLES)
-        if size is None and _size(axis, _LENGTHS):
+        if size is None and _attribute(axis, "units") not in ("", "1", "-", "none", "unitless"):
             raise _unknown_units(axis, f"angle, as {crs.name!r} needs, such as 'degrees'")
         # GDAL and rioxarray keep to the CRS's own unit, but call it degrees even if it is grads.
         if size is None or ("GeoTransform" in mapping and size == np.pi / 180):

@@ -148,8 +148,9 @@ def test_unknown_units_are_refused():
         along_rows(projected(X, Y, "furlong"))
     with pytest.raises(ValueError, match="'y' has the units ''"):
         along_rows(projected(X, Y, "km").assign_coords(y=Y))
-    with pytest.raises(ValueError, match="'km', which are not a known angle"):
-        along_rows(projected(X, Y, "km", CRS(4326).to_cf()))
+    for units in ("km", "arc_minute"):
+        with pytest.raises(ValueError, match=f"'{units}', which are not a known angle"):
+            along_rows(projected(X, Y, units, CRS(4326).to_cf()))
     assert gv.grid_variogram(projected(X, Y, "pixel", {})).units is None
 
 
