@@ -5,6 +5,7 @@ To record an addition: python -m tests.test_interface > tests/fixtures/interface
 
 import dataclasses
 import inspect
+import json
 from pathlib import Path
 
 import numpy as np
@@ -87,9 +88,12 @@ def test_each_verb_is_the_function_of_its_name():
         assert getattr(gv.VarioAccessor, name) is getattr(gv, name)
 
 
-def test_a_version_1_model_opens_whole():
-    """This file is never rewritten: a new format version adds a file and a migration."""
-    model = gv.Model.from_json((FIXTURES / "model-v1.json").read_text())
+@pytest.mark.parametrize(("version", "estimator", "north"), [(1, None, None), (2, "madogram", "EPSG:3413")])
+def test_a_stored_model_opens_whole(version, estimator, north):
+    """These files are never rewritten: a new format version adds a file and a migration."""
+    model = gv.Model.from_json((FIXTURES / f"model-v{version}.json").read_text())
+    saved = json.loads(model.to_json())
+    assert (saved["estimator"], saved["north"]) == (estimator, north)
     expected = (
         gv.Nugget(0.1, units="km")
         + gv.Spherical(0.5, 2, azimuth=30, ratio=2)

@@ -3,6 +3,8 @@
 python -m tests.benchmarks.bench_kriging
 """
 
+from functools import partial
+
 import geovario as gv
 from tests.benchmarks.timing import best_of, print_table, seconds, time_gstat
 from tests.support import survey
@@ -16,6 +18,14 @@ def local_kriging():
     ours = best_of(lambda: data.vario.krige("z", targets, MODEL, neighbors=32), 3)
     call = f"krige(z ~ 1, data, targets, {VGM}, nmax = 32, debug.level = 0)"
     return ours, "gstat", time_gstat(call, data=data, targets=targets)
+
+
+def default_neighborhood():
+    data, targets = survey(100_000), survey(100_000, seed=1)
+    ours, nearest = (
+        best_of(partial(data.vario.krige, "z", targets, MODEL, neighbors=k), 3) for k in (None, 32)
+    )
+    return ours, "its own nearest 32", nearest
 
 
 def leave_one_out():
@@ -47,6 +57,7 @@ def simulation():
 
 JOBS = [
     ("100,000 points to 100,000 targets, 32 neighbours", local_kriging, 8),
+    ("The same with the default neighbourhood", default_neighborhood, 0.5),
     ("Leave-one-out, 500 points, global", leave_one_out, 100),
     ("2,000 points to 10,000 targets, global", global_kriging, 2),
     ("20 realisations at 40,000 targets from 1,000 points, 32 neighbours", simulation, 3),
