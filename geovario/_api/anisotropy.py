@@ -20,9 +20,9 @@ from .._geometry.units import length
 from .._models.base import Model
 from .._models.families import Bounded, family_class
 from .._variography.options import VariogramOptions
-from .._variography.pairing import Pairing
 from .._variography.tables import tabulate
-from .frames import read_samples
+from .._variography.workload import table_cost
+from .frames import plan_pairs, read_samples
 from .result import Result
 from .sample_variogram import SampleVariogram
 from .warning import warn
@@ -161,7 +161,8 @@ def anisotropy(
         )
     count, random = integer("simulations", simulations, least=0, most=9_999), generator(rng)
     samples = read_samples(gdf, [column], options)
-    pairing = Pairing.plan(samples, options)
+    second_table = table_cost("matheron", options.directions, geodesic=samples.metric.geodesic)
+    pairing = plan_pairs(samples, options, cost=second_table * bool(count))
     v = SampleVariogram(*tabulate(pairing))
     data, families = v._fit_data("wls"), USUAL_FAMILIES if family == "auto" else [family]
     fit = best_fit(data, FitOptions("auto", anisotropic=True), families)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .._core import plural
+from .._io.writing import replacing
 from .result import LagResult
 
 if TYPE_CHECKING:
@@ -109,9 +110,9 @@ class Inspector:
         """Write the page as one HTML file that works offline, and return its path."""
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f'path must be a file name such as "page.html", not {path!r}.')
-        target = Path(path).expanduser()
-        target.write_text(self._html, encoding="utf-8")
-        return target
+        with replacing(path) as draft:
+            draft.write_text(self._html, encoding="utf-8")
+        return Path(path).expanduser()
 
     def __repr__(self) -> str:
         return f'<Inspector of {self._about}. Show it in a notebook, or use .save("page.html")>'

@@ -16,9 +16,17 @@ from .._models.base import Model
 from .._pairs.permutations import check_permutations
 from .._variography.correlogram import correlogram_table
 from .._variography.options import VariogramOptions
-from .._variography.pairing import Pairing
 from .._variography.tables import tabulate
-from .frames import read_samples
+from .._variography.workload import (
+    FEWER_PAIRS,
+    LIST,
+    SHUFFLE,
+    SHUFFLE_CALL,
+    SHUFFLE_VALUE,
+    SUM,
+    all_pairs_count,
+)
+from .frames import plan_pairs, read_samples
 from .sample_variogram import SampleVariogram
 
 if TYPE_CHECKING:
@@ -118,7 +126,15 @@ def correlogram(
     if len(columns) > 1:
         centred = samples.fields - samples.fields.mean(axis=1, keepdims=True)
         samples = replace(samples, fields=centred / centred.std(axis=1, ddof=1, keepdims=True), joint=True)
-    pairing = Pairing.plan(samples, options)
+    turns = check_permutations(permutations, 1, least=0) * len(columns)
+    tests = 1 if options.pooled else len(samples.data.by_group())
+    besides = turns * (len(samples) * SHUFFLE_VALUE + tests * SHUFFLE_CALL)
+    fix = f"lower permutations=, or {FEWER_PAIRS}"
+    if samples.joint:
+        everyone = all_pairs_count(len(samples), samples.data.groups)
+        besides += everyone * (LIST + SUM * len(columns)) / options.runner.threads
+        fix += ". Mantel's r also visits every pair beyond max_lag, so only fewer rows help with that"
+    pairing = plan_pairs(samples, options, fix, turns * SHUFFLE, besides)
     count = check_permutations(permutations, pairing.binning.n_cells, least=0)
     table_of = partial(correlogram_table, count=count, rng=random)
     return Correlogram(*tabulate(pairing, pooled=options.pooled, table_of=table_of))

@@ -13,9 +13,8 @@ from .._fitting.fit_data import FitData
 from .._fitting.parameters import FitOptions
 from .._models.base import Model
 from .._variography.options import VariogramOptions
-from .._variography.pairing import Pairing
 from .._variography.tables import measure_covariance, tabulate
-from .frames import read_samples
+from .frames import plan_pairs, read_samples
 from .sample_variogram import SampleVariogram
 
 if TYPE_CHECKING:
@@ -107,7 +106,7 @@ def covariogram(
     options = VariogramOptions.read(locals())
     samples = read_samples(gdf, [column], options)
     table, metadata, source = tabulate(
-        Pairing.plan(samples, options), pooled=options.pooled, table_of=measure_covariance
+        plan_pairs(samples, options), pooled=options.pooled, table_of=measure_covariance
     )
     if by is not None and options.pooled:
         # Differences between the groups' means are part of a covariance about the overall mean.

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from .._core import Column, Floats
@@ -15,6 +16,8 @@ from .._data.observations import Observations
 from .._data.samples import Samples
 from .._geometry.metric import Metric
 from .._variography.options import VariogramOptions
+from .._variography.pairing import Pairing
+from .._variography.workload import FEWER_PAIRS, GROUP, RANK, search_wait, table_cost
 from .warning import warn
 
 # What GeoPackage and Parquet both have a type for.
@@ -29,6 +32,31 @@ def read_samples(gdf: gpd.GeoDataFrame, columns: Sequence[Column], options: Vari
     samples = Samples.of(data, Metric.choose(gdf.crs, data.xy, options.units, options.distance))
     warn(*samples.notices)
     return samples
+
+
+def plan_pairs(
+    samples: Samples,
+    options: VariogramOptions,
+    fix: str = FEWER_PAIRS,
+    cost: float = 0.0,
+    besides: float = 0.0,
+) -> Pairing:
+    """The pairing that the options ask for, with a warning first if its table will take long.
+
+    The verb's other work takes ``cost`` seconds for each pair, and ``besides`` seconds on one thread.
+    """
+    lags, labels = options.lags, samples.data.group_labels
+    cost += table_cost(options.estimator, options.directions, geodesic=samples.metric.geodesic)
+    cost += RANK * (isinstance(lags.bins, str) and lags.bins == "equal_count")
+    besides += 0 if options.pooled or labels is None else GROUP * len(labels)
+
+    def reach() -> float:
+        return lags.resolve(
+            len(samples), samples.coords.diagonal, lambda most, _: np.array([0, most])
+        ).max_lag
+
+    warn(*search_wait(samples, reach, cost, options.runner, fix, besides))
+    return Pairing.plan(samples, options)
 
 
 def locations(gdf: gpd.GeoDataFrame) -> Floats:

@@ -220,4 +220,4 @@ def _grid_result(kind: type[G], given: Mapping[str, Any]) -> G:
     grid = RasterSamples.read(raster, options, anomaly=anomaly, per_step=per_step, centred=covariance)
     warn(*grid.notices)
     check_values(options.estimator, grid.least)
-    return kind(*tabulate_raster(grid, options, axes, covariance=covariance))
+    return kind(*tabulate_raster(grid, options, axes, covariance=covariance, announce=warn))

@@ -12,6 +12,7 @@ from .._core import Labels, plural, require
 from .._data.columns import as_labels, as_numbers, by_label
 from .._data.locations import check_frame
 from .._geometry.lattice import find_lattice
+from .._io.geotiff import write_geotiff
 from .frames import locations
 from .warning import warn
 
@@ -88,10 +89,8 @@ def to_geotiff(gdf: gpd.GeoDataFrame, path: str | os.PathLike[str], columns: Lab
     """Write points on a lattice as a GeoTIFF, with a named band of 64-bit floats for each column.
 
     It takes the parameters of `to_xarray`, and the ``path`` of the file, which is replaced if it exists.
-    NaN marks the cells without data.
+    A write that fails leaves the old file whole. NaN marks the cells without data.
     """
     dataset = to_xarray(gdf, columns)
     bands = dataset.to_array("band").assign_attrs(long_name=tuple(dataset.data_vars))
-    bands.rio.write_nodata(np.nan).rio.to_raster(
-        os.fspath(path), driver="GTiff", compress="deflate", BIGTIFF="IF_SAFER", recalc_transform=False
-    )
+    write_geotiff(bands.rio.write_nodata(np.nan), path)

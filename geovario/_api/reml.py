@@ -9,7 +9,8 @@ import geopandas as gpd
 from .._core import Column, Labels, Runner, integer
 from .._data.samples import Samples
 from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
-from .._fitting.reml import fit_reml
+from .._fitting.reml import fit_reml, reml_wait
+from .._fitting.unused_options import unused_options
 from .._geometry.north import north_of
 from .._models.base import Model
 from .._pairs.directions import Directions
@@ -78,13 +79,11 @@ def reml(
     count = None if neighbors is None else integer("neighbors", neighbors, most=200)
     samples = read_samples(gdf, [column], options)
     fit_options = FitOptions.read(given, samples.metric.units)
+    warn(*reml_wait(len(samples), fit_options, count, options.runner))
     model, notices = fit_reml(samples, fit_options, count, options.runner)
-    warn(*notices)
-    return model._with(
-        replace(
-            model._fit_info, north=north_of(samples.metric), sample=_to_plot(samples, model, options.runner)
-        )
-    )
+    warn(*unused_options(fit_options), *notices)
+    sample = _to_plot(samples, model, options.runner)
+    return model._with(replace(model._fit_info, north=north_of(samples.metric), sample=sample))
 
 
 def _to_plot(samples: Samples, model: Model, runner: Runner) -> SampleVariogram | None:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+import datetime
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
-from .._core import Numbers, Runner, Seed, choice, generator, integer, number, require
+from .._core import Numbers, Runner, Seed, choice, generator, integer, number, plural, require
 from .._diagnostics.diagnose import diagnose
 from .._diagnostics.envelope import shuffle_envelope
 from .._diagnostics.influence import influence_columns
@@ -18,20 +22,22 @@ from .._fitting.fit_data import METHODS, FitData
 from .._fitting.gls import class_covariance
 from .._fitting.least_squares import Fit, check_fit_data
 from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
-from .._fitting.selection import fit_variogram, rank_families
+from .._fitting.selection import candidates, fit_variogram, rank_families
+from .._fitting.unused_options import unused_options
 from .._geometry.units import check_units
-from .._kriging.cross_validation import leave_one_out_rmse
+from .._kriging.cross_validation import leave_one_out_rmse, leave_one_out_seconds
 from .._models.base import FitInfo, Model
 from .._models.editing import model_for
 from .._pairs.directions import Directions
 from .._pairs.permutations import check_permutations
 from .._variography.metadata import VariogramMetadata
 from .._variography.options import check_sample
-from .._variography.pairing import Pairing, as_lines
+from .._variography.pairing import ClassSelection, Pairing, as_lines
 from .._variography.panels import first_lags, pair_panels, scatters
 from .._variography.search_pattern import search_pattern
 from .._variography.sources import PairSource
 from .._variography.tables import read_table
+from .._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wait
 from .check_results import Diagnosis, Envelope, Inspector
 from .frames import with_columns, writable
 from .result import LagResult
@@ -41,6 +47,9 @@ if TYPE_CHECKING:
     import folium
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_FIT_ROW = 17e-6  # seconds to fit one family to one class
+_QUICK_FIT = 1_000  # classes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +85,8 @@ class SampleVariogram(LagResult):
         [0, 1]
         """
         clean, half_angle = read_table(table), number("tolerance", tolerance, least=0, most=90)
+        if half_angle and "azimuth" not in clean:
+            warn("tolerance is ignored, as the table has no azimuth column. Add one, or leave tolerance out.")
         directions = (
             Directions(clean["azimuth"].dropna().unique(), half_angle) if "azimuth" in clean else None
         )
@@ -103,6 +114,8 @@ class SampleVariogram(LagResult):
         """
         from .._plotting.variogram import plot_classes
 
+        if counts and self._table["n_pairs"].isna().all():
+            warn("counts is ignored, as the table has no n_pairs. Add that column, or leave counts out.")
         return plot_classes(
             self._table, self._metadata, [item._curve() for item in self._models(model)], counts, ax
         )
@@ -117,7 +130,7 @@ class SampleVariogram(LagResult):
         labels = self._source.group_labels
         if "group" not in self._table or labels is None:
             raise ValueError("This result has no separate groups. Compute it with by= and pooled=False.")
-        code, cells = labels.get_indexer([label])[0], len(self._table) // len(labels)
+        code, cells = _position(labels, label), len(self._table) // len(labels)
         if code < 0:
             raise KeyError(f"There is no group {label!r}. The groups are {labels[:20].tolist()}.")
         table = (
@@ -167,6 +180,8 @@ class SampleVariogram(LagResult):
         chosen = pairing.select(lag, azimuth)
         # A table with groups has a row for each cell in each of them.
         counts = self._table["n_pairs"].to_numpy().reshape(-1, pairing.binning.n_cells).sum(axis=0)
+        if size is not None:
+            _warn_if_long(pairing, counts[chosen.cells].sum(), LIST)
         batch = chosen.pairs(counts[chosen.cells], size, generator(rng))
         return writable(as_lines(pairing.samples, *chosen.table(batch)))
 
@@ -192,9 +207,9 @@ class SampleVariogram(LagResult):
         from .._plotting.pairs import plot_pair_panels
 
         pairing = self._counted_pairs("plot_pairs()")
-        panels = pair_panels(
-            pairing.select(lag, azimuth), self._table, integer("sample", sample, least=2, most=200_000)
-        )
+        chosen, limit = pairing.select(lag, azimuth), integer("sample", sample, least=2, most=200_000)
+        self._warn_of_drawing(chosen)
+        panels = pair_panels(chosen, self._table, limit)
         return plot_pair_panels(pairing.samples, panels, self._metadata.estimator)
 
     def fit(
@@ -250,8 +265,11 @@ class SampleVariogram(LagResult):
         (1.0, 5.0, 100.0)
         """
         options, data = self._fit_options(locals()), self._fit_data(method)
-        fit, notices = fit_variogram(data, options, method)
-        warn(*notices)
+        with self._fitting(
+            data, options, len(candidates(options)) if isinstance(family, str) and family == "auto" else 1
+        ):
+            fit, notices = fit_variogram(data, options, method)
+        warn(*unused_options(options), *notices)
         return self._fitted_model(fit, method)
 
     def compare(
@@ -297,10 +315,10 @@ class SampleVariogram(LagResult):
                 model_for(item, self._metadata) if isinstance(item, Model) else item for item in listed
             ]
 
-        def validate(model: Model) -> float:
-            return leave_one_out_rmse(self._counted_pairs('score="cv"').samples, model)
-
-        fits, table = rank_families(data, options, families, method, score, validate)
+        count = len(families or candidates(options))
+        with self._validating(count) if score == "cv" else self._fitting(data, options, count) as validate:
+            fits, table = rank_families(data, options, families, method, score, validate)
+        warn(*unused_options(options, families))
         return table.assign(model=[self._fitted_model(fit, method) for fit in fits])
 
     def score(self, model: Model, *, method: str = "wls") -> pd.Series:
@@ -343,6 +361,7 @@ class SampleVariogram(LagResult):
         require("bokeh", "interactive")
         from .._interactive.inspector import linked_page
 
+        self._warn_of_drawing(pairing.select(None, None))
         return Inspector(*linked_page(pairing, self._table, self._metadata, limit, tiles))
 
     def explore(
@@ -385,8 +404,16 @@ class SampleVariogram(LagResult):
             integer("sample", sample, least=2),
         )
         require("folium", "interactive")
+        from .._interactive.tiles import located
         from .._interactive.webmap import web_map
 
+        # The default needs no warning, as the caller did not ask for it.
+        if tiles not in (None, "OpenStreetMap") and (m is not None or not located(chosen.pairing.samples)):
+            cause = (
+                "the map m keeps its own basemap" if m is not None else "the data has no place on the Earth"
+            )
+            warn(f"tiles is ignored, as {cause}. Leave tiles out.")
+        self._warn_of_drawing(chosen)
         return web_map(chosen, self._table, limit, m, tiles)
 
     def influence(self) -> gpd.GeoDataFrame:
@@ -416,6 +443,7 @@ class SampleVariogram(LagResult):
         42
         """
         pairing = self._all_pairs("influence()")
+        _warn_if_long(pairing, self._table["n_pairs"].sum(), LIST, "use plot_influence(), or ")
         columns, notices = influence_columns(pairing, self._metadata.estimator)
         warn(*notices)
         return with_columns(pairing.samples.data.frame, columns)
@@ -467,7 +495,8 @@ class SampleVariogram(LagResult):
         rng : int or numpy.random.Generator, optional
             The seed of the shuffles.
         workers, progress : optional
-            As in `variogram`, whose own are the default.
+            As in `variogram`, whose own are the default. An envelope takes hundreds of times as long, so
+            only its own ``progress=False`` hides its bar.
 
         Returns
         -------
@@ -482,14 +511,15 @@ class SampleVariogram(LagResult):
         pairing = self._all_pairs("envelope()")
         own = pairing.runner
         runner = Runner(
-            own.workers if workers is None else workers, own.progress if progress is None else progress
+            own.workers if workers is None else workers,
+            (own.progress or None) if progress is None else progress,
         )
         count, level = (
             check_permutations(permutations, len(self._table)),
             number("level", level, least=0.5, most=0.9999),
         )
         table, p_value = shuffle_envelope(
-            pairing, self._table, self._metadata.estimator, count, level, generator(rng), runner
+            pairing, self._table, self._metadata.estimator, count, level, generator(rng), runner, warn
         )
         return Envelope(table, self._metadata, p_value, level, count)
 
@@ -526,6 +556,7 @@ class SampleVariogram(LagResult):
         )
         chosen = pairing.select(lag, azimuth)
         chosen = first_lags(chosen, self._table) if lag is None else chosen
+        self._warn_of_drawing(chosen)
         return plot_scatters(pairing.samples, scatters(chosen, self._table, limit), len(chosen.classes))
 
     def plot_sector(
@@ -571,6 +602,8 @@ class SampleVariogram(LagResult):
         ['few_samples', 'sparse_classes']
         """
         pairing = self._all_pairs("diagnose()") if self._source.has_samples else None
+        if pairing is not None:
+            _warn_if_long(pairing, self._table["n_pairs"].sum(), LIST)
         findings, skipped = diagnose(self._table, self._metadata, pairing)
         return Diagnosis(findings, self._metadata, self._table, skipped)
 
@@ -579,6 +612,33 @@ class SampleVariogram(LagResult):
             [] if model is None else list(model) if isinstance(model, list | tuple | pd.Series) else [model]
         )
         return [model_for(item, self._metadata) for item in listed]
+
+    def _warn_of_drawing(self, chosen: ClassSelection) -> None:
+        pairs = self._table["n_pairs"].to_numpy()[chosen.cells].sum()
+        _warn_if_long(chosen.pairing, pairs, DRAW, "compute the variogram with sample=, or ")
+
+    @contextmanager
+    def _fitting(self, data: FitData, options: FitOptions, count: int) -> Iterator[None]:
+        """Around the fits of ``count`` families: a bar if the table is long, and a warning if very long."""
+        seconds = count * len(data) * _FIT_ROW * (30 if options.anisotropic else 1)
+        fix = "name one family, and fit one .group(label) or a variogram with pooled=True"
+        warn(*long_wait(f"fitting {len(data):,} classes", seconds, fix))
+        with self._source.runner.watching(math.inf, "Fitting") if len(data) > _QUICK_FIT else nullcontext():
+            yield
+
+    @contextmanager
+    def _validating(self, count: int) -> Iterator[Callable[[Model], float]]:
+        """The score ``"cv"``, with one bar for ``count`` models."""
+        pairing = self._counted_pairs('score="cv"')
+        samples, runner = pairing.samples, pairing.runner
+        seconds = count * leave_one_out_seconds(samples, runner)
+        work = f"cross-validating {plural(count, 'model')} at {len(samples):,} samples"
+        warn(*long_wait(work, seconds, "list fewer families, use fewer rows or groups, or use another score"))
+        with runner.stages(count * len(samples), "Validating") as (quiet, tick):
+            yield lambda model: leave_one_out_rmse(samples, model, quiet, tick)
+
+    def _without_other_columns(self) -> Self:
+        return replace(self, _source=self._source.without_other_columns())
 
     def _one_table(self, wanted: str) -> PairSource:
         """The source, for work that reads the table as one row for each class."""
@@ -617,3 +677,23 @@ class SampleVariogram(LagResult):
     def _summary(self) -> tuple[str, list[str]]:
         kind = "Cross-variogram" if self._metadata.cross else "Sample variogram"
         return f"{kind} of {self._metadata.name}", self._metadata.facts()
+
+
+def _warn_if_long(pairing: Pairing, pairs: int, cost: float, other_way: str = "") -> None:
+    warn(*pair_wait(pairs, cost, pairing.runner.threads, other_way + FEWER_PAIRS))
+
+
+def _position(labels: pd.Index, label: Hashable) -> int:
+    """Where a group is among the labels, or -1. A date, period or duration may be given as text."""
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = labels.astype(labels.categories.dtype)
+    if labels.inferred_type == "date":
+        labels = pd.DatetimeIndex(labels.to_numpy(object).astype("datetime64[s]"))
+    if isinstance(labels, pd.DatetimeIndex) and type(label) is datetime.date:
+        label = pd.Timestamp(label, tz=labels.tz)
+    try:
+        found = np.atleast_1d(np.arange(len(labels))[labels.get_loc(label)])
+    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+        return -1
+    # "2024-05" names every day of a month, and a number can lie in several intervals.
+    return int(found[0]) if len(found) == 1 else -1

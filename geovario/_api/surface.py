@@ -23,8 +23,10 @@ from .._variography.metadata import VariogramMetadata
 from .._variography.options import VariogramOptions
 from .._variography.pairing import Pairing
 from .._variography.surface import SurfaceCells
+from .._variography.workload import DRAW, FEWER_PAIRS, search_wait
 from .frames import read_samples
 from .result import LagResult
+from .warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,6 +68,8 @@ class VariogramSurface(LagResult):
         from .._plotting.anisotropy import plot_variogram_map
 
         if not flag("ellipse", ellipse):
+            if model is not None:
+                warn("model is ignored, as ellipse=False leaves out its ellipse. Leave one of them out.")
             model = None
         elif model is not None:
             model = model_for(model, self._metadata)
@@ -116,6 +120,8 @@ def surface(
     options = VariogramOptions.read(locals() | {"max_lag": None, "lag_width": None})
     samples = read_samples(gdf, [column], options)
     squares = SurfaceCells.from_options(max_lag, lag_width, samples.coords.diagonal())
+    fix = f"{FEWER_PAIRS}, such as gdf.sample(50_000)"
+    warn(*search_wait(samples, lambda: squares.max_lag, DRAW, options.runner, fix))
     pairing = Pairing.within(samples, squares.max_lag, options.runner)
     totals = squares.totals(pairing.search, samples.values)
     if not totals[0].any():

@@ -7,11 +7,11 @@ import geopandas as gpd
 from .._core import Column, Labels, Numbers, Seed, generator
 from .._pairs.estimators import check_values
 from .._variography.options import VariogramOptions
-from .._variography.pairing import Pairing
 from .._variography.partitioned.variogram import tabulate_partitions
 from .._variography.random_pairs import tabulate_random_pairs
 from .._variography.tables import tabulate
-from .frames import read_samples
+from .._variography.workload import FEWER_PAIRS
+from .frames import plan_pairs, read_samples
 from .sample_variogram import SampleVariogram
 from .warning import warn
 
@@ -121,13 +121,14 @@ def variogram(
     options, random = VariogramOptions.read(locals()), generator(rng)
     columns = [column] if other is None else [column, other]
     if hasattr(type(gdf), "__dask_graph__"):
-        tabulation, notices = tabulate_partitions(gdf, columns, options)
+        tabulation, notices = tabulate_partitions(gdf, columns, options, warn)
         warn(*notices)
         return SampleVariogram(*tabulation)
     samples = read_samples(gdf, columns, options)
     check_values(options.estimator, float(samples.values.min()))
     if options.sample is not None:
         return SampleVariogram(*tabulate_random_pairs(samples, options, options.sample, random))
-    return SampleVariogram(
-        *tabulate(Pairing.plan(samples, options), options.estimator, pooled=options.pooled)
+    pairing = plan_pairs(
+        samples, options, f"estimate it from random pairs with sample=1_000_000, or {FEWER_PAIRS}"
     )
+    return SampleVariogram(*tabulate(pairing, options.estimator, pooled=options.pooled))

@@ -5,11 +5,14 @@ from __future__ import annotations
 import functools
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from .kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -42,10 +45,10 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk where some folder is writable."""
     # numba checks only a kernel's own file for changes. The name of the cache entry covers its callees.
     function.__qualname__ += "_" + _fingerprint()
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable
+        compiled._cache = KernelCache(function)
+    return cast(F, compiled)
 
 
 def step(function: F) -> F:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import importlib.util
+import math
 import os
 import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from .checks import flag, integer
+from .checks import flag, integer, require
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -33,12 +34,17 @@ def usable_cores() -> int:
 
 
 class _Meter:
-    """Counts work from any thread, and draws the bar from the calling one."""
+    """Counts work from any thread, and draws the bar from the calling one.
 
-    def __init__(self, total: float, label: str, progress: bool | None) -> None:
+    Inside `Runner.stages` it has no bar of its own, and keeps that of the whole job alive.
+    """
+
+    def __init__(self, total: float, label: str, runner: Runner) -> None:
         self.total, self.label = total, label
-        self.patient = progress is None
-        self.due = 0.0 if progress else float("inf")
+        self.whole, self.worth = runner.whole, runner.worth
+        self.progress: bool | None = runner.progress if self.whole is None else self.whole.progress
+        self.patient = self.progress is None
+        self.due = 0.0 if self.progress else math.inf
         self.done = 0.0
         self.closed = False
         self.bar: Any = None
@@ -53,18 +59,26 @@ class _Meter:
             if self.patient:
                 # The wait counts from the first work done, so compiling a kernel does not flash a bar.
                 self.patient, self.due = False, time.monotonic() + _PATIENCE
-        if threading.get_ident() == self.owner:
-            self.draw()
+        if self.whole is not None and self.worth and amount:
+            self.whole.tick(self.worth * amount / self.total)
+        self.draw()
 
     def draw(self) -> None:
-        if self.bar is None and time.monotonic() >= self.due:
-            known = self.total < float("inf")
+        if self.closed or threading.get_ident() != self.owner:
+            return
+        if self.whole is not None:
+            if time.monotonic() >= self.due:
+                self.whole.patient, self.whole.due = False, 0.0
+            self.whole.draw()
+        elif self.bar is None and time.monotonic() >= self.due:
+            known = self.total < math.inf
             widgets = "ipykernel" in sys.modules and importlib.util.find_spec("ipywidgets")
             self.bar = importlib.import_module("tqdm.auto" if widgets else "tqdm").tqdm(
                 total=self.total if known else None,
                 initial=min(self.done, self.total),
                 desc=self.label,
                 leave=False,
+                miniters=0,
                 bar_format="{l_bar}{bar}| {remaining} left" if known else "{desc}: {elapsed}",
             )
         if self.bar is not None:
@@ -82,6 +96,9 @@ class Runner:
 
     workers: int | None = None
     progress: bool | None = None
+    #: Inside `stages`, the whole job's meter, and how much of its total each `map` stands for.
+    whole: _Meter | None = field(default=None, repr=False, kw_only=True)
+    worth: float = field(default=0.0, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.workers is not None:
@@ -89,14 +106,50 @@ class Runner:
         if self.progress is not None:
             flag("progress", self.progress)
 
+    @property
+    def threads(self) -> int:
+        """How many can really run at once."""
+        return min(self.workers or usable_cores(), usable_cores())
+
     @contextmanager
     def stages(self, total: float, label: str) -> Iterator[tuple[Runner, Tick]]:
-        """One bar for work done in many calls: yields a runner that shows none, and the bar's tick."""
-        meter = _Meter(total, label, self.progress)
+        """One bar for work done in many calls: yields a runner for those calls, and the bar's tick."""
+        meter = _Meter(total, label, self)
         try:
-            yield replace(self, progress=False), meter.tick
+            yield replace(self, progress=False, whole=meter, worth=0.0), meter.tick
         finally:
             meter.close()
+
+    @contextmanager
+    def watching(self, total: float, label: str) -> Iterator[Tick]:
+        """One bar for work that ticks seldom or never, such as Dask's, drawn by a thread of its own."""
+        meter, finished = _Meter(total, label, self), threading.Event()
+        meter.tick(0)
+
+        def watch() -> None:
+            meter.owner = threading.get_ident()
+            while not finished.wait(0.2):
+                meter.draw()
+
+        watcher = threading.Thread(target=watch, name="geovario", daemon=True)
+        watcher.start()
+        try:
+            yield meter.tick
+        finally:
+            finished.set()
+            watcher.join()
+            meter.close()
+
+    def dask_options(self, counted: Container[Hashable], tick: Tick) -> dict[str, Any]:
+        """Keywords for a Dask scheduler, which have it tick once for each of some tasks.
+
+        Given no callbacks, a scheduler swaps the process's set of them out and back, which is not safe on
+        threads. So ours is passed, along with the user's.
+        """
+        callback = require("dask.callbacks", "dask").Callback
+        ours = callback(posttask=lambda key, *_: tick(key in counted))._callback
+        workers = {} if self.workers is None else {"num_workers": self.workers}
+        return {"callbacks": [*callback.active, ours], **workers}
 
     def map(
         self, work: Callable[[T, Tick], R], tasks: Sequence[T], *, total: float, label: str
@@ -107,7 +160,7 @@ class Runner:
         this order has the same bits on any number of threads.
         """
         workers = min(self.workers or usable_cores(), len(tasks))
-        meter = _Meter(total, label, self.progress)
+        meter = _Meter(total, label, self)
         pool = ThreadPoolExecutor(workers, "geovario") if workers > 1 else None
         pending: deque[Future[R]] = deque()
 

@@ -148,7 +148,7 @@ def _is_categorical(series: pd.Series) -> bool:
 def labels_at(index: pd.Index, positions: Ints) -> Any:
     """The labels at some positions, as an array of their own type. Those of a MultiIndex are tuples."""
     if isinstance(index, pd.CategoricalIndex):
-        index = index.astype(object).infer_objects()
+        index = index.astype(object if index.hasnans else index.categories.dtype).infer_objects()
     if not isinstance(index, pd.MultiIndex):
         return index.take(positions).array
     # Each tuple is made once, however many pairs it is in.

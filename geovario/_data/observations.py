@@ -94,6 +94,14 @@ class Observations:
             groups=None if self.groups is None else self.groups[chosen],
         )
 
+    def without_other_columns(self) -> Observations:
+        """With a frame that has only the index, the geometry and the values analysed."""
+        shapes = self.frame.geometry
+        columns = dict(zip(self.names, self.spread(self.observed.T).T, strict=True)) | {
+            shapes.name: shapes.array
+        }
+        return replace(self, frame=gpd.GeoDataFrame(columns, index=self.frame.index, geometry=shapes.name))
+
     def spread(self, values: Floats) -> Floats:
         """One value for each row of the frame, with NaN for those left out."""
         out = np.full((len(self.frame), *values.shape[1:]), np.nan)

@@ -102,10 +102,11 @@ class RasterStack:
             for start in range(0, self.n_steps, depth)
         ]
         groups = [(tile, list(group)) for tile, group in itertools.groupby(jobs, lambda job: job.tiles[0])]
-        with self.runner.stages(len(jobs), label) as (quiet, tick):
-            if is_dask(self.values):
+        if is_dask(self.values):
+            with self.runner.watching(len(jobs), label) as tick:
                 yield from self._distribute(work, merge, groups, tick)
-                return
+            return
+        with self.runner.stages(len(jobs), label) as (quiet, tick):
 
             def result(job: Job) -> R:
                 # Reading stays on this thread, as NetCDF and HDF5 are not safe on several. Where jobs are
@@ -129,7 +130,7 @@ class RasterStack:
         groups: list[tuple[Window, list[Job]]],
         tick: Callable[[float], None],
     ) -> Iterator[tuple[Window, R]]:
-        dask, callbacks = require("dask", "dask"), require("dask.callbacks", "dask")
+        dask = require("dask", "dask")
         jobs = [job for _, group in groups for job in group]
         tiles = {tile for job in jobs for tile in job.tiles} | {self.whole}
         edges = [
@@ -162,12 +163,10 @@ class RasterStack:
                 items = [fold(items[k : k + _FAN_IN]) for k in range(0, len(items), _FAN_IN)]
             results += [(tile, item) for item in items]
 
-        options = {} if self.runner.workers is None else {"num_workers": self.runner.workers}
         wave = _WAVE if merge is None else len(results)
         for start in range(0, len(results), wave):
             firsts, waiting = zip(*results[start : start + wave], strict=True)
-            with callbacks.Callback(posttask=lambda key, *_: tick(key in keys)):
-                done = dask.compute(*waiting, optimize_graph=False, **options)
+            done = dask.compute(*waiting, optimize_graph=False, **self.runner.dask_options(keys, tick))
             yield from zip(firsts, done, strict=True)
 
 

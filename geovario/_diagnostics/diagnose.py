@@ -12,6 +12,7 @@ from .._variography.pairing import Pairing
 from .._variography.tables import measure
 from . import patterns, shape, survey
 from .findings import Finding
+from .origin import origin
 from .suspects import LEAST_SAMPLES, find_suspects
 
 
@@ -42,25 +43,29 @@ def diagnose(
             clean = replace(clean, directions=None)
 
     pooled = shape.PooledVariogram.of(classes, metadata, extent)
+    enough = len(pooled.gamma) >= shape.LEAST_CLASSES
+    fitted = shape.default_fit(classes, metadata, pooled) if enough else None
     if constant:
         found.append(shape.CONSTANT)
-    elif len(pooled.gamma) < shape.LEAST_CLASSES:
+    elif not enough:
         skipped.append(
             f"the shape was not checked, as that needs {shape.LEAST_CLASSES} classes with enough pairs"
         )
-    elif flat := shape.no_structure(pooled):
+    # Of a table made elsewhere, fit() does not know the errors, and takes any rise for structure.
+    elif flat := shape.no_structure(pooled, fitted if metadata.n_samples else None):
         found.append(flat)
     else:
-        found.append(shape.hole_effect(classes, metadata, extent) or shape.no_sill(pooled))
+        found.append(shape.hole_effect(classes, metadata, extent) or shape.no_sill(pooled, fitted))
         if metadata.cross:
             skipped.append("the start and the directions are checked on each variable's own variogram")
         elif clean is None:
             found += [
-                shape.origin(pooled) if metadata.estimator != "madogram" else None,
+                origin(pooled, fitted) if metadata.estimator != "madogram" else None,
                 shape.directions_differ(table, 1.4),
             ]
         else:
-            found.append(shape.origin(pooled.refined(clean)))
+            # A madogram's nugget is another share of its sill than that of the squared differences.
+            found.append(origin(pooled.refined(clean), None if metadata.estimator == "madogram" else fitted))
             found.append(
                 patterns.anisotropy(clean, pooled.rise_ends, metadata)
                 or shape.directions_differ(classes, 2.0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from .._pairs.permutations import shuffled_sums, shuffles
 from .._pairs.search import PairSearch
 from .._variography.pairing import Pairing
 from .._variography.tables import estimate
+from .._variography.workload import FEWER_PAIRS, RANK, SHUFFLE, SHUFFLE_VALUE, pair_wait
 
 
 def shuffle_envelope(
@@ -23,8 +24,12 @@ def shuffle_envelope(
     level: float,
     rng: np.random.Generator,
     runner: Runner,
+    announce: Callable[..., None],
 ) -> tuple[pd.DataFrame, float]:
-    """The band and the p-value of the global envelope test of Myllymäki et al. (2017)."""
+    """The band and the p-value of the global envelope test of Myllymäki et al. (2017).
+
+    The notice of a long job cannot wait until the end, and goes to ``announce``.
+    """
     allowed = int((1 - level) * (count + 1) + 1e-9)
     if not allowed:
         raise ValueError(
@@ -32,6 +37,10 @@ def shuffle_envelope(
             f"permutations, not {count:,}. Raise permutations=, or lower level=."
         )
     samples, n_pairs = pairing.samples, table["n_pairs"].to_numpy()
+    turns = count * len(samples.variables())
+    cost = turns * (RANK if ESTIMATORS[estimator].median else SHUFFLE)
+    fix = f"lower permutations=, or {FEWER_PAIRS}"
+    announce(*pair_wait(n_pairs.sum(), cost, runner.threads, fix, turns * len(samples) * SHUFFLE_VALUE))
     search, seed, filled = pairing.search.with_runner(runner), rng.integers(1 << 62), n_pairs > 0
     if not filled.any():
         pairing.refuse_empty()
@@ -70,6 +79,7 @@ def _gammas(
     out = np.empty((count, search.n_cells))
     with search.runner.stages(count, "Shuffling") as (quiet, tick):
         inner = search.with_runner(quiet)
+        tick(0)
         for row in out:
             row[:] = estimate(inner, fields[:, next(orders)], estimator)["gamma"]
             tick(1)

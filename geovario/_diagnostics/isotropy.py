@@ -36,12 +36,14 @@ def isotropy_test(pairing: Pairing, model: Model, count: int, rng: np.random.Gen
     [values], span = trend.residuals(design, samples.fields), np.linalg.qr(design)[0]
     sums = search.sums(values)
     totals = [sums.semidiff[None]]
-    for start in range(0, count, _SETS):
-        fields = root @ rng.standard_normal((len(samples), min(_SETS, count - start)))
-        fields -= span @ (span.T @ fields)
-        # Each field takes the data's own histogram, ties and all.
-        np.put_along_axis(fields, fields.argsort(axis=0), np.sort(values)[:, None], axis=0)
-        totals.append(set_sums(search, fields[:, None, :], SEMIDIFF))
+    with pairing.runner.stages(count, "Simulating") as (quiet, tick):
+        for start in range(0, count, _SETS):
+            fields = root @ rng.standard_normal((len(samples), min(_SETS, count - start)))
+            fields -= span @ (span.T @ fields)
+            # Each field takes the data's own histogram, ties and all.
+            np.put_along_axis(fields, fields.argsort(axis=0), np.sort(values)[:, None], axis=0)
+            totals.append(set_sums(search.with_runner(quiet), fields[:, None, :], SEMIDIFF))
+            tick(fields.shape[1])
 
     assert pairing.directions is not None
     shape = (len(pairing.directions), len(pairing.classes))

@@ -9,11 +9,12 @@ import pandas as pd
 
 from .._core import Floats
 from .._fitting.fit_data import FitData
-from .._fitting.fit_warnings import shows_structure
-from .._fitting.least_squares import fit_least_squares, parameter_space
+from .._fitting.fit_warnings import NO_STRUCTURE, shows_structure
 from .._fitting.parameters import FitOptions
+from .._fitting.selection import fit_variogram
 from .._geometry.units import length
-from .._models.families import Exponential
+from .._models.base import Model
+from .._models.families import Exponential, Nugget
 from .._pairs.estimators import ESTIMATORS
 from .._pairs.lag_classes import LagClasses
 from .._variography.metadata import VariogramMetadata
@@ -24,10 +25,9 @@ from .findings import Finding
 LEAST_CLASSES = 4
 _USABLE_PAIRS = 10
 _MOST_CLASSES = 40
+_MOST_FITTED = 1_000  # classes
 _STILL_RISING = 1.3  # gamma at the end over gamma halfway
-_JUMP = 0.16  # nugget over the top of the rise
-_SMOOTH = 1.6  # exponent
-_REAL_GAIN = 16.0  # twice chi-squared
+_LEVELLED = 0.9  # a fitted range over the last distance
 
 CONSTANT = Finding(
     "no_structure",
@@ -97,7 +97,21 @@ class PooledVariogram:
         return f"{length(self.gamma[k], None)} at {length(self.distance[k], self.units)}"
 
 
-def no_structure(pooled: PooledVariogram) -> Finding | None:
+def default_fit(table: pd.DataFrame, metadata: VariogramMetadata, pooled: PooledVariogram) -> Model | None:
+    """What ``fit()`` makes of the table, which no finding may contradict; a nugget if no better than one."""
+    if metadata.cross or not pooled.gamma.any():
+        return None
+    data = FitData.of(table, metadata)
+    if len(data) > _MOST_FITTED:
+        noise = (pooled.error * pooled.gamma.mean()) ** 2
+        data = FitData(pooled.distance, pooled.gamma, pooled.n_pairs, pooled.units, noise=noise)
+    fit, notices = fit_variogram(data, FitOptions("auto"), "wls")
+    return Nugget(float(data.gamma.mean())) if NO_STRUCTURE in notices else fit.model
+
+
+def no_structure(pooled: PooledVariogram, fitted: Model | None) -> Finding | None:
+    if fitted is not None and fitted.sill > fitted.nugget:
+        return None
     level = np.average(pooled.gamma, weights=pooled.n_pairs)
     data = FitData(pooled.distance, pooled.gamma / (level or 1), pooled.n_pairs, noise=pooled.error**2)
     first, last = data.span
@@ -124,7 +138,9 @@ def _growth(pooled: PooledVariogram, start: int) -> tuple[float, float]:
     return float(1 + slope / max(first, 1e-3)), float(np.sqrt(spread[0, 0]))
 
 
-def no_sill(pooled: PooledVariogram) -> Finding | None:
+def no_sill(pooled: PooledVariogram, fitted: Model | None) -> Finding | None:
+    if fitted is not None and fitted.range < _LEVELLED * pooled.distance[-1]:
+        return None
     last = len(pooled.gamma) - 1
     half = min(int(np.searchsorted(pooled.distance, pooled.distance[-1] / 2)), last - 2)
     growth, error = _growth(pooled, half)
@@ -183,51 +199,6 @@ def hole_effect(table: pd.DataFrame, metadata: VariogramMetadata, extent: float)
                 f'Try v.fit("hole_effect"), or keep to the rise with max_lag={pooled.distance[peak]:.5g}.',
             )
     return None
-
-
-def origin(pooled: PooledVariogram) -> Finding | None:
-    """Gamma's behaviour at the origin, from a stable model whose nugget and exponent are both free."""
-    used = max(int(np.searchsorted(pooled.distance, 1.5 * pooled.rise_ends, side="right")), LEAST_CLASSES)
-    gamma = pooled.gamma[:used]
-    if gamma.min() < 0 or not gamma.any():
-        return None
-    # These counts turn the weights N / h² into N / gamma², and keep the fit linear in the sills.
-    h = pooled.distance[:used]
-    data = FitData(h, gamma, pooled.n_pairs[:used] * (h / np.maximum(gamma, 1e-3 * gamma.max())) ** 2)
-    straight, free = (
-        fit_least_squares(data, parameter_space(data, options), "wls")
-        for options in (
-            FitOptions("stable", fixed={"exponent": 1.0}),
-            FitOptions("stable", bounds={"exponent": (1, 2)}),
-        )
-    )
-    # A nugget with a high exponent fits almost any start, so the exponent must earn its place.
-    gain = straight.scores["loss"] - free.scores["loss"]
-    model = (free if gain > min(_REAL_GAIN, 20 * free.scores["loss"]) else straight).model
-    # A fit to many classes can pass above the first few, which bound the nugget.
-    nugget = min(model.nugget, (pooled.gamma * (1 + 2 * pooled.error))[:3].min())
-    share, exponent = nugget / data.expected(model)[-1], model.structures[-1].exponent  # type: ignore[attr-defined]
-    evidence = (
-        f"Traced back from {pooled.at(0)}, gamma starts at {length(nugget, None)}, or {share:.0%} of "
-        f"its level at {length(data.span[1], pooled.units)}"
-    )
-    if share > _JUMP:
-        return Finding(
-            "origin",
-            "note",
-            "Gamma is discontinuous at the origin: a nugget, from measurement error or fine-scale variation.",
-            f"{evidence}.",
-            'Leave the nugget free, as v.fit("spherical") does. Replicates would pin it down.',
-        )
-    evidence += f", and grows as distance to the power {exponent:.1f}."
-    if exponent > _SMOOTH:
-        finding, step = "parabolic at the origin: the surface is smooth", '["gaussian", "cubic", "matern"]'
-    else:
-        finding, step = (
-            "linear at the origin: the surface is unbroken but rough",
-            '["spherical", "exponential"]',
-        )
-    return Finding("origin", "note", f"Gamma is {finding}.", evidence, f"v.compare({step})")
 
 
 def directions_differ(table: pd.DataFrame, least: float) -> Finding | None:

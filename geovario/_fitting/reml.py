@@ -13,6 +13,7 @@ from .._geometry.neighbors import nearest_distances, nearest_others
 from .._geometry.tree import SpatialIndex
 from .._kriging.sequential import Vecchia, Whitened
 from .._models.base import FitInfo, Model
+from .._variography.workload import long_wait
 from .fit_warnings import parameter_notices
 from .parameters import FitOptions, ParameterSpace
 from .reml_likelihood import ExactWhitener, restricted_deviance
@@ -30,8 +31,7 @@ def fit_reml(
 ) -> tuple[Model, Notices]:
     """The best model, and the doubts about it. ``count`` is the number of neighbours for Vecchia's method."""
     samples, notices = _shuffled_without_repeats(everyone)
-    if count is None and len(samples) > MAX_EXACT:
-        count = 30 if len(samples) <= 50_000 else 15
+    count = _neighbour_count(len(samples), count)
     if count is not None and len(samples) * count * (count + 1) / 2 > MAX_LINKS:
         raise ValueError(
             f"{len(samples):,} points with {count} neighbours each are past the limit of "
@@ -52,6 +52,7 @@ def fit_reml(
     )
     columns = np.column_stack([design, samples.values])
     with runner.stages(math.inf, "Maximising the likelihood") as (quiet, tick):
+        tick(0)
         rough, final = _whiteners(samples.index, columns, count, quiet)
         likelihood = RestrictedLikelihood(space, float(samples.values.var()), samples.metric.units, tick)
         deviance, model = likelihood.maximise(rough, final)
@@ -74,6 +75,25 @@ def fit_reml(
     )
     method = "reml" if count is None else f"reml, {count} neighbours"
     return model._with(FitInfo(samples.data.preprocessing, method, scores, tuple(errors.items()))), notices
+
+
+def _neighbour_count(size: int, count: int | None) -> int | None:
+    return count if count is not None or size <= MAX_EXACT else 30 if size <= 50_000 else 15
+
+
+def reml_wait(size: int, options: FitOptions, count: int | None, runner: Runner) -> Notices:
+    """The notice of a long job, from the usual number of steps that the search takes."""
+    space, count = ParameterSpace(options, (1.0, 2.0), 1.0), _neighbour_count(size, count)
+    near = min(count or 30, size - 1)
+    if size * near * (near + 1) / 2 > MAX_LINKS:  # which is refused
+        return ()
+    # Seconds for the model at one pair, where Bessel functions are slow, and for one point's whole share.
+    pair = sum(200e-9 if "smoothness" in part.slots else 15e-9 for part in space.parts)
+    point = (near**2 / 10 * pair + near**3 * 0.05e-9 + 0.3e-6) / runner.threads
+    final = size**2 / 2 * pair + size**3 * 0.01e-9 if count is None else size * point
+    seconds = space.n_free**2 * (8 * final + 40 * min(size, _SURVEYED) * point)
+    work = f"fitting {plural(space.n_free, 'parameter')} to {size:,} samples"
+    return long_wait(work, seconds, "set a low neighbors=, fix some parameters, or fit gdf.sample(...)")
 
 
 def _shuffled_without_repeats(samples: Samples) -> tuple[Samples, Notices]:

@@ -85,8 +85,19 @@ def score_errors(
     return pd.Series(scores, name="score")
 
 
-def leave_one_out_rmse(samples: Samples, model: Model) -> float:
-    """The ``rmse`` that `cross_validate` would give, within any groups; infinite if it would fail."""
+def leave_one_out_seconds(samples: Samples, runner: Runner) -> float:
+    """Roughly how long `leave_one_out_rmse` takes."""
+    groups = 1 if samples.data.group_labels is None else len(samples.data.group_labels)
+    return 2e-3 * groups + 20e-6 * len(samples) / runner.threads
+
+
+def leave_one_out_rmse(
+    samples: Samples, model: Model, runner: Runner | None = None, tick: Tick = lambda _: None
+) -> float:
+    """The ``rmse`` that `cross_validate` would give, within any groups; infinite if it would fail.
+
+    It ticks once for each sample.
+    """
     if len(samples.fields) > 1:
         raise ValueError('score="cv" kriges one variable, and this variogram has several. Use another score.')
     errors = [np.empty(0)]
@@ -100,12 +111,13 @@ def leave_one_out_rmse(samples: Samples, model: Model) -> float:
                 try:
                     check_varies(model)
                     predictor = Predictor.of(
-                        data, model, Neighborhood(automatic=True), Runner()
+                        data, model, Neighborhood(automatic=True), runner or Runner()
                     ).regularized()
                     predicted = hold_out(predictor, np.arange(len(data.sites)))[0]
                     errors.append(part.observed[0] - predicted.moments()[0])
                 except ValueError:
                     return math.inf
+            tick(len(part))
         pooled = np.concatenate(errors)
         pooled = pooled[~np.isnan(pooled)]
         return float(np.sqrt(np.mean(pooled**2))) if len(pooled) else math.inf

@@ -101,9 +101,11 @@ class Vecchia:
         # The extra row is the neighbour that an early point lacks: 0, and unrelated to everything.
         self.columns, self.runner = np.vstack([columns, np.zeros(columns.shape[1])]), runner
         rows, others = np.tril_indices(neighbours.shape[1] + 1)
+        # Ctrl-C waits for a chunk's pairs to be sorted, so with many neighbours it holds fewer points.
+        size = min(_CHUNK, (1 << 21) // len(rows))
 
         def prepare(start: int, tick: Tick) -> _Chunk:
-            mine = points[start : start + _CHUNK]
+            mine = points[start : start + size]
             padded = np.resize(mine, len(mine) + -len(mine) % WIDTH)
             members = np.column_stack([neighbours[padded], padded]).astype(np.int64)
             low, high = (
@@ -124,7 +126,7 @@ class Vecchia:
             )
 
         self.chunks = list(
-            runner.map(prepare, range(0, len(points), _CHUNK), total=len(points), label="Finding neighbours")
+            runner.map(prepare, range(0, len(points), size), total=len(points), label="Finding neighbours")
         )
 
     def __call__(self, model: Model) -> Whitened | None:

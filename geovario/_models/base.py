@@ -56,6 +56,10 @@ class FitInfo:
         """For a model changed by hand: it describes the same values, but the scores are not its own."""
         return replace(self, method=None, scores=(), standard_errors=())
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Models get passed around, and the frame's other columns may be large or private.
+        return vars(self) | {"sample": None if self.sample is None else self.sample._without_other_columns()}
+
 
 class Model(ABC):
     """A valid variogram model: call it for gamma, nest it with ``+``, multiply covariances with ``*``.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -68,10 +69,8 @@ def shuffled_sums(
     """`set_sums` for the fields in each of the next ``count`` orders, in bounded memory."""
     step = int(np.clip(_NUMBERS // max(fields.size, search.n_cells) // WIDTH * WIDTH, WIDTH, _MOST_SETS))
     parts = [np.empty((0, search.n_cells))]
-    with search.runner.stages(count, "Shuffling") as (quiet, tick):
-        inner = search.with_runner(quiet)
+    with search.runner.stages(count, "Shuffling") as (quiet, _):
         for start in range(0, count, step):
             block = np.array([fields[:, next(orders)] for _ in range(min(step, count - start))])
-            parts.append(set_sums(inner, block.T, term))
-            tick(len(block))
+            parts.append(set_sums(search.with_runner(replace(quiet, worth=len(block))), block.T, term))
     return np.vstack(parts)

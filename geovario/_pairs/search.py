@@ -92,7 +92,10 @@ class PairSearch:
         return int(self._tile_counts.sum()) * TILE
 
     def with_runner(self, runner: Runner) -> PairSearch:
-        return replace(self, runner=runner)
+        """The same search, which is not planned again, on another runner."""
+        twin = replace(self, runner=runner)
+        vars(twin).update(_slots=self._slots, _tile_counts=self._tile_counts)
+        return twin
 
     def narrow(self, classes: Ints, directions: Ints) -> PairSearch:
         """The search for some of the classes and directions, renumbered in the order given."""

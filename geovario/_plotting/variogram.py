@@ -21,13 +21,21 @@ from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, plain, tidy, titled
 
 _MOST_COUNTS = 80
 _MOST_LABELS = 16
+_MOST_GROUPS = 100  # that are drawn each by itself
+MAX_COUNTS = 2_000
+MAX_DOTS = 200_000
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
+def crowded(table: pd.DataFrame) -> bool:
+    """Whether there are too many groups to tell apart, so that they are drawn as one cloud of dots."""
+    return "group" in table and table["group"].nunique() > _MOST_GROUPS
+
+
 def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
     """The label, rows and style of each direction and group."""
-    keys = [key for key in ("group", "azimuth") if key in table]
+    keys = [key for key in (("azimuth",) if crowded(table) else ("group", "azimuth")) if key in table]
     parts = list(table.groupby(keys, sort=False, observed=True)) if keys else [((), table)]
     for k, (values, rows) in enumerate(parts):
         words = [
@@ -39,12 +47,19 @@ def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, A
 
 
 def draw_series(ax: Axes, table: pd.DataFrame, column: str, *, joined: bool) -> None:
+    cloud = crowded(table)
+    if cloud and (dots := table[column].count()) > MAX_DOTS:
+        raise ValueError(
+            f"These groups make {dots:,} dots, past the limit of {MAX_DOTS:,} for a plot. Choose one with "
+            ".group(label), or compute the result with pooled=True."
+        )
     for label, rows, style in series(table):
         size = 5.5 if len(rows) <= 40 else 3
         line: dict[str, Any] = {
             "linewidth": 0.8,
-            "linestyle": "-" if joined else "none",
-            "markeredgewidth": 0.5,
+            "linestyle": "-" if joined and not cloud else "none",
+            "markeredgewidth": 0 if cloud else 0.5,
+            "alpha": 0.25 if cloud else None,
         }
         ax.plot(
             rows["distance"],
@@ -52,7 +67,7 @@ def draw_series(ax: Axes, table: pd.DataFrame, column: str, *, joined: bool) -> 
             label=label,
             markersize=size,
             markeredgecolor="white",
-            zorder=3,
+            zorder=0.9 if cloud else 3,
             **line,
             **style,
         )
@@ -70,6 +85,11 @@ def write_counts(ax: Axes, table: pd.DataFrame, column: str, wanted: bool | None
     known = table[column].notna() & table["n_pairs"].notna()
     if wanted is False or not known.any() or (wanted is None and known.sum() > _MOST_COUNTS):
         return False
+    if known.sum() > MAX_COUNTS:
+        raise ValueError(
+            f"counts=True would label {known.sum():,} dots, past the limit of {MAX_COUNTS:,}. "
+            "Leave counts out, and read n_pairs in the table."
+        )
     to_points = ax.transData + ax.figure.dpi_scale_trans.inverted()
     # Boxes as centre and half size, in points.
     taken = [
@@ -165,7 +185,9 @@ def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero
     ax.set(xlabel=with_units("Distance", units), ylabel=y_label)
     tidy(ax)
     if entries := len(ax.get_legend_handles_labels()[1]):
-        ax.legend(fontsize=8, frameon=False, ncols=1 + entries // 5, loc="best")
+        # The search for the best place looks at every dot.
+        many = sum(np.size(line.get_xdata()) for line in ax.lines) > 20_000
+        ax.legend(fontsize=8, frameon=many, ncols=1 + entries // 5, loc="upper left" if many else "best")
 
 
 def small_print(metadata: VariogramMetadata, counted: bool) -> str:
@@ -187,7 +209,7 @@ def plot_classes(
 ) -> Axes:
     ax, reach = axes_or_new(ax), reach_of(table)
     draw_series(ax, table, "gamma", joined=not models and ("azimuth" in table or "group" in table))
-    if "standard_error" in table:
+    if "standard_error" in table and not crowded(table):
         ax.errorbar(
             table["distance"],
             table["gamma"],

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._core import Runner
 from .metadata import VariogramMetadata
 from .pairing import Pairing
 
@@ -47,6 +48,15 @@ class PairSource:
         """What a repr should say of a table from this source."""
         return ()
 
+    def without_other_columns(self) -> PairSource:
+        """The source with none of the frame's columns that the variogram did not use."""
+        return self
+
+    @property
+    def runner(self) -> Runner:
+        """The ``workers=`` and ``progress=`` that the table was computed with."""
+        return Runner()
+
 
 @dataclass(frozen=True, eq=False)
 class PointSource(PairSource):
@@ -65,6 +75,14 @@ class PointSource(PairSource):
     def group(self, code: int) -> tuple[PairSource, int, float]:
         samples = self.pairing.samples.take(np.flatnonzero(self.pairing.samples.data.groups == code))
         return replace(self, pairing=replace(self.pairing, samples=samples)), len(samples), samples.variance()
+
+    def without_other_columns(self) -> PairSource:
+        samples = replace(self.pairing.samples, data=self.pairing.samples.data.without_other_columns())
+        return replace(self, pairing=replace(self.pairing, samples=samples))
+
+    @property
+    def runner(self) -> Runner:
+        return self.pairing.runner
 
 
 class Tabulation(NamedTuple):

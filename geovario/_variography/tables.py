@@ -93,8 +93,12 @@ def tabulate(
         table = table_of(pairing)
     else:
         check_table_size(len(labels), pairing.binning)
-        parts = (replace(pairing, samples=samples.take(rows)) for rows in samples.data.by_group())
-        table = stack_groups(list(map(table_of, parts)), labels)
+        tables = []
+        with pairing.runner.stages(len(samples), "Pairing groups") as (quiet, tick):
+            for rows in samples.data.by_group():
+                tables.append(table_of(replace(pairing, samples=samples.take(rows), runner=quiet)))
+                tick(len(rows))
+            table = stack_groups(tables, labels)
     if not table["n_pairs"].to_numpy().any():
         pairing.refuse_empty()
     return Tabulation(table, VariogramMetadata.of(pairing, estimator), PointSource(pairing))

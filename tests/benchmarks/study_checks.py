@@ -1,9 +1,11 @@
 """How often influence(), envelope() and diagnose() are right, on simulated surveys.
 
-Run from the project's root: python -m tests.benchmarks.study_checks [fields] [influence|envelope|diagnose]
+Run from the project's root: python -m tests.benchmarks.study_checks [fields] [study ...]
+The studies are influence, envelope, diagnose and origin.
 """
 
 import sys
+import warnings
 
 import numpy as np
 
@@ -19,6 +21,7 @@ KINDS = {
     "White noise": fields.noise,
 }
 FEATURES = {
+    "Exponential, 60% nugget": lambda seed: fields.noisy(seed, 400),
     "Lognormal": fields.skewed,
     "Sloping mean": fields.sloping,
     "Domed mean": fields.domed,
@@ -27,7 +30,7 @@ FEATURES = {
     "Slipped decimal point": lambda seed: fields.slipped(fields.plain(seed), 0),
 }
 CHECKS = ["suspect_samples", "skew", "trend", "no_sill", "no_structure", "hole_effect", "anisotropy"]
-ORIGINS = ["linear", "parabolic", "discontinuous"]
+ORIGINS = ["linear", "parabolic", "discontinuous", "cannot tell"]
 
 
 def table(heads, rows):
@@ -105,8 +108,37 @@ def diagnose(count):
     table(["Field of 400 samples", *(f"`{check}`" for check in CHECKS), *ORIGINS], rows)
 
 
+def start(gdf):
+    """The kind of origin, and whether any finding contradicts the default fit."""
+    v = gv.variogram(gdf, "z")
+    found = v.diagnose().table.set_index("check")["finding"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = v.fit()
+    flat = model.sill == model.nugget or any("pure nugget" in str(item.message) for item in caught)
+    share = 1 if flat else model.nugget / model(v.table["distance"].max())
+    kinds = [word in found.get("origin", "") for word in ORIGINS]
+    clashes = [
+        any(kinds[:2]) and share > 0.3,
+        kinds[2] and share < 0.05,
+        "no_structure" in found and not flat,
+        "no_sill" in found and model.range < 0.8 * v.table["distance"].max(),
+    ]
+    return [*kinds, "no_structure" in found, any(clashes)]
+
+
+def origin(count):
+    cases = {"60% nugget": fields.noisy, "Exponential": fields.plain, "Gaussian": fields.smooth}
+    rows = (
+        ([name, str(n)], [start(make(seed, n)) for seed in range(count // 2)])
+        for name, make in cases.items()
+        for n in (100, 250)
+    )
+    table(["Field", "Samples", *ORIGINS, "`no_structure`", "Contradicts `fit()`"], rows)
+
+
 def main(count="100", *parts):
-    for study in (influence, envelope, diagnose):
+    for study in (influence, envelope, diagnose, origin):
         if not parts or study.__name__ in parts:
             study(int(count))
 

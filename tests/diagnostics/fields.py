@@ -33,6 +33,11 @@ def with_nugget(seed, n=400):
     return field(n, seed, nugget=1.0)
 
 
+def noisy(seed, n=250):
+    """The nugget is 60% of the sill."""
+    return field(n, seed, nugget=1.5)
+
+
 def skewed(seed, n=400):
     return plain(seed, n).assign(z=lambda gdf: np.exp(gdf["z"]))
 

@@ -49,6 +49,24 @@ def test_each_feature_is_found(make, check, words, seed):
     assert re.search(words, " ".join(findings(make(seed)).loc[check]))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_noisy_field_is_never_called_unbroken_and_agrees_with_the_fit(seed, recwarn):
+    v = gv.variogram(fields.noisy(seed), "z")
+    found, model = v.diagnose().table.set_index("check")["finding"], v.fit()
+    assert not re.search("unbroken|smooth", found.get("origin", ""))
+    assert ("no_structure" in found) <= any("pure nugget" in str(item.message) for item in recwarn)
+    assert ("discontinuous" in found.get("origin", "")) <= (model.nugget > 0)
+
+
+@pytest.mark.parametrize(("n_pairs", "words"), [(25, "cannot tell"), (5000, "linear")])
+def test_the_origin_is_told_only_from_enough_pairs(n_pairs, words):
+    h = np.arange(20.0, 400, 20)
+    counts = np.where(h < 150, n_pairs, 5000)
+    table = pd.DataFrame({"distance": h, "gamma": 1 - np.exp(-h / 80), "n_pairs": counts})
+    found = gv.SampleVariogram.from_table(table).diagnose().table.set_index("check")
+    assert words in found["finding"]["origin"]
+
+
 def test_the_next_step_clears_the_finding():
     assert "skew" not in findings(fields.skewed(1), transform="log").index
     assert not {"trend", "no_sill"} & set(findings(fields.sloping(1), trend=1).index)

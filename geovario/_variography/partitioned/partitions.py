@@ -89,6 +89,12 @@ class Partitions:
     def _on_cluster(self) -> bool:
         return hasattr(getattr(self.get, "__self__", None), "scheduler_info")
 
+    @property
+    def threads(self) -> int:
+        """How many tasks can run at once."""
+        client: Any = getattr(self.get, "__self__", None)
+        return max(sum(client.nthreads().values()), 1) if self._on_cluster else self.runner.threads
+
     def take(self, chosen: Sequence[int]) -> Partitions:
         return replace(self, keys=[self.keys[k] for k in chosen])
 
@@ -103,16 +109,12 @@ class Partitions:
         graph = {**self.graph, **tasks}
         if self._on_cluster:
             return self._gather(self.get(graph, wanted, sync=False), label)
-        options = {} if self.runner.workers is None else {"num_workers": self.runner.workers}
-        with (
-            self.runner.stages(len(tasks), label) as (_, tick),
-            require("dask.callbacks", "dask").Callback(posttask=lambda key, *_: key in tasks and tick(1)),
-        ):
-            return list(self.get(graph, wanted, **options))
+        with self.runner.watching(len(tasks), label) as tick:
+            return list(self.get(graph, wanted, **self.runner.dask_options(tasks, tick)))
 
     def _gather(self, futures: list[Any], label: str) -> list[Any]:
         try:
-            with self.runner.stages(len(futures), label) as (_, tick):
+            with self.runner.watching(len(futures), label) as tick:
                 for future in require("distributed", "dask").as_completed(
                     futures, loop=futures[0].client.loop
                 ):

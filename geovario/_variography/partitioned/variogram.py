@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ..._core import Column, Floats, Ints, Notices
+from ..._core import Column, Floats, Ints, Notices, Runner
 from ..._data.samples import check_spread
 from ..._geometry.coordinates import Coordinates
 from ..._geometry.units import length
@@ -19,6 +20,7 @@ from ..options import VariogramOptions
 from ..pairing import Pairing, no_pairs
 from ..sources import PairSource, Tabulation
 from ..tables import check_table_size, gamma_table, stack_groups
+from ..workload import FEWER_PAIRS, pair_wait, share_within, table_cost
 from .bounding_boxes import BoundingBoxes
 from .partitions import Partitions
 from .reading import PartitionReader
@@ -35,6 +37,7 @@ class DaskSource(PairSource):
     labels: pd.Index | None
     sizes: Ints
     variances: Floats
+    asked: Runner
 
     def counted_pairs(self, wanted: str) -> Pairing:
         raise ValueError(
@@ -46,23 +49,32 @@ class DaskSource(PairSource):
     def group_labels(self) -> pd.Index | None:
         return self.labels
 
+    @property
+    def runner(self) -> Runner:
+        return self.asked
+
     def group(self, code: int) -> tuple[PairSource, int, float]:
         return self, int(self.sizes[code]), float(self.variances[code])
 
 
 def tabulate_partitions(
-    frame: Any, columns: list[Column], options: VariogramOptions
+    frame: Any, columns: list[Column], options: VariogramOptions, announce: Callable[..., None]
 ) -> tuple[Tabulation, Notices]:
-    """The variogram of a dask-geopandas frame, and what was doubtful in any partition."""
+    """The variogram of a dask-geopandas frame, and what was doubtful in any partition.
+
+    The notice of a long job cannot wait until the end, and goes to ``announce``.
+    """
     _check_options(options)
     reader, frame = PartitionReader.select(frame, columns, options.by, options.preprocessing)
     with Partitions.over(frame, reader, options.runner) as partitions:
         summary = FrameSummary.of(partitions)
         labels, codes = summary.groups()
         plan, boxes = _plan(summary, options, 1 if labels is None or options.pooled else len(labels))
+        announce(*_wait(summary, plan, 1 if labels is None else len(labels)))
         totals, moments = add_up(summary, plan, boxes, codes)
-    tables = [gamma_table(plan.binning, sums, options.estimator) for _, sums in sorted(totals.items())]
-    table = tables[0] if labels is None or options.pooled else stack_groups(tables, labels)
+    with options.runner.watching(np.inf, "Making the table"):
+        tables = [gamma_table(plan.binning, sums, options.estimator) for _, sums in sorted(totals.items())]
+        table = tables[0] if labels is None or options.pooled else stack_groups(tables, labels)
     if not table["n_pairs"].to_numpy().any():
         now = length(plan.binning.classes.max_lag, plan.metric.units)
         raise no_pairs(
@@ -82,7 +94,7 @@ def tabulate_partitions(
         plan.metric,
         few_of(summary.sketch),
     )
-    source = DaskSource(labels, sizes, products / np.maximum(sizes - 1, 1))
+    source = DaskSource(labels, sizes, products / np.maximum(sizes - 1, 1), options.runner)
     return Tabulation(table, metadata, source), summary.report.notices + plan.notices
 
 
@@ -120,6 +132,16 @@ def _plan(
         )
     term = ESTIMATORS[options.estimator].term
     return PairingPlan(metric, binning, trend, term, options.pooled, partitions.inside), boxes
+
+
+def _wait(summary: FrameSummary, plan: PairingPlan, n_groups: int) -> Notices:
+    """The notice of a long job, were the groups equal in size and spread."""
+    pairs = len(summary) ** 2 / 2 / n_groups
+    cost = table_cost("matheron", plan.binning.directions, geodesic=plan.metric.geodesic)
+    if not pair_wait(pairs, cost, 1, FEWER_PAIRS):  # short even with every pair
+        return ()
+    share = share_within(plan.metric.coords(np.unique(summary.sketch, axis=1)), None, plan.binning.reach)
+    return pair_wait(pairs * share, cost, summary.partitions.threads, f"{FEWER_PAIRS}, or a larger cluster")
 
 
 def _refuse_ranks(option: str, things: str, fix: str) -> NoReturn:

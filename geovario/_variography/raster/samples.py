@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -149,12 +150,18 @@ class RasterSamples:
         x, y = (float(np.median(found)) if len(found := self.step_offsets(axis)[0]) else 0.0 for axis in "xy")
         return x, y
 
+    def pairs_within(self, reach: float, axes: Sequence[str] = ()) -> float:
+        """Roughly how many pairs of cells lie within reach, or only along some axes."""
+        cells = {
+            axis: reach / size if size else 1.0 for axis, size in zip("xy", self.cell_size(), strict=True)
+        }
+        lines = sum(min(2 * cells[axis], self.stack.shape["yx".index(axis)]) for axis in axes)
+        partners = lines or min(np.pi * cells["x"] * cells["y"], int(np.count_nonzero(self.present)))
+        return float(self.n_values * partners / 2)
+
     def evened_if_slow(self, reach: float) -> RasterSamples:
         """The raster with its spacing evened out, if it is nearly even and too large to pair as points."""
-        if self.lattice is not None:
-            return self
-        partners = np.prod([reach / size if size else 1.0 for size in self.cell_size()]) * np.pi
-        if self.n_values * min(partners, np.count_nonzero(self.present)) / 2 <= EXACT_PAIRS:
+        if self.lattice is not None or self.pairs_within(reach) <= EXACT_PAIRS:
             return self
         notes = (*self.notes, "coordinates evened out")
         even = replace(self, geometry=self.geometry.evened(), notes=notes)

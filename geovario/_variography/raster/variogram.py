@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Any, NoReturn
@@ -9,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ..._core import Floats, Ints, choice
+from ..._core import Floats, Ints, Notices, Runner, choice
 from ..._geometry.units import length
 from ..._pairs.binning import Binning
 from ..._pairs.directions import Directions
@@ -22,6 +23,7 @@ from ..pairing import Pairing
 from ..sources import PairSource
 from ..surface import SurfaceCells
 from ..tables import covariance_table, gamma_table
+from ..workload import RANK, SHUFFLE, pair_wait, table_cost
 from .samples import MAX_KEPT, RasterSamples
 from .search import MapBinning, RasterSearch, RasterSums, raster_equal_count_edges
 
@@ -56,6 +58,10 @@ class RasterSource(PairSource):
             )
         return self._as_points
 
+    @property
+    def runner(self) -> Runner:
+        return Runner() if self.grid is None else self.grid.stack.runner
+
     @cached_property
     def _as_points(self) -> Pairing:
         assert self.grid is not None
@@ -74,9 +80,17 @@ def check_along(along: object, directions: Directions | None) -> list[str]:
 
 
 def tabulate_raster(
-    grid: RasterSamples, options: VariogramOptions, axes: list[str], *, covariance: bool
+    grid: RasterSamples,
+    options: VariogramOptions,
+    axes: list[str],
+    *,
+    covariance: bool,
+    announce: Callable[..., None],
 ) -> tuple[pd.DataFrame, VariogramMetadata, RasterSource]:
-    """The variogram or covariogram of all pairs of cells, or of those along each of some axes."""
+    """The variogram or covariogram of all pairs of cells, or of those along each of some axes.
+
+    The notice of a long job cannot wait until the end, and goes to ``announce``.
+    """
     directions, estimator = options.directions, options.estimator
     ways: list[str | None] = [*axes] if axes else [None]
 
@@ -87,6 +101,7 @@ def tabulate_raster(
         raise ValueError("All the cells are at one location, so there are no distances. Check x and y.")
     classes = options.lags.resolve(grid.n_values, grid.diagonal, equal_count)
     grid = grid.evened_if_slow(classes.max_lag)
+    announce(*_wait(grid, classes.max_lag, options, axes))
     binning, tables = Binning(classes, directions, grid.rounding), []
     if axes:
         directions = Directions(np.array([_azimuth(grid, axis) for axis in axes]), 0.0)
@@ -119,6 +134,22 @@ def tabulate_raster(
     )
     counts = table["n_pairs"].to_numpy() if axes else None
     return table, metadata, RasterSource(grid, classes, directions, counts)
+
+
+def _wait(grid: RasterSamples, reach: float, options: VariogramOptions, axes: list[str]) -> Notices:
+    """The notice of a long job."""
+    if grid.lattice is None:
+        cost = table_cost(options.estimator, options.directions, geodesic=grid.metric.geodesic)
+    elif options.estimator == "matheron":  # by FFT, whatever the number of pairs
+        return ()
+    else:
+        cost = RANK if ESTIMATORS[options.estimator].median else SHUFFLE
+    return pair_wait(
+        grid.pairs_within(reach, axes),
+        cost,
+        grid.stack.runner.threads,
+        'use a shorter max_lag=, along=, fewer cells, or estimator="matheron" on an even grid',
+    )
 
 
 def raster_surface(grid: RasterSamples, reach: float, width: float | None) -> tuple[SurfaceCells, RasterSums]:
