@@ -3,6 +3,7 @@
 from . import datasets
 from ._api.accessor import VarioAccessor
 from ._api.anisotropy import Anisotropy, anisotropy
+from ._api.autofit import autofit
 from ._api.check_results import Diagnosis, Envelope, Inspector
 from ._api.cloud import VariogramCloud, cloud
 from ._api.correlogram import Correlogram, correlogram
@@ -22,6 +23,7 @@ from ._api.surface import VariogramSurface, surface
 from ._api.trend import TrendSurface, detrend, trend
 from ._api.variogram import variogram
 from ._api.warning import VarioWarning
+from ._models.average import ModelAverage
 from ._models.base import Model
 from ._models.families import (
     Circular,
@@ -56,6 +58,7 @@ __all__ = [
     "Linear",
     "Matern",
     "Model",
+    "ModelAverage",
     "Nugget",
     "Pentaspherical",
     "Power",
@@ -68,6 +71,7 @@ __all__ = [
     "VariogramCloud",
     "VariogramSurface",
     "anisotropy",
+    "autofit",
     "cloud",
     "correlogram",
     "covariogram",

@@ -63,7 +63,7 @@ def test_a_predictor_pickles_and_keeps_its_tree_for_another_model(trees):
     first = read_predictor(gdf, "z", KrigingOptions(MODEL, Neighborhood(1), Runner()))[1]
     distances = cdist(xy, gdf.get_coordinates())
     # From one neighbour, kriging gives its value with a variance of twice gamma.
-    for predictor in (first, first.with_model(gv.Linear(0.01))):
+    for predictor in (first, Predictor.of(first.data, gv.Linear(0.01), first.neighborhood, first.runner)):
         found = predictor.predict(xy.T)
         assert_allclose(
             found.moments(), [gdf["z"][distances.argmin(1)], 2 * predictor.model(distances.min(1))]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._data.locations import frame_problem
 from .anisotropy import anisotropy
+from .autofit import autofit
 from .cloud import cloud
 from .correlogram import correlogram
 from .covariogram import covariogram
@@ -64,6 +65,7 @@ class VarioAccessor:
     surface = _Verb(surface)
     anisotropy = _Verb(anisotropy)
     reml = _Verb(reml)
+    autofit = _Verb(autofit)
     krige = _Verb(krige)
     cross_validate = _Verb(cross_validate)
     simulate = _Verb(simulate)

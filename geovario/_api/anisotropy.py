@@ -185,4 +185,4 @@ def anisotropy(
         )
     else:
         warn(*fit_notices(fit, data))
-    return Anisotropy(table, v._fitted_model(fit, "wls"), p_value, zonal, tuple(facts))
+    return Anisotropy(table, v._fitted_model(fit), p_value, zonal, tuple(facts))

@@ -6,19 +6,22 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from .._core import Column, Floats, Labels, Seed, choice, generator, number, plural
 from .._data.columns import labels_at
-from .._kriging.cross_validation import failure_notices, hold_out, score_errors
+from .._fitting.autofit import hold_out_refitted
+from .._kriging.cross_validation import failure_notices, score_errors
+from .._kriging.ensemble import AverageEnsemble
 from .._kriging.folds import assign_folds
 from .._kriging.layout import SINGULAR
 from .._kriging.options import KrigingOptions
 from .._kriging.plausibility import flattery_notices
+from .._models.average import ModelAverage
 from .._models.base import Model
+from .autofit import with_sample_variograms
 from .frames import writable
-from .kriging_setup import read_predictor
+from .kriging_setup import read_ensemble
 from .result import Result
 from .warning import warn
 
@@ -101,7 +104,8 @@ def cross_validate(
 ) -> CrossValidation:
     """Hold out samples, krige them from the rest, and score the errors.
 
-    The model stays as it is for every fold. Rows at one place are always held out together.
+    A single model stays as it is for every fold. An automatic one is fitted again without the samples that it
+    predicts, so that it is not flattered. Rows at one place are always held out together.
 
     Parameters
     ----------
@@ -110,7 +114,7 @@ def cross_validate(
     column : label, Series, array or callable
         The values.
     model : Model, optional
-        The variogram. By default one is fitted, and the result has it as ``model``.
+        The variogram. By default that of `autofit`, and the result has it as ``model``.
     folds : int, label, Series, array or callable, optional
         A number of random folds, or each row's fold. By default each sample is held out alone.
     block_size : float, optional
@@ -138,18 +142,23 @@ def cross_validate(
     """
     options, random = KrigingOptions.read(locals()), generator(rng)
     size = None if block_size is None else number("block_size", block_size, above=0)
-    rows, predictor = read_predictor(gdf, column, options, least=2)
+    rows, ensemble = read_ensemble(gdf, column, options, least=2)
+    predictor, used = ensemble.lead, ensemble.model
     split = assign_folds(predictor.data, rows, folds, size, random)
     flattered = flattery_notices(predictor) if size is None and split.labels is None else ()
     warn(*split.notices, *flattered)
-    predicted, error = hold_out(predictor, split.codes)
-    warn(*failure_notices(predicted.status), *predictor.status_notices(predicted.status & SINGULAR))
+    if isinstance(ensemble, AverageEnsemble):
+        held = hold_out_refitted(rows, ensemble, split.codes)
+        formula = "an automatic model, fitted again without the samples held out"
+    else:
+        held, formula = ensemble.hold_out(rows, split.codes), used._formula()
+    warn(*failure_notices(held.status), *predictor.status_notices(held.status & SINGULAR))
+    if model is None and isinstance(used, ModelAverage):
+        used = with_sample_variograms(used, rows, predictor.data.metric, options.runner)
 
-    observed, (prediction, variance) = rows.observed[0], predicted.moments()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        zscore = np.where(error == 0, 0.0, error / np.sqrt(predicted.variance))
-    results = {"observed": observed, "prediction": prediction, "variance": variance}
-    results |= {"residual": observed - prediction, "zscore": zscore}
+    observed = rows.observed[0]
+    results = {"observed": observed, "prediction": held.prediction, "variance": held.variance}
+    results |= {"residual": observed - held.prediction, "zscore": held.zscore}
     columns: dict[str, Any] = {name: rows.spread(values) for name, values in results.items()}
     if folds is not None or size is not None:
         codes = split.codes[predictor.data.site]
@@ -159,14 +168,11 @@ def cross_validate(
         ).array
     table = gpd.GeoDataFrame(columns, geometry=gdf.geometry.array.copy(), crs=gdf.crs).set_axis(gdf.index)
 
-    formula, count = (
-        "fitted " * (model is None) + predictor.model._formula(),
-        predictor.neighborhood.neighbors,
-    )
+    count = predictor.neighborhood.neighbors
     facts = [plural(len(rows), "sample"), split.scheme, formula, *rows.preprocessing.facts()]
     facts += [*([plural(count, "neighbour")] if count else []), str(predictor.data.metric)]
     facts += ["flattered by samples in lines or clusters: use block_size="] * bool(flattered)
-    scores = score_errors(predicted, observed, results["residual"], zscore)
+    scores = score_errors(held, observed)
     return CrossValidation(
-        writable(table), predictor.model, scores, rows.names[0], tuple(facts), rows.spread(rows.xy.T).T
+        writable(table), used, scores, rows.names[0], tuple(facts), rows.spread(rows.xy.T).T
     )

@@ -7,14 +7,13 @@ import numpy as np
 import shapely
 
 from .._core import Column, Floats, Labels, Numbers, number_list, plural
-from .._kriging.block_kriging import krige_blocks
 from .._kriging.options import KrigingOptions
 from .._kriging.plausibility import extrapolation_notices, overshoot_notices
 from .._kriging.simulation import MAX_VALUES
 from .._kriging.targets import Targets
 from .._models.base import Model
 from .frames import as_frame, with_columns
-from .kriging_setup import read_predictor, warn_of_default_fit
+from .kriging_setup import read_ensemble, warn_of_default_fit
 from .warning import warn
 
 
@@ -61,7 +60,7 @@ def krige(
         The degree, 0 to 3, of a polynomial in the mean. By default the model's.
     covariates : label or list of labels, optional
         Columns of numbers or categories that the mean depends on. By default the model's.
-    transform : {"log", "normal_score"}, optional
+    transform : {"log", "sqrt", "normal_score"}, optional
         Krige the transformed values, and give results in the data's units. By default the model's.
     error_variance : float, label, Series, array or callable, optional
         The variance of the measurement error of all samples, or of each, after any transform. It comes on
@@ -103,18 +102,19 @@ def krige(
             f"{plural(len(levels), 'quantile')} at {plural(len(frame), 'target')} are past the limit of "
             f"{MAX_VALUES:,} values. Ask for fewer quantiles, or krige the targets in parts."
         )
-    rows, predictor = read_predictor(gdf, column, options)
-    where = Targets.read(frame, gdf.crs, options.preprocessing.covariates, blocks=True)
-    warn(*where.notices, *extrapolation_notices(predictor.data, where.xy[:, where.rows]))
-    warn_of_default_fit(options, predictor.model)
+    rows, ensemble = read_ensemble(gdf, column, options)
+    where, lead = Targets.read(frame, gdf.crs, options.preprocessing.covariates, blocks=True), ensemble.lead
+    warn(*where.notices, *extrapolation_notices(lead.data, where.xy[:, where.rows]))
+    warn_of_default_fit(options, ensemble.model)
     out, status = np.full((2 + len(levels), len(frame)), np.nan), np.zeros(len(frame), dtype=np.int64)
     is_point = shapely.is_missing(where.polygons[where.rows])
     points, blocks = where.rows[is_point], where.rows[~is_point]
-    predicted = predictor.predict(where.xy[:, points], where.covariates.iloc[points])
-    out[:, points], status[points] = predicted.summary(levels, options.runner), predicted.status
+    out[:, points], status[points] = ensemble.points(
+        where.xy[:, points], where.covariates.iloc[points], levels
+    )
     if len(blocks):
-        out[:, blocks], status[blocks] = krige_blocks(predictor, where, blocks, levels)
-    warn(*predictor.status_notices(status), *overshoot_notices(rows, predictor, where, out[0]))
+        out[:, blocks], status[blocks] = ensemble.blocks(where, blocks, levels)
+    warn(*lead.status_notices(status), *overshoot_notices(rows, lead, where, out[0]))
     return with_columns(frame, dict(zip(["prediction", "variance", *map(_name, levels)], out, strict=True)))
 
 

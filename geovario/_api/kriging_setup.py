@@ -1,36 +1,27 @@
-"""From a frame and the options to a predictor: all that kriging, cross-validation and simulation share."""
+"""From a frame and the options to predictors: all that kriging, cross-validation and simulation share."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-
 import geopandas as gpd
-import numpy as np
 
 from .._core import Column
 from .._data.observations import Observations
-from .._data.samples import Samples
+from .._fitting.autofit import AUTOMATIC, fit_average
 from .._geometry.metric import Metric
 from .._kriging.data import KrigingData
+from .._kriging.ensemble import Ensemble
 from .._kriging.globe import north_needed
-from .._kriging.neighborhood import GLOBAL_UP_TO
 from .._kriging.options import KrigingOptions
 from .._kriging.plausibility import model_notices
-from .._kriging.predictor import Predictor
+from .._models.average import ModelAverage
 from .._models.base import Model
-from .._models.families import Nugget
-from .._pairs.lag_classes import LagClasses
-from .._variography.pairing import Pairing
-from .._variography.tables import tabulate
-from .sample_variogram import SampleVariogram
 from .warning import warn
 
 
-def read_predictor(
+def read_ensemble(
     gdf: gpd.GeoDataFrame, column: Column, options: KrigingOptions, *, least: int = 1, solving: bool = True
-) -> tuple[Observations, Predictor]:
-    """The complete rows and their predictor, with a model fitted if none was given.
+) -> tuple[Observations, Ensemble]:
+    """The complete rows and their predictors, with an automatic model if none was given.
 
     Without ``solving`` no kriging system is solved, and so none needs to be regularised.
     """
@@ -42,38 +33,27 @@ def read_predictor(
     warn(*data.notices)
     options.neighborhood.settled(len(data.sites), data.polynomial_terms)  # a refusal need not wait for a fit
     model = options.model or _fit_by_default(rows, data, options)
-    predictor = Predictor.of(data, model, options.neighborhood, options.runner)
+    ensemble = Ensemble.of(rows, data, model, options.neighborhood, options.runner)
     if options.model is not None:
-        warn(*model_notices(rows, predictor))
-    predictor = predictor.regularized() if solving else predictor
-    warn(*predictor.notices)
-    return rows, predictor
+        warn(*model_notices(rows, ensemble.lead))
+    ensemble = ensemble.regularized() if solving else ensemble
+    warn(*ensemble.notices)
+    return rows, ensemble
 
 
 def warn_of_default_fit(options: KrigingOptions, model: Model) -> None:
-    if options.model is None:
-        units = f", in {model.units}" if model.units else ""
+    if options.model is None and isinstance(model, ModelAverage):
         warn(
-            f"No model was given, so one was fitted: {model._formula()}{units}. To check it or "
-            "choose another, use v = gdf.vario.variogram(...) and pass model=v.fit(...)."
+            f"No model was given, so one was fitted. {model._verdict()} To look at it, or to silence this, "
+            "pass model=gdf.vario.autofit(...)."
         )
 
 
 def _fit_by_default(rows: Observations, data: KrigingData, options: KrigingOptions) -> Model:
-    """The best fit to the default variogram, with the mean measurement error taken out of its nugget."""
-    # A neighbourhood in a large survey spans only the first of the default classes.
-    reach = data.rows.coords.diagonal() / 3 * math.sqrt(min(GLOBAL_UP_TO / len(rows), 1))
+    transforms = (options.preprocessing.transform,) if options.fixes_transform else AUTOMATIC
     try:
-        rows.report.require(2)
-        samples = Samples.of(replace(rows, names=rows.names[:1], observed=rows.observed[:1]), data.metric)
-        pairing = Pairing(samples, LagClasses.up_to(reach), None, options.runner)
-        fits = SampleVariogram(*tabulate(pairing)).compare()
+        return fit_average(rows, data, transforms, options.runner)
     except ValueError as cause:
         raise ValueError(
             f"No model was given, and none could be fitted. Pass one as model=. {cause}"
         ) from None
-    model: Model = fits["model"][np.isfinite(fits["sill"]) | (options.mean is None)].iloc[0]
-    error = float(data.rows.errors.mean())
-    if not error or not model.range:
-        return model
-    return sum(model.structures[1:], Nugget(max(model.nugget - error, 0.0)))._with(model._fit_info)

@@ -6,20 +6,15 @@ from dataclasses import replace
 
 import geopandas as gpd
 
-from .._core import Column, Labels, Runner, integer
-from .._data.samples import Samples
+from .._core import Column, Labels, integer
 from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from .._fitting.reml import fit_reml, reml_wait
 from .._fitting.unused_options import unused_options
 from .._geometry.north import north_of
 from .._models.base import Model
-from .._pairs.directions import Directions
-from .._pairs.lag_classes import LagClasses
 from .._variography.options import VariogramOptions
-from .._variography.pairing import Pairing
-from .._variography.tables import tabulate
 from .frames import read_samples
-from .sample_variogram import SampleVariogram
+from .sample_variogram import default_variogram
 from .warning import warn
 
 _MOST_PLOTTED = 50_000
@@ -82,20 +77,6 @@ def reml(
     warn(*reml_wait(len(samples), fit_options, count, options.runner))
     model, notices = fit_reml(samples, fit_options, count, options.runner)
     warn(*unused_options(fit_options), *notices)
-    sample = _to_plot(samples, model, options.runner)
-    return model._with(replace(model._fit_info, north=north_of(samples.metric), sample=sample))
-
-
-def _to_plot(samples: Samples, model: Model, runner: Runner) -> SampleVariogram | None:
-    """The default sample variogram, for the model to be drawn over."""
-    if len(samples) > _MOST_PLOTTED:
-        return None
     axes = None if model._isotropic else [round(model.azimuth), round(model.azimuth) + 90]
-    classes = LagClasses.up_to(samples.coords.diagonal() / 3)
-    pairing = Pairing(
-        samples, classes, Directions.from_options(axes, None, None), replace(runner, progress=False)
-    )
-    try:
-        return SampleVariogram(*tabulate(pairing))
-    except ValueError:  # no pair lies within the default classes
-        return None
+    sample = default_variogram(samples, axes, options.runner) if len(samples) <= _MOST_PLOTTED else None
+    return model._with(replace(model._fit_info, north=north_of(samples.metric), sample=sample))

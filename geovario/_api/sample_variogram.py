@@ -14,12 +14,14 @@ import numpy as np
 import pandas as pd
 
 from .._core import Numbers, Runner, Seed, choice, generator, integer, number, plural, require
+from .._data.samples import Samples
 from .._diagnostics.diagnose import diagnose
 from .._diagnostics.envelope import shuffle_envelope
 from .._diagnostics.influence import influence_columns
 from .._diagnostics.suspects import find_suspects
 from .._fitting.fit_data import METHODS, FitData
 from .._fitting.gls import class_covariance
+from .._fitting.judge import SampleJudge
 from .._fitting.least_squares import Fit, check_fit_data
 from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from .._fitting.selection import candidates, fit_variogram, rank_families
@@ -29,6 +31,7 @@ from .._kriging.cross_validation import leave_one_out_rmse, leave_one_out_second
 from .._models.base import FitInfo, Model
 from .._models.editing import model_for
 from .._pairs.directions import Directions
+from .._pairs.lag_classes import LagClasses
 from .._pairs.permutations import check_permutations
 from .._variography.metadata import VariogramMetadata
 from .._variography.options import check_sample
@@ -36,7 +39,7 @@ from .._variography.pairing import ClassSelection, Pairing, as_lines
 from .._variography.panels import first_lags, pair_panels, scatters
 from .._variography.search_pattern import search_pattern
 from .._variography.sources import PairSource
-from .._variography.tables import read_table
+from .._variography.tables import read_table, tabulate
 from .._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wait
 from .check_results import Diagnosis, Envelope, Inspector
 from .frames import with_columns, writable
@@ -270,7 +273,7 @@ class SampleVariogram(LagResult):
         ):
             fit, notices = fit_variogram(data, options, method)
         warn(*unused_options(options), *notices)
-        return self._fitted_model(fit, method)
+        return self._fitted_model(fit)
 
     def compare(
         self,
@@ -289,15 +292,17 @@ class SampleVariogram(LagResult):
         families : list, optional
             Anything that `fit` takes as a family; by default every single family.
         score : {"adjusted_loss", "loss", "rmse", "mae", "r2", "cv"}
-            What to rank by. ``"adjusted_loss"`` is the loss with a handicap for models that can win on
-            noise. ``"cv"`` is the RMSE of leave-one-out kriging.
+            What to rank by. ``"adjusted_loss"`` is how badly the model predicts the samples, or without
+            samples the curve's loss, raised for models that can win on noise. ``"cv"`` is the RMSE of
+            leave-one-out kriging. The others measure the curve against the classes.
         method, anisotropic, bounds, nugget
             As in `fit`.
 
         Returns
         -------
         DataFrame
-            A row for each family, with its parameters, its scores and the fitted ``model``.
+            A row for each family, with its parameters, its scores and the fitted ``model``. With
+            ``score="cv"`` the kriging error is ``kriging_rmse``, also named ``cv``; ``rmse`` is the curve's.
 
         Examples
         --------
@@ -319,7 +324,7 @@ class SampleVariogram(LagResult):
         with self._validating(count) if score == "cv" else self._fitting(data, options, count) as validate:
             fits, table = rank_families(data, options, families, method, score, validate)
         warn(*unused_options(options, families))
-        return table.assign(model=[self._fitted_model(fit, method) for fit in fits])
+        return table.assign(model=[self._fitted_model(fit) for fit in fits])
 
     def score(self, model: Model, *, method: str = "wls") -> pd.Series:
         """How well a model of your own fits: ``rmse``, ``mae``, ``r2``, and the ``loss`` of this method.
@@ -656,7 +661,10 @@ class SampleVariogram(LagResult):
 
     def _fit_data(self, method: str) -> FitData:
         choice("method", method, METHODS)
-        data = FitData.of(self._table, self._metadata)
+        judge = SampleJudge.of(self._source.samples_paired, self._metadata.estimator)
+        data = replace(
+            FitData.of(self._table, self._metadata), judge=None if "mantel" in self._table else judge
+        )
         if method != "gls":
             return data
         search = self._counted_pairs('method="gls"').search
@@ -667,11 +675,11 @@ class SampleVariogram(LagResult):
         start = {"family": model_for(family, self._metadata)} if isinstance(family, Model) else {}
         return FitOptions.read({**given, **start}, self.units)
 
-    def _fitted_model(self, fit: Fit, method: str) -> Model:
+    def _fitted_model(self, fit: Fit) -> Model:
         metadata, scores = self._metadata, tuple(fit.scores.items())
         estimator = "mantel" if "mantel" in self._table else "cross" if metadata.cross else metadata.estimator
         return fit.model._with(
-            FitInfo(metadata.preprocessing, method, scores, (), self, estimator, metadata.north)
+            FitInfo(metadata.preprocessing, fit.method, scores, (), self, estimator, metadata.north)
         )
 
     def _summary(self) -> tuple[str, list[str]]:
@@ -697,3 +705,17 @@ def _position(labels: pd.Index, label: Hashable) -> int:
         return -1
     # "2024-05" names every day of a month, and a number can lie in several intervals.
     return int(found[0]) if len(found) == 1 else -1
+
+
+def default_variogram(samples: Samples, azimuths: list[int] | None, runner: Runner) -> SampleVariogram | None:
+    """One for a model that was fitted to the samples themselves to be drawn over."""
+    classes, directions = (
+        LagClasses.up_to(samples.coords.diagonal() / 3),
+        Directions.from_options(azimuths, None, None),
+    )
+    try:
+        return SampleVariogram(
+            *tabulate(Pairing(samples, classes, directions, Runner(runner.workers, False)))
+        )
+    except ValueError:  # no pair lies within the default classes
+        return None

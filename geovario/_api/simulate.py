@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,16 +14,15 @@ from .._data.locations import check_frame
 from .._geometry.metric import Metric
 from .._geometry.neighbors import same_place
 from .._geometry.north import oriented
-from .._kriging.back_transform import BackTransform
 from .._kriging.compiled_model import CompiledModel
 from .._kriging.globe import north_needed, valid_model
 from .._kriging.options import KrigingOptions
 from .._kriging.plausibility import extrapolation_notices
-from .._kriging.simulation import check_size, conditional_fields, draw_fields
+from .._kriging.simulation import check_size, draw_fields
 from .._kriging.targets import Targets
 from .._models.base import Model
 from .frames import as_frame, with_columns
-from .kriging_setup import read_predictor, warn_of_default_fit
+from .kriging_setup import read_ensemble, warn_of_default_fit
 from .warning import warn
 
 MAX_REALISATIONS = 100_000
@@ -109,35 +107,26 @@ def simulate(
     check_size(count, len(frame))
     if column is None or not conditional:
         _check_unconditional(options, arguments, column is None)
-    if column is None:
-        predictor, crs, back = None, frame.crs, BackTransform.of(options.preprocessing.transform, None)
-    else:
-        predictor = read_predictor(gdf, column, options, solving=conditional)[1]
-        crs, back = gdf.crs, predictor.back
-        warn_of_default_fit(options, predictor.model)
+    ensemble = None if column is None else read_ensemble(gdf, column, options, solving=conditional)[1]
+    crs = frame.crs if ensemble is None else gdf.crs
     where = Targets.read(frame, crs, options.preprocessing.covariates, blocks=False)
     warn(*where.notices)
-    if predictor is not None:
-        warn(*extrapolation_notices(predictor.data, where.xy[:, where.rows]))
-    out = np.full((count, len(frame)), np.nan)
-    if len(where.rows):
-        xy, given = where.xy[:, where.rows], where.covariates.iloc[where.rows]
-        variance = np.zeros(len(where.rows))
-        if predictor is None:
-            fields = _free_fields(crs, xy, options, count, random)
-        elif conditional:
-            (fields, variance, status), notices = conditional_fields(predictor, xy, given, count, random)
-            warn(*notices, *predictor.status_notices(status))
-        else:
-            data = predictor.data
-            fields = draw_fields(predictor.compiled, data.coords(xy), count, random, options.runner)
-            fields += data.trend(data.drift(xy, given))[:, None]
-            sill = predictor.compiled.sill
-            variance[:] = sill if math.isfinite(sill) else fields.var()
-        for start in range(0, len(fields), 4096):
-            part = slice(start, start + 4096)
-            out[:, where.rows[part]] = back(fields[part], variance[part, None]).T
-        del fields
+    out, xy = np.full((count, len(frame)), np.nan), where.xy[:, where.rows]
+    if ensemble is not None:
+        warn_of_default_fit(options, ensemble.model)
+        warn(*extrapolation_notices(ensemble.lead.data, xy))
+    if len(where.rows) and ensemble is None:
+        out[:, where.rows] = _free_fields(crs, xy, options, count, random).T
+    elif len(where.rows) and ensemble is not None:
+        given, status = where.covariates.iloc[where.rows], np.zeros_like(where.rows)
+        doubts: dict[str, None] = {}
+        for numbers, fields, bits, notices in ensemble.fields(
+            xy, given, count, random, conditional=conditional
+        ):
+            out[np.ix_(numbers, where.rows)] = fields.T
+            status, doubts = status | bits, doubts | dict.fromkeys(notices)
+            del fields
+        warn(*doubts, *ensemble.lead.status_notices(status))
     return with_columns(frame, {f"sim_{k}": values for k, values in enumerate(out)})
 
 
@@ -174,4 +163,4 @@ def _free_fields(
     warn(*metric.notices, *notices)
     fields = draw_fields(CompiledModel.of(model, same_place(coords)), coords, count, rng, options.runner)
     fields += options.mean or 0.0
-    return fields
+    return BackTransform.of(options.preprocessing.transform, None)(fields)

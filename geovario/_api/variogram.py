@@ -78,7 +78,7 @@ def variogram(
         The degree, 1 to 3, of a polynomial surface to remove first.
     covariates : label or list of labels, optional
         Columns of numbers or categories whose linear effect is removed first.
-    transform : {"log", "normal_score"}, optional
+    transform : {"log", "sqrt", "normal_score"}, optional
         Applied to the values before any trend. A fitted model remembers it.
     other : label, Series, array or callable, optional
         A second variable, for the cross-variogram ``sum((z_i - z_j)(w_i - w_j)) / (2 N)``.

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._core import Floats, choice, plural
+from .._core import Bools, Floats, choice, plural
 
-TRANSFORMS = ("log", "normal_score")
+TRANSFORMS = ("log", "sqrt", "normal_score")
+#: The transforms that take each value by itself.
+FUNCTIONS = {"log": np.log, "sqrt": np.sqrt}
 
 
 def check_transform(transform: object) -> str | None:
@@ -20,16 +23,29 @@ def score_table(values: Floats) -> tuple[Floats, Floats]:
     return distinct, ndtri((np.cumsum(counts) - counts / 2) / len(values))
 
 
+def out_of_domain(transform: str | None, values: ArrayLike) -> Bools:
+    """Which values the transform cannot take."""
+    values = np.asarray(values)
+    return values <= 0 if transform == "log" else (values < 0) & (transform == "sqrt")
+
+
+def domain_error(transform: str, problem: str) -> ValueError:
+    needs = "positive values" if transform == "log" else "values of 0 or more"
+    return ValueError(
+        f'transform="{transform}" needs {needs}, but {problem}. Add a constant first, or use '
+        'transform="normal_score".' + ' transform="sqrt" allows zeros.' * (transform == "log")
+    )
+
+
 def apply_transform(transform: str | None, values: Floats, name: str) -> Floats:
+    if transform is None:
+        return values
     if transform == "normal_score":
         distinct, scores = score_table(values)
         return scores[np.searchsorted(distinct, values)]
-    if transform == "log":
-        if (values <= 0).any():
-            raise ValueError(
-                f'transform="log" needs positive values, but {name!r} has '
-                f"{plural(int((values <= 0).sum()), 'value')} of 0 or less (the least is {values.min():g}). "
-                'Add a constant first, or use transform="normal_score".'
-            )
-        return np.log(values)
-    return values
+    if count := int(out_of_domain(transform, values).sum()):
+        which = "of 0 or less" if transform == "log" else "below 0"
+        raise domain_error(
+            transform, f"{name!r} has {plural(count, 'value')} {which} (the least is {values.min():g})"
+        )
+    return np.asarray(FUNCTIONS[transform](values))

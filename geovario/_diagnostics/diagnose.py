@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._fitting.judge import SampleJudge
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
 from .._variography.tables import measure
@@ -40,11 +41,11 @@ def diagnose(
             if suspects.flagged.any():
                 classes, extent = measure(clean, metadata.estimator), clean.samples.coords.diagonal()
                 skipped.append("the shape was judged without the suspect samples")
-            clean = replace(clean, directions=None)
 
     pooled = shape.PooledVariogram.of(classes, metadata, extent)
     enough = len(pooled.gamma) >= shape.LEAST_CLASSES
-    fitted = shape.default_fit(classes, metadata, pooled) if enough else None
+    judge = SampleJudge.of(clean or pairing, metadata.estimator)
+    fitted = shape.default_fit(classes, metadata, pooled, judge) if enough else None
     if constant:
         found.append(shape.CONSTANT)
     elif not enough:
@@ -64,6 +65,7 @@ def diagnose(
                 shape.directions_differ(table, 1.4),
             ]
         else:
+            clean = replace(clean, directions=None)
             # A madogram's nugget is another share of its sill than that of the squared differences.
             found.append(origin(pooled.refined(clean), None if metadata.estimator == "madogram" else fitted))
             found.append(

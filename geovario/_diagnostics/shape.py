@@ -11,6 +11,7 @@ from .._core import Floats
 from .._fitting.fit_data import FitData
 from .._fitting.fit_warnings import NO_STRUCTURE, shows_structure
 from .._fitting.parameters import FitOptions
+from .._fitting.judge import SampleJudge
 from .._fitting.selection import fit_variogram
 from .._geometry.units import length
 from .._models.base import Model
@@ -97,7 +98,9 @@ class PooledVariogram:
         return f"{length(self.gamma[k], None)} at {length(self.distance[k], self.units)}"
 
 
-def default_fit(table: pd.DataFrame, metadata: VariogramMetadata, pooled: PooledVariogram) -> Model | None:
+def default_fit(
+    table: pd.DataFrame, metadata: VariogramMetadata, pooled: PooledVariogram, judge: SampleJudge | None
+) -> Model | None:
     """What ``fit()`` makes of the table, which no finding may contradict; a nugget if no better than one."""
     if metadata.cross or not pooled.gamma.any():
         return None
@@ -105,7 +108,7 @@ def default_fit(table: pd.DataFrame, metadata: VariogramMetadata, pooled: Pooled
     if len(data) > _MOST_FITTED:
         noise = (pooled.error * pooled.gamma.mean()) ** 2
         data = FitData(pooled.distance, pooled.gamma, pooled.n_pairs, pooled.units, noise=noise)
-    fit, notices = fit_variogram(data, FitOptions("auto"), "wls")
+    fit, notices = fit_variogram(replace(data, judge=judge), FitOptions("auto"), "wls")
     return Nugget(float(data.gamma.mean())) if NO_STRUCTURE in notices else fit.model
 
 

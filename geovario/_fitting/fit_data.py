@@ -15,6 +15,7 @@ from .._models.base import Model
 from .._pairs.directions import sector_lags
 from .._pairs.estimators import ESTIMATORS
 from .._variography.metadata import VariogramMetadata
+from .judge import SampleJudge
 
 METHODS = ("wls", "ols", "cressie", "gls")
 
@@ -35,6 +36,8 @@ class FitData:
     noise: Floats | None = None
     #: The covariance matrix of the estimates under a model, where the points are known.
     covariance: Callable[[Model], Floats] | None = None
+    #: Where the samples are at hand, and can test a model.
+    judge: SampleJudge | None = None
     #: Set when each gamma is this variance less a covariance, which is what a model is to match.
     variance: float | None = None
 

@@ -41,11 +41,14 @@ def shows_structure(data: FitData, model: Model) -> bool:
 
 def fit_notices(fit: Fit, data: FitData) -> Notices:
     """Either that a least-squares fit is no better than a nugget, or the doubts about its parameters."""
-    return (
-        parameter_notices(fit.model, fit.space, data.span)
-        if shows_structure(data, fit.model)
-        else (NO_STRUCTURE,)
-    )
+    # Few or skewed samples scatter the classes, and can still predict each other.
+    if shows_structure(data, fit.model) or (
+        np.ptp(data.expected(fit.model))
+        and data.judge
+        and data.judge.beats_nugget(fit.model, fit.space.n_free)
+    ):
+        return parameter_notices(fit.model, fit.space, data.span)
+    return (NO_STRUCTURE,)
 
 
 def parameter_notices(

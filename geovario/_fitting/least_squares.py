@@ -27,6 +27,7 @@ class Fit:
 
     model: Model
     space: ParameterSpace
+    method: str
     scores: dict[str, float]
 
 
@@ -174,4 +175,4 @@ def fit_least_squares(
     if method == "gls" and whitener is None:
         whitener = gls_whitener(data, space)
     model = _LeastSquares(data, space, method, whitener).fit(data.units)
-    return Fit(model, space, data.scores(model, method, whitener))
+    return Fit(model, space, method, data.scores(model, method, whitener))

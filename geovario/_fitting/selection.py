@@ -1,4 +1,7 @@
-"""Model selection: fit several families, and rank them so that a flexible one cannot win on noise."""
+"""Model selection: fit several families, and rank them so that an unusual one cannot win on noise.
+
+Where the samples are at hand they judge, by how well each model predicts them. Otherwise the classes do.
+"""
 
 from __future__ import annotations
 
@@ -9,24 +12,25 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._core import Notices, choice
+from .._core import Floats, Notices, choice
+from .._kriging.compiled_model import CompiledModel
 from .._models.base import Model
 from .._models.families import FAMILIES, Bounded, Spatial
 from .fit_data import FitData
 from .fit_warnings import NO_STRUCTURE, fit_notices, parameter_notices, shows_structure
+from .judge import SampleJudge
 from .least_squares import Fit, check_fit_data, fit_least_squares, gls_whitener, parameter_space
 from .parameters import Family, FitOptions
 
 USUAL_FAMILIES = ("spherical", "exponential", "gaussian")
 SCORES = ("adjusted_loss", "loss", "rmse", "mae", "r2", "cv")
 
-# The estimates of neighbouring classes err together, so a flexible curve can follow their noise closely.
-# Each of these features must therefore divide the loss by this much to be preferred.
-_PER_PARAMETER = 1.6
-_SMOOTH = 1.5
-_SMOOTH_WITHOUT_NUGGET = 4.0
-_NO_SILL = 3.0
-_HOLE_EFFECT = 6.0
+#: An unusual model must beat the best ordinary one by this many standard errors of their difference, as in
+#: the rule of Breiman and others (1984). So must other weights, to replace the default ones.
+_MARGIN = 2.0
+#: Without samples, what each unusual trait must divide the loss by. It is Akaike's factor, exp(2/n), for
+#: three independent estimates: neighbouring classes err together, and are worth about that many.
+_PER_TRAIT = 2.0
 
 
 def candidates(options: FitOptions) -> list[Family]:
@@ -47,24 +51,18 @@ def candidates(options: FitOptions) -> list[Family]:
     return names
 
 
-def _handicap(model: Model) -> float:
-    """What a model's loss is multiplied by, for its extra parameters and for features that krige badly."""
+def _unusual_traits(model: Model) -> int:
+    """How far a model departs from one rough structure with a sill, in ways that make a poor fit costly."""
     spatial = [part for part in model.structures if isinstance(part, Spatial)]
-    factor = _PER_PARAMETER ** (
-        2 * max(len(spatial) - 1, 0) + sum(part._shape_parameter is not None for part in spatial)
+    if not spatial:
+        return 0
+    return (
+        2 * (len(spatial) - 1)
+        + sum(part._shape_parameter is not None for part in spatial)
+        + sum(part.family == "hole_effect" for part in spatial)
+        + CompiledModel.of(model, None).smooth
+        + math.isinf(model.sill)
     )
-    smooth = [
-        part.family in ("gaussian", "cubic", "hole_effect")
-        or getattr(part, "smoothness", 0) > 2.5
-        or getattr(part, "exponent", 0) > 1.9
-        for part in spatial
-    ]
-    if smooth and all(smooth):
-        # Kriging with such a model is unstable, and swings far outside the data.
-        factor *= _SMOOTH_WITHOUT_NUGGET if model.nugget < 0.01 * min(model.sill, 1e300) else _SMOOTH
-    if any(part.family == "hole_effect" for part in spatial):
-        factor *= _HOLE_EFFECT
-    return factor * (_NO_SILL if math.isinf(model.sill) else 1.0)
 
 
 def rank_families(
@@ -92,21 +90,65 @@ def rank_families(
     whitener = gls_whitener(data, plain) if method == "gls" else None
     fits = [fit_least_squares(data, space, method, whitener) for space in templates]
 
-    table = pd.DataFrame([_row(fit) for fit in fits])
+    judge = data.judge
+    if judge is not None and families is None and method == "wls" and score in ("adjusted_loss", "cv"):
+        fits = [_reweighted(data, judge, fit) for fit in fits]
+    adjusted = (judge and _by_samples(judge, fits)) or _by_classes(data, fits)
+    rows = [_row(fit.model) | data.scores(fit.model, method, whitener) for fit in fits]
+    table = pd.DataFrame(rows).assign(adjusted_loss=adjusted)
+    if score == "cv":
+        assert validate is not None
+        table["cv"] = table["kriging_rmse"] = [validate(fit.model) for fit in fits]
+    table = table.sort_values(score, ascending=score != "r2", kind="stable")
+    return [fits[k] for k in table.index], table.reset_index(drop=True)
+
+
+def _margin(scores: Floats, rival: Floats) -> float:
+    return _MARGIN * float(np.std(scores - rival)) / math.sqrt(len(scores))
+
+
+def _reweighted(data: FitData, judge: SampleJudge, fit: Fit) -> Fit:
+    """The fit with Cressie's weights instead, if that clearly predicts better.
+
+    Weights of N / h² let a first class of a few close samples set the whole curve.
+    """
+    if fit.model.family not in ("nugget", *USUAL_FAMILIES):
+        return fit
+    other = fit_least_squares(data, fit.space, "cressie")
+    first, second = (judge.scores(each.model, fit.space.n_free) for each in (fit, other))
+    if first is None or second is None:
+        return fit if second is None else other
+    # A flat line has no rise near the origin for the default weights to protect.
+    margin = _margin(second, first) if fit.space.parts else 0.0
+    return other if second.mean() + margin < first.mean() else fit
+
+
+def _by_samples(judge: SampleJudge, fits: list[Fit]) -> list[float] | None:
+    """Each model's mean CRPS, plus the margin for an unusual one. None if the samples can score none."""
+    scored = {
+        k: s for k, fit in enumerate(fits) if (s := judge.scores(fit.model, fit.space.n_free)) is not None
+    }
+    unusual = {k for k in scored if _unusual_traits(fits[k].model)}
+    ordinary = min((scored[k] for k in scored if k not in unusual), key=np.mean, default=None)
+    adjusted = [math.inf] * len(fits)
+    for k, scores in scored.items():
+        adjusted[k] = scores.mean() + (
+            _margin(scores, ordinary) if k in unusual and ordinary is not None else 0
+        )
+    return adjusted if scored else None
+
+
+def _by_classes(data: FitData, fits: list[Fit]) -> list[float]:
+    """Each model's loss, raised for its unusual traits. One that shows no structure ranks below the nugget."""
+    losses = np.array([fit.scores["loss"] for fit in fits])
+    traits = np.array([_unusual_traits(fit.model) for fit in fits])
     # Curves that differ only by rounding tie, and the plainer one wins.
-    table["adjusted_loss"] = (table["loss"] + 1e-12 * table["loss"].max()) * [
-        _handicap(fit.model) for fit in fits
-    ]
+    adjusted = (losses + 1e-12 * losses.max()) * _PER_TRAIT**traits
     flat = np.array([not fit.space.parts for fit in fits])
     if flat.any():
         idle = ~flat & [not shows_structure(data, fit.model) for fit in fits]
-        level = table["adjusted_loss"][flat].min() * (1 + 1e-9)
-        table.loc[idle, "adjusted_loss"] = table["adjusted_loss"][idle] + level
-    if score == "cv":
-        assert validate is not None
-        table["cv"] = [validate(fit.model) for fit in fits]
-    table = table.sort_values(score, ascending=score != "r2", kind="stable")
-    return [fits[k] for k in table.index], table.reset_index(drop=True)
+        adjusted[idle] += adjusted[flat].min() * (1 + 1e-9)
+    return list(adjusted)
 
 
 def best_fit(
@@ -117,10 +159,9 @@ def best_fit(
     return rank_families(data, options, families, method)[0][0]
 
 
-def _row(fit: Fit) -> dict[str, object]:
-    model = fit.model
+def _row(model: Model) -> dict[str, object]:
     names = ["family", "nugget", "psill", "sill", "range", "ratio", "azimuth"]
-    return {name: getattr(model, name) for name in names} | fit.scores
+    return {name: getattr(model, name) for name in names}
 
 
 def fit_variogram(data: FitData, options: FitOptions, method: str) -> tuple[Fit, Notices]:

@@ -109,16 +109,21 @@ def _edge_normal(anisotropy: AnisotropyTransform, angle: float) -> Floats:
     return np.asarray(normal / np.hypot(*normal))
 
 
-def nearest_others(index: SpatialIndex, count: int, runner: Runner, *, earlier: bool = False) -> Ints:
-    """Each point's nearest others in its own group, or only among ``earlier`` rows; -1 for too few."""
+def nearest_others(
+    index: SpatialIndex, count: int, runner: Runner, *, earlier: bool = False, only: Ints | None = None
+) -> Ints:
+    """Each point's nearest others in its own group, or only among ``earlier`` rows; -1 for too few.
+
+    With ``only``, the rows of all other points are left at 0.
+    """
     tree = index.tree(runner)
-    search, order, roots = NeighborSearch.over(tree), tree.order, tree.roots
+    search, order, roots = NeighborSearch.over(tree), tree.order if only is None else only, tree.roots
     group = (
-        np.zeros(len(order), np.intp)
+        np.zeros(len(index.coords), np.intp)
         if index.groups is None
         else np.unique(index.groups, return_inverse=True)[1]
     )
-    out = np.empty((len(order), count), dtype=np.int32)
+    out = np.zeros((len(group), count), dtype=np.int32)
 
     def work(start: int, tick: Tick) -> None:
         rows = order[start : start + _CHUNK]

@@ -25,7 +25,7 @@ class BackTransform:
         if transform == "normal_score":
             assert values is not None
             return _FromScores(ndtri((np.arange(len(values)) + 0.5) / len(values)), np.sort(values))
-        return _FromLogs() if transform == "log" else BackTransform()
+        return {"log": _FromLogs, "sqrt": _FromRoots, None: BackTransform}[transform]()
 
     #: Whether the way back depends on the kriging variance at each target.
     needs_variance: ClassVar[bool] = False
@@ -75,21 +75,8 @@ _NODES = np.linspace(-5.5, 5.5, 265)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 
-@dataclass(frozen=True, eq=False)
-class _FromScores(BackTransform):
-    """Straight lines between the sorted values, level along ties and beyond the ends."""
-
-    scores: Floats
-    values: Floats
-
-    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
-        return np.asarray(np.interp(transformed, self.scores, self.values))
-
-    def for_model(self, dispersion: Callable[[], float], mean: float | None) -> BackTransform:
-        scores = apply_transform("normal_score", self.values, "")
-        if scores.var() > (1 - _TIED) * self.scores.var() or not scores.any():
-            return self
-        return _FromTiedScores.build(self, scores, dispersion(), mean)
+class _ByQuadrature(BackTransform):
+    """One whose moments and score are summed over nodes, for want of a closed form."""
 
     def _outcomes(
         self, mean: Floats, variance: Floats, total: float | None = None
@@ -115,6 +102,46 @@ class _FromScores(BackTransform):
             outcomes -= observed[part, None]
             out[part] = np.einsum("tk,k->t", np.abs(outcomes) - outcomes * ranks, _WEIGHTS)
         return out
+
+
+class _FromRoots(_ByQuadrature):
+    """Squares. A root below 0 stands for a value of 0, so that zeros keep a share."""
+
+    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+        return np.square(np.maximum(transformed, 0.0))
+
+
+@dataclass(frozen=True)
+class FromTemperedLogs(_ByQuadrature):
+    """The exponential up to the greatest sample, and its tangent beyond.
+
+    Samples say nothing of the tail past their greatest, and a lognormal one can carry a mean far outside them.
+    """
+
+    #: The logarithm of that sample.
+    top: float
+
+    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+        return np.asarray(
+            np.exp(np.minimum(transformed, self.top)) * np.maximum(1 + transformed - self.top, 1)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _FromScores(_ByQuadrature):
+    """Straight lines between the sorted values, level along ties and beyond the ends."""
+
+    scores: Floats
+    values: Floats
+
+    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+        return np.asarray(np.interp(transformed, self.scores, self.values))
+
+    def for_model(self, dispersion: Callable[[], float], mean: float | None) -> BackTransform:
+        scores = apply_transform("normal_score", self.values, "")
+        if scores.var() > (1 - _TIED) * self.scores.var() or not scores.any():
+            return self
+        return _FromTiedScores.build(self, scores, dispersion(), mean)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._core import Floats, Ints, Notices, Runner, Tick, plural
+from .._core import Bools, Floats, Ints, Notices, Runner, Tick, plural
 from .._data.samples import Samples
 from .._models.base import Model
 from .data import KrigingData
@@ -21,27 +22,52 @@ from .predictor import Predictor
 from .sites import KrigingEstimate
 
 
-def hold_out(predictor: Predictor, folds: Ints) -> tuple[PredictiveDistribution, Floats]:
-    """Each row given the sites outside its fold, and its error after any transform."""
+class HeldOut(NamedTuple):
+    """How each row was predicted without its fold. NaN where it could not be."""
+
+    #: In the data's units.
+    prediction: Floats
+    variance: Floats
+    #: The standard normal deviate of the value's rank in its predictive distribution.
+    zscore: Floats
+    crps: Floats
+    status: Ints
+
+    @classmethod
+    def empty(cls, count: int) -> HeldOut:
+        prediction, variance, zscore, crps = np.empty((4, count))
+        return cls(prediction, variance, zscore, crps, np.empty(count, dtype=np.int64))
+
+    def fill(self, chosen: Bools, part: HeldOut) -> None:
+        for whole, values in zip(self, part, strict=True):
+            whole[chosen] = values
+
+
+def hold_out(
+    predictor: Predictor, folds: Ints, wanted: Bools | None = None
+) -> tuple[PredictiveDistribution, Floats]:
+    """Each row, or those ``wanted``, given the sites outside its fold; and its error after any transform."""
     data, runner, system = predictor.data, predictor.runner, predictor.system(predictor.data.xy[:, :1], folds)
+    site, rows = (data.site, data.rows) if wanted is None else (data.site[wanted], data.rows.take(wanted))
+    needed = np.bincount(site, minlength=len(folds)) > 0
     if isinstance(system, GlobalKriging):
-        estimate = system.held_out(folds, runner)
+        estimate = system.held_out(folds, runner, needed)
     else:
         local, step, order = system, system.batch(1), system.search.tree.order
+        order = order[needed[order]]
+        estimate = KrigingEstimate(np.zeros((len(folds), 1)), np.zeros(len(folds)), np.zeros_like(folds))
 
-        def work(start: int, tick: Tick) -> KrigingEstimate:
+        def work(start: int, tick: Tick) -> None:
             chosen = order[start : start + step]
-            part = local.held_out(chosen, folds[chosen], tick)
+            for whole, part in zip(estimate, local.held_out(chosen, folds[chosen], tick), strict=True):
+                whole[chosen] = part
             tick(len(chosen))
-            return part
 
-        parts = runner.map(work, range(0, len(order), step), total=len(order), label="Validating")
-        back = np.argsort(order)
-        estimate = KrigingEstimate(*(np.concatenate(arrays)[back] for arrays in zip(*parts, strict=True)))
+        list(runner.map(work, range(0, len(order), step), total=len(order), label="Validating"))
         estimate.status[sole_evidence(data.sites.drift, folds) & (estimate.status & UNREACHED == 0)] |= (
             UNDETERMINED
         )
-    site, rows, status = data.site, data.rows, estimate.status[data.site]
+    status = estimate.status[site]
     # The trend fitted to all samples has seen the one held out, so it must not fill in here.
     failed = (status & (UNREACHED | UNDETERMINED)) > 0
     residual = np.where(failed, np.nan, estimate.mean[site, 0])
@@ -66,12 +92,10 @@ def failure_notices(status: Ints) -> Notices:
     return (f"{failed:,} of {plural(len(status), 'sample')} are NaN and not in the scores: {why}. {fix}",)
 
 
-def score_errors(
-    predicted: PredictiveDistribution, observed: Floats, residual: Floats, zscore: Floats
-) -> pd.Series:
+def score_errors(held: HeldOut, observed: Floats) -> pd.Series:
     """The usual summaries, and the continuous ranked probability score (Gneiting and Raftery, 2007)."""
-    known = ~np.isnan(predicted.mean)
-    residual, zscore = residual[known], zscore[known]
+    known = ~np.isnan(held.prediction)
+    residual, zscore = (observed - held.prediction)[known], held.zscore[known]
     scores = {
         "mean_error": residual.mean(),
         "mae": np.abs(residual).mean(),
@@ -80,7 +104,7 @@ def score_errors(
         "rms_zscore": np.sqrt(np.mean(zscore**2)),
         "coverage_90": np.mean(np.abs(zscore) <= ndtri(0.95)),
         "coverage_95": np.mean(np.abs(zscore) <= ndtri(0.975)),
-        "crps": predicted[known].crps(observed[known]).mean(),
+        "crps": held.crps[known].mean(),
     }
     return pd.Series(scores, name="score")
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .._core import Floats, Ints, Notices, plural
+from .._core import Bools, Floats, Ints, Notices, plural
 from .._data.columns import label_at
 from .._data.observations import Observations
 from .._data.preprocessing import Preprocessing
@@ -19,7 +19,7 @@ from .._geometry.metric import Metric
 from .._geometry.neighbors import find_sites
 from .._geometry.north import oriented
 from .._geometry.tree import SpatialIndex
-from .back_transform import BackTransform
+from .back_transform import BackTransform, FromTemperedLogs
 from .sites import Sites
 
 
@@ -54,13 +54,13 @@ class KrigingData:
         data: Observations,
         metric: Metric,
         mean: float | None = None,
-        error: float | None = 0.0,
+        error: float | Floats | None = 0.0,
         north: str | None = None,
     ) -> KrigingData:
-        """``error`` is the variance of every row's measurement error. With None it is the second column."""
+        """``error`` is the variance of the rows' measurement error. With None it is the second column."""
         transform, coords = data.preprocessing.transform, oriented(metric, data.xy, north)
         values = apply_transform(transform, data.observed[0], data.names[0])[None]
-        errors = _column_of_errors(data) if error is None else np.full(len(data), float(error))
+        errors = _column_of_errors(data) if error is None else np.zeros(len(data)) + error
         trend: float | Trend
         if mean is None:
             trend, drift = data.fit_trend(values)
@@ -83,6 +83,25 @@ class KrigingData:
             SpatialIndex(sites.coords),
             merged,
         )
+
+    def transformed(self, rows: Observations, transform: str | None) -> KrigingData:
+        """The same rows under another transform, sharing the kd-tree. Their mean must be unknown."""
+        if transform == self.preprocessing.transform:
+            return self
+        rows = replace(rows, preprocessing=self.preprocessing._replace(transform=transform))
+        return replace(KrigingData.of(rows, self.metric, north=self.north), index=self.index)
+
+    def subset(self, rows: Observations, chosen: Bools) -> KrigingData:
+        """The data of ``rows``, which are those ``chosen`` from this one's."""
+        mean = None if isinstance(self.mean, Trend) else self.mean
+        return KrigingData.of(rows, self.metric, mean, self.rows.errors[chosen], self.north)
+
+    def tempered(self) -> KrigingData:
+        """With a way back from logarithms that does not run away beyond the greatest sample."""
+        if self.preprocessing.transform != "log":
+            return self
+        top = float((self.rows.values[:, 0] + self.trend(self.rows.drift)).max())
+        return replace(self, back=FromTemperedLogs(top))
 
     @property
     def notices(self) -> Notices:

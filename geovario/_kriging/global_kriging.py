@@ -185,21 +185,22 @@ class GlobalKriging:
         covariance = own + own[:, None] - gamma - matmul(white.T, white) + matmul(lack.T, lack)
         return self._mean(columns, drift), covariance
 
-    def held_out(self, folds: Ints, runner: Runner) -> KrigingEstimate:
-        """Estimate each fold's sites from all the others (Dubrule, 1983).
+    def held_out(self, folds: Ints, runner: Runner, needed: Bools | None = None) -> KrigingEstimate:
+        """Estimate each fold's sites from all the others (Dubrule, 1983); or only the folds ``needed``.
 
         The variance includes a site's own error. With P the part of the inverse kriging matrix that belongs
         to the sites, a fold's errors have the covariance ``inv(P[fold, fold])``, and are that matrix times
         the fold's part of ``P z``.
         """
         count, sizes = len(self.sites), np.bincount(folds)
+        sizes *= np.bincount(folds, needed) > 0
         single = sizes[folds] == 1
         step = self.batch(1)
         alone = np.flatnonzero(single)
         tasks = [alone[start : start + step] for start in range(0, len(alone), step)]
         tasks += [np.flatnonzero(folds == fold) for fold in np.flatnonzero(sizes > 1)]
         basis = _orthonormal(self.sites.drift)[0]
-        errors, variance = np.empty_like(self.sites.values), np.empty(count)
+        errors, variance = np.zeros_like(self.sites.values), np.zeros(count)
         status = SINGULAR * self.factor.singular | UNDETERMINED * sole_evidence(self.sites.drift, folds)
 
         def work(chosen: Ints, tick: Tick) -> None:
@@ -224,7 +225,7 @@ class GlobalKriging:
                     matmul(covariance, self._dual[0][chosen]),
                 )
 
-        list(Runner(1, runner.progress).map(work, tasks, total=count, label="Validating"))
+        list(Runner(1, runner.progress).map(work, tasks, total=sizes.sum(), label="Validating"))
         return KrigingEstimate(self.sites.values - errors, variance, status)
 
 

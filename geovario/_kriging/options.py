@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._core import Column, Labels, Runner, keywords_for, number
 from .._data.preprocessing import Preprocessing
+from .._models.average import ModelAverage
 from .._models.base import Model, check_model
 from .neighborhood import Neighborhood
 
@@ -32,12 +33,11 @@ class KrigingOptions:
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> KrigingOptions:
         """From a verb's ``locals()``."""
-        neighborhood = Neighborhood.from_options(given)
-        return cls(
-            neighborhood=neighborhood,
-            runner=Runner(given["workers"], given["progress"]),
-            **keywords_for(cls, given),
-        )
+        neighborhood, runner = Neighborhood.from_options(given), Runner(given["workers"], given["progress"])
+        options = cls(neighborhood=neighborhood, runner=runner, **keywords_for(cls, given))
+        if isinstance(options.model, ModelAverage) and options.fixes_transform:
+            return replace(options, model=options.model._only(options.preprocessing.transform))
+        return options
 
     def __post_init__(self) -> None:
         if self.model is not None:
@@ -56,6 +56,11 @@ class KrigingOptions:
                     f"A known mean needs a model with a sill, and {self.model._formula()} has none. "
                     "Leave out mean=, or use a family such as Exponential."
                 )
+
+    @property
+    def fixes_transform(self) -> bool:
+        """Whether an option names a transform, or is in the units of one, so that no other can be mixed in."""
+        return any(value is not None for value in (self.transform, self.mean, self.error_variance))
 
     @property
     def common_error(self) -> float | None:

@@ -61,9 +61,6 @@ class Predictor:
         )
         return cls(data, model, compiled, settled, runner, notices)
 
-    def with_model(self, model: Model) -> Predictor:
-        return Predictor.of(self.data, model, self.neighborhood, self.runner)
-
     @cached_property
     def back(self) -> BackTransform:
         data = self.data

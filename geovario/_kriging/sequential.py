@@ -12,6 +12,7 @@ once and has a kernel of its own, for the last row of eight Cholesky factors at 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -130,11 +131,18 @@ class Vecchia:
         )
 
     def __call__(self, model: Model) -> Whitened | None:
+        out = self.errors(model._structured_gamma, model.nugget, model.sill)
+        return None if out is None else Whitened(out[1:].T, 2 * np.log(out[0]).sum())
+
+    def errors(self, rise: Callable[[Floats], Floats], nugget: float, sill: float) -> Floats | None:
+        """Rows of each point's standard deviation, then of its standardised error in each column.
+
+        ``rise`` is gamma less the nugget, at lag vectors. None if that is not a valid covariance.
+        """
         from .kernels.vecchia import condition
 
         def work(chunk: _Chunk, tick: Tick) -> Floats:
-            shared = model.sill - model.nugget - model._structured_gamma(chunk.offsets)
-            covariances = np.concatenate([[model.sill * (1 + JITTER), 0.0], shared])
+            covariances = np.concatenate([[sill * (1 + JITTER), 0.0], sill - nugget - rise(chunk.offsets)])
             scratch = aligned(chunk.links.shape[1] + chunk.members.shape[1] * self.columns.shape[1], WIDTH)
             out = np.empty((1 + self.columns.shape[1], len(chunk.links) * WIDTH))
             condition(covariances, chunk.links, chunk.members, self.columns, scratch, out)
@@ -142,9 +150,7 @@ class Vecchia:
             return out[:, : chunk.size]
 
         out = np.hstack(list(self.runner.map(work, self.chunks, total=len(self.chunks), label="Likelihood")))
-        return (
-            Whitened(out[1:].T, 2 * np.log(out[0]).sum()) if np.isfinite(out).all() and out[0].all() else None
-        )
+        return out if np.isfinite(out).all() and out[0].all() else None
 
 
 def _lanes(rows: Ints) -> Ints:

@@ -84,6 +84,17 @@ def check_size(count: int, coords: int) -> None:
         )
 
 
+def unconditional_fields(
+    predictor: Predictor, xy: Floats, covariates: pd.DataFrame, count: int, rng: np.random.Generator
+) -> tuple[KrigingEstimate, Notices]:
+    """Fields about the samples' trend, a column each, that do not pass through them."""
+    data, sill = predictor.data, predictor.compiled.sill
+    fields = draw_fields(predictor.compiled, data.coords(xy), count, rng, predictor.runner)
+    fields += data.trend(data.drift(xy, covariates))[:, None]
+    variance = np.full(len(fields), sill if math.isfinite(sill) else fields.var())
+    return KrigingEstimate(fields, variance, np.zeros(len(fields), dtype=np.int64)), ()
+
+
 def conditional_fields(
     predictor: Predictor, xy: Floats, covariates: pd.DataFrame, count: int, rng: np.random.Generator
 ) -> tuple[KrigingEstimate, Notices]:

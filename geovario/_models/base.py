@@ -118,6 +118,10 @@ class Model(ABC):
         object.__setattr__(twin, "_fit_info", info)
         return twin
 
+    def _plain(self, transform: str | None = None) -> Model:
+        """The model as one curve. An average gives its best for values under this transform."""
+        return self
+
     @property
     def _leaves(self) -> tuple[Model, ...]:
         """The plain structures inside any sums and products."""
@@ -226,12 +230,12 @@ class Model(ABC):
         changes = {name: value for name, value in locals().items() if name != "self" and value is not None}
         from .editing import edited
 
-        return edited(self, changes)
+        return edited(self._plain(), changes)
 
     def __add__(self, other: Model) -> Model:
         from .compound import Nested
 
-        return Nested((self, other)) if isinstance(other, Model) else NotImplemented
+        return Nested((self._plain(), other._plain())) if isinstance(other, Model) else NotImplemented
 
     def __radd__(self, other: int) -> Model:
         # sum() starts from 0.
@@ -241,7 +245,7 @@ class Model(ABC):
         from .compound import Product
 
         if isinstance(other, Model):
-            return Product((self, other))
+            return Product((self._plain(), other._plain()))
         if not isinstance(other, numbers.Real):
             return NotImplemented
         scaled = self._scaled(variance=number("A model's multiplier", other, least=0), units=self.units)
@@ -337,7 +341,7 @@ class Model(ABC):
         """
         from .peers import to_gstools
 
-        return to_gstools(self)
+        return to_gstools(self._plain())
 
     @staticmethod
     def from_gstools(model: Any) -> Model:
@@ -354,7 +358,7 @@ class Model(ABC):
         """
         from .peers import to_pykrige
 
-        return to_pykrige(self)
+        return to_pykrige(self._plain())
 
     def to_gstat(self) -> str:
         """The R call that builds the same model in gstat. Products and the cubic family are errors.
@@ -366,7 +370,7 @@ class Model(ABC):
         """
         from .peers import to_gstat
 
-        return to_gstat(self)
+        return to_gstat(self._plain())
 
     def _facts(self) -> list[str]:
         scores = dict(self._fit_info.scores)
@@ -393,11 +397,11 @@ class Model(ABC):
         return as_html(self._formula(), self._facts(), self.table.map(_cell))
 
 
-def check_model(model: object, units: str | None) -> Model:
-    """A caller's model, in the units of the analysis."""
+def check_model(model: object, units: str | None, transform: str | None = None) -> Model:
+    """A caller's model as one curve, in the units of the analysis."""
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as gv.Spherical(...) or v.fit(...), not {model!r}.")
-    return model if units is None else model.to_units(units)
+    return model._plain(transform) if units is None else model._plain(transform).to_units(units)
 
 
 def _cell(value: object) -> str:

@@ -82,6 +82,6 @@ def turned(model: Model, degrees: float) -> Model:
 
 def model_for(model: object, metadata: VariogramMetadata) -> Model:
     """A caller's model in the units of a sample variogram, and with its azimuths from the same north."""
-    converted = check_model(model, metadata.units)
+    converted = check_model(model, metadata.units, metadata.preprocessing.transform)
     turn = None if converted._isotropic else metadata.turn_to(converted._fit_info.north)
     return converted if turn is None else turned(converted, turn)

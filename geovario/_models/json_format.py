@@ -10,43 +10,50 @@ import json
 import math
 from typing import Any
 
-from .._core import choice
+from .._core import choice, number
 from .._data.preprocessing import Preprocessing
+from .._data.transforms import check_transform
 from .._geometry.crs import read_crs
 from .._geometry.north import TRUE_NORTH
 from .._geometry.units import check_units
 from .._pairs.estimators import ESTIMATORS
+from .average import ModelAverage
 from .base import NOT_VARIANCES, FitInfo, Model
 from .compound import Nested, Product
 from .families import Structure, family_class
 
 FORMAT = "geovario-model"
 VERSION = 2
-KIND = "variogram"
+KIND, AVERAGE = "variogram", "average"
 MAX_DEPTH = 32  # of sums within products within sums
 MAX_LENGTH = 1_000_000
 _COMPOUNDS = {"sum": Nested, "product": Product}
-_KEYS = {
-    "format",
-    "version",
-    "kind",
-    "estimator",
-    "north",
-    "units",
-    "model",
-    "trend",
-    "covariates",
-    "transform",
-    "fit",
-}
+_KEYS = {"estimator", "north", "units", "model", "trend", "covariates", "transform", "fit"}
 
 
 def dumps(model: Model) -> str:
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    if isinstance(model, ModelAverage):
+        pairs = zip(model._weights, model._members, strict=True)
+        document |= {
+            "kind": AVERAGE,
+            "transforms": model._transforms,
+            "members": [{"weight": weight, **_write(member)} for weight, member in pairs],
+            "single": _write(model._single),
+        }
+    else:
+        document |= {"kind": KIND, **_write(model)}
+    try:
+        return json.dumps(document, indent=2, allow_nan=False)
+    except TypeError:
+        raise TypeError(
+            f"The covariates' labels {model.covariates!r} cannot be stored as JSON. Rename them to text."
+        ) from None
+
+
+def _write(model: Model) -> dict[str, Any]:
     info = model._fit_info
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "kind": KIND,
+    return {
         "units": model.units,
         "north": info.north,
         "model": _encode(model),
@@ -60,12 +67,6 @@ def dumps(model: Model) -> str:
             "standard_errors": _write_numbers(info.standard_errors),
         },
     }
-    try:
-        return json.dumps(document, indent=2, allow_nan=False)
-    except TypeError:
-        raise TypeError(
-            f"The covariates' labels {model.covariates!r} cannot be stored as JSON. Rename them to text."
-        ) from None
 
 
 def _encode(model: Model, depth: int = 0) -> dict[str, Any]:
@@ -116,21 +117,49 @@ def loads(text: str | bytes) -> Model:
     if version == 1:
         # It did not record these, so the model is taken as it comes, with the north of each call.
         document = {"kind": KIND, "estimator": None, "north": None} | document
-    if document.get("kind", KIND) != KIND:
+    if document.get("kind", KIND) not in (KIND, AVERAGE):
         raise ValueError(
             f"This JSON holds a model of the kind {document['kind']!r:.40}, which this release does not "
             "read. Upgrade geovario to open it."
         )
     try:
-        return _read(document)
+        body = {key: value for key, value in document.items() if key not in ("format", "version", "kind")}
+        return _read_average(body) if document["kind"] == AVERAGE else _read(body)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(f"This model's JSON is corrupt: {cause}. Correct it, or save it again.") from None
 
 
-def _read(document: dict[str, Any]) -> Model:
-    if unknown := sorted(document.keys() - _KEYS):
+def _check_keys(document: dict[str, Any], known: set[str]) -> None:
+    if unknown := sorted(document.keys() - known):
         raise ValueError(f"it has the unknown keys {unknown}")
+
+
+def _read_average(document: dict[str, Any]) -> Model:
+    _check_keys(document, {"transforms", "members", "single"})
+    listed = _listed(document["members"])
+    weights = tuple(number("A weight", item.pop("weight"), above=0) for item in map(_mapping, listed))
+    members, single = tuple(map(_read, listed)), _read(document["single"])
+    transforms = tuple(map(check_transform, _listed(document["transforms"])))
+    if not math.isclose(math.fsum(weights), 1, rel_tol=1e-6) or list(weights) != sorted(
+        weights, reverse=True
+    ):
+        raise ValueError("its weights do not add up to 1, with the heaviest first")
+    if len({(model.trend, model.covariates, model.units) for model in (single, *members)}) > 1:
+        raise ValueError("its members differ in their trend or units")
+    if transforms[:1] != (single.transform,) or any(model.transform not in transforms for model in members):
+        raise ValueError("its members' transforms are not those that it lists")
+    return ModelAverage(members, weights, single, transforms)
+
+
+def _mapping(value: object) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise TypeError(f"{value!r:.40} should be an object")
+    return value
+
+
+def _read(document: dict[str, Any]) -> Model:
+    _check_keys(document, _KEYS)
     labels = [tuple(label) if isinstance(label, list) else label for label in _listed(document["covariates"])]
     preprocessing = Preprocessing.from_options(document["trend"], labels, document["transform"])
     fit = document["fit"]

@@ -48,6 +48,11 @@ class PairSource:
         """What a repr should say of a table from this source."""
         return ()
 
+    @property
+    def samples_paired(self) -> Pairing | None:
+        """The samples and their classes, if they are in memory."""
+        return None
+
     def without_other_columns(self) -> PairSource:
         """The source with none of the frame's columns that the variogram did not use."""
         return self
@@ -75,6 +80,10 @@ class PointSource(PairSource):
     def group(self, code: int) -> tuple[PairSource, int, float]:
         samples = self.pairing.samples.take(np.flatnonzero(self.pairing.samples.data.groups == code))
         return replace(self, pairing=replace(self.pairing, samples=samples)), len(samples), samples.variance()
+
+    @property
+    def samples_paired(self) -> Pairing:
+        return self.pairing
 
     def without_other_columns(self) -> PairSource:
         samples = replace(self.pairing.samples, data=self.pairing.samples.data.without_other_columns())

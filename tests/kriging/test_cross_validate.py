@@ -164,8 +164,8 @@ def test_a_transform_scores_in_the_datas_units():
 def test_the_result_names_its_model_and_cannot_be_changed():
     data = field(200).rename(columns={"z": "<b>$x$"})
     result = data.vario.cross_validate("<b>$x$")
-    assert result.model == data.vario.variogram("<b>$x$").fit()
-    assert f"fitted {result.model._formula()}" in repr(result)
+    assert result.model == data.vario.autofit("<b>$x$")
+    assert "an automatic model" in repr(result)
     assert "<b>" not in result._repr_html_()
     copy = pickle.loads(pickle.dumps(result))
     table, scores = result.table, result.scores

@@ -288,20 +288,6 @@ def test_a_model_of_the_raw_values_is_no_model_of_their_logarithms():
         data.vario.krige("z", TARGETS, data.vario.variogram("z").fit("exponential"), transform="log")
 
 
-def test_without_a_model_it_fits_one_and_says_which():
-    data = field(300, nugget=0.5)
-    model = data.vario.variogram("z").fit()
-    with pytest.warns(gv.VarioWarning, match="one was fitted") as caught:
-        result = data.vario.krige("z", TARGETS)
-    assert len(caught) == 1
-    assert model._formula() in str(caught[0].message)
-    assert_geodataframe_equal(result, data.vario.krige("z", TARGETS, model))
-    # The fitted nugget holds the measurement error already, so it is not counted twice.
-    with pytest.warns(gv.VarioWarning, match="one was fitted"):
-        filtered = data.vario.krige("z", TARGETS, error_variance=0.1)
-    assert_allclose(columns(filtered), columns(result) - [[0], [0.1]])
-
-
 @both
 def test_log_transform_gives_the_lognormal_mean_variance_and_quantiles(neighbors):
     mean, variance = brute.krige(MODEL, XY, np.log(Z), AT, neighbors=neighbors)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core import Bools, Floats, Ints, Runner
 from ..._data.raster import Job, RasterStack
-from ..._data.transforms import score_table
+from ..._data.transforms import FUNCTIONS, domain_error, out_of_domain, score_table
 from ..._data.trend import Trend, TrendFactor
 from ..._data.trend_basis import TrendBasis
 from ..._geometry.raster import RasterGeometry, Window
@@ -52,7 +52,8 @@ class RasterPreprocessor:
 
     geometry: RasterGeometry
     skip: Bools | None = None
-    log: bool = False
+    #: A key of `FUNCTIONS`.
+    function: str | None = None
     #: The distinct values and their normal scores.
     scores: tuple[Floats, Floats] | None = None
     #: One number, or each cell's mean.
@@ -64,8 +65,8 @@ class RasterPreprocessor:
         """Treat (step, row, column) values in place."""
         if self.skip is not None:
             values[:, self.skip[window.slices]] = np.nan
-        if self.log:
-            np.log(values, out=values)
+        if self.function:
+            FUNCTIONS[self.function](values, out=values)
         if self.scores is not None:
             present = ~np.isnan(values)
             values[present] = self.scores[1].take(
@@ -109,13 +110,10 @@ class RasterPreprocessor:
         return found._replace(counts=counts, totals=totals)
 
     def transformed(self, transform: str, stack: RasterStack, summary: RasterSummary) -> RasterPreprocessor:
-        if transform == "log":
-            if summary.least <= 0:
-                raise ValueError(
-                    f'transform="log" needs positive values, but the least in the grid is {summary.least:g}. '
-                    'Add a constant first, mask those cells, or use transform="normal_score".'
-                )
-            return replace(self, log=True)
+        if transform in FUNCTIONS:
+            if out_of_domain(transform, summary.least):
+                raise domain_error(transform, f"the least of the unmasked cells is {summary.least:g}")
+            return replace(self, function=transform)
         if summary.n_values > MAX_RANKED:
             raise ValueError(
                 f'transform="normal_score" ranks all {summary.n_values:,} values at once, and the limit is '

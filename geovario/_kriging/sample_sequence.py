@@ -1,0 +1,130 @@
+"""The samples in a random order, each to be predicted from those before it (Dawid, 1984).
+
+Early samples are predicted from afar and late ones from close by, so the errors test a model at every scale.
+Leaving one out tests only the finest, which on lines and in clusters is not the map's.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import Floats, Ints, Runner
+from .._geometry.coordinates import Coordinates
+from .._geometry.distance import lag_vectors
+from .._geometry.neighbors import nearest_others
+from .._geometry.tree import SpatialIndex
+from .._models.base import Model
+from .sequential import Vecchia
+
+_NEIGHBORS = 16
+#: A trend of more terms is taken as least squares left it.
+_MOST_TERMS = 12
+
+
+class SequentialErrors(NamedTuple):
+    """How each sample was predicted from those before it."""
+
+    #: The standard errors of the predictions, and the errors over those.
+    spread: Floats
+    standardised: Floats
+    #: The number of errors less the terms of the mean, and the log determinant of those terms' precision.
+    freedom: int
+    log_precision: float
+
+    @property
+    def variance_ratio(self) -> float:
+        """The multiple of the model that the errors call for."""
+        return float(self.standardised @ self.standardised) / max(self.freedom, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleSequence:
+    """One order and one set of neighbours, on which any number of models can be tried."""
+
+    #: The samples that are predicted, in order.
+    rows: Ints
+    coords: Coordinates
+    vecchia: Vecchia
+    terms: int
+
+    @classmethod
+    def of(
+        cls,
+        coords: Coordinates,
+        drift: Floats,
+        residuals: Floats,
+        runner: Runner,
+        *,
+        most: int,
+        groups: Ints | None = None,
+    ) -> SampleSequence:
+        """Up to ``most`` samples are predicted, each from its nearest among all that come before it.
+
+        ``drift`` has a column for each term of the mean, and ``residuals`` one for each set of values.
+        """
+        count, quiet = len(coords), replace(runner, progress=False)
+        # Sorting first makes the order independent of the frame's.
+        order = np.random.default_rng(0).permutation(np.lexsort(coords.array[:2]))
+        # The early samples are the few that speak for long lags, so more of them are kept.
+        chosen = np.arange(min(count, most))
+        chosen += (np.linspace(0, 1, len(chosen)) ** 1.5 * (count - len(chosen))).astype(np.int64)
+        index = SpatialIndex(coords.take(order), None if groups is None else groups[order])
+        neighbours = nearest_others(
+            index, min(_NEIGHBORS, max(count - 1, 1)), quiet, earlier=True, only=chosen
+        )
+        drift = drift if drift.shape[1] <= _MOST_TERMS else drift[:, :1]
+        columns = np.column_stack([drift, residuals])[order]
+        vecchia = Vecchia(index.coords, columns, neighbours, chosen, Runner(1, False))
+        return cls(order[chosen], coords, vecchia, drift.shape[1])
+
+    def errors(
+        self, rise: Callable[[Floats], Floats], nugget: float, sill: float, column: int = 0
+    ) -> SequentialErrors | None:
+        """The errors in one set of values, about its generalised least-squares trend.
+
+        ``rise`` is gamma less the nugget, at lag vectors. None if that is not a valid covariance.
+        """
+        found = self.vecchia.errors(rise, nugget, sill)
+        if found is None:
+            return None
+        errors, log_precision = found[1 + self.terms + column], 0.0
+        terms: list[Floats] = []
+        for term in found[1 : 1 + self.terms]:  # Gram and Schmidt, which for so few is quicker than LAPACK
+            whole = term @ term
+            for other in terms:
+                term = term - other * (other @ term)
+            if (size := term @ term) > 1e-12 * whole:
+                terms.append(term / math.sqrt(size))
+                errors, log_precision = (
+                    errors - terms[-1] * (terms[-1] @ errors),
+                    log_precision + math.log(size),
+                )
+        return SequentialErrors(found[0], errors, len(errors) - len(terms), log_precision)
+
+    def errors_of(self, model: Model, column: int = 0, *, noise: float = 0.0) -> SequentialErrors | None:
+        """The same for a model. ``noise`` is the variance of the samples' measurement error."""
+        sill = model.sill
+        if math.isinf(sill):
+            # A sill far above any gamma leaves the mean as free as a model without one does.
+            sill = 100 * float(model._gamma(lag_vectors(self.coords.diagonal(), np.arange(0, 180, 30))).max())
+        return (
+            self.errors(model._structured_gamma, model.nugget + noise, sill + noise, column) if sill else None
+        )
+
+
+def charged_scores(
+    errors: SequentialErrors, score: Callable[[Floats, Floats], Floats], parameters: float
+) -> Floats:
+    """Each sample's ``score(error, variance)``, raised by what fitting so many parameters gains by chance.
+
+    That gain is Akaike's: 1/n of the error for each. The first few samples, which have little before them,
+    are left out.
+    """
+    count = len(errors.spread)
+    scores = score(errors.standardised * errors.spread, errors.spread**2)[min(3, count // 4) :]
+    return scores * math.exp(parameters / count)

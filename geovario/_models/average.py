@@ -1,0 +1,180 @@
+"""A weighted average of models, as `autofit` returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from .._core import Floats, as_html, as_text, number, plural
+from .._geometry.units import length
+from .base import FitInfo, Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_VALUES = {
+    None: "the values as they are",
+    "sqrt": "square roots",
+    "log": "logarithms",
+    "normal_score": "normal scores",
+}
+
+
+def _smoothness(model: Model) -> float:
+    """Matern's smoothness, of which the exponential is the case 0.5. Of several structures, the longest's."""
+    return float(getattr(model, "smoothness", 0.5)) if model.range else math.nan
+
+
+def _name(model: Model) -> str:
+    parts = [part for part in model.structures if part.range] or [model]
+    return " + ".join(f"{p.family} {_smoothness(p):g}" if p.family == "matern" else p.family for p in parts)
+
+
+@dataclass(frozen=True, repr=False)
+class ModelAverage(Model):
+    """Several models with weights, from `autofit`. Kriging with it mixes their predictions.
+
+    Its members may each have their own transform. Wherever one curve is needed, as when it is called,
+    exported or asked for its ``range``, it is the best single model of the values that `autofit` was given:
+    as they are, or after the ``transform`` that was named.
+
+    Examples
+    --------
+    >>> average = gv.datasets.jacksboro(300, rng=0).vario.autofit("elevation")
+    >>> round(float(average.table["weight"].sum()), 9), average.best.units
+    (1.0, 'm')
+    """
+
+    #: The heaviest first.
+    _members: tuple[Model, ...]
+    _weights: tuple[float, ...]
+    #: The best candidate under the first of the transforms that were open to the fit. It may be no member.
+    _single: Model
+    _transforms: tuple[str | None, ...]
+    _fit_info: FitInfo = field(default=FitInfo(), init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_fit_info", self._single._fit_info)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("nugget", "psill", "range", "scale", "azimuth", "ratio", "units", "family", "smoothness"):
+            return getattr(self._single, name)
+        raise AttributeError(f"'ModelAverage' object has no attribute {name!r}")
+
+    @property
+    def best(self) -> Model:
+        """The member with the most weight: a plain model, which brings its own ``transform``."""
+        return self._members[0]
+
+    @property
+    def structures(self) -> tuple[Model, ...]:
+        return self._single.structures
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each member: its parameters, ``transform``, ``crps``, ``weight`` and ``model``."""
+        names = ("family", "transform", "nugget", "psill", "sill", "range", "ratio", "azimuth")
+        table = pd.DataFrame({name: [getattr(member, name) for member in self._members] for name in names})
+        table["transform"] = pd.Series([member.transform for member in self._members], dtype=object)
+        table.insert(1, "smoothness", [_smoothness(member) for member in self._members])
+        scores = [member.scores.get("crps", math.nan) for member in self._members]
+        return table.assign(crps=scores, weight=self._weights, model=list(self._members))
+
+    def _plain(self, transform: str | None = None) -> Model:
+        return next((member for member in self._members if member.transform == transform), self._single)
+
+    def _among(self, transforms: Container[str | None]) -> ModelAverage:
+        """The average of the members under these transforms, or if there are none, of the single model."""
+        kept = [k for k, member in enumerate(self._members) if member.transform in transforms]
+        total = math.fsum(self._weights[k] for k in kept)
+        return replace(
+            self,
+            _members=tuple(self._members[k] for k in kept) or (self._single,),
+            _weights=tuple(self._weights[k] / total for k in kept) or (1.0,),
+        )
+
+    def _only(self, transform: str | None) -> ModelAverage:
+        """The part that describes the values under one transform."""
+        part = self._among([transform])
+        if part.best.transform != transform:
+            raise ValueError(
+                f"No member of the average has transform={transform!r}. Leave out transform=, or pass it to "
+                "autofit."
+            )
+        return replace(part, _single=part.best, _transforms=(transform,))
+
+    @property
+    def _leaves(self) -> tuple[Model, ...]:
+        return tuple(leaf for model in (self._single, *self._members) for leaf in model._leaves)
+
+    def _structured_gamma(self, lags: Floats) -> Floats:
+        return self._single._structured_gamma(lags)
+
+    def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Any:
+        return self._single._scaled(distance=distance, variance=variance, units=units)
+
+    def to_units(self, units: str) -> Self:
+        """The same average with its distances in other units."""
+        members = tuple(member.to_units(units) for member in self._members)
+        return replace(self, _members=members, _single=self._single.to_units(units))
+
+    def _formula(self) -> str:
+        return f"an average of {plural(len(self._members), 'model')}"
+
+    def _verdict(self) -> str:
+        """What the fit chose, in a sentence."""
+        best, count = self.best, len(self._members)
+        values = _VALUES[best.transform]
+        if not best.range:
+            shape = "no spatial structure"
+        else:
+            # The texture is named only where the members mostly agree on it.
+            rough = sum(
+                w for m, w in zip(self._members, self._weights, strict=True) if "exponential" in m.family
+            )
+            surface = "rough surface" if rough > 0.8 else "smooth surface" if rough < 0.2 else "surface"
+            ellipse = f", {best.ratio:.1f} times as long toward {best.azimuth:.0f}° as across" * (
+                best.ratio > 1
+            )
+            scales = " on two scales" * (len(best.structures) > 2)
+            reach, nugget = length(float(f"{best.range:.3g}"), best.units), best.nugget / best.sill
+            shape = f"a {surface}{scales} with a range of {reach}{ellipse}, and a nugget of {nugget:.0%}"
+        rest = f" That model has {self._weights[0]:.0%} of the weight among {count}." * (count > 1)
+        return f"The samples are best predicted from {values}, as {shape}.{rest}"
+
+    def plot(self, ax: Axes | None = None, *, max_lag: float | None = None) -> Axes:
+        """Draw the members over their sample variogram, in a panel for each transform.
+
+        With ``ax``, only the panel of the heaviest member is drawn.
+        """
+        from .._plotting.average import Panel, plot_average
+
+        kinds = list(dict.fromkeys(member.transform for member in self._members))
+        panels = []
+        for kind in kinds if ax is None else kinds[:1]:
+            own = [(m, w) for m, w in zip(self._members, self._weights, strict=True) if m.transform == kind]
+            sample = own[0][0].sample
+            units = self.units if sample is None else sample.units
+            curves = [
+                (model.to_units(units) if units else model)._curve()._replace(family=_name(model))
+                for model, _ in own
+            ]
+            drawn = None if sample is None else (sample._table, sample._metadata)
+            panels.append(Panel(_VALUES[kind], curves, [weight for _, weight in own], drawn))
+        reach = None if max_lag is None else number("max_lag", max_lag, above=0)
+        return plot_average(panels, reach, self.units, ax)
+
+    def _summary(self) -> tuple[str, list[str], pd.DataFrame]:
+        facts = [f"in {self.units}"] * bool(self.units) + self._fit_info.preprocessing.facts()
+        shown = self.table.drop(columns=["psill", "model"]).fillna({"transform": "none"})
+        return self._verdict(), facts, shown
+
+    def __repr__(self) -> str:
+        return as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._summary())
