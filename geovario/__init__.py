@@ -4,14 +4,17 @@ from . import datasets
 from ._api.accessor import VarioAccessor
 from ._api.anisotropy import Anisotropy, anisotropy
 from ._api.autofit import autofit
+from ._api.bootstrap import Bootstrap
 from ._api.check_results import Diagnosis, Envelope, Inspector
 from ._api.cloud import VariogramCloud, cloud
+from ._api.compare import Comparison, compare
 from ._api.correlogram import Correlogram, correlogram
 from ._api.covariogram import Covariogram, covariogram
 from ._api.cross_validate import CrossValidation, cross_validate
 from ._api.distances import distances
 from ._api.grid import grid
 from ._api.grid_variogram import grid_covariogram, grid_variogram
+from ._api.idw import idw
 from ._api.krige import krige
 from ._api.plot_surface import plot_surface
 from ._api.rasters import to_geotiff, to_xarray
@@ -44,7 +47,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Anisotropy",
+    "Bootstrap",
     "Circular",
+    "Comparison",
     "Correlogram",
     "Covariogram",
     "CrossValidation",
@@ -73,6 +78,7 @@ __all__ = [
     "anisotropy",
     "autofit",
     "cloud",
+    "compare",
     "correlogram",
     "covariogram",
     "cross_validate",
@@ -82,6 +88,7 @@ __all__ = [
     "grid",
     "grid_covariogram",
     "grid_variogram",
+    "idw",
     "krige",
     "plot_surface",
     "read_points",

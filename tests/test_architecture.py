@@ -15,12 +15,13 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import geovario as gv
-from geovario._api.kriging_setup import read_predictor
+from geovario._api.kriging_setup import read_ensemble
 from geovario._api.warning import ignoring
 from geovario._core.threads import Runner
 from geovario._geometry.tree import PairTree
 from geovario._kriging.neighborhood import Neighborhood
 from geovario._kriging.options import KrigingOptions
+from geovario._kriging.predictor import Predictor
 from geovario._pairs.lag_classes import LagClasses, LagOptions
 from geovario._variography.tables import measure
 from tests.support import survey
@@ -60,7 +61,7 @@ def test_samples_are_paired_again_on_the_same_tree(trees):
 
 def test_a_predictor_pickles_and_keeps_its_tree_for_another_model(trees):
     gdf, xy = survey(), survey(5, seed=1).get_coordinates().to_numpy()
-    first = read_predictor(gdf, "z", KrigingOptions(MODEL, Neighborhood(1), Runner()))[1]
+    first = read_ensemble(gdf, "z", KrigingOptions(MODEL, Neighborhood(1), Runner()))[1].lead
     distances = cdist(xy, gdf.get_coordinates())
     # From one neighbour, kriging gives its value with a variance of twice gamma.
     for predictor in (first, Predictor.of(first.data, gv.Linear(0.01), first.neighborhood, first.runner)):

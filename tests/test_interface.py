@@ -31,7 +31,7 @@ def interface():
         if inspect.isfunction(item):
             yield name + signature(item)
         elif inspect.isclass(item):
-            family = issubclass(item, gv.Model) and item is not gv.Model
+            family = issubclass(item, gv.Model) and item not in (gv.Model, gv.ModelAverage)
             yield name + (signature(item) if family else "")
             # A member is listed once, under the first public class that has it.
             parents = [base for base in item.__mro__[1:] if base.__name__ in [*gv.__all__, "UserWarning"]]
@@ -67,6 +67,12 @@ def interface():
         "cross_validate": gdf.vario.cross_validate("z", model, folds=3).table,
         "cross_validate.scores": gdf.vario.cross_validate("z", model).scores.to_frame().T,
         "reml.scores": gdf.vario.reml("z").scores.to_frame().T,
+        "compare(score=cv)": v.compare(["linear"], score="cv"),
+        "autofit": gdf.vario.autofit("z").table,
+        "bootstrap": (spread := v.bootstrap(model, n=39)).table,
+        "bootstrap.intervals": spread.intervals,
+        "idw": gdf.vario.idw("z", gdf.geometry[:1]),
+        "gdf.vario.compare": gdf.vario.compare("z", {"idw": "idw"}).table,
     }
     for verb in ("trend", "cloud", "covariogram", "correlogram", "surface", "anisotropy"):
         tables[verb] = getattr(gdf.vario, verb)("z").table
@@ -111,6 +117,22 @@ def test_a_stored_model_opens_whole(version, estimator, north):
     assert (model.units, model.trend, model.covariates, model.transform) == ("km", 1, ("rain", 7), "log")
     assert (model.scores.name, model.log_likelihood, model.aic) == ("reml", -77.5, 165.0)
     assert model.standard_errors.fillna(-1).to_dict() == {"nugget": -1, "range": 0.4}
+
+
+def test_a_stored_average_opens_whole():
+    average = gv.Model.from_json((FIXTURES / "model-v2-average.json").read_text())
+    stored = json.loads((FIXTURES / "model-v2-average.json").read_text())["members"]
+    assert average.table["weight"].tolist() == [member["weight"] for member in stored]
+    assert average.table["transform"].tolist() == [member["transform"] for member in stored]
+    assert average.table["family"].tolist() == [
+        "matern",
+        "matern",
+        "matern",
+        "matern",
+        "matern",
+        "exponential",
+    ]
+    assert (average.units, average.trend, average.transform) == ("m", 1, None)
 
 
 if __name__ == "__main__":

@@ -13,12 +13,14 @@ from .._data.locations import frame_problem
 from .anisotropy import anisotropy
 from .autofit import autofit
 from .cloud import cloud
+from .compare import compare
 from .correlogram import correlogram
 from .covariogram import covariogram
 from .cross_validate import cross_validate
 from .dask_accessor import register
 from .distances import distances
 from .grid import grid
+from .idw import idw
 from .krige import krige
 from .plot_surface import plot_surface
 from .rasters import to_geotiff, to_xarray
@@ -68,6 +70,8 @@ class VarioAccessor:
     autofit = _Verb(autofit)
     krige = _Verb(krige)
     cross_validate = _Verb(cross_validate)
+    idw = _Verb(idw)
+    compare = _Verb(compare)
     simulate = _Verb(simulate)
     grid = _Verb(grid)
     plot_surface = _Verb(plot_surface)

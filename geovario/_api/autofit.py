@@ -63,7 +63,7 @@ def autofit(
     >>> spots = gv.datasets.jacksboro(300, rng=0)
     >>> average = spots.vario.autofit("elevation")
     >>> list(spots.vario.krige("elevation", spots.vario.grid(2000), average).columns)
-    ['prediction', 'variance', 'geometry']
+    ['geometry', 'prediction', 'variance']
     """
     runner, named = (
         Runner(workers, progress),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import os
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,9 +35,10 @@ class Envelope(LagResult):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the sample variogram over the band, with rings on the classes that leave it."""
-        from .._plotting.overlays import plot_envelope
+        from .._plotting.overlays import plot_band
 
-        return plot_envelope(self._table, self._metadata, self._level, self._verdict(), ax)
+        metadata = replace(self._metadata, notes=(*self._metadata.notes, self._verdict()))
+        return plot_band(self._table, metadata, f"{100 * self._level:g}% of shuffles", [], ax)
 
     def _verdict(self) -> str:
         return f"global p = {self.p_value:.3g} from {plural(self._permutations, 'shuffle')}"

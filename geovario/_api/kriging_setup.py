@@ -28,7 +28,12 @@ def read_ensemble(
     columns = [column] if options.common_error is not None else [column, options.error_variance]
     rows = Observations.read(gdf, columns, options.preprocessing, least=least)
     warn(*rows.report.notices)
-    metric = Metric.choose(gdf.crs, rows.xy, options.units, options.distance)
+    return rows, ensemble_for(rows, options, solving=solving)
+
+
+def ensemble_for(rows: Observations, options: KrigingOptions, *, solving: bool = True) -> Ensemble:
+    """The same for rows that have been read."""
+    metric = Metric.choose(rows.frame.crs, rows.xy, options.units, options.distance)
     data = KrigingData.of(rows, metric, options.mean, options.common_error, north_needed(options.model))
     warn(*data.notices)
     options.neighborhood.settled(len(data.sites), data.polynomial_terms)  # a refusal need not wait for a fit
@@ -38,7 +43,7 @@ def read_ensemble(
         warn(*model_notices(rows, ensemble.lead))
     ensemble = ensemble.regularized() if solving else ensemble
     warn(*ensemble.notices)
-    return rows, ensemble
+    return ensemble
 
 
 def warn_of_default_fit(options: KrigingOptions, model: Model) -> None:

@@ -41,6 +41,7 @@ from .._variography.search_pattern import search_pattern
 from .._variography.sources import PairSource
 from .._variography.tables import read_table, tabulate
 from .._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wait
+from .bootstrap import bootstrap
 from .check_results import Diagnosis, Envelope, Inspector
 from .frames import with_columns, writable
 from .result import LagResult
@@ -337,6 +338,8 @@ class SampleVariogram(LagResult):
         """
         return pd.Series(self._fit_data(method).scores(model_for(model, self._metadata), method), name=method)
 
+    bootstrap = bootstrap
+
     def inspect(self, *, sample: int = 20_000, tiles: Any = None) -> Inspector:
         """A linked view of the variogram, the cloud, the histogram and the map, with no server.
 
@@ -513,12 +516,7 @@ class SampleVariogram(LagResult):
         >>> gv.datasets.jacksboro(300, rng=0).vario.variogram("elevation").envelope(rng=0).p_value
         0.001
         """
-        pairing = self._all_pairs("envelope()")
-        own = pairing.runner
-        runner = Runner(
-            own.workers if workers is None else workers,
-            (own.progress or None) if progress is None else progress,
-        )
+        pairing, runner = self._all_pairs("envelope()"), self._long_job_runner(workers, progress)
         count, level = (
             check_permutations(permutations, len(self._table)),
             number("level", level, least=0.5, most=0.9999),
@@ -618,6 +616,19 @@ class SampleVariogram(LagResult):
         )
         return [model_for(item, self._metadata) for item in listed]
 
+    @property
+    def _estimator(self) -> str:
+        metadata = self._metadata
+        return "mantel" if "mantel" in self._table else "cross" if metadata.cross else metadata.estimator
+
+    def _long_job_runner(self, workers: int | None, progress: bool | None) -> Runner:
+        """The variogram's own options by default, except that its ``progress=False`` hides no bar here."""
+        own = self._source.runner
+        return Runner(
+            own.workers if workers is None else workers,
+            (own.progress or None) if progress is None else progress,
+        )
+
     def _warn_of_drawing(self, chosen: ClassSelection) -> None:
         pairs = self._table["n_pairs"].to_numpy()[chosen.cells].sum()
         _warn_if_long(chosen.pairing, pairs, DRAW, "compute the variogram with sample=, or ")
@@ -661,10 +672,8 @@ class SampleVariogram(LagResult):
 
     def _fit_data(self, method: str) -> FitData:
         choice("method", method, METHODS)
-        judge = SampleJudge.of(self._source.samples_paired, self._metadata.estimator)
-        data = replace(
-            FitData.of(self._table, self._metadata), judge=None if "mantel" in self._table else judge
-        )
+        judge = SampleJudge.of(self._source.samples_paired, self._estimator)
+        data = replace(FitData.of(self._table, self._metadata), judge=judge)
         if method != "gls":
             return data
         search = self._counted_pairs('method="gls"').search
@@ -677,9 +686,8 @@ class SampleVariogram(LagResult):
 
     def _fitted_model(self, fit: Fit) -> Model:
         metadata, scores = self._metadata, tuple(fit.scores.items())
-        estimator = "mantel" if "mantel" in self._table else "cross" if metadata.cross else metadata.estimator
         return fit.model._with(
-            FitInfo(metadata.preprocessing, fit.method, scores, (), self, estimator, metadata.north)
+            FitInfo(metadata.preprocessing, fit.method, scores, (), self, self._estimator, metadata.north)
         )
 
     def _summary(self) -> tuple[str, list[str]]:

@@ -14,6 +14,7 @@ from .._data.locations import check_frame
 from .._geometry.metric import Metric
 from .._geometry.neighbors import same_place
 from .._geometry.north import oriented
+from .._kriging.back_transform import BackTransform
 from .._kriging.compiled_model import CompiledModel
 from .._kriging.globe import north_needed, valid_model
 from .._kriging.options import KrigingOptions

@@ -10,8 +10,8 @@ import pandas as pd
 from .._core import Floats
 from .._fitting.fit_data import FitData
 from .._fitting.fit_warnings import NO_STRUCTURE, shows_structure
-from .._fitting.parameters import FitOptions
 from .._fitting.judge import SampleJudge
+from .._fitting.parameters import FitOptions
 from .._fitting.selection import fit_variogram
 from .._geometry.units import length
 from .._models.base import Model

@@ -13,7 +13,7 @@ import numpy as np
 from .._core import Floats, plural
 from .._models.base import Model
 from .fit_data import FitData
-from .optimization import least_residuals
+from .optimization import least_residuals, nearby_least_residuals
 from .parameters import FitOptions, ParameterSpace
 
 # Where the data cannot tell a long ellipse from an endless one, the shorter should win. The loss is
@@ -131,7 +131,7 @@ class _LeastSquares:
                 break
         return partial_sills, now
 
-    def fit(self, units: str | None) -> Model:
+    def fit(self, units: str | None, *, nearby: bool = False) -> Model:
         space = self.space
         ratios = [(k, limit) for k, limit in enumerate(space.free) if limit.name == "ratio"]
 
@@ -139,7 +139,7 @@ class _LeastSquares:
             stretch = sum(math.log(limit.value(point[k])) ** 2 for k, limit in ratios)
             return np.asarray(self.solve(point)[1] * math.sqrt(1 + _PULL_TO_CIRCLE * stretch))
 
-        point = least_residuals(residuals, space.free, space.start)
+        point = (nearby_least_residuals if nearby else least_residuals)(residuals, space.free, space.start)
         form, partial_sills = space.form(point), self.solve(point)[0]
         for k, curve in enumerate(space.curves(form, self.lags), 1):
             # A structure that has levelled off by the first class is a nugget by another name.
@@ -176,3 +176,8 @@ def fit_least_squares(
         whitener = gls_whitener(data, space)
     model = _LeastSquares(data, space, method, whitener).fit(data.units)
     return Fit(model, space, method, data.scores(model, method, whitener))
+
+
+def refit(data: FitData, space: ParameterSpace, method: str, whitener: Floats | None) -> Model:
+    """A quick fit to data much like those that the space's starting model describes."""
+    return _LeastSquares(data, space, method, whitener).fit(data.units, nearby=True)

@@ -71,3 +71,18 @@ def least_residuals(
 
     starts = best_apart(points, losses, 2 + dimensions, 0.12) + ([] if start is None else [start])
     return descend(min((descend(point, 1e-4) for point in starts), key=loss), 1e-12)
+
+
+def nearby_least_residuals(
+    residuals: Callable[[Floats], Floats], limits: list[ParameterBounds], start: Floats | None
+) -> Floats:
+    """A quick `least_residuals` for data much like those that gave ``start``: one rough descent."""
+    from scipy.optimize import least_squares
+
+    if not limits:
+        return np.empty(0)
+    # The few other points get it off a plateau, such as that of ranges short of the first class.
+    points = [*([] if start is None else [start]), *spread_points(len(limits), 16)]
+    best = min(points, key=lambda point: float(np.square(residuals(point)).sum()))
+    options = {"xtol": 1e-3, "ftol": 1e-3, "gtol": 1e-15, "max_nfev": 25}
+    return np.asarray(least_squares(residuals, best, bounds=cube_bounds(limits), **options).x)

@@ -84,6 +84,8 @@ class FitOptions:
     anisotropic: bool = False
     bounds: Bounds = None
     fixed: Mapping[str, Fixed] = field(default_factory=dict)
+    #: Whether the structures of a starting model keep to one ellipse, as listed families do.
+    one_ellipse: bool = False
 
     @classmethod
     def read(cls, given: Mapping[str, Any], units: str | None) -> FitOptions:
@@ -242,6 +244,7 @@ class ParameterSpace:
             return
         opened = options.anisotropic or bool(mentioned)
         own = self._starts[0] is not None or any(np.ndim(options.fixed.get(name)) for name in mentioned)  # type: ignore[arg-type]
+        own = own and not options.one_ellipse
         starts = self._starts if own else self._starts[:1]
         ratios = [(1.0, MAX_RATIO) if opened else (s.ratio if s else 1.0,) * 2 for s in starts]
         azimuths = [(0.0, 180.0) if opened else (s.azimuth if s else 0.0,) * 2 for s in starts]

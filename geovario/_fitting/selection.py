@@ -31,6 +31,8 @@ _MARGIN = 2.0
 #: Without samples, what each unusual trait must divide the loss by. It is Akaike's factor, exp(2/n), for
 #: three independent estimates: neighbouring classes err together, and are worth about that many.
 _PER_TRAIT = 2.0
+#: A rise that the classes cannot show must improve the predictions by this share to be worth its range.
+_LEAST_GAIN = 0.005
 
 
 def candidates(options: FitOptions) -> list[Family]:
@@ -93,7 +95,7 @@ def rank_families(
     judge = data.judge
     if judge is not None and families is None and method == "wls" and score in ("adjusted_loss", "cv"):
         fits = [_reweighted(data, judge, fit) for fit in fits]
-    adjusted = (judge and _by_samples(judge, fits)) or _by_classes(data, fits)
+    adjusted = (judge and _by_samples(data, judge, fits)) or _by_classes(data, fits)
     rows = [_row(fit.model) | data.scores(fit.model, method, whitener) for fit in fits]
     table = pd.DataFrame(rows).assign(adjusted_loss=adjusted)
     if score == "cv":
@@ -123,7 +125,7 @@ def _reweighted(data: FitData, judge: SampleJudge, fit: Fit) -> Fit:
     return other if second.mean() + margin < first.mean() else fit
 
 
-def _by_samples(judge: SampleJudge, fits: list[Fit]) -> list[float] | None:
+def _by_samples(data: FitData, judge: SampleJudge, fits: list[Fit]) -> list[float] | None:
     """Each model's mean CRPS, plus the margin for an unusual one. None if the samples can score none."""
     scored = {
         k: s for k, fit in enumerate(fits) if (s := judge.scores(fit.model, fit.space.n_free)) is not None
@@ -132,14 +134,14 @@ def _by_samples(judge: SampleJudge, fits: list[Fit]) -> list[float] | None:
     ordinary = min((scored[k] for k in scored if k not in unusual), key=np.mean, default=None)
     adjusted = [math.inf] * len(fits)
     for k, scores in scored.items():
-        adjusted[k] = scores.mean() + (
-            _margin(scores, ordinary) if k in unusual and ordinary is not None else 0
-        )
+        unseen = bool(fits[k].space.parts) and not shows_structure(data, fits[k].model)
+        margin = _margin(scores, ordinary) if k in unusual and ordinary is not None else 0
+        adjusted[k] = scores.mean() * (1 + _LEAST_GAIN * unseen) + margin
     return adjusted if scored else None
 
 
 def _by_classes(data: FitData, fits: list[Fit]) -> list[float]:
-    """Each model's loss, raised for its unusual traits. One that shows no structure ranks below the nugget."""
+    """Each model's loss, raised for its unusual traits. One with no structure ranks below the nugget."""
     losses = np.array([fit.scores["loss"] for fit in fits])
     traits = np.array([_unusual_traits(fit.model) for fit in fits])
     # Curves that differ only by rounding tie, and the plainer one wins.

@@ -115,7 +115,7 @@ class _FromRoots(_ByQuadrature):
 class FromTemperedLogs(_ByQuadrature):
     """The exponential up to the greatest sample, and its tangent beyond.
 
-    Samples say nothing of the tail past their greatest, and a lognormal one can carry a mean far outside them.
+    Samples say nothing of the tail past their greatest, and a lognormal one can carry a mean far past them.
     """
 
     #: The logarithm of that sample.

@@ -1,8 +1,8 @@
 """Correct the predictions of an automatic model by what the samples show.
 
 A stationary model gives rough and smooth ground the same variance. The errors of the samples around a target,
-each predicted from others, show which of the two it stands on. A model also carries slopes on past the edge of
-the survey, to values that no sample comes near.
+each predicted from others, show which of the two it stands on. A model also carries slopes on past the edge
+of the survey, to values that no sample comes near.
 """
 
 from __future__ import annotations
@@ -67,7 +67,7 @@ class Calibration:
         return cls(NeighborSearch.over(PairTree.build(sites.coords.take(sequence.rows), runner)), squares)
 
     def factors(self, targets: Coordinates, runner: Runner) -> Floats:
-        """What to multiply each model's variance by at each target. It changes smoothly from place to place."""
+        """What to multiply each model's variance by at each target. It changes smoothly over the map."""
         count = self.squares.shape[1]
         usual = (self.squares.sum(axis=1, keepdims=True) + _MODEL) / (count + _MODEL)
 

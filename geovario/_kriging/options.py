@@ -59,7 +59,7 @@ class KrigingOptions:
 
     @property
     def fixes_transform(self) -> bool:
-        """Whether an option names a transform, or is in the units of one, so that no other can be mixed in."""
+        """Whether an option names a transform, or is in the units of one, so that no other can be used."""
         return any(value is not None for value in (self.transform, self.mean, self.error_variance))
 
     @property

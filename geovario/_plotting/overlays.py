@@ -1,20 +1,20 @@
-"""A sample variogram with something laid over it: the band of shuffled values, or a diagnosis."""
+"""A sample variogram with something laid over it: a band, or a diagnosis."""
 
 from __future__ import annotations
 
 import textwrap
-from dataclasses import replace
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from .._variography.metadata import VariogramMetadata
+from .model_curve import ModelCurve
 from .style import GREY, INK, axes_or_new, plain
 from .variogram import plot_classes, series
 
 
-def plot_envelope(
-    table: pd.DataFrame, metadata: VariogramMetadata, level: float, verdict: str, ax: Axes | None
+def plot_band(
+    table: pd.DataFrame, metadata: VariogramMetadata, label: str, models: list[ModelCurve], ax: Axes | None
 ) -> Axes:
     ax, parts = axes_or_new(ax), list(series(table))
     for k, (_, rows, style) in enumerate(parts):
@@ -23,16 +23,20 @@ def plot_envelope(
             filled[["distance", "low", "high"]].to_numpy().T,
             style["color"] if len(parts) > 1 else GREY,
         )
-        label = f"{100 * level:g}% of shuffles" if k == 0 else ""
         ax.fill_between(
-            *band, color=colour, alpha=0.2 / len(parts) ** 0.7, linewidth=0, label=label, zorder=0.5
+            *band,
+            color=colour,
+            alpha=0.2 / len(parts) ** 0.7,
+            linewidth=0,
+            label=label * (k == 0),
+            zorder=0.5,
         )
         ax.plot(band[0], band[1:].T, color=colour, linewidth=0.6, alpha=0.6, marker="_" * (len(filled) == 1))
     outside = table[table["outside"]]
     if len(outside):
         look = {"markersize": 10, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 0.7}
         ax.plot(outside["distance"], outside["gamma"], "o", label="outside the band", **look)  # type: ignore[arg-type]
-    return plot_classes(table, replace(metadata, notes=(*metadata.notes, verdict)), [], False, ax)
+    return plot_classes(table, metadata, models, False, ax)
 
 
 def plot_diagnosis(

@@ -25,6 +25,8 @@ def rows():
         "Spherical, anisotropic": lambda: turned.fit("spherical", anisotropic=True),
         "Two nested structures": lambda: v.fit(["spherical", "spherical"]),
         "The best of all families": v.fit,
+        "autofit, 1,000 points": lambda: gv.autofit(gdf, "z", progress=False),
+        "bootstrap, 1,000 points": lambda: v.bootstrap(v.fit("spherical"), rng=0, progress=False),
         "anisotropy, 1,000 points": lambda: gv.anisotropy(gdf, "z", rng=0),
         "reml, 1,000 points": lambda: gv.reml(gdf, "z", progress=False),
         "reml, 3,000 points": lambda: gv.reml(many, "z", progress=False),

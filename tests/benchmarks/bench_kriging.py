@@ -3,6 +3,7 @@
 python -m tests.benchmarks.bench_kriging
 """
 
+import warnings
 from functools import partial
 
 import geovario as gv
@@ -26,6 +27,17 @@ def default_neighborhood():
         best_of(partial(data.vario.krige, "z", targets, MODEL, neighbors=k), 3) for k in (None, 32)
     )
     return ours, "its own nearest 32", nearest
+
+
+def automatic_model(samples, targets):
+    """Against one least-squares fit, on classes at the scale of a neighbourhood, and its kriging."""
+    data, wanted = survey(samples), survey(targets, seed=1)
+
+    def single():
+        v = data.vario.variogram("z", max_lag=470 * min(1, (2000 / samples) ** 0.5))
+        data.vario.krige("z", wanted, v.fit())
+
+    return best_of(lambda: data.vario.krige("z", wanted), 3), "its own `fit()`", best_of(single, 3)
 
 
 def leave_one_out():
@@ -58,6 +70,8 @@ def simulation():
 JOBS = [
     ("100,000 points to 100,000 targets, 32 neighbours", local_kriging, 8),
     ("The same with the default neighbourhood", default_neighborhood, 0.5),
+    ("The same with no model given", partial(automatic_model, 100_000, 100_000), 0.2),
+    ("300 points to 10,000 targets, no model given", partial(automatic_model, 300, 10_000), 0.33),
     ("Leave-one-out, 500 points, global", leave_one_out, 100),
     ("2,000 points to 10,000 targets, global", global_kriging, 2),
     ("20 realisations at 40,000 targets from 1,000 points, 32 neighbours", simulation, 3),
@@ -65,6 +79,8 @@ JOBS = [
 
 
 def main():
+    warnings.simplefilter("ignore")
+
     def rows():
         for name, job, goal in JOBS:
             ours, peer, theirs = job()

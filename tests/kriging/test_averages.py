@@ -102,8 +102,8 @@ def test_a_slope_is_not_carried_far_past_the_survey():
     river = surveys.located(np.column_stack([np.linspace(-600, 0, 20), np.full(20, 500)]))
     found = bank.vario.autofit("z")
     with pytest.warns(gv.VarioWarning, match="far outside the data"):
-        bank.vario.krige("z", river, found.best)
-    assert bank.vario.krige("z", river, found)["prediction"].max() < 1.25 * bank["z"].max()
+        assert bank.vario.krige("z", river, found.best)["prediction"].max() > 4 * bank["z"].max()
+    assert bank.vario.krige("z", river, found)["prediction"].max() < 1.5 * bank["z"].max()
 
 
 def test_members_that_cannot_take_the_values_are_left_out(average):

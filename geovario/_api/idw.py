@@ -1,0 +1,83 @@
+"""The ``idw`` verb."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+
+from .._core import Column, Runner, number, plural
+from .._data.observations import Observations
+from .._data.preprocessing import Preprocessing
+from .._geometry.metric import Metric
+from .._kriging.inverse_distance import InverseDistance
+from .._kriging.neighborhood import Neighborhood
+from .._kriging.targets import Targets
+from .frames import as_frame, with_columns
+from .warning import warn
+
+
+def idw(
+    gdf: gpd.GeoDataFrame,
+    column: Column,
+    targets: gpd.GeoDataFrame | gpd.GeoSeries,
+    *,
+    power: float = 2,
+    neighbors: int | str | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    min_neighbors: int | None = None,
+    units: str | None = None,
+    distance: str = "auto",
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> gpd.GeoDataFrame:
+    """Predict at points by inverse distance weighting (Shepard, 1968).
+
+    The prediction is the mean of the samples with weights of ``1 / distance ** power``. It passes through
+    the samples and stays within their values. It needs no model, and gives no variance.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The samples. Rows with missing data are left out, and rows at one place averaged, with a warning.
+    column : label, Series, array or callable
+        The values.
+    targets : GeoDataFrame or GeoSeries
+        Points in any CRS. Other shapes stand at their centroid, with a warning.
+    power : float, default 2
+        The higher, the more the nearest sample counts. With 0 all the neighbours count alike.
+    neighbors : int or "all", optional
+        Use only this many of the nearest samples, up to 1,000. By default all are used if there are up to
+        2,000, and beyond that the nearest 4 in each of 8 sectors.
+    radius, sectors, min_neighbors
+        As in `krige`. Targets with too few samples in reach get NaN, with a warning.
+    units, distance, workers, progress
+        As in `variogram`. ``units`` are those of ``radius``.
+
+    Returns
+    -------
+    GeoDataFrame
+        The targets, with ``prediction``.
+
+    Examples
+    --------
+    >>> line = gpd.GeoDataFrame({"z": [1.0, 3.0]}, geometry=gpd.points_from_xy([0, 100], [0, 0]))
+    >>> line.vario.idw("z", gpd.GeoSeries.from_xy([0, 25, 50], [0, 0, 0])).round(3)
+           geometry  prediction
+    0   POINT (0 0)         1.0
+    1  POINT (25 0)         1.2
+    2  POINT (50 0)         2.0
+    """
+    neighborhood, runner = Neighborhood.from_options(locals()), Runner(workers, progress)
+    exponent, frame = number("power", power, least=0), as_frame(targets)
+    rows = Observations.read(gdf, [column], Preprocessing(), least=1)
+    metric = Metric.choose(gdf.crs, rows.xy, units, distance)
+    predictor = InverseDistance.of(rows, metric, exponent, neighborhood, runner)
+    where = Targets.read(frame, gdf.crs, (), blocks=False)
+    warn(*rows.report.notices, *predictor.notices(len(where.rows)), *where.notices)
+    out = np.full(len(frame), np.nan)
+    out[where.rows] = predictor.predict(where.xy[:, where.rows])
+    if count := int(np.isnan(out[where.rows]).sum()):
+        shortage = neighborhood.shortage(metric.units)
+        warn(f"The result is NaN at {count:,} of {plural(len(frame), 'target')}, with {shortage}")
+    return with_columns(frame, {"prediction": out})

@@ -1,0 +1,94 @@
+"""How well the automatic model predicts simulated truth, and how often intervals hold it.
+
+python -m tests.benchmarks.study_uncertainty [automatic] [bootstrap] [comparison]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+
+import geovario as gv
+from tests.benchmarks.timing import print_table
+from tests.support import field
+from tests.surveys import clusters, even, lines, located, wave_field
+
+
+def automatic():
+    def row(name, layout, model, smoothness, runs, transform=None):
+        squares, inside = np.zeros(3), []
+        for seed in range(runs):
+            rng = np.random.default_rng(seed)
+            xy = np.vstack([layout(rng), even(rng, 200)])
+            z = wave_field(rng, model.scale, smoothness)(xy) + rng.normal(0, np.sqrt(model.nugget), len(xy))
+            both = located(xy, z=np.exp(z) if transform else z)
+            data, targets, truth = both[:-200], both[-200:].geometry, both["z"][-200:]
+            maps = [
+                data.vario.krige("z", targets, model, transform=transform),
+                data.vario.krige("z", targets, data.vario.variogram("z").fit()),
+                data.vario.krige("z", targets, quantiles=[0.05, 0.95]),
+            ]
+            squares += [np.square(each["prediction"] - truth).sum() for each in maps]
+            inside.append(truth.between(maps[2]["quantile_0.05"], maps[2]["quantile_0.95"]).mean())
+        single, average = np.sqrt(squares[1:] / squares[0])
+        return name, len(data), runs, f"{average:.2f}", f"{single:.2f}", f"{np.mean(inside):.0%}"
+
+    rough, smooth = gv.Nugget(0.1) + gv.Exponential(1, 900), gv.Nugget(0.01) + gv.Gaussian(1, 700)
+    cases = [
+        ("Exponential", lambda rng: even(rng, 30), rough, 0.5, 100),
+        ("Gaussian", lambda rng: even(rng, 30), smooth, np.inf, 100),
+        ("Exponential", lambda rng: even(rng, 300), rough, 0.5, 20),
+        ("Gaussian", lambda rng: even(rng, 300), smooth, np.inf, 20),
+        ("Lognormal", lambda rng: even(rng, 300), rough, 0.5, 20, "log"),
+        ("Exponential, on lines", lambda rng: lines(rng)[::8], rough, 0.5, 20),
+        ("Gaussian, in clusters", lambda rng: clusters(rng)[::8], smooth, np.inf, 20),
+    ]
+    header = ["Field", "Samples", "Runs", "`autofit`", "`fit()`", "Within 90% intervals"]
+    print_table(header, (row(*case) for case in cases))
+
+
+def bootstrap(runs=100):
+    def row(name, count, reach, nugget, ratio=1.0, directions=None):
+        inside, truth = [], [nugget, 1 + nugget, reach, ratio]
+        for seed in range(runs):
+            data = field(count, seed, reach, nugget, 30, ratio)
+            v = data.vario.variogram("z", azimuth=directions)
+            model = v.fit("exponential", anisotropic=bool(directions))
+            found = v.bootstrap(model, n=59, level=0.9, rng=seed).intervals
+            held = (found["low"] <= truth) & (found["high"] >= truth)
+            inside.append(held.astype(float).mask(found["held"]))
+        return name, count, *("" if np.isnan(x) else f"{x:.0%}" for x in np.mean(inside, axis=0))
+
+    four = [0, 45, 90, 135]
+    cases = [
+        ("Range 300", 60, 300, 0.2),
+        ("Range 300", 200, 300, 0.2),
+        ("Range 600", 200, 600, 0.05),
+        ("Range 150, half nugget", 200, 150, 1.0),
+        ("Ratio 2.5, four directions", 300, 400, 0.1, 2.5, four),
+        ("Ratio 1, four directions", 300, 300, 0.1, 1.0, four),
+    ]
+    print_table(["Field", "Samples", "Nugget", "Sill", "Range", "Ratio"], (row(*case) for case in cases))
+
+
+def comparison(runs=200):
+    """Two ellipses at equal angles from a round truth are equally good, so any clear lead is false."""
+    models = {
+        str(azimuth): gv.Nugget(0.1) + gv.Exponential(1, 450, azimuth=azimuth, ratio=2) for azimuth in (0, 90)
+    }
+
+    def row(count):
+        leads = [
+            field(count, seed, 300, 0.1).vario.compare("z", models).table["low"][1] > 0
+            for seed in range(runs)
+        ]
+        return count, runs, f"{np.mean(leads):.1%}"
+
+    print_table(["Samples", "Runs", "False leads"], map(row, (40, 300)))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for study in (automatic, bootstrap, comparison):
+        if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            study()
