@@ -62,9 +62,9 @@ def main(scale=1.0):
         yield calls("Isotropic lognormal, 300 points", skewed, many)
 
     def automatic():
-        yield choices("White noise, 200 points", lambda seed: field(200, seed, reach=1e-6), many)
-        yield choices("Exponential, 100 points", lambda seed: field(100, seed, reach=300, nugget=0.1), many)
-        yield choices("Exponential, 400 points", lambda seed: field(400, seed, nugget=0.1), many)
+        yield choices("White noise, 200 points", lambda seed: field(200, seed, reach=1e-6), few)
+        yield choices("Exponential, 100 points", lambda seed: field(100, seed, reach=300, nugget=0.1), few)
+        yield choices("Exponential, 400 points", lambda seed: field(400, seed, nugget=0.1), few)
 
     print_table(
         ["Field", "Runs", "Median azimuth error", "Median ratio error", "p < 0.05", "Zonal"], anisotropy()
