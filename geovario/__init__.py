@@ -5,21 +5,25 @@ from ._api.accessor import VarioAccessor
 from ._api.anisotropy import Anisotropy, anisotropy
 from ._api.autofit import autofit
 from ._api.bootstrap import Bootstrap
-from ._api.check_results import Diagnosis, Envelope, Inspector
+from ._api.check_results import Diagnosis, Envelope
 from ._api.cloud import VariogramCloud, cloud
 from ._api.compare import Comparison, compare
+from ._api.contours import contours
 from ._api.correlogram import Correlogram, correlogram
 from ._api.covariogram import Covariogram, covariogram
 from ._api.cross_validate import CrossValidation, cross_validate
 from ._api.distances import distances
+from ._api.extract import extract
 from ._api.grid import grid
 from ._api.grid_variogram import grid_covariogram, grid_variogram
 from ._api.idw import idw
 from ._api.krige import krige
-from ._api.plot_surface import plot_surface
+from ._api.pages import Inspector, Report
+from ._api.plot_surface import explore_surface, plot_surface
 from ._api.rasters import to_geotiff, to_xarray
 from ._api.read_points import read_points
 from ._api.reml import reml
+from ._api.report import report
 from ._api.sample_variogram import SampleVariogram
 from ._api.simulate import simulate
 from ._api.surface import VariogramSurface, surface
@@ -67,6 +71,7 @@ __all__ = [
     "Nugget",
     "Pentaspherical",
     "Power",
+    "Report",
     "SampleVariogram",
     "Spherical",
     "Stable",
@@ -79,12 +84,15 @@ __all__ = [
     "autofit",
     "cloud",
     "compare",
+    "contours",
     "correlogram",
     "covariogram",
     "cross_validate",
     "datasets",
     "detrend",
     "distances",
+    "explore_surface",
+    "extract",
     "grid",
     "grid_covariogram",
     "grid_variogram",
@@ -93,6 +101,7 @@ __all__ = [
     "plot_surface",
     "read_points",
     "reml",
+    "report",
     "simulate",
     "surface",
     "to_geotiff",

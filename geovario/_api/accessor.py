@@ -14,17 +14,20 @@ from .anisotropy import anisotropy
 from .autofit import autofit
 from .cloud import cloud
 from .compare import compare
+from .contours import contours
 from .correlogram import correlogram
 from .covariogram import covariogram
 from .cross_validate import cross_validate
-from .dask_accessor import register
 from .distances import distances
+from .extract import extract
 from .grid import grid
 from .idw import idw
 from .krige import krige
-from .plot_surface import plot_surface
+from .late_accessors import register
+from .plot_surface import explore_surface, plot_surface
 from .rasters import to_geotiff, to_xarray
 from .reml import reml
+from .report import report
 from .simulate import simulate
 from .surface import surface
 from .trend import detrend, trend
@@ -75,6 +78,10 @@ class VarioAccessor:
     simulate = _Verb(simulate)
     grid = _Verb(grid)
     plot_surface = _Verb(plot_surface)
+    explore_surface = _Verb(explore_surface)
+    contours = _Verb(contours)
+    report = _Verb(report)
+    extract = _Verb(extract)
     to_xarray = _Verb(to_xarray)
     to_geotiff = _Verb(to_geotiff)
 

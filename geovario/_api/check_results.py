@@ -1,18 +1,15 @@
-"""What the checks of a sample variogram return: an envelope, a diagnosis and the linked view."""
+"""What the checks of a sample variogram return: an envelope and a diagnosis."""
 
 from __future__ import annotations
 
 import html
-import os
 import textwrap
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from .._core import plural
-from .._io.writing import replacing
 from .result import LagResult
 
 if TYPE_CHECKING:
@@ -94,33 +91,4 @@ class Diagnosis(LagResult):
             f'<div class="tex2jax_ignore mathjax_ignore"><strong>{html.escape(title)}</strong><br>'
             f'{html.escape("; ".join(facts))}<table class="dataframe">'
             f"<thead>{line('th', list(self._table.columns))}</thead><tbody>{body}</tbody></table></div>"
-        )
-
-
-_HEIGHT = 1080
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Inspector:
-    """A page that links the variogram, the cloud, the histogram and the map. It shows in a notebook."""
-
-    _html: str
-    _about: str
-
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the page as one HTML file that works offline, and return its path."""
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f'path must be a file name such as "page.html", not {path!r}.')
-        with replacing(path) as draft:
-            draft.write_text(self._html, encoding="utf-8")
-        return Path(path).expanduser()
-
-    def __repr__(self) -> str:
-        return f'<Inspector of {self._about}. Show it in a notebook, or use .save("page.html")>'
-
-    def _repr_html_(self) -> str:
-        # A frame of its own needs no notebook extension, and keeps the notebook's MathJax off users' text.
-        return (
-            f'<iframe title="Variogram inspector" srcdoc="{html.escape(self._html)}" '
-            f'style="width:100%;height:{_HEIGHT}px;border:0;background:white"></iframe>'
         )

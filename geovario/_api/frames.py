@@ -72,7 +72,7 @@ def as_frame(targets: Any) -> gpd.GeoDataFrame:
         return gpd.GeoDataFrame(geometry=targets.rename("geometry"))
     if not isinstance(targets, gpd.GeoDataFrame):
         raise TypeError(
-            f"targets must be a GeoDataFrame or GeoSeries of points or polygons, not a "
+            f"targets must be a GeoDataFrame or GeoSeries of points or polygons, or a raster, not a "
             f"{type(targets).__name__}. Use gdf.vario.grid(spacing), or gpd.GeoSeries.from_xy(x, y, crs=...)."
         )
     return targets

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from .._core import Floats, Runner, choice, number
+from .._core import Bools, Floats, Runner, choice, flag, number
 from .._data.locations import check_frame, in_crs
-from .._geometry.crs import check_angles, full_turn
-from .._geometry.lattice import longitude_span
+from .._geometry.cells import CellGrid
+from .._geometry.crs import check_angles, crs_info, full_turn, read_crs
+from .._geometry.lattice import MAX_CELLS, longitude_span
 from .._geometry.metric import Metric
-from .._geometry.units import length
+from .._geometry.units import METRES, length
+from .._io.raster_layers import new_dataset
 from .warning import warn
 
 MAX_POINTS = 20_000_000
@@ -25,30 +28,41 @@ def grid(
     spacing: float,
     *,
     mask: Any = None,
+    crs: Any = None,
+    snap: bool = False,
+    raster: bool = False,
     units: str | None = None,
     distance: str = "auto",
-) -> gpd.GeoDataFrame:
-    """A lattice of points over the data, to krige or simulate at.
+) -> Any:
+    """A lattice of points over the data, or a raster, to krige or simulate at.
 
-    It is regular in the frame's own CRS and centred on the extent. Where the CRS is not true to scale, as in
-    longitude and latitude, the spacing holds at the middle.
+    It is regular in the frame's own CRS, or in ``crs``, and centred on the extent. Where the CRS is not true
+    to scale, as in longitude and latitude, the spacing holds at the middle.
 
     Parameters
     ----------
     gdf : GeoDataFrame
         The data to cover.
     spacing : float
-        The distance between neighbouring points, in metres or ``units``. There may be up to 20 million.
-    mask : GeoDataFrame, GeoSeries, shapely geometry or "hull", optional
+        The distance between neighbouring points, in metres or ``units``. There may be up to 20 million,
+        or 100 million cells.
+    mask : GeoDataFrame, GeoSeries, shapely geometry, path or "hull", optional
         Cover these polygons instead, and keep only the points within them. ``"hull"`` is the data's convex
         hull. A bare geometry is taken to be in the frame's CRS.
+    crs : pyproj.CRS or anything that it reads, optional
+        Lay the grid in this CRS.
+    snap : bool, default False
+        Put the cells' edges on multiples of the spacing, so that grids over other data line up with this one.
+        In a projection the spacing is then that on the map, whatever its scale.
+    raster : bool, default False
+        Return a raster in place of points. It needs the ``raster`` extra.
     units, distance
         As in `variogram`.
 
     Returns
     -------
-    GeoDataFrame
-        Points in the frame's CRS, row by row from the top left.
+    GeoDataFrame or xarray.DataArray
+        Points, row by row from the top left; or a north-up raster of 1, with NaN outside the mask.
 
     Examples
     --------
@@ -57,51 +71,71 @@ def grid(
     [[0.0, 100.0], [100.0, 100.0], [200.0, 100.0], [0.0, 0.0], [100.0, 0.0], [200.0, 0.0]]
     """
     check_frame(gdf)
-    spacing, turn = number("spacing", spacing, above=0), full_turn(gdf.crs)
+    spacing, snap, raster = number("spacing", spacing, above=0), flag("snap", snap), flag("raster", raster)
+    if isinstance(mask, shapely.Geometry):
+        mask = gpd.GeoSeries([mask], crs=gdf.crs)
+    if crs is not None:
+        gdf = in_crs(gdf.geometry, read_crs(crs), "the grid")
     shapes = np.asarray(gdf.geometry.array, dtype=object)
     area = None if mask is None else _area(mask, gdf, shapes)
     box = _extent(shapes if area is None else area, gdf.crs)
     metric = Metric.choose(gdf.crs, np.hstack([box, [box[0], box[1, ::-1]]]), units, distance)
     warn(*metric.notices)
-    middle = box.mean(axis=1, keepdims=True)
-    steps = spacing / np.maximum(metric.ground_scale(middle)[:, 0], 1e-300)
-    counts = np.floor(np.ptp(box, axis=1) / steps * (1 + 1e-9)) + 1
-    if turn is not None:  # the last column must not come round to the first
-        counts[0] = min(counts[0], max(np.floor(turn / steps[0] * (1 + 1e-9)), 1))
-    if float(counts[0]) * float(counts[1]) > MAX_POINTS:
-        raise ValueError(
-            f"A spacing of {length(spacing, metric.units)} makes {counts[0]:,.0f} by {counts[1]:,.0f} "
-            f"points, and the limit is {MAX_POINTS:,}. Use a wider spacing; it is a distance, never degrees."
-        )
-    x, y = (middle[k] + (np.arange(counts[k]) - (counts[k] - 1) / 2) * steps[k] for k in (0, 1))
-    points = _points(x, y[::-1], area, turn)
-    if not len(points):
+    cells = _cells(box, spacing, metric, snap, MAX_CELLS if raster else MAX_POINTS)
+    inside, points = _lay(cells, area, points=not raster)
+    if not inside.any():
         raise ValueError(
             f"No point of a grid at a spacing of {length(spacing, metric.units)} falls within the mask. "
             "Use a finer spacing."
         )
+    if raster:
+        return new_dataset({"inside": np.where(inside, np.float32(1), np.float32("nan"))}, cells)["inside"]
     return gpd.GeoDataFrame(geometry=gpd.array.GeometryArray(points, gdf.crs))
 
 
-def _points(columns: Floats, rows: Floats, area: Any, turn: float | None) -> Any:
-    """The points within the area, row by row. Batches let a bar move and Ctrl-C be heard."""
-    union = None if area is None else shapely.union_all(area)
+def _cells(box: Floats, spacing: float, metric: Metric, snap: bool, limit: int) -> CellGrid:
+    middle, turn = box.mean(axis=1), full_turn(metric.crs)
+    steps = spacing / np.maximum(metric.ground_scale(middle[:, None])[:, 0], 1e-300)
+    counts = np.floor(np.ptp(box, axis=1) / steps * (1 + 1e-9)) + 1
+    if snap:
+        if metric.crs is not None and turn is None:
+            steps[:] = spacing * (METRES[metric.units or "m"] / crs_info(metric.crs).unit)
+        first = np.floor(box[:, 0] / steps + 1e-9)
+        counts = np.maximum(np.ceil(box[:, 1] / steps - 1e-9) - first, 1)
+    if turn is not None:  # the last column must not come round to the first
+        counts[0] = min(counts[0], max(np.floor(turn / steps[0] * (1 + 1e-9)), 1))
+    if float(counts[0]) * float(counts[1]) > limit:
+        raise ValueError(
+            f"A spacing of {length(spacing, metric.units)} makes {counts[0]:,.0f} by {counts[1]:,.0f} "
+            f"points, and the limit is {limit:,}. Use a wider spacing; it is a distance, never degrees."
+        )
+    if snap:
+        x, y = ((first[k] + np.arange(counts[k]) + 0.5) * steps[k] for k in (0, 1))
+        corner = first[0] * steps[0], (first[1] + counts[1]) * steps[1]
+    else:
+        x, y = (middle[k] + (np.arange(counts[k]) - (counts[k] - 1) / 2) * steps[k] for k in (0, 1))
+        corner = x[0] - steps[0] / 2, y[-1] + steps[1] / 2
+    return CellGrid(x[None], y[::-1, None], metric.crs, (corner[0], steps[0], 0, corner[1], 0, -steps[1]))
+
+
+def _lay(cells: CellGrid, area: Any, *, points: bool) -> tuple[Bools, Any]:
+    """The cells within the area, and their centres if wanted. Batches let a bar move and Ctrl-C be heard."""
+    inside, parts = np.ones(cells.shape, dtype=bool), [np.empty(0, dtype=object)]
+    union, turn = None if area is None else shapely.union_all(area), full_turn(cells.crs)
     shapely.prepare(union)
-    shifts, total = [0.0] if turn is None else [0.0, -turn], len(rows) * len(columns)
-    points, count = np.empty(total, dtype=object), 0
-    with Runner().stages(total, "Laying the grid") as (_, tick):
-        for start in range(0, total, _BATCH):
-            row, column = np.divmod(np.arange(start, min(start + _BATCH, total)), len(columns))
-            x, y = columns[column], rows[row]
+    with Runner().stages(inside.size, "Laying the grid") as (_, tick):
+        for start in range(0, inside.size if points or union else 0, _BATCH):
+            where = np.divmod(np.arange(start, min(start + _BATCH, inside.size)), cells.shape[1])
+            x, y = cells.centres(*where)
             if union is not None:
-                inside = np.logical_or.reduce(
-                    [shapely.intersects_xy(union, x + shift, y) for shift in shifts]
+                shifts = [0.0] if turn is None else [0.0, -turn]
+                inside[where] = np.any(
+                    [shapely.intersects_xy(union, x + shift, y) for shift in shifts], axis=0
                 )
-                x, y = x[inside], y[inside]
-            points[count : count + len(x)] = shapely.points(x, y)
-            count += len(x)
-            tick(len(row))
-    return points if count == total else points[:count].copy()
+            if points:
+                parts.append(shapely.points(x[inside[where]], y[inside[where]]))
+            tick(len(x))
+    return inside, np.concatenate(parts)
 
 
 def _extent(shapes: Any, crs: Any) -> Floats:
@@ -123,25 +157,34 @@ def _extent(shapes: Any, crs: Any) -> Floats:
 
 
 def _area(mask: Any, gdf: gpd.GeoDataFrame, shapes: Any) -> Any:
-    """The mask as valid polygons in the frame's CRS."""
-    if isinstance(mask, str):
+    if isinstance(mask, str) and (mask == "hull" or (mask.isalpha() and not os.path.exists(mask))):
         choice("mask", mask, ["hull"])
         xy, west, turn = shapely.get_coordinates(shapes), _extent(shapes, gdf.crs)[0, 0], full_turn(gdf.crs)
         xy[xy[:, 0] < west, 0] += turn or 0.0
-        area = [shapely.convex_hull(shapely.linestrings(np.vstack([xy, xy[:1]])))]
-    elif isinstance(mask, shapely.Geometry):
-        area = [mask]
-    elif isinstance(mask, gpd.GeoDataFrame | gpd.GeoSeries):
-        area = in_crs(mask, gdf.crs, "mask").geometry.array
+        mask = shapely.convex_hull(shapely.linestrings(np.vstack([xy, xy[:1]])))
+    return read_area(mask, gdf.crs, "mask", ', or "hull"')
+
+
+def read_area(area: Any, crs: Any, name: str, other: str = "") -> Any:
+    """A caller's polygons, or a file of them, as valid ones in a CRS. ``other`` is what else would do."""
+    kinds = f"polygons (a GeoDataFrame, GeoSeries, shapely geometry or the path of a GIS file){other}"
+    if isinstance(area, str | os.PathLike):
+        if not os.path.exists(path := os.path.expanduser(area)):
+            raise ValueError(f"{name}={path!r} is not a file. It must be {kinds}.")
+        area = gpd.read_file(path)
+    if isinstance(area, gpd.GeoDataFrame | gpd.GeoSeries):
+        shapes = in_crs(area, crs, name).geometry.array
+    elif isinstance(area, shapely.Geometry):
+        shapes = [area]
     else:
         raise TypeError(
-            f'mask must be polygons (a GeoDataFrame, GeoSeries or shapely geometry) or "hull", not a '
-            f"{type(mask).__name__}. For a rectangle use shapely.box(west, south, east, north)."
+            f"{name} must be {kinds}, not a {type(area).__name__}. For a rectangle use "
+            "shapely.box(west, south, east, north)."
         )
-    valid = shapely.make_valid(np.asarray(area, dtype=object))
+    valid = shapely.make_valid(np.asarray(shapes, dtype=object))
     valid = valid[shapely.area(valid) > 0]
     if not len(valid):
         raise ValueError(
-            "The mask has no area. Pass polygons; to make them from points or lines, use .buffer()."
+            f"The {name} has no area. Pass polygons; to make them from points or lines, use .buffer()."
         )
     return valid

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import geopandas as gpd
-import numpy as np
+from typing import Any
 
-from .._core import Column, Runner, number, plural
+import geopandas as gpd
+
+from .._core import Column, Runner, number
 from .._data.observations import Observations
 from .._data.preprocessing import Preprocessing
 from .._geometry.metric import Metric
 from .._kriging.inverse_distance import InverseDistance
+from .._kriging.jobs import WeightingJob
 from .._kriging.neighborhood import Neighborhood
-from .._kriging.targets import Targets
-from .frames import as_frame, with_columns
+from .destinations import destination
+from .labels import describe
 from .warning import warn
 
 
 def idw(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    targets: gpd.GeoDataFrame | gpd.GeoSeries,
+    targets: Any,
     *,
     power: float = 2,
     neighbors: int | str | None = None,
@@ -30,7 +32,7 @@ def idw(
     distance: str = "auto",
     workers: int | None = None,
     progress: bool | None = None,
-) -> gpd.GeoDataFrame:
+) -> Any:
     """Predict at points by inverse distance weighting (Shepard, 1968).
 
     The prediction is the mean of the samples with weights of ``1 / distance ** power``. It passes through
@@ -42,8 +44,8 @@ def idw(
         The samples. Rows with missing data are left out, and rows at one place averaged, with a warning.
     column : label, Series, array or callable
         The values.
-    targets : GeoDataFrame or GeoSeries
-        Points in any CRS. Other shapes stand at their centroid, with a warning.
+    targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path
+        Points or a raster, as in `krige`. Other shapes stand at their centroid, with a warning.
     power : float, default 2
         The higher, the more the nearest sample counts. With 0 all the neighbours count alike.
     neighbors : int or "all", optional
@@ -56,8 +58,8 @@ def idw(
 
     Returns
     -------
-    GeoDataFrame
-        The targets, with ``prediction``.
+    GeoDataFrame or xarray.Dataset
+        The targets, or a raster's cells, with ``prediction``.
 
     Examples
     --------
@@ -69,15 +71,12 @@ def idw(
     2  POINT (50 0)         2.0
     """
     neighborhood, runner = Neighborhood.from_options(locals()), Runner(workers, progress)
-    exponent, frame = number("power", power, least=0), as_frame(targets)
-    rows = Observations.read(gdf, [column], Preprocessing(), least=1)
-    metric = Metric.choose(gdf.crs, rows.xy, units, distance)
-    predictor = InverseDistance.of(rows, metric, exponent, neighborhood, runner)
-    where = Targets.read(frame, gdf.crs, (), blocks=False)
-    warn(*rows.report.notices, *predictor.notices(len(where.rows)), *where.notices)
-    out = np.full(len(frame), np.nan)
-    out[where.rows] = predictor.predict(where.xy[:, where.rows])
-    if count := int(np.isnan(out[where.rows]).sum()):
-        shortage = neighborhood.shortage(metric.units)
-        warn(f"The result is NaN at {count:,} of {plural(len(frame), 'target')}, with {shortage}")
-    return with_columns(frame, {"prediction": out})
+    exponent = number("power", power, least=0)
+    with destination(targets) as places:
+        places.check_size(1)
+        rows = Observations.read(places.samples(gdf, ()), [column], Preprocessing(), least=1)
+        metric = Metric.choose(gdf.crs, rows.xy, units, distance)
+        weighting = InverseDistance.of(rows, metric, exponent, neighborhood, runner)
+        warn(*rows.report.notices, *weighting.notices(places.size))
+        labels = describe(rows.names[0], f"inverse distance weighting, power {exponent:g}")
+        return places.fill(WeightingJob(["prediction"], gdf.crs, (), runner, weighting), labels)

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
-import shapely
 
-from .._core import Column, Floats, Labels, Numbers, number_list, plural
+from .._core import Column, Floats, Labels, Numbers, number_list
+from .._kriging.distribution import Summaries
+from .._kriging.jobs import KrigingJob
 from .._kriging.options import KrigingOptions
-from .._kriging.plausibility import extrapolation_notices, overshoot_notices
-from .._kriging.simulation import MAX_VALUES
-from .._kriging.targets import Targets
 from .._models.base import Model
-from .frames import as_frame, with_columns
+from .destinations import destination
 from .kriging_setup import read_ensemble, warn_of_default_fit
-from .warning import warn
+from .labels import describe, kriging_method
 
 
 def krige(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    targets: gpd.GeoDataFrame | gpd.GeoSeries,
+    targets: Any,
     model: Model | None = None,
     *,
     mean: float | None = None,
@@ -33,11 +33,12 @@ def krige(
     sectors: int | None = None,
     min_neighbors: int | None = None,
     quantiles: Numbers | None = None,
+    thresholds: Numbers | None = None,
     units: str | None = None,
     distance: str = "auto",
     workers: int | None = None,
     progress: bool | None = None,
-) -> gpd.GeoDataFrame:
+) -> Any:
     """Predict at points, or the mean over polygons, with the variance of each prediction's error.
 
     The prediction is ``sum(w_i z_i)``, with the unbiased weights of least error variance under the model.
@@ -50,16 +51,18 @@ def krige(
         The samples. Rows with missing data are left out, and rows at one place averaged, with a warning.
     column : label, Series, array or callable
         The values.
-    targets : GeoDataFrame or GeoSeries
-        Points or polygons in any CRS, with a column for each covariate. `grid` makes a lattice.
+    targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path
+        Points or polygons with a column for each covariate, or a raster with a variable or band for each, in
+        any CRS. `grid` makes either. A chunked raster or a dask-geopandas frame gives a lazy result.
     model : Model, optional
-        The variogram. By default one is fitted, and a warning says which.
+        The variogram. By default that of `autofit`, and a warning says what it chose.
     mean : float, optional
         The known mean, after any transform.
     trend : int, optional
         The degree, 0 to 3, of a polynomial in the mean. By default the model's.
     covariates : label or list of labels, optional
-        Columns of numbers or categories that the mean depends on. By default the model's.
+        Columns of numbers or categories that the mean depends on. By default the model's. With a raster
+        of targets, any that the samples lack are read from it.
     transform : {"log", "sqrt", "normal_score"}, optional
         Krige the transformed values, and give results in the data's units. By default the model's.
     error_variance : float, label, Series, array or callable, optional
@@ -79,13 +82,16 @@ def krige(
         Targets with fewer samples in reach than this get NaN, with a warning.
     quantiles : float or sequence of float, optional
         Levels between 0 and 1. Each adds a column such as ``quantile_0.05``.
+    thresholds : float or sequence of float, optional
+        Limits in the data's units. Each adds a column such as ``exceeds_500``: the chance of lying above it.
     units, distance, workers, progress
         As in `variogram`. ``units`` are those of ``radius``, and of a model that has none of its own.
 
     Returns
     -------
-    GeoDataFrame
-        The targets, with ``prediction`` and ``variance``: the mean and variance of the value there.
+    GeoDataFrame or xarray.Dataset
+        The targets, with ``prediction`` and ``variance``: the mean and variance of the value there. For a
+        raster, a Dataset of the outputs on exactly its cells, with NaN on its nodata.
 
     Examples
     --------
@@ -96,38 +102,29 @@ def krige(
     0  POINT (25 0)         1.5     0.375
     1  POINT (50 0)         2.0     0.500
     """
-    options, levels, frame = KrigingOptions.read(locals()), _levels(quantiles), as_frame(targets)
-    if len(levels) * len(frame) > MAX_VALUES:
-        raise ValueError(
-            f"{plural(len(levels), 'quantile')} at {plural(len(frame), 'target')} are past the limit of "
-            f"{MAX_VALUES:,} values. Ask for fewer quantiles, or krige the targets in parts."
+    options = KrigingOptions.read(locals())
+    wanted, covariates = read_summaries(quantiles, thresholds), options.preprocessing.covariates
+    with destination(targets) as places:
+        places.check_size(len(wanted.names))
+        rows, ensemble = read_ensemble(places.samples(gdf, covariates), column, options)
+        warn_of_default_fit(options, ensemble.model)
+        name = rows.names[0]
+        job = KrigingJob(
+            wanted.names, gdf.crs, covariates, options.runner, ensemble, wanted, name, rows.observed[0]
         )
-    rows, ensemble = read_ensemble(gdf, column, options)
-    where, lead = Targets.read(frame, gdf.crs, options.preprocessing.covariates, blocks=True), ensemble.lead
-    warn(*where.notices, *extrapolation_notices(lead.data, where.xy[:, where.rows]))
-    warn_of_default_fit(options, ensemble.model)
-    out, status = np.full((2 + len(levels), len(frame)), np.nan), np.zeros(len(frame), dtype=np.int64)
-    is_point = shapely.is_missing(where.polygons[where.rows])
-    points, blocks = where.rows[is_point], where.rows[~is_point]
-    out[:, points], status[points] = ensemble.points(
-        where.xy[:, points], where.covariates.iloc[points], levels
-    )
-    if len(blocks):
-        out[:, blocks], status[blocks] = ensemble.blocks(where, blocks, levels)
-    warn(*lead.status_notices(status), *overshoot_notices(rows, lead, where, out[0]))
-    return with_columns(frame, dict(zip(["prediction", "variance", *map(_name, levels)], out, strict=True)))
+        return places.fill(job, describe(name, kriging_method(options), ensemble.model))
 
 
-def _name(level: float) -> str:
-    return f"quantile_{level:.12g}"
-
-
-def _levels(quantiles: Numbers | None) -> Floats:
-    if quantiles is None:
-        return np.empty(0)
-    levels = number_list("quantiles", quantiles)
+def read_summaries(quantiles: Numbers | None, thresholds: Numbers | None) -> Summaries:
+    levels = _distinct("quantiles", quantiles)
     if ((levels <= 0) | (levels >= 1)).any():
         raise ValueError(
             f"quantiles must lie strictly between 0 and 1, such as [0.05, 0.95], not {quantiles!r}."
         )
-    return np.array(list({_name(level): level for level in levels}.values()))
+    return Summaries(levels, _distinct("thresholds", thresholds))
+
+
+def _distinct(name: str, given: Numbers | None) -> Floats:
+    """The numbers in their order, less any that would repeat the name of a column."""
+    numbers = np.empty(0) if given is None else number_list(name, given)
+    return np.array(list({f"{number:.12g}": number for number in numbers}.values()))

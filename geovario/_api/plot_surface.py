@@ -1,26 +1,27 @@
-"""The ``plot_surface`` verb, which maps the results of kriging and simulation."""
+"""The verbs that map the results of kriging and simulation."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
-import numpy as np
 import shapely
 
-from .._core import Column, number
-from .._data.columns import as_numbers, as_series
-from .._data.locations import check_frame, in_crs, read_locations
-from .._geometry.lattice import LatticeSizeError, find_lattice
+from .._core import Column, require
+from .._geometry.crs import on_ellipsoid
+from .contours import check_contourable
+from .grid import read_area
+from .map_input import read_map, sample_places
 from .warning import warn
 
 if TYPE_CHECKING:
+    import folium
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
 
 def plot_surface(
-    gdf: gpd.GeoDataFrame,
+    gdf: Any,
     column: Column = None,
     *,
     ax: Axes | None = None,
@@ -28,16 +29,20 @@ def plot_surface(
     cmap: str | Colormap | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
+    levels: Any = None,
+    contours: Any = None,
+    boundary: Any = None,
+    basemap: Any = None,
 ) -> Axes:
     """Map a result of `krige`, with its standard error beside it, or any one column.
 
-    Points on a lattice are drawn as a surface, whatever their order and whichever are missing. Other points
-    are drawn as dots, and polygons as they are.
+    A raster is drawn as a surface, and so are points on a lattice, whatever their order and whichever are
+    missing. Other points are drawn as dots, and polygons as they are.
 
     Parameters
     ----------
-    gdf : GeoDataFrame
-        A result of `krige` or `simulate`, or any frame with a column of numbers.
+    gdf : GeoDataFrame, xarray.Dataset, xarray.DataArray or path
+        A result of `krige`, `simulate` or `idw`, or any frame or raster of numbers.
     column : label, Series, array or callable, optional
         What to draw. By default ``prediction`` and the root of ``variance``, or else ``sim_0``.
     ax : Axes, optional
@@ -46,6 +51,16 @@ def plot_surface(
         Points to mark.
     cmap, vmin, vmax : optional
         The colours of the first map, as in matplotlib.
+    levels : sequence of float, int or str, optional
+        Colour the first map in classes: between these breaks; in at most this many, with round ends; or in
+        seven by ``"quantiles"``, ``"equal_interval"`` or ``"natural_breaks"``, which need the ``maps`` extra.
+    contours : bool, or as ``levels``, optional
+        Draw labelled contours on the first map. True puts them at the ``levels``, or at round values.
+    boundary : GeoDataFrame, GeoSeries, shapely geometry or path, optional
+        Polygons to outline and clip the map to.
+    basemap : bool, str or xyzservices.TileProvider, optional
+        Tiles to fetch and draw beneath: True for OpenStreetMap, a provider's name, or a URL with
+        ``{z}/{x}/{y}``. It needs the ``maps`` extra.
 
     Returns
     -------
@@ -58,35 +73,68 @@ def plot_surface(
     >>> model = gv.Exponential(psill=20_000, range=8000)
     >>> result = spots.vario.krige("elevation", spots.vario.grid(500), model)
     >>> result.vario.plot_surface(samples=spots).get_title()
-    'Prediction'
+    'Predicted elevation'
     """
-    from .._plotting.surfaces import MapLayer, plot_layers
+    from .._interactive.tiles import provider
+    from .._plotting.colour_scale import ColourOptions
+    from .._plotting.surfaces import MapExtras, plot_layers
 
-    check_frame(gdf)
-    default = column is None
-    if default:
-        column = next((name for name in ("prediction", "sim_0") if name in gdf.columns), None)
-        if column is None:
-            raise KeyError("The frame has no 'prediction' or 'sim_0' to draw. Krige first, or name a column.")
-    series = as_series(gdf, column)
-    limits = [None if end is None else number(name, end) for name, end in (("vmin", vmin), ("vmax", vmax))]
-    paired = default and column == "prediction"
-    layers = [
-        MapLayer("Prediction" if paired else str(series.name), as_numbers(series), cmap or "viridis", *limits)
-    ]
-    if paired and ax is None and "variance" in gdf.columns:
-        layers.append(MapLayer("Standard error", np.sqrt(np.maximum(as_numbers(gdf["variance"]), 0))))
-    # Polygons are drawn as they are, so there is no call to warn of their centroids.
-    xy = read_locations(gdf)[0]
-    marks = None if samples is None else read_locations(in_crs(samples, gdf.crs, "samples"))[0]
-    if (np.isnan(xy[0]) | np.isnan(layers[0].values)).all():
-        raise ValueError(
-            f"No row has both a geometry and a value of {series.name!r}, so there is nothing to draw."
-        )
-    try:
-        polygons = (shapely.get_dimensions(gdf.geometry.array)[~np.isnan(xy[0])] == 2).any()
-        lattice = None if polygons else find_lattice(xy, gdf.crs)
-    except LatticeSizeError as error:
-        lattice = None
-        warn(f"{error} Until then they are drawn as dots.")
-    return plot_layers(gdf.geometry, xy, lattice, layers, marks, ax)
+    mapped, tiles = read_map(gdf, column, with_error=ax is None), None
+    if isinstance(contours, bool):
+        contours = None if not contours else 10 if levels is None else levels
+    if contours is not None:
+        check_contourable(mapped)
+    if basemap is not None and basemap is not False:
+        require("contextily", "maps")
+        if not on_ellipsoid(mapped.crs):
+            raise ValueError(
+                "A basemap needs a CRS, and the result has none. Give the data one with set_crs(...)."
+            )
+        tiles = provider("OpenStreetMap" if basemap is True else basemap, "basemap")
+    area = None if boundary is None else shapely.union_all(read_area(boundary, mapped.crs, "boundary"))
+    extras = MapExtras(sample_places(samples, mapped.crs), contours, area, tiles)
+    first, notices = plot_layers(mapped, ColourOptions(cmap, vmin, vmax, levels), extras, ax)
+    warn(*notices)
+    return first
+
+
+def explore_surface(
+    gdf: Any,
+    column: Column = None,
+    *,
+    m: folium.Map | None = None,
+    samples: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    levels: Any = None,
+    tiles: Any = "OpenStreetMap",
+) -> folium.Map:
+    """A web map of a result, with its standard error as a second layer. It needs the ``interactive`` extra.
+
+    Parameters
+    ----------
+    gdf, column, samples, cmap, vmin, vmax, levels
+        As in `plot_surface`. Points off a lattice, and polygons, may number 20,000.
+    m, tiles
+        As in `SampleVariogram.explore`.
+
+    Returns
+    -------
+    folium.Map
+
+    Examples
+    --------
+    >>> type(gv.datasets.jacksboro(None).vario.explore_surface("elevation")).__name__
+    'Map'
+    """
+    require("folium", "interactive")
+    from .._interactive.leaflet import unused_tiles
+    from .._interactive.surface_map import surface_map
+    from .._plotting.colour_scale import ColourOptions
+
+    mapped = read_map(gdf, column, with_error=True)
+    warn(*unused_tiles(tiles, m, mapped.crs))
+    return surface_map(
+        mapped, ColourOptions(cmap, vmin, vmax, levels), sample_places(samples, mapped.crs), m, tiles
+    )

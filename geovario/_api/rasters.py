@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
-import numpy as np
 
-from .._core import Labels, plural, require
+from .._core import Labels, Runner, flag, plural, require
 from .._data.columns import as_labels, as_numbers, by_label
 from .._data.locations import check_frame
+from .._geometry.cells import CellGrid
 from .._geometry.lattice import find_lattice
-from .._io.geotiff import write_geotiff
+from .._io.geotiff import GeoTiff
+from .._io.raster_layers import RasterLayers, is_raster, new_dataset
 from .frames import locations
+from .labels import labels_of
 from .warning import warn
 
 if TYPE_CHECKING:
@@ -44,8 +46,7 @@ def to_xarray(gdf: gpd.GeoDataFrame, columns: Labels | None = None) -> xarray.Da
     {'y': 344, 'x': 403}
     """
     check_frame(gdf)
-    # Importing rioxarray gives datasets their .rio.
-    xr, _, affine = (require(module, "raster") for module in ("xarray", "rioxarray", "affine"))
+    require("rioxarray", "raster")
     labels = as_labels("columns", columns)
     if columns is None:
         labels = tuple(
@@ -75,22 +76,56 @@ def to_xarray(gdf: gpd.GeoDataFrame, columns: Labels | None = None) -> xarray.Da
         warn(f"Left out {plural(lost, 'row')} with no geometry.")
 
     layers = {
-        name: (("y", "x"), lattice.raster(as_numbers(by_label(gdf, label)))[::-1])
+        name: lattice.raster(as_numbers(by_label(gdf, label)))[::-1]
         for name, label in zip(names, labels, strict=True)
     }
-    dataset, (dx, dy) = xr.Dataset(layers, {"y": lattice.y[::-1], "x": lattice.x}), lattice.steps
-    if gdf.crs is not None:
-        dataset.rio.write_crs(gdf.crs, inplace=True).rio.write_coordinate_system(inplace=True)
-    corner = affine.Affine(dx, 0, lattice.x[0] - dx / 2, 0, -dy, lattice.y[-1] + dy / 2)
-    return dataset.rio.write_transform(corner, inplace=True)
+    grid = CellGrid(lattice.x[None], lattice.y[::-1, None], gdf.crs)
+    return new_dataset(layers, grid).assign_attrs(labels_of(gdf.attrs))
 
 
-def to_geotiff(gdf: gpd.GeoDataFrame, path: str | os.PathLike[str], columns: Labels | None = None) -> None:
-    """Write points on a lattice as a GeoTIFF, with a named band of 64-bit floats for each column.
+def to_geotiff(
+    gdf: Any,
+    path: str | os.PathLike[str],
+    columns: Labels | None = None,
+    *,
+    cog: bool = False,
+    progress: bool | None = None,
+) -> None:
+    """Write a result as a tiled, compressed GeoTIFF, with a named band of 64-bit floats for each column.
 
-    It takes the parameters of `to_xarray`, and the ``path`` of the file, which is replaced if it exists.
-    A write that fails leaves the old file whole. NaN marks the cells without data.
+    NaN marks the cells without data. The tags ``variable``, ``method``, ``model`` and ``model_json`` record
+    how the result was made.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame, xarray.Dataset or xarray.DataArray
+        Points on a lattice, as in `to_xarray`, or a raster with evenly spaced cells. A lazy raster is
+        computed a few chunks at a time, so it need not fit in memory.
+    path : str or path
+        The file, which is replaced if it exists. A write that fails leaves the old one whole.
+    columns : label or list of labels, optional
+        The columns or variables to write; by default all those of numbers.
+    cog : bool, default False
+        Add overviews, and lay the file out as a cloud-optimised GeoTIFF.
+    progress : bool, optional
+        As in `variogram`.
     """
-    dataset = to_xarray(gdf, columns)
-    bands = dataset.to_array("band").assign_attrs(long_name=tuple(dataset.data_vars))
-    write_geotiff(bands.rio.write_nodata(np.nan), path)
+    runner, cog = Runner(progress=progress), flag("cog", cog)
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f'path must be a file name such as "map.tif", not a {type(path).__name__}.')
+    if not is_raster(gdf):
+        if hasattr(type(gdf), "__dask_graph__") and hasattr(gdf, "geometry"):
+            gdf = gdf.compute()  # the lattice shows only once every point is known
+        gdf, columns = to_xarray(gdf, columns), None
+    with RasterLayers.open(gdf) as raster:
+        warn(*raster.notices)
+        names = [raster.name_of(label, "to write") for label in as_labels("columns", columns)] or list(
+            raster.layers
+        )
+        if not names or not raster.grid.even:
+            raise ValueError(
+                "A GeoTIFF needs numbers on evenly spaced cells, and this raster has none such. Write it "
+                "with to_netcdf, or krige onto gdf.vario.grid(spacing, raster=True)."
+            )
+        layers = {str(name): raster.layers[name] for name in names}
+        GeoTiff(raster.grid, layers, raster.chunks, labels_of(raster.attrs), runner).write(path, cog=cog)

@@ -42,8 +42,9 @@ from .._variography.sources import PairSource
 from .._variography.tables import read_table, tabulate
 from .._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wait
 from .bootstrap import bootstrap
-from .check_results import Diagnosis, Envelope, Inspector
+from .check_results import Diagnosis, Envelope
 from .frames import with_columns, writable
+from .pages import Inspector
 from .result import LagResult
 from .warning import warn
 
@@ -114,7 +115,7 @@ class SampleVariogram(LagResult):
         model : Model or list of Model, optional
             Drawn as a line in each direction.
         counts : bool, optional
-            Whether to write the number of pairs by each dot. By default, when there are at most 80 dots.
+            True writes the number of pairs by each dot, and False hides it. By default bars show it.
         """
         from .._plotting.variogram import plot_classes
 
@@ -412,15 +413,10 @@ class SampleVariogram(LagResult):
             integer("sample", sample, least=2),
         )
         require("folium", "interactive")
-        from .._interactive.tiles import located
+        from .._interactive.leaflet import unused_tiles
         from .._interactive.webmap import web_map
 
-        # The default needs no warning, as the caller did not ask for it.
-        if tiles not in (None, "OpenStreetMap") and (m is not None or not located(chosen.pairing.samples)):
-            cause = (
-                "the map m keeps its own basemap" if m is not None else "the data has no place on the Earth"
-            )
-            warn(f"tiles is ignored, as {cause}. Leave tiles out.")
+        warn(*unused_tiles(tiles, m, chosen.pairing.samples.metric.crs))
         self._warn_of_drawing(chosen)
         return web_map(chosen, self._table, limit, m, tiles)
 

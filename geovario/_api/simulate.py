@@ -6,24 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
-from pyproj import CRS
 
-from .._core import Column, Floats, Labels, Seed, flag, generator, integer
+from .._core import Column, Labels, Seed, flag, generator, integer
 from .._data.locations import check_frame
-from .._geometry.metric import Metric
-from .._geometry.neighbors import same_place
-from .._geometry.north import oriented
-from .._kriging.back_transform import BackTransform
-from .._kriging.compiled_model import CompiledModel
-from .._kriging.globe import north_needed, valid_model
+from .._kriging.jobs import FreeFieldJob, SimulationJob
 from .._kriging.options import KrigingOptions
-from .._kriging.plausibility import extrapolation_notices
-from .._kriging.simulation import check_size, draw_fields
-from .._kriging.targets import Targets
+from .._kriging.simulation import check_size
 from .._models.base import Model
-from .frames import as_frame, with_columns
+from .destinations import destination
 from .kriging_setup import read_ensemble, warn_of_default_fit
+from .labels import describe, kriging_method
 from .warning import warn
 
 MAX_REALISATIONS = 100_000
@@ -32,7 +24,7 @@ MAX_REALISATIONS = 100_000
 def simulate(
     gdf: gpd.GeoDataFrame,
     column: Column = None,
-    targets: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+    targets: Any = None,
     model: Model | None = None,
     *,
     n: int = 1,
@@ -51,7 +43,7 @@ def simulate(
     rng: Seed = None,
     workers: int | None = None,
     progress: bool | None = None,
-) -> gpd.GeoDataFrame:
+) -> Any:
     """Draw Gaussian fields that have the model's variogram and pass through the samples.
 
     Each is ``krige(z) + u - krige(u)``, where ``u`` is an unconditional field at the samples and the targets.
@@ -63,10 +55,11 @@ def simulate(
         The samples.
     column : label, Series, array or callable, optional
         The values. Without them the fields are unconditional, about ``mean`` or else 0.
-    targets : GeoDataFrame or GeoSeries, optional
-        Points in any CRS. By default the rows of ``gdf``.
+    targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path, optional
+        Points or a raster, as in `krige`; by default the rows of ``gdf``. A field is drawn whole, so a lazy
+        result is one task.
     model : Model, optional
-        The variogram. By default one is fitted to the values, and a warning says which.
+        The variogram. By default that of `autofit`, and a warning says what it chose.
     n : int, default 1
         The number of realisations. Times the number of places, it may be up to 200 million.
     conditional : bool, default True
@@ -80,8 +73,8 @@ def simulate(
 
     Returns
     -------
-    GeoDataFrame
-        The targets, with ``sim_0`` to ``sim_{n-1}`` in the data's units.
+    GeoDataFrame or xarray.Dataset
+        The targets, or a raster's cells, with ``sim_0`` to ``sim_{n-1}`` in the data's units.
 
     Examples
     --------
@@ -104,31 +97,20 @@ def simulate(
     )
     flag("conditional", conditional)
     check_frame(gdf)
-    frame = gdf if targets is None else as_frame(targets)
-    check_size(count, len(frame))
-    if column is None or not conditional:
-        _check_unconditional(options, arguments, column is None)
-    ensemble = None if column is None else read_ensemble(gdf, column, options, solving=conditional)[1]
-    crs = frame.crs if ensemble is None else gdf.crs
-    where = Targets.read(frame, crs, options.preprocessing.covariates, blocks=False)
-    warn(*where.notices)
-    out, xy = np.full((count, len(frame)), np.nan), where.xy[:, where.rows]
-    if ensemble is not None:
+    names, covariates = [f"sim_{k}" for k in range(count)], options.preprocessing.covariates
+    with destination(gdf if targets is None else targets) as places:
+        check_size(count, places.size)
+        if column is None or not conditional:
+            _check_unconditional(options, arguments, column is None)
+        method = f"simulation conditioned by {kriging_method(options)}"
+        method = method if conditional and column is not None else "unconditional simulation"
+        if column is None:
+            free = FreeFieldJob(names, places.crs, (), options.runner, options, random)
+            return places.fill(free, describe(None, method, options.model))
+        rows, ensemble = read_ensemble(places.samples(gdf, covariates), column, options, solving=conditional)
         warn_of_default_fit(options, ensemble.model)
-        warn(*extrapolation_notices(ensemble.lead.data, xy))
-    if len(where.rows) and ensemble is None:
-        out[:, where.rows] = _free_fields(crs, xy, options, count, random).T
-    elif len(where.rows) and ensemble is not None:
-        given, status = where.covariates.iloc[where.rows], np.zeros_like(where.rows)
-        doubts: dict[str, None] = {}
-        for numbers, fields, bits, notices in ensemble.fields(
-            xy, given, count, random, conditional=conditional
-        ):
-            out[np.ix_(numbers, where.rows)] = fields.T
-            status, doubts = status | bits, doubts | dict.fromkeys(notices)
-            del fields
-        warn(*doubts, *ensemble.lead.status_notices(status))
-    return with_columns(frame, {f"sim_{k}": values for k, values in enumerate(out)})
+        job = SimulationJob(names, gdf.crs, covariates, options.runner, ensemble, random, conditional)
+        return places.fill(job, describe(rows.names[0], method, ensemble.model))
 
 
 def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], free: bool) -> None:
@@ -151,17 +133,3 @@ def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], 
         if name in ("sectors", "min_neighbors") or (free and name != "neighbors"):
             raise ValueError(f"{name}= is about the samples, and {why}. Leave it out.")
         warn(f"{name}= has no effect: it is about the samples, and {why}. Leave it out.")
-
-
-def _free_fields(
-    crs: CRS | None, xy: Floats, options: KrigingOptions, count: int, rng: np.random.Generator
-) -> Floats:
-    """Fields from the model alone, about a known mean."""
-    assert options.model is not None
-    metric = Metric.choose(crs, xy, options.units, options.distance)
-    coords = oriented(metric, xy, north_needed(options.model))
-    model, notices = valid_model(options.model, metric, coords)
-    warn(*metric.notices, *notices)
-    fields = draw_fields(CompiledModel.of(model, same_place(coords)), coords, count, rng, options.runner)
-    fields += options.mean or 0.0
-    return BackTransform.of(options.preprocessing.transform, None)(fields)

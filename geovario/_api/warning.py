@@ -9,10 +9,12 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_RECORD: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
 
 class VarioWarning(UserWarning):
@@ -30,7 +32,22 @@ def warn(*notices: str) -> None:
         frame = frame.f_back
         level += 1
     for message in dict.fromkeys(notices):
+        if (record := _RECORD.get()) is not None:
+            if message in record:
+                continue
+            record.append(message)
         warnings.warn(message, VarioWarning, stacklevel=level)
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """List the notices that verbs issue on this thread, and issue each only once."""
+    record: list[str] = []
+    token = _RECORD.set(record)
+    try:
+        yield record
+    finally:
+        _RECORD.reset(token)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from .checks import (
     require,
     suggestion,
 )
-from .memory import LEAF, WIDTH, aligned
+from .memory import LEAF, WIDTH, aligned, without_caches
 from .tables import as_html, as_text
 from .threads import Runner, Tick
 from .types import Bools, Column, Floats, Ints, Labels, Notices, Numbers, Seed

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Final
+from dataclasses import fields
+from typing import Any, Final
 
 import numpy as np
 
@@ -12,6 +13,11 @@ WIDTH: Final = 8  # numbers in a vector
 
 
 LEAF: Final = 32  # slots in a leaf; unused ones hold NaN, which fails every comparison
+
+
+def without_caches(instance: Any) -> dict[str, Any]:
+    """A dataclass's ``__getstate__`` that leaves out its cached properties, whose arrays must be aligned."""
+    return {item.name: getattr(instance, item.name) for item in fields(instance)}
 
 
 def aligned(rows: int, columns: int) -> Floats:

@@ -67,7 +67,7 @@ class RasterStack:
         out = np.empty((len(steps), *window.shape))
         for k, step in enumerate(steps):
             key = (step, *window.slices)[-len(self.values.shape) :]
-            _as_floats(self.values[key], self.fill_values, out[k])
+            as_floats(self.values[key], self.fill_values, out[k])
         return out
 
     def tiles(self, along: str | None = None) -> list[Window]:
@@ -139,7 +139,7 @@ class RasterStack:
             sorted({edge for tile in tiles for edge in tile[2:]}),
         ]
         array = self.values if self.values.ndim == 3 else self.values[None]
-        array = array.map_blocks(_as_floats, self.fill_values, dtype=np.float64, meta=np.empty((0, 0, 0)))
+        array = array.map_blocks(as_floats, self.fill_values, dtype=np.float64, meta=np.empty((0, 0, 0)))
         sizes = tuple(tuple(np.diff(axis).tolist()) for axis in edges)
         blocks = array.rechunk(sizes, method="tasks").to_delayed()
         # As one item of the graph, the coordinates that the work holds reach each worker once.
@@ -177,7 +177,7 @@ def _run_job(job: Job, runner: Runner, work: Work[R], *blocks: Floats) -> R:
     return work(job, slabs, runner)
 
 
-def _as_floats(block: Any, fill_values: tuple[float, ...], out: Floats | None = None) -> Floats:
+def as_floats(block: Any, fill_values: tuple[float, ...], out: Floats | None = None) -> Floats:
     """A new array, with NaN for every kind of missing value."""
     raw = np.asarray(np.ma.getdata(block))
     out = np.empty(raw.shape) if out is None else out

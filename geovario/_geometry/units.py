@@ -16,6 +16,11 @@ def conversion(source: str | None, target: str | None) -> float:
     return 1.0 if source is None or target is None else METRES[source] / METRES[target]
 
 
+def readable_length(value: float, units: str | None) -> str:
+    """`length`, in kilometres from 1,000 m on."""
+    return length(value / 1000, "km") if units == "m" and abs(value) >= 1000 else length(value, units)
+
+
 def length(value: float, units: str | None) -> str:
     """A distance for people to read."""
     digits = f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"

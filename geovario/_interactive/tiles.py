@@ -22,15 +22,16 @@ def located(samples: Samples) -> bool:
 
 
 def degrees(samples: Samples) -> Floats:
+    return lonlat(samples.metric.crs, samples.data.xy, "Use v.inspect() without tiles=, or v.plot_pairs()")
+
+
+def lonlat(crs: CRS | None, xy: Floats, fix: str) -> Floats:
     """Longitude and latitude for a web map, unbroken across longitude 180."""
-    fix = "Use v.inspect() without tiles=, or v.plot_pairs()"
-    if samples.metric.crs is None:
+    if crs is None:
         raise ValueError(
             f"A basemap needs a CRS, and the data has none. {fix}, or give it one with set_crs(...)."
         )
-    angles = np.array(
-        transformer(samples.metric.crs, WGS84, f"Web maps need that. {fix}").transform(*samples.data.xy)
-    )
+    angles = np.array(transformer(crs, WGS84, f"Web maps need that. {fix}").transform(*xy))
     if not np.isfinite(angles).all():
         raise ValueError(f"Some samples lie outside the area that their CRS can map. {fix}.")
     if np.abs(angles[1]).max() > _EDGE:
@@ -44,14 +45,14 @@ def degrees(samples: Samples) -> Floats:
     return LocalProjection(WGS84, meridian=cut + 180).flat(angles)
 
 
-def provider(tiles: object) -> Any:
+def provider(tiles: object, name: str = "tiles") -> Any:
     """A ``TileProvider`` from itself, its name or a URL."""
     services = require("xyzservices", "interactive")
     if isinstance(tiles, services.TileProvider):
         return tiles
     if not isinstance(tiles, str):
         raise TypeError(
-            f'tiles must be a name such as "OpenStreetMap", a URL or a TileProvider, not {tiles!r}.'
+            f'{name} must be a name such as "OpenStreetMap", a URL or a TileProvider, not {tiles!r}.'
         )
     if "{z}" in tiles:
         return services.TileProvider(name="Basemap", url=tiles, attribution="Basemap")
@@ -61,6 +62,6 @@ def provider(tiles: object) -> Any:
         )
     except ValueError:
         raise ValueError(
-            f"tiles={tiles!r} is neither a name in xyzservices.providers nor a URL with {{z}}/{{x}}/{{y}}."
+            f"{name}={tiles!r} is neither a name in xyzservices.providers nor a URL with {{z}}/{{x}}/{{y}}."
             + suggestion(tiles, services.providers.flatten())
         ) from None

@@ -113,7 +113,7 @@ def locate(array: Any, x: Any, y: Any, crs: CRS | None) -> Located:
             f"A grid has rows and columns, but this array has the dimensions {list(array.dims)}. "
             "For a transect or scattered points, use gv.variogram."
         )
-    mapping = _grid_mapping(array)
+    mapping = grid_mapping(array)
     x, y = _named(array, "x", x), _named(array, "y", y)
     crs = crs or _stored_crs(array, mapping | _false_origin(mapping, [x, y, *array.coords.values()]))
     if x is not None:
@@ -213,11 +213,15 @@ def _mapping_name(array: Any) -> str | None:
     return None if name is None else str(name).partition(":")[0]
 
 
-def _grid_mapping(array: Any) -> dict[str, Any]:
+def grid_mapping(array: Any) -> dict[str, Any]:
     """The attributes of the coordinate in which CF files and rioxarray keep the CRS."""
+    return {} if (name := mapping_coordinate(array)) is None else dict(array.coords[name].attrs)
+
+
+def mapping_coordinate(array: Any) -> Hashable | None:
     keys = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
-    holders = {name: item.attrs for name, item in array.coords.items() if keys & item.attrs.keys()}
-    return dict(holders.get(_mapping_name(array)) or next(iter(holders.values()), {}))
+    holders = [name for name, item in array.coords.items() if keys & item.attrs.keys()]
+    return _mapping_name(array) if _mapping_name(array) in holders else next(iter(holders), None)
 
 
 def _stored_crs(array: Any, mapping: dict[str, Any]) -> CRS | None:

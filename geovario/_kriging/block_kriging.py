@@ -15,7 +15,7 @@ from .._core import Floats, Ints, Tick
 from .._geometry.discretization import discretize
 from .._geometry.north import turns_to
 from .data import KrigingData
-from .distribution import PredictiveDistribution
+from .distribution import PredictiveDistribution, Summaries
 from .global_kriging import GlobalKriging, matmul
 from .layout import UNREACHED
 from .local_kriging import LocalKriging
@@ -26,8 +26,10 @@ from .targets import Targets
 _DRAWS = 2000
 
 
-def krige_blocks(predictor: Predictor, targets: Targets, rows: Ints, levels: Floats) -> tuple[Floats, Ints]:
-    """For some polygons: rows of the mean, the variance and each quantile; and each one's status."""
+def krige_blocks(
+    predictor: Predictor, targets: Targets, rows: Ints, wanted: Summaries
+) -> tuple[Floats, Ints]:
+    """For some polygons: a row for each summary, and each one's status."""
     data = predictor.data
 
     def work(system: GlobalKriging | LocalKriging, some: Ints, size: int, tick: Tick) -> tuple[Floats, Ints]:
@@ -37,16 +39,16 @@ def krige_blocks(predictor: Predictor, targets: Targets, rows: Ints, levels: Flo
             normal = PredictiveDistribution(
                 mean[:, 0] + data.trend(support.drift), variance, predictor.back, status
             )
-            return np.vstack([*normal.moments(), normal.quantiles(levels)]), status
-        out = np.full((2 + len(levels), len(some)), np.nan)
+            return normal.summary(wanted), status
+        out = np.full((len(wanted.names), len(some)), np.nan)
         for target in np.flatnonzero(status != UNREACHED).tolist():
             out[:, target] = _transformed_block(
-                predictor, levels, system.joint(support, target, status[target]), support, target
+                predictor, wanted, system.joint(support, target, status[target]), support, target
             )
             tick(0)
         return out, status
 
-    out, status = np.empty((2 + len(levels), len(rows))), np.empty(len(rows), dtype=np.int64)
+    out, status = np.empty((len(wanted.names), len(rows))), np.empty(len(rows), dtype=np.int64)
     for some, result in predictor.map(work, targets.xy[:, rows], _sizes(predictor, targets, rows), "Kriging"):
         out[:, some], status[some] = result
     return out, status
@@ -81,11 +83,11 @@ def _support(data: KrigingData, targets: Targets, rows: Ints, size: int) -> Supp
 
 
 def _transformed_block(
-    predictor: Predictor, levels: Floats, joint: tuple[Floats, Floats], targets: Support, target: int
+    predictor: Predictor, wanted: Summaries, joint: tuple[Floats, Floats], targets: Support, target: int
 ) -> Floats:
     """A block's mean in the data's units, which is not the back-transform of its transformed mean.
 
-    Its expectation follows from the points' own. Its variance and quantiles come from fixed draws.
+    Its expectation follows from the points' own. Its other summaries come from fixed draws.
     """
     back, nugget, shares = predictor.back, predictor.compiled.nugget, targets.shares[target]
     mean, covariance = joint[0][:, 0] + predictor.data.trend(targets.terms[target]), joint[1]
@@ -104,9 +106,9 @@ def _transformed_block(
     knots = np.linspace(fields.min(), fields.max(), 512)
     values = np.interp(fields, knots, back.moments(knots, np.full(len(knots), nugget), variance.mean())[0])
     outcomes = np.einsum("p,pd->d", shares, values)
-    return np.array(
-        [(shares * expected).sum(), outcomes.var(), *np.quantile(outcomes, levels, method="hazen")]
-    )
+    quantiles = np.quantile(outcomes, wanted.levels, method="hazen")
+    chances = (outcomes > wanted.thresholds[:, None]).mean(axis=1)
+    return np.array([(shares * expected).sum(), outcomes.var(), *quantiles, *chances])
 
 
 @functools.lru_cache(maxsize=2)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from .._core import Bools, Floats, Ints, Notices, Runner, Tick
+from .._core import Bools, Floats, Ints, Notices, Runner, Tick, without_caches
 from .._data.observations import Observations
 from .._data.transforms import out_of_domain
 from .._models.average import ModelAverage
@@ -19,7 +19,7 @@ from .block_kriging import krige_blocks
 from .calibration import Calibration, restrained
 from .cross_validation import HeldOut, hold_out
 from .data import KrigingData
-from .distribution import PredictiveDistribution
+from .distribution import PredictiveDistribution, Summaries
 from .mixture import LEVELS, Mixture, mixed_moments
 from .neighborhood import Neighborhood
 from .predictor import Predictor
@@ -58,14 +58,19 @@ class Ensemble:
         only = self.lead.regularized()
         return replace(self, members=(only,), notices=only.notices)
 
-    def points(self, xy: Floats, covariates: pd.DataFrame, levels: Floats) -> tuple[Floats, Ints]:
-        """Rows of the mean, the variance and each quantile in the data's units; and each target's status."""
-        predicted = self.lead.predict(xy, covariates)
-        return predicted.summary(levels, self.lead.runner), predicted.status
+    __getstate__ = without_caches
 
-    def blocks(self, targets: Targets, rows: Ints, levels: Floats) -> tuple[Floats, Ints]:
+    def on(self, runner: Runner) -> Ensemble:
+        return replace(self, members=tuple(replace(member, runner=runner) for member in self.members))
+
+    def points(self, xy: Floats, covariates: pd.DataFrame, wanted: Summaries) -> tuple[Floats, Ints]:
+        """A row for each summary, in the data's units; and each target's status."""
+        predicted = self.lead.predict(xy, covariates)
+        return predicted.summary_on_threads(wanted, self.lead.runner), predicted.status
+
+    def blocks(self, targets: Targets, rows: Ints, wanted: Summaries) -> tuple[Floats, Ints]:
         """The same for the means over some polygons."""
-        return krige_blocks(self.lead, targets, rows, levels)
+        return krige_blocks(self.lead, targets, rows, wanted)
 
     def hold_out(self, rows: Observations, folds: Ints, wanted: Bools | None = None) -> HeldOut:
         """Each row, or those ``wanted``, given the sites outside its fold."""
@@ -99,8 +104,10 @@ class Ensemble:
             yield numbers, fields, status, notices
 
     def _fresh(self) -> Iterator[Predictor]:
-        """Copies of the members, so that only one factorisation is held at a time."""
-        return map(replace, self.members)
+        """The members, as copies if they may factorise all the samples, so that one factor is held."""
+        return (
+            replace(member) if member.neighborhood.neighbors is None else member for member in self.members
+        )
 
     def _calibrate(
         self,
@@ -170,38 +177,47 @@ class AverageEnsemble(Ensemble):
         ]
 
     def _summaries(
-        self, predicted: list[PredictiveDistribution], levels: Floats, observed: Floats | None = None
+        self, predicted: list[PredictiveDistribution], wanted: Summaries, observed: Floats | None = None
     ) -> Floats:
-        """Rows of the mixtures' moments and quantiles, and of their scores if the values are known."""
+        """Rows of the mixtures' summaries, and of their scores if the values are known."""
 
         def work(start: int, tick: Tick) -> Floats:
             part = slice(start, start + _CHUNK)
             mixture = Mixture(self.weights, np.array([each[part].quantiles(LEVELS) for each in predicted]))
             scores = [] if observed is None else [mixture.crps(observed[part])]
+            chances = self._mixed([each[part].exceedance(wanted.thresholds) for each in predicted])
             tick(_CHUNK)
-            return np.vstack([*mixture.moments(), mixture.quantiles(levels), *scores])
+            return np.vstack([*mixture.moments(), mixture.quantiles(wanted.levels), chances, *scores])
 
         count = len(predicted[0].mean)
         parts = self.lead.runner.map(work, range(0, count, _CHUNK), total=count, label="Averaging")
-        return np.hstack([np.empty((2 + len(levels) + (observed is not None), 0)), *parts])
+        return np.hstack([np.empty((len(wanted.names) + (observed is not None), 0)), *parts])
 
-    def points(self, xy: Floats, covariates: pd.DataFrame, levels: Floats) -> tuple[Floats, Ints]:
+    def _mixed(self, chances: list[Floats]) -> Floats:
+        return np.asarray(np.minimum(np.einsum("m,mkt->kt", self.weights, np.array(chances)), 1.0))
+
+    def points(self, xy: Floats, covariates: pd.DataFrame, wanted: Summaries) -> tuple[Floats, Ints]:
         predicted = self._calibrated([member.predict(xy, covariates) for member in self._fresh()], xy)
-        return self._summaries(predicted, levels), np.bitwise_or.reduce([each.status for each in predicted])
+        return self._summaries(predicted, wanted), np.bitwise_or.reduce([each.status for each in predicted])
 
-    def blocks(self, targets: Targets, rows: Ints, levels: Floats) -> tuple[Floats, Ints]:
+    def blocks(self, targets: Targets, rows: Ints, wanted: Summaries) -> tuple[Floats, Ints]:
         """Errors at points say little of a block's, so blocks are mixed but not calibrated."""
-        found = [krige_blocks(member, targets, rows, LEVELS) for member in self._fresh()]
+        found = [
+            krige_blocks(member, targets, rows, wanted._replace(levels=LEVELS)) for member in self._fresh()
+        ]
         summaries = np.array([summary for summary, _ in found])
         moments = mixed_moments(self.weights, summaries[:, 0], summaries[:, 1])
-        quantiles = Mixture(self.weights, summaries[:, 2:]).quantiles(levels)
-        return np.vstack([*moments, quantiles]), np.bitwise_or.reduce([status for _, status in found])
+        quantiles = Mixture(self.weights, summaries[:, 2 : 2 + len(LEVELS)]).quantiles(wanted.levels)
+        chances = self._mixed(list(summaries[:, 2 + len(LEVELS) :]))
+        return np.vstack([*moments, quantiles, chances]), np.bitwise_or.reduce(
+            [status for _, status in found]
+        )
 
     def hold_out(self, rows: Observations, folds: Ints, wanted: Bools | None = None) -> HeldOut:
         chosen = slice(None) if wanted is None else wanted
         predicted, errors = zip(*(hold_out(member, folds, wanted) for member in self._fresh()), strict=True)
         calibrated, observed = self._calibrated(list(predicted), rows.xy[:, chosen]), rows.observed[0][chosen]
-        mean, variance, crps = self._summaries(calibrated, np.empty(0), observed)
+        mean, variance, crps = self._summaries(calibrated, Summaries(), observed)
         scores = np.array(
             [
                 _standardised(error + (plain.mean - each.mean), each)

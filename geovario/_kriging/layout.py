@@ -25,3 +25,6 @@ UNREACHED: Final = 1  # no sample is in its neighbourhood
 UNDETERMINED: Final = 2  # its neighbours cannot determine the trend there
 SINGULAR: Final = 4  # its equations could be solved only with a heavier diagonal
 BORROWED: Final = 8  # its neighbours barely determine the trend, so the whole survey does
+EXTRAPOLATED: Final = 16  # even the whole survey cannot determine the trend there
+OVERSHOT: Final = 32  # its prediction lies far outside the data
+INCOMPLETE: Final = 64  # it lacks a place or a covariate

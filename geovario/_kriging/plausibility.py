@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core import Floats, Notices, plural
+from .._core import Bools, Floats, Ints, Notices, plural
 from .._data.observations import Observations
 from .._data.trend import Trend
 from .._geometry.neighbors import NeighborSearch
 from .._geometry.units import length
 from .._models.base import NOT_VARIANCES, Model
 from .data import KrigingData
+from .layout import EXTRAPOLATED, OVERSHOT
 from .pair_comparison import PairComparison, compare_pairs
 from .predictor import Predictor
 from .targets import Targets
@@ -96,20 +97,24 @@ def _likely_cause(rows: Observations, model: Model, far: PairComparison) -> str:
     )
 
 
-def overshoot_notices(
-    rows: Observations, predictor: Predictor, targets: Targets, prediction: Floats
-) -> Notices:
-    """Count the predictions far outside the data, unless a trend or a known mean takes them there."""
-    data, values = predictor.data, rows.observed[0]
+def overshot(data: KrigingData, values: Floats, targets: Targets, prediction: Floats) -> Bools:
+    """The predictions far outside the values, unless a trend or a known mean takes them there."""
     # The range of a few samples says little of the field's.
     margin = (_OVERSHOOT + 3 / len(values)) * np.ptp(values)
-    far = np.flatnonzero((prediction < values.min() - margin) | (prediction > values.max() + margin))
-    if not len(far) or not margin:
-        return ()
+    far = ((prediction < values.min() - margin) | (prediction > values.max() + margin)) & (margin > 0)
+    if not far.any():
+        return np.asarray(far)
     trend = data.trend(data.drift(targets.xy[:, far], targets.covariates.iloc[far]))
     residuals = np.append(data.rows.values, 0.0)
     low, high = (data.back(trend + end) for end in (residuals.min(), residuals.max()))
-    if not (count := int(((prediction[far] < low - margin) | (prediction[far] > high + margin)).sum())):
+    far[far] = (prediction[far] < low - margin) | (prediction[far] > high + margin)
+    return np.asarray(far)
+
+
+def overshoot_notices(
+    name: str, values: Floats, predictor: Predictor, status: Ints, prediction: Floats
+) -> Notices:
+    if not (count := int(np.count_nonzero(status & OVERSHOT))):
         return ()
     fix = (
         "A smooth model carries slopes on across gaps and beyond the edge: try a rougher one such as "
@@ -118,17 +123,17 @@ def overshoot_notices(
         else "Check the model and its trend with cross_validate(block_size=...)."
     )
     return (
-        f"At {count:,} of {plural(len(prediction), 'target')} the prediction lies far outside the data: the "
-        f"map runs from {np.nanmin(prediction):,.4g} to {np.nanmax(prediction):,.4g}, and {rows.names[0]!r} "
+        f"At {count:,} of {plural(len(status), 'target')} the prediction lies far outside the data: the "
+        f"map runs from {np.nanmin(prediction):,.4g} to {np.nanmax(prediction):,.4g}, and {name!r} "
         f"from {values.min():,.4g} to {values.max():,.4g}. {fix} To leave out "
         "targets far from any sample, use radius= or grid(mask=).",
     )
 
 
-def extrapolation_notices(data: KrigingData, xy: Floats) -> Notices:
-    """Count the targets at which the samples' layout cannot determine a polynomial trend."""
+def extrapolated(data: KrigingData, xy: Floats) -> Bools:
+    """The targets at which the samples' layout cannot determine a polynomial trend."""
     if not isinstance(data.mean, Trend) or not data.mean.basis.degree or not xy.size:
-        return ()
+        return np.zeros(xy.shape[1], dtype=bool)
     # The fitted basis has dropped the terms that the samples cannot tell apart, and those are the point here.
     fitted = data.mean.basis
     size = np.ptp(fitted.projection.smooth(data.xy), axis=1).max() or 1.0
@@ -142,12 +147,16 @@ def extrapolation_notices(data: KrigingData, xy: Floats) -> Notices:
 
     limit = _LEVERAGE * leverage(design).max()
     parts = np.array_split(xy, xy.shape[1] // 100_000 + 1, axis=1)
-    if not (count := sum(int((leverage(basis.matrix(part)) > limit).sum()) for part in parts)):
+    return np.concatenate([leverage(basis.matrix(part)) > limit for part in parts])
+
+
+def extrapolation_notices(data: KrigingData, status: Ints) -> Notices:
+    if not (count := int(np.count_nonzero(status & EXTRAPOLATED))):
         return ()
     return (
-        f"At {count:,} of {plural(xy.shape[1], 'target')} the samples cannot determine a "
-        f"degree-{fitted.degree} trend: they lie along a line or a few lines, or far away. The result there "
-        "is a guess. Use a lower trend=, or keep the targets near the samples.",
+        f"At {count:,} of {plural(len(status), 'target')} the samples cannot determine a degree-"
+        f"{data.preprocessing.trend} trend: they lie along a line or a few lines, or far away. The result "
+        "there is a guess. Use a lower trend=, or keep the targets near the samples.",
     )
 
 

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from .._core import Floats, Ints, Notices, Runner, Tick, plural
+from .._core import Floats, Ints, Notices, Runner, Tick, plural, without_caches
 from .._data.trend import Trend
 from .._data.trend_basis import NO_COVARIATES
 from .._geometry.coordinates import Coordinates
@@ -49,6 +49,8 @@ class Predictor:
     neighborhood: Neighborhood
     runner: Runner
     notices: Notices
+
+    __getstate__ = without_caches
 
     @classmethod
     def of(cls, data: KrigingData, model: Model, neighborhood: Neighborhood, runner: Runner) -> Predictor:
@@ -153,6 +155,13 @@ class Predictor:
             xy, 0 if keys is None else np.bincount(keys).max()
         ):
             return self._global
+        return self._local if keys is None else self._local_by_fold(keys)
+
+    @cached_property
+    def _local(self) -> LocalKriging:
+        return self._local_by_fold(None)
+
+    def _local_by_fold(self, keys: Ints | None) -> LocalKriging:
         sites, automatic, survey = self.data.sites, self.neighborhood.automatic, None
         if sites.scales is None and (automatic or sites.drift.shape[1] > 1):
             sites = replace(sites, scales=thinning_scales(sites.coords, self.compiled.model._ellipse))

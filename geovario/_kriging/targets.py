@@ -42,13 +42,16 @@ class Targets:
             frame, notices = _take_polygons(frame, np.asarray(given.geometry.array, dtype=object), polygons)
         xy, report = read_locations(frame)
         notices += report.notices
+        return cls.at(xy, covariates, polygons, notices)
+
+    @classmethod
+    def at(cls, xy: Floats, covariates: pd.DataFrame, polygons: Any = None, notices: Notices = ()) -> Targets:
         complete = ~(np.isnan(xy[0]) | covariates.isna().to_numpy(bool).any(axis=1))
-        if not complete.all():
-            lacks = "geometry or covariate" if labels else "geometry"
-            notices += (
-                f"The result is NaN at {plural(int((~complete).sum()), 'target')} with a missing {lacks}.",
-            )
+        polygons = np.full(xy.shape[1], None) if polygons is None else polygons
         return cls(xy, covariates, np.flatnonzero(complete), polygons, notices)
+
+    def __len__(self) -> int:
+        return int(self.xy.shape[1])
 
 
 def _take_polygons(frame: gpd.GeoDataFrame, given: Any, polygons: Any) -> tuple[gpd.GeoDataFrame, Notices]:

@@ -317,7 +317,7 @@ class Model(ABC):
 
     def _curve(self) -> ModelCurve:
         """What a figure needs to draw the model."""
-        shape = self.sill, self.range, self.azimuth, self.ratio, self._isotropic
+        shape = self.nugget, self.sill, self.range, self.azimuth, self.ratio, self._isotropic
         return ModelCurve(self._gamma, self.family, *shape, self.units)
 
     def to_json(self) -> str:

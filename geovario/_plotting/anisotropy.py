@@ -11,10 +11,10 @@ from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
-from .._geometry.units import length
+from .._geometry.units import length, readable_length
 from .._variography.metadata import VariogramMetadata
 from .model_curve import ModelCurve
-from .style import COLOURS, GREY, INK, axes_or_new, titled, with_units
+from .style import COLOURS, GREY, INK, axes_or_new, label_distances, titled
 
 _ROUND = np.linspace(0, 360, 721)
 
@@ -49,9 +49,8 @@ def plot_variogram_map(
         note += f"\nellipse: ratio {model.ratio:.2f} at {model.azimuth:.0f}°"
         note += f", range {length(model.range, metadata.units)}" * math.isfinite(model.range)
         note += ", drawn smaller to fit" * (shrink < 1)
-    ax.set(
-        xlabel=with_units("East offset", metadata.units), ylabel=with_units("North offset", metadata.units)
-    )
+    label_distances(ax.xaxis, "East offset", metadata.units, edge)
+    label_distances(ax.yaxis, "North offset", metadata.units, edge)
     ax.spines[:].set_visible(False)
     titled(ax, f"Variogram map of {metadata.name}", note)
     return ax
@@ -98,7 +97,7 @@ def plot_rose(
         )
     ax.set_ylim(0, outer)
     ax.set_yticks([tick for tick in MaxNLocator(5).tick_values(0, outer) if 0 < tick < 0.92 * outer])
-    ax.yaxis.set_major_formatter(lambda value, _: length(value, model.units))
+    ax.yaxis.set_major_formatter(lambda value, _: readable_length(value, model.units))
     ax.set_rlabel_position((model.azimuth + 90) % 360)
     ax.set_thetagrids(range(0, 360, 45), ["N", "45°", "E", "135°", "S", "225°", "W", "315°"])
     ax.tick_params(labelsize=8)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from .._variography.metadata import VariogramMetadata
 from .model_curve import ModelCurve
+from .pair_counts import show_counts
 from .style import GREY, INK, axes_or_new, new_figure, titled
 from .variogram import (
     draw_models,
@@ -18,7 +19,6 @@ from .variogram import (
     reach_of,
     series,
     small_print,
-    write_counts,
 )
 
 
@@ -44,7 +44,7 @@ def plot_covariogram(
     titled(
         ax,
         f"Covariogram of {metadata.name}",
-        small_print(metadata, write_counts(ax, table, "covariance", counts)),
+        small_print(metadata, show_counts(ax, table, series(table), "covariance", counts)),
     )
     return ax
 
@@ -77,6 +77,8 @@ def plot_correlogram(
     ax.axhline(0, color=INK, linewidth=0.7, zorder=1)
     finish(ax, metadata.units, label, reach, from_zero=False)
     titled(
-        ax, f"Correlogram of {metadata.name}", small_print(metadata, write_counts(ax, table, column, counts))
+        ax,
+        f"Correlogram of {metadata.name}",
+        small_print(metadata, show_counts(ax, table, series(table), column, counts)),
     )
     return ax

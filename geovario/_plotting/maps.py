@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
+from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from .._core import Floats, Ints
-from .._geometry.crs import crs_info
+from .._geometry.crs import crs_info, on_ellipsoid
+from .._geometry.metric import Metric
 from .._geometry.projection import LocalProjection, near_ends
-from .style import DIVERGING, GREY
+from .._geometry.units import readable_length
+from .style import DIVERGING, GREY, INK
 
 _UNIT_NAMES = {"metre": "m", "foot": "ft", "US survey foot": "us-ft", "degree": "°"}
 
@@ -82,6 +86,45 @@ def frame_map(ax: Axes, projection: LocalProjection, flat: Floats, *, labels: bo
     if turn is not None and limits[0, 0] < turn / 2 < limits[0, 1]:
         wrap = FuncFormatter(lambda x, _: f"{x - turn * (x > turn / 2):.10g}".replace("-", "−"))
         ax.xaxis.set_major_formatter(wrap)
+
+
+def scale_bar(ax: Axes, projection: LocalProjection, units: str | None = None) -> None:
+    """Add a strip below the framed map, with a bar that is true at its middle.
+
+    A map whose scale changes by over a quarter from top to bottom gets none.
+    """
+    (left, right), (bottom, top), crs = ax.get_xlim(), ax.get_ylim(), projection.crs
+    ax.set_ylim(bottom - 0.09 * (top - bottom) / min(max(ax.get_data_ratio() * ax.get_aspect(), 0.4), 1), top)  # type: ignore[operator]
+    scales = np.ones(3)
+    if projection.kind == "plane":
+        units = "m"
+    elif crs is not None:
+        own = _UNIT_NAMES.get(crs.axis_info[0].unit_name, "")
+        units = units or (own if "ft" in own else "m")
+        probes = np.array([[(left + right) / 2] * 3, np.linspace(bottom, top, 3)])
+        try:
+            scales = Metric(crs, units, on_ellipsoid(crs)).ground_scale(probes)[0]
+        except ValueError:  # the map reaches beyond what its projection can show
+            return
+    if not scales.max() < 1.25 * scales.min():
+        return
+    longest = 0.3 * abs(right - left) * scales[1]
+    power = 10 ** np.floor(np.log10(longest))
+    size = max(step * power for step in (1, 2, 5) if step * power <= longest * (1 + 1e-9))
+    bar = AnchoredSizeBar(
+        ax.get_xaxis_transform(),
+        size / scales[1],
+        readable_length(size, units),
+        "lower right",
+        label_top=True,
+        color=INK,
+        frameon=False,
+        borderpad=0.5,
+        size_vertical=0.004,
+        fill_bar=True,
+        fontproperties=FontProperties(size=8),
+    )
+    ax.add_artist(bar)
 
 
 def dot_size(count: int, largest: float = 36.0) -> float:

@@ -17,7 +17,7 @@ from .._data.samples import Samples
 from .._geometry.projection import LocalProjection
 from .._pairs.estimators import ESTIMATORS
 from .._variography.panels import PairPanel
-from .maps import dot_size, frame_map, map_shape, scatter, segments
+from .maps import dot_size, frame_map, map_shape, scale_bar, scatter, segments
 from .style import COLOURS, DIVERGING, HEAT, INK, figure_digits, new_figure, plain, tidy, titled
 
 _LABEL = "Squared semidifference"
@@ -111,6 +111,8 @@ def _draw_map(
             zorder=3,
         )
     frame_map(ax, projection, flat, labels=single)
+    if not single:
+        scale_bar(ax, projection, samples.metric.units)
     note = plural(panel.n_pairs, "pair") + ("; rings join rows at one place" if same.any() else "")
     if panel.extremes:
         kept = f"the {panel.extremes:,} largest and a random sample"

@@ -15,7 +15,7 @@ from .._geometry.units import length
 from .._variography.pairing import ClassSelection
 from .._variography.search_pattern import SearchPattern
 from .maps import dot_size, frame_map, scatter
-from .style import COLOURS, INK, MARKERS, PALE, axes_or_new, titled, with_units
+from .style import COLOURS, INK, MARKERS, PALE, axes_or_new, label_distances, titled
 
 _MOST_DOTS = 50_000
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -91,8 +91,8 @@ def plot_sector(chosen: ClassSelection, sector: SearchPattern, ax: Axes | None) 
 
     frame_map(ax, sector.projection or LocalProjection(None), np.hstack(extent))
     if sector.projection is None:
-        ax.set_xlabel(with_units("East of the centre sample", units), fontsize=9)
-        ax.set_ylabel(with_units("North of the centre sample", units), fontsize=9)
+        label_distances(ax.xaxis, "East of the centre sample", units, ax.get_xlim()[1])
+        label_distances(ax.yaxis, "North of the centre sample", units, ax.get_xlim()[1])
     if len(azimuths) <= 12:
         dots = ax.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1)).legend_handles
         for dot in dots[-len(azimuths) :]:

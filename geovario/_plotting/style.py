@@ -8,8 +8,10 @@ import matplotlib
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C7A00")
@@ -55,7 +57,30 @@ def figure_digits(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
+def plain_numbers(axis: Axis, scale: float = 1.0) -> None:
+    """Write each tick in full. matplotlib's shared factor or offset would overprint the subtitle."""
+
+    def written(value: float, _: float) -> str:
+        low, high = axis.get_view_interval()
+        # Rounding can leave the tick at 0 a little off it.
+        value = value / scale if abs(value) > 1e-9 * abs(high - low) else 0.0
+        return f"{value:,.10g}".replace("-", "−")
+
+    if isinstance(axis.get_major_formatter(), ScalarFormatter):
+        axis.set_major_formatter(written)
+
+
+def label_distances(axis: Axis, label: str, units: str | None, reach: float) -> None:
+    """Long distances read in kilometres, while the axis keeps the data's own units."""
+    long = units == "m" and reach >= 10_000
+    axis.set_major_formatter(ScalarFormatter())
+    plain_numbers(axis, 1000 if long else 1)
+    axis.set_label_text(with_units(label, "km" if long else units))
+
+
 def tidy(ax: Axes) -> None:
+    plain_numbers(ax.xaxis)
+    plain_numbers(ax.yaxis)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#EBEBEB", linewidth=0.7)
     ax.set_axisbelow(True)

@@ -1,94 +1,226 @@
-"""Maps of values at targets: a surface where they form a lattice, and else dots or polygons."""
+"""Maps of values at targets: a surface where they form a grid, and else dots or polygons."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
-from matplotlib.colors import Colormap, Normalize
+from matplotlib.colors import BoundaryNorm
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from scipy import ndimage
 
-from .._core import Floats
+from .._core import Bools, Floats, Notices, plural
+from .._data.mapped_values import MapLayer, MappedValues
+from .._geometry.cells import CellGrid
 from .._geometry.crs import full_turn
-from .._geometry.lattice import Lattice
 from .._geometry.projection import LocalProjection
-from .maps import dot_size, frame_map, map_shape, scatter
-from .style import HEAT, INK, axes_or_new, new_figure, titled
+from .classes import class_breaks
+from .colour_scale import ColourOptions
+from .maps import dot_size, frame_map, map_shape, scale_bar, scatter
+from .style import INK, axes_or_new, figure_digits, new_figure, plain, plain_numbers, titled
 
 
-class MapLayer(NamedTuple):
-    title: str
-    values: Floats
-    cmap: str | Colormap = HEAT
-    low: float | None = None
-    high: float | None = None
+class MapExtras(NamedTuple):
+    """What is drawn with the values."""
+
+    samples: Floats | None
+    contours: Any
+    #: One valid shape, in the map's CRS.
+    boundary: Any
+    #: A ``TileProvider``.
+    basemap: Any
 
 
 def plot_layers(
-    geometry: gpd.GeoSeries,
-    xy: Floats,
-    lattice: Lattice | None,
-    layers: list[MapLayer],
-    marks: Floats | None,
-    ax: Axes | None,
-) -> Axes:
-    """A map for each layer, side by side."""
-    crs, shapes, located = geometry.crs, np.asarray(geometry.array, dtype=object), ~np.isnan(xy[0])
-    filled = located & (shapely.get_dimensions(shapes) == 2)
-    # The cells of a lattice that is nearly all gaps would be too small to see.
-    if lattice is not None and max(len(lattice.x), len(lattice.y)) > 100 * located.sum() + 1:
-        lattice = None
-    if lattice is None:
-        projection = LocalProjection.over(crs, xy[:, located])
-        paths = [_outline(shape, projection) for shape in shapely.normalize(shapes[filled])]
-        dots = projection.flat(xy[:, located & ~filled]) if (located & ~filled).any() else np.empty((2, 0))
-        extent = np.hstack([dots, *(path.vertices.T for path in paths)])  # type: ignore[union-attr]
-    else:
-        # The cells are square only in the CRS's own coordinates.
-        projection = LocalProjection(
-            crs, meridian=None if full_turn(crs) is None else float(lattice.x.mean())
-        )
-        extent = np.array([lattice.x[[0, -1]], lattice.y[[0, -1]]]) + np.outer(lattice.steps, [-0.5, 0.5])
+    mapped: MappedValues, colours: ColourOptions, extras: MapExtras, ax: Axes | None
+) -> tuple[Axes, Notices]:
+    """A map for each layer, side by side. The options of colour and the contours are the first's."""
+    projection, extent = _chart(mapped)
+    inside, outline = np.ones(mapped.layers[0].values.shape, dtype=bool), None
+    if extras.boundary is not None:
+        inside, outline = _within(mapped, extras.boundary), _outline(extras.boundary, projection)
+        box = outline.get_extents().get_points().T
+        extent = np.column_stack([np.maximum(extent[:, 0], box[:, 0]), np.minimum(extent[:, 1], box[:, 1])])
+    scales = [
+        (ColourOptions() if k else colours).scale(layer, layer.values[inside])
+        for k, layer in enumerate(mapped.layers)
+    ]
+    levels = None
+    if extras.contours is not None:
+        levels = class_breaks("contours", extras.contours, mapped.layers[0].values[inside])
 
-    if ax is None:
-        height = float(np.clip(4.1 * map_shape(projection, extent), 1.8, 5.5)) + 0.9
-        axes: list[Axes] = list(
-            new_figure(5.9 * len(layers), height).subplots(1, len(layers), squeeze=False)[0]
-        )
-    else:
-        axes = [axes_or_new(ax)]
-    for panel, layer in zip(axes, layers, strict=True):
-        norm = Normalize(layer.low, layer.high)
-        norm.autoscale_None(np.ma.masked_invalid(layer.values))
-        colours: dict[str, Any] = {"cmap": layer.cmap, "norm": norm}
-        if lattice is not None:
-            image, ((west, east), (south, north)) = lattice.raster(layer.values), extent
-            shown: Any = panel.imshow(image, origin="lower", extent=(west, east, south, north), **colours)
-            shown.set_interpolation("nearest" if max(image.shape) < 600 else "antialiased")
+    axes, notices = _panels(ax, len(mapped.layers), map_shape(projection, extent)), tuple[str, ...]()
+    for panel, layer, scale in zip(axes, mapped.layers, scales, strict=True):
+        look = {"cmap": scale.cmap, "norm": scale.norm, "alpha": None if extras.basemap is None else 0.7}
+        if mapped.grid is None:
+            drawn = _draw_shapes(panel, mapped, layer.values, projection, look)
         else:
-            edges = {"edgecolors": "white" if len(paths) < 3000 else "face", "linewidths": 0.4}
-            shown = PathCollection(paths, array=layer.values[filled], **edges, **colours)
-            panel.add_collection(shown)
-            scatter(panel, dots, c=layer.values[located & ~filled], **colours)
-        if marks is not None:
-            flat = projection.flat(marks[:, ~np.isnan(marks[0])])
-            size = dot_size(flat.shape[1]) / 4
-            scatter(panel, flat, s=size, color=INK, edgecolors="white", linewidths=0.15 * size**0.5)
+            grid, values = mapped.grid, layer.values
+            if outline is not None:
+                grid, values = _grown(grid, values, inside)
+            drawn = [_draw_cells(panel, grid, values, look)]
+            if levels is not None and len(levels) and panel is axes[0]:
+                drawn += _draw_contours(panel, grid, values, levels, extras.boundary)
+        if outline is not None:
+            edge = panel.add_patch(PathPatch(outline, fill=False, edgecolor=INK, linewidth=0.9, zorder=3))
+            for artist in drawn:
+                artist.set_clip_path(edge)
+        if extras.samples is not None:
+            _draw_samples(panel, projection.flat(extras.samples))
         frame_map(panel, projection, extent)
-        titled(panel, layer.title)
+        scale_bar(panel, projection)
+        if extras.basemap is not None:
+            notices += _draw_basemap(panel, projection, extras.basemap)
+        titled(panel, layer.title, mapped.method)
         if panel is not axes[0]:
             panel.set_ylabel("")
-        panel.figure.colorbar(shown, cax=panel.inset_axes((1.03, 0, 0.04, 1))).ax.tick_params(labelsize=8)
-    return axes[0]
+        _colour_bar(panel, scale, layer, layer.values[inside])
+    return axes[0], notices
+
+
+def _chart(mapped: MappedValues) -> tuple[LocalProjection, Floats]:
+    """The map's coordinates, and the least and greatest x and y in them."""
+    if (grid := mapped.grid) is None:
+        located = ~np.isnan(mapped.xy[0])
+        projection = LocalProjection.over(mapped.crs, mapped.xy[:, located])
+        flat = projection.flat(shapely.get_coordinates(mapped.shapes[located]).T)
+        return projection, np.column_stack([flat.min(axis=1), flat.max(axis=1)])
+    # The cells are square only in the CRS's own coordinates.
+    meridian = None if full_turn(mapped.crs) is None else float(np.nanmean(grid.x))
+    return LocalProjection(mapped.crs, meridian=meridian), _extent(grid)
+
+
+def _extent(grid: CellGrid) -> Floats:
+    half = np.abs(np.reshape(grid.geotransform(), (2, 3))[:, 1:]).sum(axis=1) / 2
+    return np.asarray([[np.nanmin(a), np.nanmax(a)] for a in (grid.x, grid.y)] + np.outer(half, [-1, 1]))
+
+
+def _panels(ax: Axes | None, count: int, shape: float) -> list[Axes]:
+    if ax is not None:
+        return [axes_or_new(ax)]
+    height = float(np.clip(4.1 * shape, 1.8, 5.5))
+    width = max(min(height / shape, 4.1), 2.6) + 2
+    return list(new_figure(width * count, height + 1.3).subplots(1, count, squeeze=False)[0])
+
+
+def _within(mapped: MappedValues, boundary: Any) -> Bools:
+    """Which cells have their centre within the boundary, or which shapes touch it."""
+    shapely.prepare(boundary)
+    if mapped.grid is None:
+        inside = shapely.intersects(boundary, mapped.shapes)
+    else:
+        shifts = [0.0, -turn] if (turn := full_turn(mapped.crs)) else [0.0]
+        inside = np.any(
+            [shapely.intersects_xy(boundary, mapped.grid.x + s, mapped.grid.y) for s in shifts], axis=0
+        )
+    if np.isnan(mapped.layers[0].values[inside]).all():
+        raise ValueError("No value lies within the boundary. Check that it covers the result, and its CRS.")
+    return np.asarray(inside)
+
+
+def _grown(grid: CellGrid, values: Floats, inside: Bools) -> tuple[CellGrid, Floats]:
+    """Carry the values on into the cells that the boundary cuts, so that its edge is not a staircase."""
+    if grid.upright and min(grid.shape) > 1:
+        x, y = (
+            np.pad(axis, width, "reflect", reflect_type="odd")
+            for axis, width in ((grid.x, ((0, 0), (1, 1))), (grid.y, ((1, 1), (0, 0))))
+        )
+        grid = replace(grid, x=x, y=y)
+        values, inside = np.pad(values, 1, constant_values=np.nan), np.pad(inside, 1)
+    distance, nearest = ndimage.distance_transform_edt(np.isnan(values), return_indices=True)
+    return grid, np.where(~inside & (distance < 2.3), values[tuple(nearest)], values)
+
+
+def _draw_cells(ax: Axes, grid: CellGrid, values: Floats, look: dict[str, Any]) -> Any:
+    if not (grid.upright and grid.even):
+        x, y = np.broadcast_arrays(grid.x, grid.y)
+        return ax.pcolormesh(x, y, values, shading="nearest", rasterized=True, **look)
+    image = values[np.argsort(grid.y[:, 0])][:, np.argsort(grid.x[0])]
+    # Smoothing would mix the colours of classes.
+    sharp = max(image.shape) < 600 or isinstance(look["norm"], BoundaryNorm)
+    look = look | {"interpolation": "nearest" if sharp else "antialiased", "extent": _extent(grid).ravel()}
+    return ax.imshow(image, origin="lower", zorder=0.5, **look)
+
+
+def _draw_shapes(
+    ax: Axes, mapped: MappedValues, values: Floats, projection: LocalProjection, look: dict[str, Any]
+) -> list[Any]:
+    located = ~np.isnan(mapped.xy[0])
+    filled = located & (shapely.get_dimensions(mapped.shapes) == 2)
+    paths, dots = [_outline(shape, projection) for shape in mapped.shapes[filled]], located & ~filled
+    edges: dict[str, Any] = {"edgecolors": "white" if len(paths) < 3000 else "face", "linewidths": 0.4}
+    areas = ax.add_collection(PathCollection(paths, array=values[filled], **edges, **look))
+    flat = projection.flat(mapped.xy[:, dots]) if dots.any() else np.empty((2, 0))
+    return [areas, scatter(ax, flat, c=values[dots], **look)]
+
+
+def _draw_contours(ax: Axes, grid: CellGrid, values: Floats, levels: Floats, boundary: Any) -> list[Any]:
+    x, y = np.broadcast_arrays(grid.x, grid.y)
+    lines = ax.contour(x, y, values, levels, colors=INK, linewidths=0.6, linestyles="solid")
+    lines.set_path_effects([withStroke(linewidth=1.3, foreground="white", alpha=0.5)])
+    for label in ax.clabel(lines, fmt=figure_digits, fontsize=7, inline_spacing=2):
+        label.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
+        label.set_visible(boundary is None or bool(shapely.intersects_xy(boundary, *label.get_position())))
+    return [lines]
+
+
+def _draw_samples(ax: Axes, flat: Floats) -> None:
+    size = dot_size(flat.shape[1]) / 4
+    look = {"color": INK, "edgecolors": "white", "linewidths": 0.15 * size**0.5}
+    dots = scatter(ax, flat, s=size, zorder=4, label=plural(flat.shape[1], "sample"), **look)
+    spacing = {"handletextpad": 0.1, "borderpad": 0.1, "markerscale": (12 / size) ** 0.5}
+    ax.legend(handles=[dots], loc="lower left", fontsize=8, frameon=False, **spacing)
+
+
+def _draw_basemap(ax: Axes, projection: LocalProjection, source: Any) -> Notices:
+    import contextily
+
+    if projection.kind == "plane":
+        return ("There is no basemap, as the map lies round a pole or across its projection's edge.",)
+    try:
+        contextily.add_basemap(ax, crs=projection.crs, source=source, attribution=False, zorder=0)
+    except OSError as error:
+        return (f"There is no basemap, as its tiles could not be fetched: {error}",)
+    credit = plain(source.get("attribution", ""))
+    ax.text(
+        0.99,
+        0.995,
+        credit,
+        transform=ax.transAxes,
+        fontsize=5.5,
+        ha="right",
+        va="top",
+        wrap=True,
+        in_layout=False,
+    )
+    return ()
+
+
+def _colour_bar(ax: Axes, scale: ScalarMappable, layer: MapLayer, shown: Floats) -> None:
+    norm: Any = scale.norm
+    beyond = 1 * (np.nanmin(shown) < norm.vmin) + 2 * (np.nanmax(shown) > norm.vmax)
+    extend = ("neither", "min", "max", "both")[beyond]
+    bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0, 0.04, 1)), extend=extend)
+    bar.set_label(plain(layer.legend or layer.title), fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+    plain_numbers(bar.ax.yaxis)
+    if isinstance(norm, BoundaryNorm) and len(edges := norm.boundaries) <= 25:
+        short = [figure_digits(edge) for edge in edges]
+        bar.set_ticks(
+            edges.tolist(), labels=short if len(set(short)) == len(edges) else [f"{e:,.8g}" for e in edges]
+        )
 
 
 def _outline(shape: Any, projection: LocalProjection) -> Path:
     """A polygon's rings as one path. In normal form its holes wind the other way, and so stay empty."""
-    rings = shapely.get_rings(shapely.get_parts(shape))
+    rings = shapely.get_rings(shapely.get_parts(shapely.normalize(shape)))
     return Path.make_compound_path(
         *(Path(projection.flat(shapely.get_coordinates(ring).T).T, closed=True) for ring in rings)
     )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
 from .._core import Floats
@@ -17,14 +18,14 @@ from .._pairs.directions import sector_lags
 from .._pairs.estimators import ESTIMATORS
 from .._variography.metadata import VariogramMetadata
 from .model_curve import ModelCurve
-from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, plain, tidy, titled, with_units
+from .pair_counts import show_counts
+from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, label_distances, plain, tidy, titled
 
-_MOST_COUNTS = 80
 _MOST_LABELS = 16
 _MOST_GROUPS = 100  # that are drawn each by itself
-MAX_COUNTS = 2_000
 MAX_DOTS = 200_000
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
+_MODEL_COLOURS = (INK, *COLOURS[1:6])
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
@@ -73,63 +74,40 @@ def draw_series(ax: Axes, table: pd.DataFrame, column: str, *, joined: bool) -> 
         )
 
 
-def _short(count: float) -> str:
-    for least, unit, suffix in ((999.5e6, 1e9, "G"), (999.5e3, 1e6, "M"), (1e5, 1e3, "k")):
-        if count >= least:
-            return f"{count / unit:.3g}{suffix}"
-    return f"{count:.0f}"
-
-
-def write_counts(ax: Axes, table: pd.DataFrame, column: str, wanted: bool | None) -> bool:
-    """Write the number of pairs by each dot, wherever there is most room. Call it once the limits are set."""
-    known = table[column].notna() & table["n_pairs"].notna()
-    if wanted is False or not known.any() or (wanted is None and known.sum() > _MOST_COUNTS):
-        return False
-    if known.sum() > MAX_COUNTS:
-        raise ValueError(
-            f"counts=True would label {known.sum():,} dots, past the limit of {MAX_COUNTS:,}. "
-            "Leave counts out, and read n_pairs in the table."
-        )
-    to_points = ax.transData + ax.figure.dpi_scale_trans.inverted()
-    # Boxes as centre and half size, in points.
-    taken = [
-        (*(72 * to_points.transform(dot)), 3.0, 3.0)
-        for dot in table.loc[known, ["distance", column]].to_numpy()
-    ]
-    for _, rows, style in series(table[known]):
-        for x, y, count in rows[["distance", column, "n_pairs"]].to_numpy():
-            text = _short(count)
-            half = np.array([2.1 * len(text), 3.2])
-            shifts = np.array(
-                [(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, -0.9), (-0.8, 0.9), (0, 2), (0, -2)]
-            ) * (half + 4.5)
-            centres, boxes = 72 * to_points.transform((x, y)) + shifts, np.array(taken)
-            overlap = (
-                (half + boxes[:, 2:] - np.abs(centres[:, None] - boxes[:, :2]))
-                .clip(0)
-                .prod(axis=2)
-                .sum(axis=1)
-            )
-            best = int(overlap.argmin())
-            taken.append((*centres[best], *half))
-            ax.annotate(
-                text,
-                (x, y),
-                tuple(shifts[best]),
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                fontsize=6.5,
-                color=style["color"],
-                path_effects=_HALO,
-                zorder=2.5,
-            )
-    return True
-
-
 def lags_to(reach: float) -> Floats:
     # The curve starts just after the jump at the origin.
     return np.linspace(1e-9 * reach, reach, 300)
+
+
+def mark_parameters(ax: Axes, model: ModelCurve, reach: float) -> None:
+    """Write the nugget, sill and range where they can be read off the curve."""
+    words = {name: f"{name} {value}" for name, value in model.parameters.items()}
+    if "range" in words and not model.isotropic:
+        words["range"] += f" toward {model.azimuth:.0f}°" + f", ratio {model.ratio:.2g}" * (model.ratio > 1)
+    look: dict[str, Any] = {
+        "textcoords": "offset points",
+        "fontsize": 8,
+        "color": INK,
+        "path_effects": _HALO,
+        "zorder": 5,
+    }
+    ax.annotate(
+        words["nugget"], (0, model.nugget), (12, 0), va="center" if model.nugget else "bottom", **look
+    )
+    if "range" not in words:
+        return
+    if model.range < reach:
+        guide = [(0, model.sill), (model.range, model.sill), (model.range, 0)]
+        ax.add_collection(LineCollection([guide], colors=GREY, linestyles=":", linewidths=0.9, zorder=1))
+        ax.update_datalim([(0, model.sill)])
+        ax.annotate(words["sill"], (0, model.sill), (4, 2), va="bottom", **look)
+        side, shift = ("left", 4) if model.range < reach / 2 else ("right", -4)
+        ax.annotate(
+            words["range"], (model.range, 0.17), (shift, 0), ax.get_xaxis_transform(), ha=side, **look
+        )
+    else:
+        text = f"{words['sill']}, at a {words['range']}  →"
+        ax.annotate(text, (1, 0.17), (-4, 0), "axes fraction", ha="right", **look)
 
 
 def draw_models(
@@ -144,14 +122,19 @@ def draw_models(
     h = lags_to(reach)
     for k, model in enumerate(models):
         style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)], "linewidth": 1.5, "zorder": 2}
-        label = plain(model.family.replace("_", " ")) + " model"
+        label, ink = plain(model.family.replace("_", " ")), _MODEL_COLOURS[k % len(_MODEL_COLOURS)]
+        if len(models) > 1 or covariance:
+            label += ": " + ", ".join(f"{name} {value}" for name, value in model.parameters.items())
+        else:
+            label += " model"
+            mark_parameters(ax, model, reach)
         curve = partial(model.along, covariance=covariance)
         if model.isotropic:
-            ax.plot(h, curve(h, 0.0), color=INK, label=label, **style)
+            ax.plot(h, curve(h, 0.0), color=ink, label=label, **style)
         elif metadata.directions is None:
-            ax.plot(h, curve(h, model.azimuth), color=INK, label=f"{label}, {model.azimuth:.0f}°", **style)
+            ax.plot(h, curve(h, model.azimuth), color=ink, label=f"{label}, {model.azimuth:.0f}°", **style)
             across = (model.azimuth + 90) % 180
-            ax.plot(h, curve(h, across), color=GREY, label=f"{label}, {across:.0f}°", **style)
+            ax.plot(h, curve(h, across), color=ink, alpha=0.5, label=f"the same, {across:.0f}°", **style)
         else:
             sector, mixed = metadata.directions, False
             for _, rows, look in series(table):
@@ -182,16 +165,17 @@ def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero
     if from_zero:
         low, high = ax.dataLim.intervaly
         ax.set_ylim(min(1.1 * low, 0), max(1.1 * high, 0) or 1e-3 * abs(low) or 1)
-    ax.set(xlabel=with_units("Distance", units), ylabel=y_label)
+    ax.set_ylabel(y_label)
     tidy(ax)
+    label_distances(ax.xaxis, "Distance", units, reach)
     if entries := len(ax.get_legend_handles_labels()[1]):
         # The search for the best place looks at every dot.
         many = sum(np.size(line.get_xdata()) for line in ax.lines) > 20_000
         ax.legend(fontsize=8, frameon=many, ncols=1 + entries // 5, loc="upper left" if many else "best")
 
 
-def small_print(metadata: VariogramMetadata, counted: bool) -> str:
-    facts = metadata.facts() + ["numbers are pair counts"] * counted
+def small_print(metadata: VariogramMetadata, counted: str) -> str:
+    facts = metadata.facts() + [counted] * bool(counted)
     lines = [""]
     for fact in facts:
         if lines[-1] and len(lines[-1] + fact) > 95:
@@ -225,7 +209,7 @@ def plot_classes(
         label = "sample covariance" if metadata.cross else "sample variance"
         ax.axhline(metadata.variance, color=GREY, linestyle="--", linewidth=0.9, label=label, zorder=1)
     finish(ax, metadata.units, y_label or "Semivariance γ", reach)
-    counted = write_counts(ax, table, "gamma", counts)
+    counted = show_counts(ax, table, series(table), "gamma", counts)
     titled(
         ax,
         f"{'Cross-variogram' if metadata.cross else 'Variogram'} of {metadata.name}",
@@ -245,10 +229,7 @@ def plot_model(model: ModelCurve, formula: str, reach: float, ax: Axes | None) -
             linewidth=1.8,
             label="" if model.isotropic else f"{angle:.0f}°",
         )
-    if math.isfinite(model.sill):
-        ax.axhline(model.sill, color=GREY, linestyle="--", linewidth=0.9, label="sill")
-    if 0 < model.range < reach:
-        ax.axvline(model.range, color=GREY, linestyle=":", linewidth=0.9, label="range")
+    mark_parameters(ax, model, reach)
     finish(ax, model.units, "Semivariance γ", reach)
     titled(ax, "Variogram model", formula.replace(" + ", "\n+ ") if len(formula) > 100 else formula)
     return ax

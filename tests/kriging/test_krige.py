@@ -328,7 +328,7 @@ def test_the_result_is_the_targets_plus_columns():
     result = DATA.vario.krige("z", targets, MODEL, quantiles=[0.05, 0.95])
     assert_geodataframe_equal(targets, before)
     assert_geodataframe_equal(result[before.columns], before)
-    assert result.attrs == {}
+    assert {type(label) for label in result.attrs["geovario"].values()} == {str, list}
     spread = stats.norm.ppf(0.95) * np.sqrt(result["variance"])
     assert_allclose(result["quantile_0.95"] - result["prediction"], spread)
     assert_array_equal(columns(DATA.vario.krige("z", targets.geometry, MODEL)), columns(result))

@@ -7,7 +7,7 @@ import pytest
 
 GEOVARIO = """
 import geovario as gv
-from geovario._api.dask_accessor import register
+from geovario._api.late_accessors import register
 register()
 """
 NO_DASK = """

@@ -28,7 +28,7 @@ def drawn_lines(figure):
 def test_the_variogram_plot_shows_the_table():
     v = GDF.vario.variogram("z", azimuth=[0, 90], units="km")
     model = gv.Spherical(1, 300, azimuth=0, ratio=2, units="m")
-    ax = v.plot(model=model)
+    ax = v.plot(model=model, counts=True)
     lines = {line.get_label(): line for line in ax.lines}
     assert_allclose(lines["90°"].get_xydata(), v.table.query("azimuth == 90")[["distance", "gamma"]])
     assert lines["sample variance"].get_ydata()[0] == pytest.approx(GDF["z"].var())

@@ -116,7 +116,7 @@ def test_a_fit_to_many_groups_shows_a_bar(method, work, crowd, bars, monkeypatch
 def test_many_groups_are_one_cloud_of_dots(crowd, monkeypatch):
     dots, _variance = crowd.plot().lines
     np.testing.assert_array_equal(dots.get_xydata(), crowd.table[["distance", "gamma"]])
-    monkeypatch.setattr(plotting, "MAX_COUNTS", 1000)
+    monkeypatch.setattr("geovario._plotting.pair_counts.MAX_COUNTS", 1000)
     with pytest.raises(ValueError, match=r"limit of 1,000\. Leave counts out"):
         crowd.plot(counts=True)
     monkeypatch.setattr(plotting, "MAX_DOTS", 1000)

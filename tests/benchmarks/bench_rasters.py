@@ -1,0 +1,66 @@
+"""Kriging a chunked raster into a GeoTIFF: time for each cell against gstat, memory, and worker processes.
+
+python -m tests.benchmarks.bench_rasters
+"""
+
+import resource
+import tempfile
+import time
+from pathlib import Path
+
+import distributed
+
+import geovario as gv
+from tests.benchmarks.timing import print_table, seconds, time_gstat
+from tests.support import survey
+
+MODEL = gv.Nugget(0.1) + gv.Exponential(psill=1, range=300)
+PEER_CELLS = 250
+
+
+def stream(data, side, **options):
+    """Seconds from the samples to the file."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        cells = data.vario.grid(1000 / side, snap=True, raster=True).chunk(512)
+        data.vario.krige("z", cells, MODEL, **options).vario.to_geotiff(Path(folder, "z.tif"), progress=False)
+        return time.perf_counter() - start
+
+
+def rows():
+    data = survey(100_000)
+    # The peer's cells are as small as ours, as cells that share their neighbours are quicker for both.
+    corner = data.vario.grid(0.2, snap=True, mask=data[:1].buffer(PEER_CELLS / 10).envelope)
+    call = "krige(z ~ 1, data, cells, vgm(1, 'Exp', 100, 0.1), nmax = 32, debug.level = 0)"
+    setup = time_gstat(call, data=data, cells=corner[:1])
+    peer = (time_gstat(call, data=data, cells=corner) - setup) / len(corner)
+
+    def row(name, side, taken, memory=""):
+        each = taken / side**2
+        return (
+            name,
+            f"{side**2 / 1e6:g}",
+            seconds(taken),
+            f"{1e6 * each:.1f} µs",
+            f"{peer / each:.1f} ×",
+            memory,
+        )
+
+    stream(data, 100, neighbors=32)
+    taken = stream(data, 5000, neighbors=32)
+    yield row(
+        "Threads, 32 neighbours",
+        5000,
+        taken,
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
+    )
+    yield row("Threads, the default neighbourhood", 2000, stream(data, 2000))
+    for workers in (1, 2):
+        options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+        with distributed.LocalCluster(workers, **options) as cluster, distributed.Client(cluster):
+            stream(data, 1000, neighbors=1)
+            yield row(f"Worker processes: {workers}", 2000, stream(data, 2000, neighbors=32))
+
+
+if __name__ == "__main__":
+    print_table(["Run", "Million cells", "Time", "Each cell", "Against gstat", "Peak memory"], rows())

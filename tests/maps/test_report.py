@@ -1,0 +1,62 @@
+"""The report: what it holds, and that its code repeats it."""
+
+import html
+import pickle
+import re
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import geovario as gv
+from tests.diagnostics.kinds import NASTY
+from tests.maps.cases import DATA, MODEL, template
+from tests.support import frame
+
+
+@pytest.fixture(autouse=True)
+def _small(monkeypatch):
+    monkeypatch.setattr("geovario._api.report._CELLS_ACROSS", 30)
+    monkeypatch.setattr("geovario._interactive.document._DPI", 20)
+
+
+def repeated(page, **given):
+    exec(html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]).partition("v.diagnose")[0], given)
+    return given
+
+
+def test_a_report_has_every_part_and_keeps_text_as_text(tmp_path):
+    data = DATA.assign(**{NASTY: np.exp(DATA["z"])}).set_axis([f"<i>{k}" for k in range(80)])
+    data.loc["<i>7", NASTY] = np.nan
+    with pytest.warns(gv.VarioWarning, match="Left out 1 of 80") as caught:
+        report = data.vario.report(NASTY, thresholds=2)
+    page = pickle.loads(pickle.dumps(report)).save(tmp_path / "report.html").read_text()
+    assert (len(caught), plt.get_fignums()) == (1, [])
+    sections = "Maps Warnings Data Diagnosis Variogram Model Cross-validation Method Code"
+    assert re.findall("<h2>(.*?)</h2>", page) == sections.split()
+    assert (page.count("<img"), page.count('src="data:image/png')) == (7, 7)
+    assert not any(text in page for text in (NASTY, "<i>", "<script", "href="))
+    assert "By index label: &lt;i&gt;7." in page
+    with pytest.warns(gv.VarioWarning, match="Left out"):
+        again = repeated(page, samples=data)
+    assert f"(RMSE) of {again['check'].scores['rmse']:,.4g}" in page
+    assert "exceeds_2" in again["result"]
+
+
+def test_a_model_with_a_covariate_in_a_raster():
+    model = DATA.vario.extract(template()).vario.reml("z", covariates="slope", range=400, nugget=0.05)
+    page = gv.report(DATA, lambda gdf: gdf["z"], model, template(), block_size=300)._html
+    assert "kriging with an external drift" in page
+    again = repeated(page, samples=DATA, targets=template(), values=DATA["z"])
+    assert again["result"].equals(DATA.vario.krige("z", template(), model))
+    with pytest.raises(ValueError, match="needs targets"):
+        DATA.vario.report("z", model)
+
+
+@pytest.mark.filterwarnings("ignore::geovario.VarioWarning")
+def test_a_short_transect_with_no_crs():
+    line = frame([[10 * k, 10 * k] for k in range(9)], z=pd.Series([1.0, 2, 4, 3, 5, 5, 7, 6, 8]))
+    page = line.vario.report("z", MODEL * 5)._html
+    assert "9 of 9 rows are used, with no CRS" in page
+    assert "set by hand" in page
