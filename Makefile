@@ -23,7 +23,7 @@ lint: .venv-lint/ready
 	.venv-lint/bin/lint-imports
 	.venv-lint/bin/mypy
 
-# Needs R with gstat. ARGS names some of the benchmarks, such as "variogram kriging".
+# Needs R with gstat, and chromium. ARGS names some of the benchmarks, such as "variogram kriging".
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m tests.benchmarks.run $(ARGS)
 

@@ -30,6 +30,7 @@ from ._api.surface import VariogramSurface, surface
 from ._api.trend import TrendSurface, detrend, trend
 from ._api.variogram import variogram
 from ._api.warning import VarioWarning
+from ._api.workbench import Workbench, workbench
 from ._models.average import ModelAverage
 from ._models.base import Model
 from ._models.families import (
@@ -80,6 +81,7 @@ __all__ = [
     "VarioWarning",
     "VariogramCloud",
     "VariogramSurface",
+    "Workbench",
     "anisotropy",
     "autofit",
     "cloud",
@@ -108,4 +110,5 @@ __all__ = [
     "to_xarray",
     "trend",
     "variogram",
+    "workbench",
 ]

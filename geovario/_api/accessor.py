@@ -32,6 +32,7 @@ from .simulate import simulate
 from .surface import surface
 from .trend import detrend, trend
 from .variogram import variogram
+from .workbench import workbench
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -69,6 +70,7 @@ class VarioAccessor:
     correlogram = _Verb(correlogram)
     surface = _Verb(surface)
     anisotropy = _Verb(anisotropy)
+    workbench = _Verb(workbench)
     reml = _Verb(reml)
     autofit = _Verb(autofit)
     krige = _Verb(krige)

@@ -107,7 +107,7 @@ def report(
     >>> page = gv.datasets.jacksboro(200).vario.report("elevation", thresholds=[800])  # doctest: +SKIP
     >>> page.save("elevation.html")  # doctest: +SKIP
     """
-    from .report_page import Analysis, write_report
+    from .report_page import ReportContents, write_report
 
     local = dict.fromkeys(("neighbors", "radius", "sectors", "min_neighbors"))
     preprocessing, limits = (
@@ -162,5 +162,5 @@ def report(
         )
         script.lines += ["", "v.diagnose()", "v.plot_pairs([0, 1, 2])", "model.plot()", "check.plot()"]
         script.lines += ["result.vario.plot_surface(samples=samples)"]
-        analysis = Analysis(rows, model, v, check, result, limits, "\n".join(script.lines))
+        analysis = ReportContents(rows, model, v, check, result, limits, "\n".join(script.lines))
         return Report(write_report(analysis, notices), rows.names[0])

@@ -24,7 +24,7 @@ _MOST_LISTED = 50
 _TRANSFORMS = {"log": "logarithms", "sqrt": "square roots", "normal_score": "normal scores"}
 
 
-class Analysis(NamedTuple):
+class ReportContents(NamedTuple):
     rows: Observations
     model: Model
     variogram: SampleVariogram
@@ -38,7 +38,7 @@ class Analysis(NamedTuple):
         return self.rows.names[0]
 
 
-def write_report(analysis: Analysis, notices: list[str]) -> str:
+def write_report(analysis: ReportContents, notices: list[str]) -> str:
     rows, scores, page = analysis.rows, analysis.check.scores, Document(f"Map of {analysis.name}")
     spread = rows.observed[0].std()
     page.add(
@@ -67,7 +67,7 @@ def write_report(analysis: Analysis, notices: list[str]) -> str:
     return page.html()
 
 
-def _maps(page: Document, analysis: Analysis) -> None:
+def _maps(page: Document, analysis: ReportContents) -> None:
     result, samples = analysis.result, analysis.rows.frame.geometry.iloc[analysis.rows.rows]
     result = result.compute() if hasattr(result, "npartitions") else result
     page.add("h2", "Maps")
@@ -107,7 +107,7 @@ def _data(page: Document, rows: Observations) -> None:
     )
 
 
-def _variogram_and_model(page: Document, analysis: Analysis) -> None:
+def _variogram_and_model(page: Document, analysis: ReportContents) -> None:
     v, model = analysis.variogram, analysis.model
     average = model if isinstance(model, ModelAverage) else None
     page.add("h2", "Variogram")
@@ -148,7 +148,7 @@ def _validation(page: Document, check: CrossValidation) -> None:
     page.figure(check.plot(), "Predicted against observed, where the errors lie, and how normal they are.")
 
 
-def _method(analysis: Analysis) -> str:
+def _method(analysis: ReportContents) -> str:
     model, rows, attrs = (
         analysis.model,
         analysis.rows,

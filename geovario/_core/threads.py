@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import importlib.util
 import math
 import os
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from .bars import new_bar
 from .checks import flag, integer, require
 
 T = TypeVar("T")
@@ -24,6 +24,17 @@ R = TypeVar("R")
 Tick = Callable[[float], None]
 
 _PATIENCE = 2.0  # seconds before an unasked-for bar appears
+_STOP: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+
+
+@contextmanager
+def in_background(stop: threading.Event) -> Iterator[None]:
+    """Work that this thread starts draws no bar, and raises `CancelledError` soon after ``stop`` is set."""
+    token = _STOP.set(stop)
+    try:
+        yield
+    finally:
+        _STOP.reset(token)
 
 
 def usable_cores() -> int:
@@ -42,7 +53,9 @@ class _Meter:
     def __init__(self, total: float, label: str, runner: Runner) -> None:
         self.total, self.label = total, label
         self.whole, self.worth = runner.whole, runner.worth
-        self.progress: bool | None = runner.progress if self.whole is None else self.whole.progress
+        self.stop = _STOP.get()
+        wanted = runner.progress if self.whole is None else self.whole.progress
+        self.progress: bool | None = wanted if self.stop is None else False
         self.patient = self.progress is None
         self.due = 0.0 if self.progress else math.inf
         self.done = 0.0
@@ -52,7 +65,7 @@ class _Meter:
         self.owner = threading.get_ident()
 
     def tick(self, amount: float) -> None:
-        if self.closed:
+        if self.closed or (self.stop is not None and self.stop.is_set()):
             raise CancelledError
         with self.lock:
             self.done += amount
@@ -71,16 +84,7 @@ class _Meter:
                 self.whole.patient, self.whole.due = False, 0.0
             self.whole.draw()
         elif self.bar is None and time.monotonic() >= self.due:
-            known = self.total < math.inf
-            widgets = "ipykernel" in sys.modules and importlib.util.find_spec("ipywidgets")
-            self.bar = importlib.import_module("tqdm.auto" if widgets else "tqdm").tqdm(
-                total=self.total if known else None,
-                initial=min(self.done, self.total),
-                desc=self.label,
-                leave=False,
-                miniters=0,
-                bar_format="{l_bar}{bar}| {remaining} left" if known else "{desc}: {elapsed}",
-            )
+            self.bar = new_bar(self.label, self.total, min(self.done, self.total))
         if self.bar is not None:
             self.bar.update(min(self.done, self.total) - self.bar.n)
 

@@ -137,6 +137,11 @@ def _by_samples(data: FitData, judge: SampleJudge, fits: list[Fit]) -> list[floa
         unseen = bool(fits[k].space.parts) and not shows_structure(data, fits[k].model)
         margin = _margin(scores, ordinary) if k in unusual and ordinary is not None else 0
         adjusted[k] = scores.mean() * (1 + _LEAST_GAIN * unseen) + margin
+    # A structure that is flat is a nugget by another name, and ranks after it.
+    nugget = min((adjusted[k] for k, fit in enumerate(fits) if not fit.space.parts), default=0.0)
+    for k, fit in enumerate(fits):
+        if fit.space.parts and not np.ptp(data.expected(fit.model)):
+            adjusted[k] = max(adjusted[k], nugget * (1 + 1e-9))
     return adjusted if scored else None
 
 

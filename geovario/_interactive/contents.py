@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Ints
-from .._geometry.distance import azimuths, offsets
 from .._pairs.directions import Directions
 from .._pairs.search import PairBatch
 from .._variography.pairing import Pairing
@@ -27,7 +26,6 @@ class PageContents:
     #: By class, and with the largest last. ``cell`` is a row of ``classes``.
     pairs: PairBatch
     semidiff: Floats
-    azimuth: Floats
     edges: Floats
     #: Of every pair, shown or not, a row for each class.
     histograms: Ints
@@ -35,14 +33,15 @@ class PageContents:
     views: list[tuple[str, int, int]]
 
     @classmethod
-    def of(cls, pairing: Pairing, table: pd.DataFrame, estimator: str, limit: int) -> PageContents:
+    def of(cls, pairing: Pairing, table: pd.DataFrame, estimator: str | None, limit: int) -> PageContents:
+        """The four extra directions are measured with ``estimator``, and left out if that is None."""
         if len(table) > min(MAX_CLASSES, limit // 2):
             raise ValueError(
                 f"inspect() shows at most {MAX_CLASSES:,} classes, or half of sample={limit:,}, and there "
                 f"are {len(table):,}. Use fewer classes or directions, or raise sample=."
             )
         samples, parts = pairing.samples, [(pairing, table)]
-        if pairing.directions is None:
+        if pairing.directions is None and estimator is not None:
             turned = pairing.in_directions(_COMPASS)
             parts.append((turned, measure(turned, estimator)))
         batches = []
@@ -55,9 +54,6 @@ class PageContents:
             )
         pairs = PairBatch.join(
             [batch._replace(cell=batch.cell + k * len(table)) for k, batch in enumerate(batches)]
-        )
-        pairs = pairs._replace(
-            left=np.minimum(pairs.left, pairs.right), right=np.maximum(pairs.left, pairs.right)
         )
         semidiff = samples.semidiffs(pairs.left, pairs.right)
         order = np.lexsort((np.abs(semidiff), pairs.cell))
@@ -78,7 +74,6 @@ class PageContents:
             pd.concat([rows for _, rows in parts], ignore_index=True),
             pairs,
             semidiff,
-            azimuths(*offsets(samples.coords, pairs.left, samples.coords, pairs.right)[1:]),
             edges,
             np.vstack(bars),
             [("All directions", 0, len(table))] * (len(views) > 1) + views,

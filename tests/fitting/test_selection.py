@@ -20,6 +20,13 @@ def test_white_noise_is_a_nugget_at_its_variance():
         assert model.sill == pytest.approx(noise["z"].var(), rel=0.25)
 
 
+def test_a_flat_fit_is_called_a_nugget():
+    spots = gv.datasets.jacksboro(300, rng=0)
+    spots.loc[42, "elevation"] *= 10
+    model = spots.vario.variogram("elevation", trend=1).fit()
+    assert (model.family == "nugget") == (model(1e4) == model(1))
+
+
 def test_few_samples_with_structure_mostly_get_a_curve():
     assert sum(field(30, seed, 500, 0.1).vario.variogram("z").fit().range > 0 for seed in range(8)) >= 5
 

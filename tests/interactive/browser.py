@@ -50,33 +50,33 @@ class Tab:
             route.abort()
 
 
-class Inspection(Tab):
-    """The linked view, worked with the mouse."""
+class LinkedViews:
+    """The last linked views on a page, worked with the mouse."""
 
-    def __init__(self, browser, path):
-        super().__init__(browser, path)
-        self.page.wait_for_function("window.Bokeh?.documents[0]?.get_model_by_name('status')")
-        self.page.evaluate("() => { window.named = (name) => Bokeh.documents[0].get_model_by_name(name); }")
-        self.says("Nothing is selected")
+    @property
+    def root(self):
+        return self.page.locator(".geovario").last
 
-    def says(self, text):
-        self.page.wait_for_function("text => named('status').text.includes(text)", arg=text)
+    def painted(self):
         self.page.evaluate(
             "() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
         )
 
+    def says(self, text):
+        self.root.locator(".status", has_text=text).wait_for()
+        self.painted()
+
     def data(self, name):
-        read = (
-            "name => Object.fromEntries(Object.entries(named(name).data).map(([k, v]) => [k, Array.from(v)]))"
-        )
-        return self.page.evaluate(read, name)
+        read = """({ views }, name) =>
+            Object.fromEntries(Object.entries(views.source(name).data).map(([k, v]) => [k, Array.from(v)]))"""
+        return self.root.evaluate(read, name)
 
     def pixel(self, plot, x, y):
-        return self.page.evaluate(
-            """([plot, x, y]) => {
-                const view = Bokeh.index.find_one(named(plot));
-                const box = view.canvas_view.el.getBoundingClientRect();
-                return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)];
+        return self.root.evaluate(
+            """({ views }, [plot, x, y]) => {
+                const { canvas_view, frame } = views.panels[plot].view;
+                const box = canvas_view.el.getBoundingClientRect();
+                return [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)];
             }""",
             [plot, float(x), float(y)],
         )
@@ -99,9 +99,17 @@ class Inspection(Tab):
         self.page.mouse.up()
 
     def choose(self, title, option):
-        self.page.get_by_label(title).select_option(label=option)
+        self.root.get_by_label(title, exact=True).select_option(label=option)
 
     def download(self):
         with self.page.expect_download() as started:
             self.page.get_by_role("button", name="Download").click()
         return started.value.path()
+
+
+class Inspection(Tab, LinkedViews):
+    """A saved page of inspect()."""
+
+    def __init__(self, browser, path):
+        super().__init__(browser, path)
+        self.says("Nothing is selected")

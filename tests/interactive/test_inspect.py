@@ -104,7 +104,7 @@ def test_a_sampled_page_says_so_and_counts_every_pair(show):
     v = gv.variogram(fields.plain(0).set_crs(None, allow_override=True), "z", azimuth=[0, 90], n_lags=4)
     tab = show(v, sample=400)
     assert tab.page.get_by_text(f"of {v.table['n_pairs'].sum():,} pairs").count() == 1
-    assert 300 < len(tab.data("cloud")["pair"]) <= 400
+    assert 300 < len(tab.data("cloud")["left"]) <= 400
     tab.choose("Direction", "90° ± 22.5°")
     tab.choose("Lag class", tab.data("dots")["title"][-1])
     tab.says("have a sample of")
@@ -128,7 +128,7 @@ def test_it_runs_in_a_notebooks_output(browser, tmp_path):
     page = pickle.loads(pickle.dumps(result("cross").inspect()))
     (tmp_path / "cell.html").write_text(f'<meta charset="utf-8">{page._repr_html_()}', encoding="utf-8")
     tab = Tab(browser, tmp_path / "cell.html")
-    tab.page.frame_locator("iframe").get_by_text("Nothing is selected, and the histogram counts").wait_for()
+    tab.page.frame_locator("iframe").get_by_text("Nothing is selected").wait_for()
     assert tab.errors == tab.requests == []
 
 
@@ -175,4 +175,6 @@ def test_random_pairs_are_listed_under_their_own_direction():
     directions = contents.classes["azimuth"].to_numpy()[contents.pairs.cell]
     turned = ~np.isnan(directions)
     assert turned.sum() == 600
-    assert (np.abs((contents.azimuth - directions + 90) % 180 - 90)[turned] <= 22.5).all()
+    xy = survey(300).get_coordinates().to_numpy()
+    azimuths = np.degrees(np.arctan2(*(xy[contents.pairs.right] - xy[contents.pairs.left]).T))
+    assert (np.abs((azimuths - directions + 90) % 180 - 90)[turned] <= 22.5).all()

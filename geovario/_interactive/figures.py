@@ -1,0 +1,228 @@
+"""The empty Bokeh figures of the linked views. The scripts in static/ fill their sources, by name."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from bokeh import models
+from bokeh.embed import json_item
+from bokeh.models.tools import SelectTool
+from bokeh.plotting import figure
+
+from .._plotting.maps import map_limits, map_shape, oriented
+from .._plotting.style import with_units
+from .preview import grid_chart
+from .sample_map import SampleMap
+
+_SEMIDIFF = "Squared semidifference"
+_PAIR_TIPS = [
+    ("left", "@left"),
+    ("left value", "@left_value"),
+    ("right", "@right"),
+    ("right value", "@right_value"),
+    ("distance", "@distance_text"),
+    ("semidiff", "@semidiff_text"),
+]
+_SUSPECT = "#E5352B"
+
+
+def figures(sample_map: SampleMap, *, live: bool) -> dict[str, Any]:
+    """Each figure as a document of its own, so that the page can lay them out with CSS."""
+    distance = with_units("Distance", sample_map.samples.metric.units)
+    plots = [_variogram(distance), _map(sample_map, live=live), _cloud(distance), _histogram()]
+    plots += [_surface(), _preview(sample_map)] if live else []
+    return {plot.name: json_item(plot) for plot in plots}
+
+
+def _figure(name: str, tools: list[Any], **options: Any) -> Any:
+    """Users' text stays out of titles and axes, where Bokeh would look for mathematics."""
+    ranges = {key: models.Range1d() for key in ("x_range", "y_range")}
+    plot = figure(
+        name=name,
+        sizing_mode="stretch_both",
+        background_fill_color=None,
+        border_fill_color=None,
+        min_border=4,
+        min_border_right=10,
+        tools=tools,
+        toolbar_location="above" if tools else None,
+        **ranges | options,
+    )
+    plot.toolbar.update(logo=None, stylesheets=[".bk-divider { visibility: hidden; }"])
+    for axis in plot.axis:
+        axis.update(
+            axis_label_text_font_style="normal",
+            axis_label_text_font_size="11px",
+            axis_label_standoff=3,
+            major_label_text_font_size="10px",
+            major_tick_in=0,
+            major_tick_out=4,
+            minor_tick_line_color=None,
+        )
+        axis.ticker.desired_num_ticks = 4
+        if type(axis.formatter) is models.BasicTickFormatter:
+            axis.formatter.update(power_limit_high=9, power_limit_low=-5)
+    return plot
+
+
+def _layer(glyph: Any, name: str, *columns: str, **look: Any) -> Any:
+    """A renderer with an empty source. A property that is named ``"colour"`` or the like is a column too."""
+    fields = [*columns, *(value for value in look.values() if value in ("colour", "marker"))]
+    source = models.ColumnDataSource({key: [] for key in fields}, name=name)
+    renderer = glyph(*columns, source=source, name=f"{name} layer", **look)
+    renderer.selection_glyph = renderer.nonselection_glyph = None
+    return renderer
+
+
+def _interact(plot: Any, renderer: Any, tips: list[tuple[str, str]], **options: Any) -> None:
+    """Give a layer a tooltip. The first to get one is also what the figure's tools select from."""
+    tool = models.HoverTool(renderers=[renderer], tooltips=tips, visible=False, **options)
+    if "limit" in tool.properties():  # new in Bokeh 3.8
+        tool.limit = 1
+    if not plot.select(models.HoverTool):
+        for select in plot.select(SelectTool):
+            select.renderers = [renderer]
+    plot.add_tools(tool)
+
+
+def _tap() -> Any:
+    return models.TapTool(visible=False, mode="replace")
+
+
+def _variogram(distance: str) -> Any:
+    plot = _figure(
+        "variogram", [_tap(), "box_zoom", "reset", "save"], x_axis_label=distance, y_axis_label="γ"
+    )
+    _layer(plot.line, "variance", "x", "y", color="#888888", line_dash="dashed")
+    _layer(plot.scatter, "ghost", "x", "y", size=8, fill_color=None, line_color="#999999")
+    _layer(plot.multi_line, "curves", "xs", "ys", color="colour", line_width=2)
+    _layer(plot.segment, "errors", "x0", "y0", "x1", "y1", color="colour")
+    dots = _layer(
+        plot.scatter,
+        "dots",
+        "distance",
+        "gamma",
+        marker="marker",
+        size=9,
+        fill_color="colour",
+        line_color=None,
+    )
+    _layer(
+        plot.scatter, "chosen classes", "x", "y", size=16, fill_color=None, line_color="colour", line_width=2
+    )
+    _interact(plot, dots, [("class", "@title"), ("pairs", "@count"), ("γ", "@gamma_text")])
+    return plot
+
+
+def _cloud(distance: str) -> Any:
+    lasso = models.LassoSelectTool(continuous=False)
+    plot = _figure(
+        "cloud_plot", [_tap(), lasso, "box_zoom", "reset"], x_axis_label=distance, y_axis_label=_SEMIDIFF
+    )
+    plot.toolbar.active_drag = lasso
+    every = _layer(
+        plot.scatter,
+        "cloud",
+        "distance",
+        "semidiff",
+        size=3.5,
+        fill_color="#8099AD",
+        fill_alpha=0.5,
+        line_color=None,
+    )
+    _layer(plot.scatter, "lit dots", "distance", "semidiff", size=4.5, fill_color="colour", line_color=None)
+    _interact(plot, every, _PAIR_TIPS)
+    return plot
+
+
+def _true_shape(plot: Any, limits: Any) -> None:
+    """Keep these limits of x and y in view, with one side widened to fill the frame."""
+    corners = _layer(plot.scatter, f"{plot.name} corners", "x", "y", size=0, alpha=0)
+    corners.data_source.data = {"x": list(limits[0]), "y": list(limits[1])}
+    plot.x_range, plot.y_range = (
+        models.DataRange1d(renderers=[corners], range_padding=0, flipped=bool(start > end))
+        for start, end in limits
+    )
+    plot.match_aspect = True
+
+
+def _geography(plot: Any, projection: Any, flat: Any) -> None:
+    limits = map_limits(projection, flat)
+    _true_shape(plot, oriented(projection, limits))
+    plot.aspect_scale = float(np.ptp(limits[1]) / np.ptp(limits[0]) / map_shape(projection, flat))
+
+
+def _map(sample_map: SampleMap, *, live: bool) -> Any:
+    projection, basemap = sample_map.projection, sample_map.basemap
+    lasso, zoom = models.LassoSelectTool(continuous=False), models.WheelZoomTool(zoom_on_axis=False)
+    kind = "linear" if basemap is None else "mercator"
+    plot = _figure("map", [_tap(), lasso, "pan", zoom, "reset"], x_axis_type=kind, y_axis_type=kind)
+    # The wheel scrolls the notebook until its tool is chosen.
+    plot.toolbar.update(active_drag=lasso, active_scroll=None if live else zoom)
+    _geography(plot, projection, sample_map.flat)
+    plot.xaxis.ticker.desired_num_ticks = 3
+    plot.yaxis.major_label_orientation = "vertical"
+    plot.yaxis.ticker.desired_num_ticks = 3
+    if basemap is not None:
+        plot.add_tile(basemap)
+        plot.grid.visible = False
+    if projection.kind == "plane":
+        plot.xaxis.axis_label = f"Metres from {projection.centre()}"
+    elif basemap is not None or projection.turn is not None:
+        plot.xaxis.axis_label, plot.yaxis.axis_label = "Longitude", "Latitude"
+    size = float(np.clip(95 / np.sqrt(len(sample_map.dots)), 2.5, 7))
+    # As overlays, these move without the samples being painted again.
+    _layer(
+        plot.patches, "sectors", "xs", "ys", color="colour", fill_alpha=0.07, line_width=1.2, level="overlay"
+    )
+    _layer(plot.multi_line, "arcs", "xs", "ys", color="colour", line_alpha=0.25, level="overlay")
+    spots = _layer(plot.scatter, "spots", "x", "y", size=size, fill_color="colour", line_color=None)
+    lines = _layer(
+        plot.segment, "lit", "x0", "y0", "x1", "y1", color="colour", line_width=1.5, line_alpha=0.85
+    )
+    _layer(plot.scatter, "rings", "x", "y", size=13, fill_color=None, line_color="colour", line_width=2)
+    _layer(plot.scatter, "excluded", "x", "y", marker="x", size=10, line_color="colour", line_width=2)
+    _layer(
+        plot.scatter, "suspects", "x", "y", size=size + 9, fill_color=None, line_color=_SUSPECT, line_width=2
+    )
+    _layer(
+        plot.scatter, "chosen", "x", "y", size=size + 4, fill_color=None, line_color="colour", line_width=2
+    )
+    _interact(plot, spots, [("sample", "@label"), ("value", "@value")], attachment="above")
+    _interact(plot, lines, _PAIR_TIPS, line_policy="interp", attachment="below")
+    return plot
+
+
+def _histogram() -> Any:
+    plot = _figure(
+        "histogram", [], y_range=(0.7, 20), y_axis_type="log", x_axis_label=_SEMIDIFF, y_axis_label="Pairs"
+    )
+    plot.yaxis.ticker = [1]  # the script sets as many powers of ten as there is room for
+    plot.xaxis.ticker.desired_num_ticks = 3
+    plot.yaxis.formatter = models.NumeralTickFormatter(format="0,0")
+    bars = _layer(plot.quad, "bars", "left", "right", "count", "base", fill_color="colour", line_color=None)
+    _interact(plot, bars, [("pairs", "@count{0,0}")])
+    return plot
+
+
+def _cells(name: str, tips: list[tuple[str, str]]) -> Any:
+    """A small picture of coloured cells, with no axes."""
+    plot = _figure(name, [])
+    plot.axis.visible = plot.grid.visible = False
+    plot.outline_line_alpha = 0
+    _interact(plot, _layer(plot.rect, f"{name} cells", "x", "y", "width", "height", color="colour"), tips)
+    return plot
+
+
+def _surface() -> Any:
+    plot = _cells("surface", [("azimuth", "@azimuth"), ("distance", "@distance"), ("γ", "@gamma")])
+    _true_shape(plot, [(-1, 1), (-1, 1)])
+    _layer(plot.multi_line, "surface lines", "xs", "ys", color="colour", line_width=2)
+    return plot
+
+
+def _preview(sample_map: SampleMap) -> Any:
+    plot = _cells("preview", [("prediction", "@prediction")])
+    _geography(plot, *grid_chart(sample_map.samples))
+    return plot

@@ -1,0 +1,145 @@
+"""The data behind the linked views, in parts that a live page can replace one at a time.
+
+Each part is drawn by the method of `Views`, in static/views.js, that has its name.
+"""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from .._core import Floats, Ints
+from .._data.samples import Samples
+from .._geometry.distance import azimuths, offsets
+from .._geometry.projection import near_ends
+from .._pairs.estimators import ESTIMATORS
+from .._pairs.search import PairBatch
+from .._plotting.style import COLOURS
+from .._variography.metadata import VariogramMetadata
+from .._variography.pairing import Pairing
+from .._variography.panels import class_title
+from . import wording
+from .contents import PageContents
+from .sample_map import SampleMap
+
+_STEPS = 32
+_ON_DARK = {"#0072B2": "#4FA8E8", "#56B4E9": "#B5E2FA", "#000000": "#DDDDDD"}
+
+
+def encode(part: Mapping[str, Any]) -> str:
+    """JSON, with arrays as their bytes, which keeps NaN and is quick. It is safe inside a script element."""
+
+    def packed(value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return value.item()
+        kind = "<f8" if value.dtype.kind == "f" else "<i4"
+        return {"$array": kind[1], "bytes": base64.b64encode(value.astype(kind).tobytes()).decode()}
+
+    return json.dumps(part, default=packed, allow_nan=False).replace("<", "\\u003c")
+
+
+def colour_scale(name: str, start: float = 0.0, end: float = 1.0) -> list[str]:
+    return [to_hex(colour) for colour in colormaps[name](np.linspace(start, end, _STEPS))]
+
+
+def ranks(values: Floats, among: Floats) -> Floats:
+    """From 0 to 1. Colours go by rank, so that neither skew nor an outlier washes the map out."""
+    ordered = np.sort(among)
+    below = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")
+    return np.asarray(below / (2 * len(ordered)))
+
+
+def sample_columns(sample_map: SampleMap, samples: Samples, rows: Ints, wanted: Ints) -> dict[str, Any]:
+    """What the page knows of the ``wanted`` rows. ``samples``, at ``rows``, are those not excluded."""
+    places, own = sample_map.find(wanted), np.minimum(np.searchsorted(rows, wanted), len(rows) - 1)
+    included = rows[own] == wanted
+    return {
+        "row": wanted,
+        "x": sample_map.flat[0, places],
+        "y": sample_map.flat[1, places],
+        "label": wording.labels(sample_map.samples, places),
+        "observed": list(sample_map.samples.data.observed[:, places]),
+        "analysed": list(samples.fields[:, own]) if samples.data.preprocessing.facts() else [],
+        "rank": ranks(_coloured(samples)[own], _coloured(samples)) if len(own) else np.empty(0),
+        "excluded": ~included,
+    }
+
+
+def _coloured(samples: Samples) -> Floats:
+    return samples.values if samples.data.preprocessing.has_trend else samples.data.observed[0]
+
+
+def samples_part(sample_map: SampleMap, samples: Samples, rows: Ints) -> dict[str, Any]:
+    everyone = sample_map.samples.data
+    dots = np.union1d(sample_map.dots, np.setdiff1d(everyone.rows, rows)[: len(sample_map.dots)])
+    return {
+        "samples": sample_columns(sample_map, samples, rows, dots),
+        "total": len(everyone),
+        "unique": everyone.frame.index.is_unique,
+        "key": np.quantile(_coloured(samples), [0, 0.5, 1]),
+        "residual": samples.data.preprocessing.has_trend,
+        "colours": colour_scale("viridis", 0.08),
+    }
+
+
+def classes_part(table: pd.DataFrame, metadata: VariogramMetadata, pairing: Pairing) -> dict[str, Any]:
+    label = ESTIMATORS[metadata.estimator].label
+    numbers = table.reindex(columns=["lag", "azimuth", "lower", "upper", "distance", "gamma", "n_pairs"])
+    error = table.get("standard_error", pd.Series(0.0, table.index)).fillna(0.0)
+    return {
+        **{name: column.to_numpy(float) for name, column in numbers.items()},
+        "error": error.to_numpy(float),
+        "title": [
+            class_title({name: value for name, value in row.items() if value == value}, metadata.units)
+            for row in numbers.to_dict("records")
+        ],
+        "colours": {"light": COLOURS, "dark": [_ON_DARK.get(colour, colour) for colour in COLOURS]},
+        "size": len(pairing.classes),
+        "reach": pairing.classes.max_lag,
+        "variance": None if label else metadata.variance,
+        "axis": label
+        or ("Semivariance γ" if metadata.estimator == "matheron" else f"γ ({metadata.estimator})"),
+        "units": metadata.units or "",
+        "name": metadata.name,
+        "facts": metadata.facts(),
+    }
+
+
+def pair_columns(sample_map: SampleMap, samples: Samples, rows: Ints, pairs: PairBatch) -> dict[str, Any]:
+    """Some pairs, with those of their samples that the page does not know by a dot."""
+    first, second = np.minimum(pairs.left, pairs.right), np.maximum(pairs.left, pairs.right)
+    left, right, projection = rows[first], rows[second], sample_map.projection
+    # How far east the right end must move for the line to take the short way round the globe.
+    shift = np.zeros(len(left))
+    if samples.metric.geodesic and projection.kind != "plane":
+        start, end = (sample_map.flat[:, sample_map.find(side)] for side in (left, right))
+        shift = (near_ends(projection.crs, start, end) - end)[0]
+    return {
+        "samples": sample_columns(sample_map, samples, rows, np.setdiff1d([left, right], sample_map.dots)),
+        "left": left,
+        "right": right,
+        "cell": pairs.cell,
+        "distance": pairs.distance,
+        "azimuth": azimuths(*offsets(samples.coords, first, samples.coords, second)[1:]),
+        "semidiff": samples.semidiffs(first, second),
+        "shift": shift if shift.any() else None,
+    }
+
+
+def pairs_part(sample_map: SampleMap, samples: Samples, rows: Ints, contents: PageContents) -> dict[str, Any]:
+    steps, colours = wording.palette(contents.edges[-1], signed=samples.cross, steps=_STEPS)
+    return {
+        **pair_columns(sample_map, samples, rows, contents.pairs),
+        "edges": contents.edges,
+        "histograms": contents.histograms.ravel().astype(float),
+        "steps": steps,
+        # Large pairs must stand out from the background.
+        "colours": {"light": colours, "dark": colours if samples.cross else colour_scale("inferno", 0.4)},
+    }

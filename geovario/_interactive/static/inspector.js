@@ -1,0 +1,33 @@
+// The page of inspect(): the linked views, with all their data in the file and a menu of directions.
+
+const page = decode(document.getElementById("parts").textContent);
+const views = new Views(document.body, "inspector");
+const narrow = () => views.narrow(...page.directions[direction.selectedIndex].slice(1));
+const direction = element(
+  "select",
+  { ariaLabel: "Direction", onchange: narrow },
+  ...page.directions.map(([name]) => option(name)),
+);
+const { variogram, cloud_plot, map, histogram } = views.panels;
+
+views.root.append(
+  element(
+    "div.heading",
+    {},
+    element("b", {}, page.title),
+    element("span", {}, [...page.classes.facts, page.about].join("; ")),
+  ),
+  element("div.actions", {}, direction, views.lagMenu, views.status, views.clear, views.download),
+  element("div.panels", {}, variogram.box, map.box, cloud_plot.box, histogram.box),
+  views.listing,
+);
+await views.embed(page.figures);
+views.span = page.directions[0].slice(1);
+for (const name of ["samples", "classes", "pairs"]) views[name](page[name]);
+
+// In a notebook the page is in a frame, which takes its height. On its own, it fills the window's colour.
+const frame = window.frameElement;
+if (frame)
+  new ResizeObserver(() => (frame.style.height = `${views.root.offsetHeight + 2}px`)).observe(views.root);
+views.onTheme = () => (document.documentElement.style.background = views.theme.paper);
+views.onTheme();

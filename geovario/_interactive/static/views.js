@@ -1,0 +1,574 @@
+// The linked views that inspect() and the workbench share: variogram, map, cloud, histogram and list.
+// figures.py makes the empty figures, and parts.py the data. Everything is drawn from the parts and from
+// `selection`, which holds classes (`cells`), `pairs` or samples (`rows`).
+
+const MOST_LISTED = 500;
+const MARKERS = ["circle", "square", "triangle", "diamond", "inverted_triangle", "plus", "star"];
+const NOTHING = { rows: [], cells: [], pairs: [] };
+const THEMES = {
+  light: {
+    paper: "#FFFFFF",
+    ink: "#222222",
+    soft: "#5F6770",
+    rule: "#C9CED3",
+    grid: "#EEF0F2",
+    accent: "#1976D2",
+  },
+  dark: {
+    paper: "#16181B",
+    ink: "#ECEEF0",
+    soft: "#A5ADB5",
+    rule: "#474D54",
+    grid: "#272B2F",
+    accent: "#64B5F6",
+  },
+};
+
+const bySize = (pairs) => pairs.toSorted((a, b) => Math.abs(a.semidiff) - Math.abs(b.semidiff));
+const pairKey = (pair) => `${pair.left.row},${pair.right.row}`;
+
+// Columns for a Bokeh source, from a list and a function for each column.
+const columns = (items, readers) =>
+  Object.fromEntries(Object.entries(readers).map(([name, read]) => [name, Array.from(items, read)]));
+
+function valueText(sample) {
+  const given = sample.observed.map((value) => digits(value, 10)).join(", ");
+  if (sample.excluded) return `${given} (excluded)`;
+  return sample.analysed.length
+    ? `${given} (analysed: ${sample.analysed.map((value) => digits(value, 4)).join(", ")})`
+    : given;
+}
+
+// A bad sample shows as the one end that many odd pairs share.
+function mostShared(pairs) {
+  const times = new Map();
+  for (const pair of pairs)
+    for (const end of [pair.left, pair.right]) times.set(end, (times.get(end) ?? 0) + 1);
+  return [...times].reduce((best, entry) => (entry[1] > best[1] ? entry : best), [null, 1]);
+}
+
+// A spreadsheet runs a cell that starts like a formula, unless an apostrophe marks it as text.
+function csvText(text) {
+  const formula = /^\s*[=+\-@]|^[\t\r]/.test(text) && !/^-\d+(\.\d+)?(e[+-]?\d+)?$/.test(text);
+  const safe = formula ? `'${text}` : text;
+  return /[",;\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+}
+
+class Views {
+  plots = {};
+  panels = {};
+  known = new Map(); // samples by row
+  spots = [];
+  allPairs = [];
+  shownPairs = [];
+  shownCells = [];
+  selection = NOTHING;
+  span = null; // the first and the end of the classes in view, if not all
+  onSelect = () => {};
+
+  constructor(host, kind) {
+    this.host = host;
+    // The last two classes keep a notebook's MathJax off users' text.
+    this.root = element(`div.geovario.${kind}.tex2jax_ignore.mathjax_ignore`, { views: this });
+    this.status = element("span.status", { role: "status" });
+    this.listing = element("div.listing", { tabIndex: 0 });
+    this.lagMenu = element("select", { ariaLabel: "Lag class", onchange: () => this.chooseLag() });
+    this.clear = button("Clear selection", () => this.choose(NOTHING));
+    this.download = button("Download CSV", () => this.saveCsv(), "Save the selected pairs");
+    this.panel("variogram", "Variogram", "click a class");
+    this.panel("map", "Map", "click or lasso");
+    this.panel("cloud_plot", "Cloud", "lasso odd pairs");
+    this.panel("histogram", "Histogram", "and key to the lines");
+    host.append(this.root);
+  }
+
+  panel(name, title, hint) {
+    const [plot, key] = [element("div.plot"), element("div.key")];
+    const caption = element("div.caption", {}, element("b", {}, title), " ", element("span", {}, hint));
+    this.panels[name] = {
+      plot,
+      key,
+      hint: caption.lastChild,
+      box: element(`div.panel.${name}`, {}, caption, plot, key),
+    };
+  }
+
+  async embed(figures) {
+    const embed = async ([name, figure]) => {
+      const [view] = await Bokeh.embed.embed_item(figure, this.panels[name].plot);
+      [this.panels[name].view, this.plots[name]] = [view, view.model];
+    };
+    await Promise.all(Object.entries(figures).map(embed));
+    const picked = (name, items) => Array.from(this.source(name).selected.indices, (k) => items[k]);
+    const listen = (name, read) =>
+      this.plots[name].on_event(
+        "selectiongeometry",
+        (event) => event.final && this.choose({ ...NOTHING, ...read(event.geometry) }),
+      );
+    listen("variogram", () => ({ cells: picked("dots", this.shownCells) }));
+    listen("cloud_plot", () => {
+      const pairs = picked("cloud", this.shownPairs);
+      const [sample, times] = mostShared(pairs);
+      return {
+        pairs: pairs.map((pair) => [pair.left.row, pair.right.row]),
+        rows: sample && 2 * times >= pairs.length ? [sample.row] : [],
+      };
+    });
+    listen("map", ({ type, x, y }) => ({
+      rows: picked("spots", this.spots).map((sample) => sample.row),
+      ...(type === "poly" &&
+        this.spots.length < this.survey.total && { outline: [Array.from(x), Array.from(y)] }),
+    }));
+    this.followTheme();
+    // No event tells of a notebook's change of theme.
+    this.timer = setInterval(() => this.followTheme(), 400);
+  }
+
+  remove() {
+    clearInterval(this.timer);
+    for (const { view } of Object.values(this.panels)) view?.remove();
+  }
+
+  source(name) {
+    this.sources ??= new Map(
+      Object.values(this.plots).flatMap((plot) =>
+        plot.renderers.map((layer) => [layer.data_source?.name, layer.data_source]),
+      ),
+    );
+    return this.sources.get(name);
+  }
+
+  // Bokeh paints a whole figure again for any new data, so an empty layer is not emptied twice.
+  fill(name, items, readers) {
+    const source = this.source(name);
+    if (items.length || source.get_length()) source.data = columns(items, readers);
+  }
+
+  setRange(range, start, end) {
+    if (range.reset_start !== start || range.reset_end !== end)
+      range.setv({ start, end, reset_start: start, reset_end: end });
+  }
+
+  setKey(name, colours, values, title = "") {
+    const bar = element(
+      "span.bar",
+      {},
+      ...Array.from(values, (value) => element("span", {}, digits(value, 3))),
+    );
+    bar.style.setProperty("--scale", `linear-gradient(to right, ${colours})`);
+    this.panels[name].key.replaceChildren(...(title ? [title] : []), bar);
+  }
+
+  followTheme() {
+    const mode = isDark(this.host) ? "dark" : "light";
+    if (mode === this.mode) return;
+    [this.mode, this.theme] = [mode, THEMES[mode]];
+    const { paper, soft, rule, grid } = this.theme;
+    this.root.style.colorScheme = mode;
+    for (const [name, colour] of Object.entries(this.theme)) this.root.style.setProperty(`--${name}`, colour);
+    for (const plot of Object.values(this.plots)) {
+      plot.setv({ background_fill_color: paper, outline_line_color: rule });
+      for (const axis of [...plot.left, ...plot.below]) {
+        axis.setv({
+          axis_line_color: rule,
+          major_tick_line_color: rule,
+          major_label_text_color: soft,
+          axis_label_text_color: soft,
+        });
+      }
+      for (const lines of plot.center) if (lines.type === "Grid") lines.grid_line_color = grid;
+    }
+    if (this.spots.length) this.drawSpots();
+    if (this.table) this.classes(this.table);
+    this.drawSelection();
+    this.onTheme?.();
+  }
+
+  // The parts.
+
+  learn({ row, x, y, label, observed, analysed, rank, excluded }) {
+    return Array.from(row, (_, k) => {
+      if (!this.known.has(row[k])) this.known.set(row[k], { row: row[k], x: x[k], y: y[k], label: label[k] });
+      const at = (fields) => fields.map((values) => values[k]);
+      const sample = Object.assign(this.known.get(row[k]), {
+        observed: at(observed),
+        analysed: at(analysed),
+        rank: rank[k],
+        excluded: excluded[k],
+      });
+      return Object.assign(sample, { value: valueText(sample) });
+    });
+  }
+
+  readPairs(part) {
+    this.learn(part.samples);
+    return Array.from(part.left, (_, k) => ({
+      left: this.known.get(part.left[k]),
+      right: this.known.get(part.right[k]),
+      cell: part.cell[k],
+      distance: part.distance[k],
+      azimuth: part.azimuth[k],
+      semidiff: part.semidiff[k],
+      shift: part.shift?.[k] ?? 0,
+    }));
+  }
+
+  samples(part) {
+    [this.survey, this.spots] = [part, this.learn(part.samples)];
+    this.setKey("map", part.colours, part.key, part.residual ? "Residual" : "Value");
+    if (this.spots.length < part.total)
+      this.panels.map.hint.textContent = `dots for ${commas(this.spots.length)} samples`;
+    this.drawSpots();
+  }
+
+  classes(part) {
+    this.table = part;
+    const cells = run(...(this.span ?? [0, part.lag.length])).filter((cell) => part.n_pairs[cell] > 0);
+    const at = (name) => (cell) => part[name][cell];
+    const series = (cell) => Math.floor(cell / part.size);
+    const colour = (cell) => this.seriesColour(series(cell));
+    this.shownCells = cells;
+    this.fill("dots", cells, {
+      distance: at("distance"),
+      gamma: at("gamma"),
+      title: at("title"),
+      colour,
+      marker: (cell) => MARKERS[series(cell) % MARKERS.length],
+      count: (cell) => commas(part.n_pairs[cell]),
+      gamma_text: (cell) => digits(part.gamma[cell]),
+    });
+    const bound = (sign) => (cell) => part.gamma[cell] + 2 * sign * part.error[cell];
+    this.fill("errors", cells.filter(at("error")), {
+      x0: at("distance"),
+      x1: at("distance"),
+      y0: bound(-1),
+      y1: bound(1),
+      colour,
+    });
+    this.fill("variance", part.variance === null ? [] : [0, 2 * part.reach], {
+      x: (x) => x,
+      y: () => part.variance,
+    });
+    const ghost = part.ghost ?? { gamma: [] };
+    this.fill("ghost", ghost.gamma, { x: (_, k) => ghost.distance[k], y: (y) => y });
+
+    const heights = [0, part.variance ?? 0, ...cells.map(at("gamma"))];
+    this.top = largest(heights.map(Math.abs)) || 1;
+    if (ghost.inView) heights.push(...ghost.gamma);
+    const { variogram, cloud_plot } = this.plots;
+    const low = -largest(heights.map((y) => -y));
+    this.setRange(variogram.y_range, 1.12 * low, 1.12 * largest(heights) || (low ? 0 : 1));
+    for (const plot of [variogram, cloud_plot])
+      this.setRange(plot.x_range, -0.01 * part.reach, 1.03 * part.reach);
+    variogram.left[0].axis_label = part.axis;
+
+    const entry = (text, mark, color) =>
+      element("span", {}, element("i", { style: `color:${color}` }, mark), text);
+    const directions = new Map(
+      cells.filter((cell) => !Number.isNaN(part.azimuth[cell])).map((cell) => [part.azimuth[cell], cell]),
+    );
+    this.panels.variogram.key.replaceChildren(
+      ...[...directions]
+        .slice(0, 8)
+        .map(([azimuth, cell]) => entry(`${digits(azimuth, 4)}°`, "●■▲◆▼✚★"[series(cell) % 7], colour(cell))),
+      ...(part.variance === null ? [] : [entry("variance", "╌", "#888")]),
+      ...(part.ghost ? [entry("before", "○", "#999")] : []),
+    );
+    this.lagMenu.replaceChildren(
+      option("", "Choose a lag class"),
+      ...cells.map((cell) => option(cell, part.title[cell])),
+    );
+    this.drawChosenClasses();
+  }
+
+  pairs(part) {
+    [this.cloud, this.allPairs] = [part, this.readPairs(part)];
+    const [low, high] = [part.edges[0], part.edges.at(-1)];
+    this.setRange(this.plots.cloud_plot.y_range, low - 0.03 * (high - low), high + 0.06 * (high - low));
+    this.setRange(this.plots.histogram.x_range, low, high);
+    this.drawCloud();
+  }
+
+  // Selecting.
+
+  choose(selection) {
+    this.select(selection);
+    this.onSelect(selection);
+  }
+
+  select(selection) {
+    this.selection = selection;
+    this.drawSelection();
+  }
+
+  chooseLag() {
+    this.choose({ ...NOTHING, cells: this.lagMenu.value ? [Number(this.lagMenu.value)] : [] });
+  }
+
+  // Keep to some of the classes. The same lags, or the same samples, stay selected.
+  narrow(first, end) {
+    const { rows, cells, pairs } = this.selection;
+    const lags = new Set(cells.map((cell) => this.table.lag[cell]));
+    this.span = [first, end];
+    this.classes(this.table);
+    this.selection = {
+      rows: pairs.length ? [] : rows,
+      cells: this.shownCells.filter((cell) => lags.has(this.table.lag[cell])),
+      pairs: [],
+    };
+    this.drawCloud();
+  }
+
+  // The selected pairs with the largest last, the classes that they stand for if any, and a description.
+  selected() {
+    const { rows, pairs: lassoed, own, count } = this.selection;
+    const total = (cells) => cells.reduce((sum, cell) => sum + this.table.n_pairs[cell], 0);
+    const sampled = this.shownPairs.length < total(this.shownCells) ? " among those shown" : "";
+    const cells = this.selection.cells.filter((cell) => this.shownCells.includes(cell));
+    if (cells.length) {
+      const pairs = bySize(own ?? this.shownPairs.filter((pair) => cells.includes(pair.cell)));
+      const name = cells.length === 1 ? this.table.title[cells[0]] : `${cells.length} classes`;
+      const sample = `. The map, list and CSV have a sample of ${commas(pairs.length)}${this.cloud.random ? "" : ", with the largest"}`;
+      const rest = pairs.length < total(cells) ? sample : "";
+      return { pairs, cells, text: `${name}: ${counted(total(cells), "pair")}${rest}` };
+    }
+    if (lassoed.length) {
+      const keys = new Set(lassoed.map(String));
+      const pairs = bySize(this.shownPairs.filter((pair) => keys.has(pairKey(pair))));
+      const [sample, times] = mostShared(pairs);
+      const shared = sample ? `. Sample ${sample.label} is in ${commas(times)} of them` : "";
+      return { pairs, text: `From the cloud: ${counted(pairs.length, "pair")}${sampled}${shared}` };
+    }
+    if (rows.length) {
+      const chosen = new Set(rows);
+      const pairs = bySize(
+        own ?? this.shownPairs.filter((pair) => chosen.has(pair.left.row) || chosen.has(pair.right.row)),
+      );
+      const name =
+        rows.length === 1 ? `Sample ${this.known.get(rows[0]).label}` : counted(rows.length, "sample");
+      const rest = !own ? sampled : count > own.length ? `, of which ${commas(own.length)} are shown` : "";
+      return { pairs, text: `${name}: ${counted(count ?? pairs.length, "pair")}${rest}` };
+    }
+    return { pairs: [], cells: this.shownCells, text: "Nothing is selected" };
+  }
+
+  // Drawing.
+
+  seriesColour(series) {
+    const colours = this.table.colours[this.mode];
+    return colours[series % colours.length];
+  }
+
+  pairColour({ semidiff }) {
+    const colours = this.cloud.colours[this.mode];
+    let step = 0;
+    while (step < colours.length - 1 && semidiff > this.cloud.steps[step + 1]) step++;
+    return colours[step];
+  }
+
+  get pairReaders() {
+    return {
+      distance: (pair) => pair.distance,
+      semidiff: (pair) => pair.semidiff,
+      left: (pair) => pair.left.label,
+      right: (pair) => pair.right.label,
+      left_value: (pair) => pair.left.value,
+      right_value: (pair) => pair.right.value,
+      distance_text: (pair) => `${digits(pair.distance)} ${this.table.units}`.trim(),
+      semidiff_text: (pair) => digits(pair.semidiff),
+    };
+  }
+
+  drawSpots() {
+    const place = { x: (sample) => sample.x, y: (sample) => sample.y };
+    this.fill("spots", this.spots, {
+      ...place,
+      label: (sample) => sample.label,
+      value: (sample) => sample.value,
+      colour: (sample) => (sample.excluded ? "#00000000" : shade(this.survey.colours, sample.rank)),
+    });
+    this.fill(
+      "excluded",
+      this.spots.filter((sample) => sample.excluded),
+      { ...place, colour: () => this.theme.ink },
+    );
+  }
+
+  drawCloud() {
+    const [first, end] = this.span ?? [0, Infinity];
+    this.shownPairs = this.allPairs.filter((pair) => pair.cell >= first && pair.cell < end);
+    this.fill("cloud", this.shownPairs, this.pairReaders);
+    this.drawSelection();
+  }
+
+  drawChosenClasses() {
+    const cells = this.selection.cells.filter((cell) => this.shownCells.includes(cell));
+    const { distance, gamma } = this.table;
+    this.fill("chosen classes", cells, {
+      x: (cell) => distance[cell],
+      y: (cell) => gamma[cell],
+      colour: () => this.theme.ink,
+    });
+    this.lagMenu.value = cells.length === 1 ? cells[0] : "";
+  }
+
+  drawSelection() {
+    if (!this.cloud) return;
+    const { pairs, cells, text } = this.selected();
+    const rows = new Set(this.selection.rows);
+    const samples = [...rows].map((row) => this.known.get(row)).filter(Boolean);
+    this.fill("chosen", samples, {
+      x: (sample) => sample.x,
+      y: (sample) => sample.y,
+      colour: () => this.theme.ink,
+    });
+    // Bokeh's own selections are not drawn. They are kept in step so that Shift adds to the right ones.
+    const mirror = (name, items, has) => {
+      const [selected, indices] = [
+        this.source(name).selected,
+        run(0, items.length).filter((k) => has(items[k])),
+      ];
+      if (String(indices) !== String(selected.indices)) selected.indices = indices;
+    };
+    const lassoed = new Set(this.selection.pairs.length ? pairs : []);
+    mirror("spots", this.spots, (sample) => !lassoed.size && rows.has(sample.row));
+    mirror("dots", this.shownCells, (cell) => this.selection.cells.includes(cell));
+    mirror("cloud", this.shownPairs, (pair) => lassoed.has(pair));
+    this.drawChosenClasses();
+    this.drawLines(pairs);
+    this.drawBars(pairs, cells);
+    this.drawList(pairs);
+    this.status.textContent = `${text}.`;
+    this.download.disabled = !pairs.length;
+    this.clear.disabled = !pairs.length && !rows.size;
+  }
+
+  drawLines(pairs) {
+    const colour = (pair) => this.pairColour(pair);
+    this.fill("lit dots", pairs, {
+      distance: (pair) => pair.distance,
+      semidiff: (pair) => pair.semidiff,
+      colour,
+    });
+    // Short lines would be lost among dots at full strength.
+    this.plots.map.renderers.find(({ name }) => name === "spots layer").glyph.fill_alpha = {
+      value: pairs.length ? 0.45 : 1,
+    };
+    // A pair whose short way leaves the map gets a line outward from each end.
+    const lines = pairs.flatMap((pair) => (pair.shift ? [pair, { ...pair, back: pair.shift }] : [pair]));
+    this.fill("lit", lines, {
+      ...this.pairReaders,
+      colour,
+      x0: ({ left, back = 0 }) => left.x - back,
+      y0: ({ left }) => left.y,
+      x1: ({ right, shift, back = 0 }) => right.x + shift - back,
+      y1: ({ right }) => right.y,
+    });
+    // A pair at one place has no line to draw.
+    this.fill(
+      "rings",
+      pairs.filter((pair) => !pair.distance),
+      { x: (pair) => pair.left.x, y: (pair) => pair.left.y, colour },
+    );
+  }
+
+  drawBars(pairs, cells) {
+    const { edges, histograms } = this.cloud;
+    const heights = new Array(edges.length - 1).fill(0);
+    const barOf = (pair) =>
+      Math.max(
+        0,
+        Math.min(Math.floor((pair.semidiff - edges[0]) / (edges[1] - edges[0])), heights.length - 1),
+      );
+    if (cells)
+      for (const cell of cells)
+        heights.forEach((_, bar) => (heights[bar] += histograms[cell * heights.length + bar] ?? 0));
+    else for (const pair of pairs) heights[barOf(pair)]++;
+    this.fill(
+      "bars",
+      run(0, heights.length).filter((bar) => heights[bar]),
+      {
+        left: (bar) => edges[bar],
+        right: (bar) => edges[bar + 1],
+        count: (bar) => heights[bar],
+        base: () => 0.7,
+        colour: (bar) => this.pairColour({ semidiff: (edges[bar] + edges[bar + 1]) / 2 }),
+      },
+    );
+    const top = 1.5 * Math.max(7, ...heights);
+    this.setRange(this.plots.histogram.y_range, 0.7, top);
+    this.plots.histogram.left[0].ticker.ticks = run(0, Math.floor(Math.log10(top)) + 1).map(
+      (power) => 10 ** power,
+    );
+  }
+
+  drawList(pairs) {
+    if (!pairs.length) {
+      this.listing.replaceChildren(
+        element("p", {}, "Click a class, lasso the cloud or click a sample, and its pairs are listed here."),
+      );
+      return;
+    }
+    const { left, right, distance_text, semidiff_text } = this.pairReaders;
+    const given = (sample) => sample.observed.map((value) => digits(value, 10)).join(", ");
+    const fields = {
+      left,
+      right,
+      "left value": (pair) => given(pair.left),
+      "right value": (pair) => given(pair.right),
+      lag: (pair) => String(this.table.lag[pair.cell]),
+      distance: distance_text,
+      azimuth: (pair) => (Number.isNaN(pair.azimuth) ? "" : `${pair.azimuth.toFixed(1)}°`),
+      semidiff: semidiff_text,
+    };
+    const line = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
+    const body = pairs
+      .slice(-MOST_LISTED)
+      .reverse()
+      .map((pair) =>
+        line(
+          "td",
+          Object.values(fields).map((read) => read(pair)),
+        ),
+      );
+    this.listing.replaceChildren(
+      element(
+        "table",
+        {},
+        element("thead", {}, line("th", Object.keys(fields))),
+        element("tbody", {}, ...body),
+      ),
+      ...(pairs.length > MOST_LISTED
+        ? [element("p", {}, `The list stops at the ${MOST_LISTED} largest.`)]
+        : []),
+    );
+  }
+
+  saveCsv() {
+    const { lag, azimuth } = this.table;
+    const fields = {
+      left: (pair) => csvText(pair.left.label),
+      right: (pair) => csvText(pair.right.label),
+      lag: (pair) => lag[pair.cell],
+      distance: (pair) => pair.distance,
+      azimuth: (pair) => (Number.isNaN(pair.azimuth) ? "" : pair.azimuth),
+      semidiff: (pair) => pair.semidiff,
+    };
+    if (!Number.isNaN(azimuth[this.shownCells[0]])) fields.direction = (pair) => azimuth[pair.cell];
+    for (const side of ["left", "right"]) {
+      this.spots[0].observed.forEach(
+        (_, n) => (fields[`${side}_value${n ? `_${n + 1}` : ""}`] = (pair) => pair[side].observed[n]),
+      );
+      if (!this.survey.unique) fields[`${side}_row`] = (pair) => pair[side].row;
+    }
+    const lines = this.selected()
+      .pairs.reverse()
+      .map((pair) => Object.values(fields).map((read) => read(pair)));
+    const text = [Object.keys(fields), ...lines].map((line) => `${line.join(",")}\r\n`).join("");
+    // Without the mark, Excel reads accented labels in the wrong encoding.
+    const mark = /[^\x00-\x7f]/.test(text) ? "\ufeff" : "";
+    const href = URL.createObjectURL(new Blob([mark + text], { type: "text/csv;charset=utf-8" }));
+    element("a", { href, download: "pairs.csv" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+  }
+}
