@@ -12,11 +12,14 @@ from ._api.contours import contours
 from ._api.correlogram import Correlogram, correlogram
 from ._api.covariogram import Covariogram, covariogram
 from ._api.cross_validate import CrossValidation, cross_validate
+from ._api.cross_variograms import VariogramMatrix, cross_variograms
+from ._api.decluster import decluster
 from ._api.distances import distances
 from ._api.extract import extract
 from ._api.grid import grid
 from ._api.grid_variogram import grid_covariogram, grid_variogram
 from ._api.idw import idw
+from ._api.indicators import IndicatorValidation, indicator_cross_validate, indicator_krige
 from ._api.krige import krige
 from ._api.pages import Inspector, Report
 from ._api.plot_surface import explore_surface, plot_surface
@@ -33,6 +36,7 @@ from ._api.warning import VarioWarning
 from ._api.workbench import Workbench, workbench
 from ._models.average import ModelAverage
 from ._models.base import Model
+from ._models.coregionalization import Coregionalization
 from ._models.families import (
     Circular,
     Cubic,
@@ -55,6 +59,7 @@ __all__ = [
     "Bootstrap",
     "Circular",
     "Comparison",
+    "Coregionalization",
     "Correlogram",
     "Covariogram",
     "CrossValidation",
@@ -64,6 +69,7 @@ __all__ = [
     "Exponential",
     "Gaussian",
     "HoleEffect",
+    "IndicatorValidation",
     "Inspector",
     "Linear",
     "Matern",
@@ -80,6 +86,7 @@ __all__ = [
     "VarioAccessor",
     "VarioWarning",
     "VariogramCloud",
+    "VariogramMatrix",
     "VariogramSurface",
     "Workbench",
     "anisotropy",
@@ -90,7 +97,9 @@ __all__ = [
     "correlogram",
     "covariogram",
     "cross_validate",
+    "cross_variograms",
     "datasets",
+    "decluster",
     "detrend",
     "distances",
     "explore_surface",
@@ -99,6 +108,8 @@ __all__ = [
     "grid_covariogram",
     "grid_variogram",
     "idw",
+    "indicator_cross_validate",
+    "indicator_krige",
     "krige",
     "plot_surface",
     "read_points",

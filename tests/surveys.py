@@ -47,6 +47,13 @@ def located(xy, **columns):
     return frame(xy + ORIGIN, UTM, **columns)
 
 
+def preferential(rng):
+    """150 even samples of a lognormal field, six more around each of the highest 25; and the field's mean."""
+    latent, xy = wave_field(rng, 200, waves=200), even(rng, 150)
+    xy = np.vstack([xy, np.repeat(xy[np.argsort(latent(xy))[-25:]], 6, axis=0) + rng.normal(0, 35, (150, 2))])
+    return located(xy, z=np.exp(0.8 * latent(xy))), np.exp(0.8 * latent(even(rng, 8000))).mean()
+
+
 def rainfall(rng, dry, reach=200.0, gauges=400, targets=1500):
     """Gauges, and targets with their true ``z``, on a field that is 0 over this share of the area."""
     xy, field = even(rng, gauges + targets), wave_field(rng, reach)

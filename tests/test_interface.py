@@ -46,7 +46,10 @@ def interface():
                 yield f"{name}.{member}" + (
                     signature(value) if inspect.isfunction(value) and not verb else ""
                 )
+    yield f"Coregionalization{signature(gv.Coregionalization)}"
     gdf = field(60, nugget=0.1)
+    matrix = gdf.assign(w=field(60, 1)["z"].to_numpy()).vario.cross_variograms(["z", "w"])
+    classes = gdf.vario.indicator_cross_validate("z", thresholds=0)
     v, model = gdf.vario.variogram("z", azimuth=[0, 90], n_lags=2), gv.Exponential(1, 200)
     for name, result in {
         "fit": v.fit("linear"),
@@ -73,6 +76,12 @@ def interface():
         "bootstrap.intervals": spread.intervals,
         "idw": gdf.vario.idw("z", gdf.geometry[:1]),
         "gdf.vario.compare": gdf.vario.compare("z", {"idw": "idw"}).table,
+        "cross_variograms": matrix.table,
+        "Coregionalization.table": matrix.fit("spherical").table,
+        "decluster": gdf.vario.decluster("z"),
+        "indicator_krige": gdf.vario.indicator_krige(gdf["z"] > 0, gdf.geometry[:1], models=model),
+        "indicator_cross_validate": classes.table,
+        "indicator_cross_validate.scores": classes.scores,
     }
     for verb in ("trend", "cloud", "covariogram", "correlogram", "surface", "anisotropy"):
         tables[verb] = getattr(gdf.vario, verb)("z").table
@@ -133,6 +142,14 @@ def test_a_stored_average_opens_whole():
         "exponential",
     ]
     assert (average.units, average.trend, average.transform) == ("m", 1, None)
+
+
+def test_a_stored_coregionalization_opens_whole():
+    both = gv.Coregionalization.from_json((FIXTURES / "model-v2-coregionalization.json").read_text())
+    assert (both.columns, both.units) == (("Cd", 7), "km")
+    assert [shape for shape, _ in both.structures][1] == gv.Spherical(1, 2, azimuth=30, ratio=2, units="km")
+    assert_allclose([sills for _, sills in both.structures], [[[1, 0.5], [0.5, 2]], [[4, -1], [-1, 3]]])
+    assert (both["Cd", "Cd"].transform, both[7, 7].transform, both[7, 7].trend) == ("log", None, 1)
 
 
 if __name__ == "__main__":

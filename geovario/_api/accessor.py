@@ -18,10 +18,13 @@ from .contours import contours
 from .correlogram import correlogram
 from .covariogram import covariogram
 from .cross_validate import cross_validate
+from .cross_variograms import cross_variograms
+from .decluster import decluster
 from .distances import distances
 from .extract import extract
 from .grid import grid
 from .idw import idw
+from .indicators import indicator_cross_validate, indicator_krige
 from .krige import krige
 from .late_accessors import register
 from .plot_surface import explore_surface, plot_surface
@@ -77,6 +80,10 @@ class VarioAccessor:
     cross_validate = _Verb(cross_validate)
     idw = _Verb(idw)
     compare = _Verb(compare)
+    cross_variograms = _Verb(cross_variograms)
+    decluster = _Verb(decluster)
+    indicator_krige = _Verb(indicator_krige)
+    indicator_cross_validate = _Verb(indicator_cross_validate)
     simulate = _Verb(simulate)
     grid = _Verb(grid)
     plot_surface = _Verb(plot_surface)

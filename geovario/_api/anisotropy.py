@@ -119,6 +119,7 @@ def anisotropy(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     units: str | None = None,
     distance: str = "auto",
     workers: int | None = None,
@@ -160,6 +161,7 @@ def anisotropy(
             f'family={family!r} has no range to compare by direction. Use one with a sill, or "auto".'
         )
     count, random = integer("simulations", simulations, least=0, most=9_999), generator(rng)
+    options.preprocessing.check_weights(weights, in_trend=True)
     samples = read_samples(gdf, [column], options)
     second_table = table_cost("matheron", options.directions, geodesic=samples.metric.geodesic)
     pairing = plan_pairs(samples, options, cost=second_table * bool(count))

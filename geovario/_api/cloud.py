@@ -72,6 +72,7 @@ def cloud(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     other: Column = None,
     by: Column = None,
     sample: int | None = None,
@@ -103,6 +104,7 @@ def cloud(
     ['left', 'right', 'lag', 'distance', 'azimuth', 'semidiff']
     """
     options, random = VariogramOptions.read(locals()), generator(rng)
+    options.preprocessing.check_weights(weights, in_trend=True)
     pairing = Pairing.plan(
         read_samples(gdf, [column] if other is None else [column, other], options), options
     )

@@ -10,7 +10,7 @@ import geopandas as gpd
 import numpy as np
 
 from .._core import Column, Ints, Seed, choice, generator, number, plural
-from .._data.observations import Observations
+from .._data.observations import Observations, read_variables
 from .._data.preprocessing import Preprocessing
 from .._fitting.autofit import hold_out_refitted
 from .._geometry.metric import Metric
@@ -24,7 +24,8 @@ from .._kriging.layout import SINGULAR
 from .._kriging.options import KrigingOptions
 from .._kriging.plausibility import flattery_notices
 from .._models.base import Model
-from .kriging_setup import ensemble_for
+from .._models.coregionalization import Coregionalization
+from .kriging_setup import coensemble_for, ensemble_for
 from .result import Result
 from .warning import warn
 
@@ -63,10 +64,11 @@ class Comparison(Result):
 def compare(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    methods: Mapping[str, Model | str],
+    methods: Mapping[str, Model | Coregionalization | str],
     *,
     folds: Column = None,
     block_size: float | None = None,
+    hold_out: str | None = None,
     power: float | None = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
@@ -91,9 +93,9 @@ def compare(
     column : label, Series, array or callable
         The values.
     methods : dict
-        By a name of your choice: a model, which brings its own trend, covariates and transform; ``"idw"``
-        for inverse distance; or ``"auto"`` for the automatic model.
-    folds, block_size, rng
+        By a name of your choice: a model or `Coregionalization`, which brings its own trend, covariates and
+        transform; ``"idw"`` for inverse distance; or ``"auto"`` for the automatic model.
+    folds, block_size, hold_out, rng
         As in `cross_validate`. By default each sample is held out alone.
     power : float, optional
         That of ``"idw"``; by default 2.
@@ -116,10 +118,12 @@ def compare(
     ['kriging', 'inverse distance']
     """
     given = dict(locals())
-    shared, random = KrigingOptions.read(given | {"model": None}), generator(rng)
+    shared, random = KrigingOptions.read(given | {"model": None, "hold_out": None}), generator(rng)
     options = [_read_method(name, method, given) for name, method in _check_methods(methods).items()]
     if power is not None and None not in options:
         raise ValueError('power= is that of inverse distance, and no method is "idw". Leave it out.')
+    if hold_out is not None and not any(each and each.coregionalization for each in options):
+        raise ValueError("hold_out= is for cokriging, and no method is a Coregionalization. Leave it out.")
     exponent = 2.0 if power is None else number("power", power, least=0)
     size = None if block_size is None else number("block_size", block_size, above=0)
 
@@ -178,12 +182,16 @@ def _read_method(name: str, method: object, given: dict[str, Any]) -> KrigingOpt
     if isinstance(method, str):
         if choice(f"methods[{name!r}]", method, ("idw", "auto")) == "idw":
             return None
-    elif not isinstance(method, Model):
+    elif not isinstance(method, Model | Coregionalization):
         raise TypeError(
             f'methods[{name!r}] must be a model such as v.fit(), "idw" or "auto", '
             f"not a {type(method).__name__}."
         )
-    return KrigingOptions.read(given | {"model": method if isinstance(method, Model) else None})
+    return KrigingOptions.read(
+        given
+        | {"model": None if isinstance(method, str) else method}
+        | ({} if isinstance(method, Coregionalization) else {"hold_out": None})
+    )
 
 
 def _prepared(rows: Observations, preprocessing: Preprocessing) -> Observations:
@@ -197,7 +205,12 @@ def _hold_out(
     rows: Observations, options: KrigingOptions, folds: Ints, scattered: bool
 ) -> tuple[HeldOut, str]:
     """As `cross_validate` does; and the notice, if any, that such folds flatter the map."""
-    ensemble = ensemble_for(rows, options)
+    if options.coregionalization is None:
+        ensemble = ensemble_for(rows, options)
+    else:
+        each = read_variables(rows.frame, options.each_preprocessing())[0]
+        each[options.variables[0]] = rows
+        ensemble = coensemble_for(each, options)
     refitted = isinstance(ensemble, AverageEnsemble)
     held = hold_out_refitted(rows, ensemble, folds) if refitted else ensemble.hold_out(rows, folds)  # type: ignore[arg-type]
     warn(*ensemble.lead.status_notices(held.status & SINGULAR))

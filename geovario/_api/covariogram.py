@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
+import numpy as np
 
 from .._core import Column, Labels, Numbers
 from .._fitting.fit_data import FitData
@@ -81,6 +82,7 @@ def covariogram(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     by: Column = None,
     pooled: bool = True,
     units: str | None = None,
@@ -110,5 +112,5 @@ def covariogram(
     )
     if by is not None and options.pooled:
         # Differences between the groups' means are part of a covariance about the overall mean.
-        metadata = replace(metadata, variance=float(samples.values.var(ddof=1)))
+        metadata = replace(metadata, variance=float(np.cov(samples.values, aweights=samples.data.weights)))
     return Covariogram(table, metadata, source)

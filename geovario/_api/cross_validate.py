@@ -19,6 +19,7 @@ from .._kriging.options import KrigingOptions
 from .._kriging.plausibility import flattery_notices
 from .._models.average import ModelAverage
 from .._models.base import Model
+from .._models.coregionalization import Coregionalization
 from .autofit import with_sample_variograms
 from .frames import writable
 from .kriging_setup import read_ensemble
@@ -41,7 +42,7 @@ class CrossValidation(Result):
     """
 
     #: The model that was given, or else the one that was fitted.
-    model: Model
+    model: Any
     _scores: pd.Series
     _name: str
     _facts: tuple[str, ...]
@@ -83,14 +84,16 @@ class CrossValidation(Result):
 def cross_validate(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    model: Model | None = None,
+    model: Model | Coregionalization | None = None,
     *,
     folds: Column = None,
     block_size: float | None = None,
+    hold_out: str | None = None,
     mean: float | None = None,
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     error_variance: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
@@ -113,13 +116,16 @@ def cross_validate(
         The samples.
     column : label, Series, array or callable
         The values.
-    model : Model, optional
+    model : Model or Coregionalization, optional
         The variogram. By default that of `autofit`, and the result has it as ``model``.
     folds : int, label, Series, array or callable, optional
         A number of random folds, or each row's fold. By default each sample is held out alone.
     block_size : float, optional
         Hold out square blocks of this width: each in turn, or shared out among a number of ``folds``.
-    mean, trend, covariates, transform, error_variance, neighbors, radius, sectors, min_neighbors
+    hold_out : {"row", "variable"}, optional
+        In cokriging: hold out every variable at a place, which is the default and tests a map; or only this
+        one, which tests filling its gaps where the others were measured.
+    mean, trend, covariates, transform, weights, error_variance, neighbors, radius, sectors, min_neighbors
         As in `krige`. The variance includes the held-out sample's own measurement error.
     units, distance, workers, progress
         As in `krige`.
@@ -143,7 +149,7 @@ def cross_validate(
     options, random = KrigingOptions.read(locals()), generator(rng)
     size = None if block_size is None else number("block_size", block_size, above=0)
     rows, ensemble = read_ensemble(gdf, column, options, least=2)
-    predictor, used = ensemble.lead, ensemble.model
+    predictor, used = ensemble.lead, options.coregionalization or ensemble.model
     split = assign_folds(predictor.data, rows, folds, size, random)
     flattered = flattery_notices(predictor) if size is None and split.labels is None else ()
     warn(*split.notices, *flattered)
@@ -170,6 +176,7 @@ def cross_validate(
 
     count = predictor.neighborhood.neighbors
     facts = [plural(len(rows), "sample"), split.scheme, formula, *rows.preprocessing.facts()]
+    facts += [f"the {hold_out or 'row'} held out"] * (options.coregionalization is not None)
     facts += [*([plural(count, "neighbour")] if count else []), str(predictor.data.metric)]
     facts += ["flattered by samples in lines or clusters: use block_size="] * bool(flattered)
     scores = score_errors(held, observed)

@@ -74,7 +74,7 @@ class Rows:
     def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
         out, notices = _at_rows(job, self.frame)
         warn(*notices)
-        return labelled(with_columns(self.frame, dict(zip(job.names, out, strict=True))), labels, job.names)
+        return labelled(with_columns(self.frame, job.columns(out)), labels, job.names)
 
 
 class DaskRows(Rows):
@@ -210,7 +210,7 @@ class _RemoteJob:
 def _fill_partition(frame: gpd.GeoDataFrame, remote: _RemoteJob, labels: Mapping[str, str]) -> Any:
     out, notices = _at_rows(repeatable(remote.job), frame)
     remote.tell(notices)
-    return labelled(frame.assign(**dict(zip(remote.job.names, out, strict=True))), labels, remote.job.names)
+    return labelled(frame.assign(**remote.job.columns(out)), labels, remote.job.names)
 
 
 def _fill_chunk(

@@ -27,7 +27,7 @@ _LABEL_COLUMNS = ("left", "right", "group", "fold")
 
 def read_samples(gdf: gpd.GeoDataFrame, columns: Sequence[Column], options: VariogramOptions) -> Samples:
     """The samples that a variogram verb works on, with a warning of whatever is doubtful about them."""
-    data = Observations.read(gdf, columns, options.preprocessing, by=options.by)
+    data = Observations.read(gdf, columns, options.preprocessing, by=options.by, weights=options.weights)
     warn(*data.report.notices)
     samples = Samples.of(data, Metric.choose(gdf.crs, data.xy, options.units, options.distance))
     warn(*samples.notices)

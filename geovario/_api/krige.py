@@ -12,6 +12,7 @@ from .._kriging.distribution import Summaries
 from .._kriging.jobs import KrigingJob
 from .._kriging.options import KrigingOptions
 from .._models.base import Model
+from .._models.coregionalization import Coregionalization
 from .destinations import destination
 from .kriging_setup import read_ensemble, warn_of_default_fit
 from .labels import describe, kriging_method
@@ -21,12 +22,13 @@ def krige(
     gdf: gpd.GeoDataFrame,
     column: Column,
     targets: Any,
-    model: Model | None = None,
+    model: Model | Coregionalization | None = None,
     *,
     mean: float | None = None,
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     error_variance: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
@@ -54,8 +56,9 @@ def krige(
     targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path
         Points or polygons with a column for each covariate, or a raster with a variable or band for each, in
         any CRS. `grid` makes either. A chunked raster or a dask-geopandas frame gives a lazy result.
-    model : Model, optional
-        The variogram. By default that of `autofit`, and a warning says what it chose.
+    model : Model or Coregionalization, optional
+        The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
+        cokriges from all its variables, and ``neighbors`` then counts for each.
     mean : float, optional
         The known mean, after any transform.
     trend : int, optional
@@ -65,6 +68,8 @@ def krige(
         of targets, any that the samples lack are read from it.
     transform : {"log", "sqrt", "normal_score"}, optional
         Krige the transformed values, and give results in the data's units. By default the model's.
+    weights : label, Series, array or callable, optional
+        How much each sample counts in the table of normal scores, as from `decluster`.
     error_variance : float, label, Series, array or callable, optional
         The variance of the measurement error of all samples, or of each, after any transform. It comes on
         top of the model, and the prediction is of the value without it.
@@ -112,7 +117,9 @@ def krige(
         job = KrigingJob(
             wanted.names, gdf.crs, covariates, options.runner, ensemble, wanted, name, rows.observed[0]
         )
-        return places.fill(job, describe(name, kriging_method(options), ensemble.model))
+        return places.fill(
+            job, describe(name, kriging_method(options), options.coregionalization or ensemble.model)
+        )
 
 
 def read_summaries(quantiles: Numbers | None, thresholds: Numbers | None) -> Summaries:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import geopandas as gpd
+import numpy as np
 
 from .._core import Column
-from .._data.observations import Observations
+from .._data.observations import Observations, read_variables
 from .._fitting.autofit import AUTOMATIC, fit_average
 from .._geometry.metric import Metric
+from .._kriging.copredictor import CoEnsemble, CoPredictor, variable_predictors
 from .._kriging.data import KrigingData
 from .._kriging.ensemble import Ensemble
 from .._kriging.globe import north_needed
@@ -25,8 +27,12 @@ def read_ensemble(
 
     Without ``solving`` no kriging system is solved, and so none needs to be regularised.
     """
+    if options.coregionalization is not None:
+        each, notices = read_variables(gdf, options.each_preprocessing(), options.weights)
+        warn(*notices)
+        return each[options.variables[0]], coensemble_for(each, options)
     columns = [column] if options.common_error is not None else [column, options.error_variance]
-    rows = Observations.read(gdf, columns, options.preprocessing, least=least)
+    rows = Observations.read(gdf, columns, options.preprocessing, least=least, weights=options.weights)
     warn(*rows.report.notices)
     return rows, ensemble_for(rows, options, solving=solving)
 
@@ -44,6 +50,32 @@ def ensemble_for(rows: Observations, options: KrigingOptions, *, solving: bool =
     ensemble = ensemble.regularized() if solving else ensemble
     warn(*ensemble.notices)
     return ensemble
+
+
+def coensemble_for(variables: list[Observations], options: KrigingOptions) -> Ensemble:
+    """The same for each variable of a coregionalisation."""
+    whole, crs = options.coregionalization, variables[0].frame.crs
+    assert whole is not None
+    assert options.model is not None
+    metric = Metric.choose(crs, np.hstack([rows.xy for rows in variables]), options.units, options.distance)
+    data = [KrigingData.of(rows, metric, north=north_needed(options.model)) for rows in variables]
+    each = variable_predictors(data, whole, options.neighborhood, options.runner)
+    for rows, own in zip(variables, each, strict=True):
+        warn(*own.data.notices, *model_notices(rows, own))
+    each = [own.regularized() for own in each]
+    warn(*(notice for own in each for notice in own.notices))
+    members = tuple(
+        CoPredictor.among(each, whole, k, options.hold_out != "variable") for k in options.variables
+    )
+    return CoEnsemble(
+        options.model,
+        options.neighborhood,
+        members,
+        np.ones(len(members)),
+        coregionalization=whole,
+        each=tuple(each),
+        wanted=options.variables,
+    )
 
 
 def warn_of_default_fit(options: KrigingOptions, model: Model) -> None:

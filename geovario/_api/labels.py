@@ -10,20 +10,26 @@ import pandas as pd
 
 from .._kriging.options import KrigingOptions
 from .._models.base import Model
+from .._models.coregionalization import Coregionalization
 
 _KEYS = ("variable", "method", "model", "model_json")
 
 
 def kriging_method(options: KrigingOptions) -> str:
-    preprocessing = options.preprocessing
+    preprocessing, kind = (
+        options.preprocessing,
+        "kriging" if options.coregionalization is None else "cokriging",
+    )
     if preprocessing.covariates:
-        return "kriging with an external drift"
+        return f"{kind} with an external drift"
     return (
-        f"{'universal' if preprocessing.trend else 'ordinary' if options.mean is None else 'simple'} kriging"
+        f"{'universal' if preprocessing.trend else 'ordinary' if options.mean is None else 'simple'} {kind}"
     )
 
 
-def describe(variable: str | None, method: str, model: Model | None = None) -> dict[str, str]:
+def describe(
+    variable: str | None, method: str, model: Model | Coregionalization | None = None
+) -> dict[str, str]:
     labels = {"method": method} | ({} if variable is None else {"variable": variable})
     if model is not None:
         labels["model"] = model._formula()
@@ -51,6 +57,8 @@ def labels_of(attrs: Mapping[Any, Any], column: Hashable = None) -> dict[str, st
 def title_and_legend(column: str, labels: Mapping[str, str]) -> tuple[str, str]:
     """What to call the map of a column, and its colours."""
     name, (kind, _, detail) = labels.get("variable"), column.partition("_")
+    if kind == "p" and labels.get("method") == "indicator kriging":
+        return f"Chance that {name} is {detail}", "Probability"
     if kind == "exceeds" and detail:
         return f"Chance that {name or 'the value'} exceeds {detail}", "Probability"
     if name is None:

@@ -18,6 +18,7 @@ from .._data.observations import Observations
 from .._kriging.options import KrigingOptions
 from .._models.average import ModelAverage
 from .._models.base import Model
+from .._models.coregionalization import Coregionalization
 from .autofit import autofit
 from .cross_validate import cross_validate
 from .destinations import destination
@@ -65,7 +66,7 @@ class _Script:
 def report(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    model: Model | None = None,
+    model: Model | Coregionalization | None = None,
     targets: Any = None,
     *,
     thresholds: Numbers | None = None,
@@ -110,8 +111,9 @@ def report(
     from .report_page import ReportContents, write_report
 
     local = dict.fromkeys(("neighbors", "radius", "sectors", "min_neighbors"))
+    options = KrigingOptions.read(locals() | local)
     preprocessing, limits = (
-        KrigingOptions.read(locals() | local).preprocessing,
+        options.preprocessing,
         read_summaries(None, thresholds).thresholds,
     )
     if len(limits) > 12:
@@ -141,7 +143,8 @@ def report(
             model = script.run("model", autofit, gdf, column, **running)
         else:
             script.keep("model", model, f"gv.Model.from_json({json.dumps(json.loads(model.to_json()))!r})")
-        best, paired = model.best if isinstance(model, ModelAverage) else model, gdf
+        own: Any = options.model if isinstance(model, Coregionalization) else model
+        best, paired = own.best if isinstance(own, ModelAverage) else own, gdf
         if len(gdf) > MOST_PAIRED:
             code = f"samples.sample({MOST_PAIRED}, random_state=0)"
             paired = script.keep("some", gdf.sample(MOST_PAIRED, random_state=0), code)
@@ -162,5 +165,5 @@ def report(
         )
         script.lines += ["", "v.diagnose()", "v.plot_pairs([0, 1, 2])", "model.plot()", "check.plot()"]
         script.lines += ["result.vario.plot_surface(samples=samples)"]
-        analysis = ReportContents(rows, model, v, check, result, limits, "\n".join(script.lines))
+        analysis = ReportContents(rows, own, v, check, result, limits, "\n".join(script.lines))
         return Report(write_report(analysis, notices), rows.names[0])

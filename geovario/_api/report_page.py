@@ -37,6 +37,10 @@ class ReportContents(NamedTuple):
     def name(self) -> str:
         return self.rows.names[0]
 
+    @property
+    def method(self) -> str:
+        return labels_of(getattr(self.result, "_meta", self.result).attrs)["method"]
+
 
 def write_report(analysis: ReportContents, notices: list[str]) -> str:
     rows, scores, page = analysis.rows, analysis.check.scores, Document(f"Map of {analysis.name}")
@@ -53,6 +57,8 @@ def write_report(analysis: ReportContents, notices: list[str]) -> str:
         page.add("h2", "Warnings")
         page.bullets(notices)
     _data(page, rows)
+    if "cokriging" in analysis.method:
+        page.add("p", "The other variables of the model count too, on every row that has them.")
     page.add("h2", "Diagnosis")
     if len(findings):
         page.table(findings[["level", "finding", "evidence"]].rename(columns=str.capitalize))
@@ -149,12 +155,8 @@ def _validation(page: Document, check: CrossValidation) -> None:
 
 
 def _method(analysis: ReportContents) -> str:
-    model, rows, attrs = (
-        analysis.model,
-        analysis.rows,
-        getattr(analysis.result, "_meta", analysis.result).attrs,
-    )
-    sentences = [f"{analysis.name} was predicted by {labels_of(attrs)['method']}"]
+    model, rows = analysis.model, analysis.rows
+    sentences = [f"{analysis.name} was predicted by {analysis.method}"]
     sentences[0] += (
         ", from all the samples." if len(rows) <= GLOBAL_UP_TO else ", from samples all round each place."
     )

@@ -29,10 +29,12 @@ from .._fitting.unused_options import unused_options
 from .._geometry.units import check_units
 from .._kriging.cross_validation import leave_one_out_rmse, leave_one_out_seconds
 from .._models.base import FitInfo, Model
+from .._models.coregionalization import CrossModel
 from .._models.editing import model_for
 from .._pairs.directions import Directions
 from .._pairs.lag_classes import LagClasses
 from .._pairs.permutations import check_permutations
+from .._plotting.model_curve import ModelCurve
 from .._variography.metadata import VariogramMetadata
 from .._variography.options import check_sample
 from .._variography.pairing import ClassSelection, Pairing, as_lines
@@ -121,9 +123,7 @@ class SampleVariogram(LagResult):
 
         if counts and self._table["n_pairs"].isna().all():
             warn("counts is ignored, as the table has no n_pairs. Add that column, or leave counts out.")
-        return plot_classes(
-            self._table, self._metadata, [item._curve() for item in self._models(model)], counts, ax
-        )
+        return plot_classes(self._table, self._metadata, self._curves(model), counts, ax)
 
     @property
     def variance(self) -> float:
@@ -586,8 +586,8 @@ class SampleVariogram(LagResult):
         """Findings in plain words, each with its evidence and the next call to make.
 
         It looks for too few samples, classes with under 30 pairs, skew, repeated locations, suspect
-        samples, a trend, no sill, no structure, a hole effect and anisotropy, and says how gamma behaves
-        at the origin. A result without samples gets the checks that its table allows.
+        samples, clustering, a trend, no sill, no structure, a hole effect and anisotropy, and says how gamma
+        behaves at the origin. A result without samples gets the checks that its table allows.
 
         Returns
         -------
@@ -605,6 +605,11 @@ class SampleVariogram(LagResult):
             _warn_if_long(pairing, self._table["n_pairs"].sum(), LIST)
         findings, skipped = diagnose(self._table, self._metadata, pairing)
         return Diagnosis(findings, self._metadata, self._table, skipped)
+
+    def _curves(self, model: Any) -> list[ModelCurve]:
+        if isinstance(model, CrossModel):
+            return [model._curve(self._metadata)]
+        return [item._curve() for item in self._models(model)]
 
     def _models(self, model: Model | Sequence[Model] | None) -> list[Model]:
         listed = (

@@ -13,6 +13,7 @@ from .._kriging.jobs import FreeFieldJob, SimulationJob
 from .._kriging.options import KrigingOptions
 from .._kriging.simulation import check_size
 from .._models.base import Model
+from .._models.coregionalization import Coregionalization
 from .destinations import destination
 from .kriging_setup import read_ensemble, warn_of_default_fit
 from .labels import describe, kriging_method
@@ -25,7 +26,7 @@ def simulate(
     gdf: gpd.GeoDataFrame,
     column: Column = None,
     targets: Any = None,
-    model: Model | None = None,
+    model: Model | Coregionalization | None = None,
     *,
     n: int = 1,
     conditional: bool = True,
@@ -33,6 +34,7 @@ def simulate(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     error_variance: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
@@ -58,13 +60,14 @@ def simulate(
     targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path, optional
         Points or a raster, as in `krige`; by default the rows of ``gdf``. A field is drawn whole, so a lazy
         result is one task.
-    model : Model, optional
-        The variogram. By default that of `autofit`, and a warning says what it chose.
+    model : Model or Coregionalization, optional
+        The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
+        draws its variables jointly: name several as a list, for columns such as ``Cd_sim_0``.
     n : int, default 1
         The number of realisations. Times the number of places, it may be up to 200 million.
     conditional : bool, default True
         If False the fields take only their mean, trend and distribution from the samples.
-    mean, trend, covariates, transform, error_variance, neighbors, radius, sectors, min_neighbors
+    mean, trend, covariates, transform, weights, error_variance, neighbors, radius, sectors, min_neighbors
         As in `krige`. ``neighbors`` and ``radius`` choose the samples that a field is conditioned on.
     units, distance, workers, progress
         As in `krige`.
@@ -98,19 +101,23 @@ def simulate(
     flag("conditional", conditional)
     check_frame(gdf)
     names, covariates = [f"sim_{k}" for k in range(count)], options.preprocessing.covariates
+    if (whole := options.coregionalization) is not None and (column is None or isinstance(column, list)):
+        names = [f"{whole.columns[k]}_{name}" for k in options.variables for name in names]
     with destination(gdf if targets is None else targets) as places:
-        check_size(count, places.size)
+        check_size(len(names), places.size)
         if column is None or not conditional:
             _check_unconditional(options, arguments, column is None)
         method = f"simulation conditioned by {kriging_method(options)}"
         method = method if conditional and column is not None else "unconditional simulation"
         if column is None:
             free = FreeFieldJob(names, places.crs, (), options.runner, options, random)
-            return places.fill(free, describe(None, method, options.model))
+            return places.fill(free, describe(None, method, whole or options.model))
         rows, ensemble = read_ensemble(places.samples(gdf, covariates), column, options, solving=conditional)
         warn_of_default_fit(options, ensemble.model)
         job = SimulationJob(names, gdf.crs, covariates, options.runner, ensemble, random, conditional)
-        return places.fill(job, describe(rows.names[0], method, ensemble.model))
+        return places.fill(
+            job, describe(rows.names[0] if len(names) == count else None, method, whole or ensemble.model)
+        )
 
 
 def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], free: bool) -> None:
@@ -119,7 +126,12 @@ def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], 
         raise ValueError(
             "Without a column there is nothing to fit a model to. Pass model=, or name a column."
         )
-    if free and (options.preprocessing.has_trend or options.preprocessing.transform == "normal_score"):
+    steps = (
+        [options.preprocessing]
+        if options.coregionalization is None
+        else options.each_preprocessing().values()
+    )
+    if free and any(own.has_trend or own.transform == "normal_score" for own in steps):
         raise ValueError(
             "A trend, covariates and normal scores all come from the samples, and no column was named. For "
             "unconditional fields that have them, name the column and pass conditional=False."

@@ -95,6 +95,7 @@ def surface(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     by: Column = None,
     units: str | None = None,
     distance: str = "auto",
@@ -118,6 +119,7 @@ def surface(
     """
     # The map has squares in place of lag classes, with limits of their own.
     options = VariogramOptions.read(locals() | {"max_lag": None, "lag_width": None})
+    options.preprocessing.check_weights(weights, in_trend=True)
     samples = read_samples(gdf, [column], options)
     squares = SurfaceCells.from_options(max_lag, lag_width, samples.coords.diagonal())
     fix = f"{FEWER_PAIRS}, such as gdf.sample(50_000)"

@@ -79,7 +79,12 @@ class TrendSurface(Result):
 
 
 def trend(
-    gdf: gpd.GeoDataFrame, column: Column, degree: int = 1, *, covariates: Labels | None = None
+    gdf: gpd.GeoDataFrame,
+    column: Column,
+    degree: int = 1,
+    *,
+    covariates: Labels | None = None,
+    weights: Column = None,
 ) -> TrendSurface:
     """Fit a polynomial surface, and covariates, by least squares.
 
@@ -93,6 +98,8 @@ def trend(
         1 for a plane, up to 3. With 0 only the covariates describe the mean.
     covariates : label or list of labels, optional
         Columns of numbers or of categories.
+    weights : label, Series, array or callable, optional
+        How much each row counts, as from `decluster`.
 
     Returns
     -------
@@ -106,17 +113,22 @@ def trend(
     ['intercept', 'x', 'y', 'x^2', 'x*y', 'y^2']
     """
     preprocessing = Preprocessing.from_options(integer("degree", degree, least=0, most=3), covariates)
-    data = Observations.read(gdf, [column], preprocessing)
+    data = Observations.read(gdf, [column], preprocessing, weights=weights)
     fitted, design = data.fit_trend(data.observed)
     warn(*data.report.notices, *fitted.basis.notices)
-    basis, weights, [residuals] = fitted.basis, fitted.coefficients, fitted.residuals(design, data.observed)
-    total = data.observed[0].var()
-    r2 = float(1 - residuals.var() / total) if total else np.nan
-    return TrendSurface(basis.coefficients(weights).reset_index(), r2, data, basis, weights, residuals)
+    basis, terms, [residuals] = fitted.basis, fitted.coefficients, fitted.residuals(design, data.observed)
+    total, left = (np.cov(values, aweights=data.weights) for values in (data.observed[0], residuals))
+    r2 = float(1 - left / total) if np.ptp(data.observed) else np.nan
+    return TrendSurface(basis.coefficients(terms).reset_index(), r2, data, basis, terms, residuals)
 
 
 def detrend(
-    gdf: gpd.GeoDataFrame, column: Column, degree: int = 1, *, covariates: Labels | None = None
+    gdf: gpd.GeoDataFrame,
+    column: Column,
+    degree: int = 1,
+    *,
+    covariates: Labels | None = None,
+    weights: Column = None,
 ) -> gpd.GeoDataFrame:
     """Return the frame with ``<column>_trend`` and ``<column>_resid`` added.
 
@@ -128,7 +140,7 @@ def detrend(
     >>> list(spots.vario.detrend("elevation").columns)
     ['elevation', 'geometry', 'elevation_trend', 'elevation_resid']
     """
-    surface = trend(gdf, column, degree, covariates=covariates)
+    surface = trend(gdf, column, degree, covariates=covariates, weights=weights)
     data, residuals = surface._data, surface._residuals
     name = data.names[0]
     added = {f"{name}_trend": data.observed[0] - residuals, f"{name}_resid": residuals}

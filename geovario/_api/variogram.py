@@ -33,6 +33,7 @@ def variogram(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     other: Column = None,
     by: Column = None,
     pooled: bool = True,
@@ -80,6 +81,9 @@ def variogram(
         Columns of numbers or categories whose linear effect is removed first.
     transform : {"log", "sqrt", "normal_score"}, optional
         Applied to the values before any trend. A fitted model remembers it.
+    weights : label, Series, array or callable, optional
+        How much each row counts in the variance, a trend and normal scores, as from `decluster`. Pairs all
+        count alike.
     other : label, Series, array or callable, optional
         A second variable, for the cross-variogram ``sum((z_i - z_j)(w_i - w_j)) / (2 N)``.
     by : label, Series, array or callable, optional
@@ -121,6 +125,8 @@ def variogram(
     options, random = VariogramOptions.read(locals()), generator(rng)
     columns = [column] if other is None else [column, other]
     if hasattr(type(gdf), "__dask_graph__"):
+        if weights is not None:
+            raise ValueError("weights= needs the rows in memory. Leave it out, or use ddf.compute().")
         tabulation, notices = tabulate_partitions(gdf, columns, options, warn)
         warn(*notices)
         return SampleVariogram(*tabulation)

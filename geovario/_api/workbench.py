@@ -32,7 +32,7 @@ from .workbench_state import WorkbenchState
 if TYPE_CHECKING:
     from .workbench_page import LivePage
 
-_COLUMNS = ("covariates", "other", "by")
+_COLUMNS = ("covariates", "other", "by", "weights")
 
 
 class Workbench:
@@ -213,6 +213,7 @@ def workbench(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
     other: Column = None,
     by: Column = None,
     pooled: bool = True,
@@ -263,6 +264,7 @@ def workbench(
     options = {name: _plain(value) for name, value in given.items() if name not in _COLUMNS}
     options["covariates"] = list(as_labels("covariates", covariates)) or None
     options["other"], options["by"] = _fixed(frame, other), _fixed(frame, by, groups=True)
+    options["weights"] = _fixed(frame, weights)
     # Each change draws again, and code() must be able to repeat the draw.
     options["rng"] = int(rng if isinstance(rng, numbers.Integral) else generator(rng).integers(1 << 32))
     generator(options["rng"])

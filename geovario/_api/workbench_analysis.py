@@ -59,7 +59,9 @@ class Analysis:
         self.frame, self.column, self.settings, self.options = frame, column, settings, settings.read()
         self._steps: dict[str, _Step] = {} if earlier is None else earlier._steps.copy()
         # The columns cannot change, and may be whole Series.
-        plain = {name: value for name, value in settings.options.items() if name not in ("other", "by")}
+        plain = {
+            name: value for name, value in settings.options.items() if name not in ("other", "by", "weights")
+        }
         self._inputs = settings.excluded, plain
         #: The table before the last change of exclusions, for as long as the options stay.
         self.ghost: pd.DataFrame | None = None
@@ -90,7 +92,9 @@ class Analysis:
 
             frame = self.frame.iloc[kept] if self.settings.excluded else self.frame
             columns = [part(c) for c in (self.column, self.settings.options.get("other")) if c is not None]
-            data = Observations.read(frame, columns, options.preprocessing, by=part(options.by))
+            data = Observations.read(
+                frame, columns, options.preprocessing, by=part(options.by), weights=part(options.weights)
+            )
             return Samples.of(data, Metric.choose(frame.crs, data.xy, options.units, options.distance))
 
         return self.once("samples", (self.settings.excluded, self.options.preprocessing), read)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core import Column, Floats, Ints
-from .columns import as_numbers, as_series, read_covariates
+from .._core import Column, Floats, Ints, Notices
+from .columns import as_numbers, as_series, label_at, read_covariates
 from .locations import check_frame, read_locations
 from .preprocessing import Preprocessing
 from .row_report import RowReport
@@ -41,6 +41,8 @@ class Observations:
     #: The group of each row, as a position in ``group_labels``.
     groups: Ints | None = None
     group_labels: pd.Index | None = None
+    #: How much each row counts in a mean, variance, trend or table of normal scores.
+    weights: Floats | None = None
 
     @classmethod
     def read(
@@ -50,6 +52,7 @@ class Observations:
         preprocessing: Preprocessing,
         *,
         by: Column = None,
+        weights: Column = None,
         least: int = 2,
     ) -> Observations:
         """Validate the frame, and leave out incomplete rows. The ``report`` counts them."""
@@ -60,10 +63,12 @@ class Observations:
         covariates = read_covariates(frame, preprocessing.covariates)
         xy, report = read_locations(frame)
         keys = None if by is None else as_series(frame, by)
+        shares = None if weights is None else as_series(frame, weights)
 
         gaps = [(repr(name), np.isnan(values)) for name, values in zip(names, observed, strict=True)]
         gaps += [(repr(label), column.isna().to_numpy()) for label, column in covariates.items()]
         gaps += [] if keys is None else [(repr(keys.name), keys.isna().to_numpy())]
+        gaps += [] if shares is None else [(repr(shares.name), shares.isna().to_numpy())]
         gaps += [("geometry", np.isnan(xy[0]))]
         rows = np.flatnonzero(~np.logical_or.reduce([gap for _, gap in gaps]))
         missing = tuple((name, int(gap.sum())) for name, gap in gaps)
@@ -72,6 +77,8 @@ class Observations:
         copy = frame.copy(deep=_DEEP_COPY)
         everything = cls(copy, np.arange(len(frame)), xy, names, observed, covariates, preprocessing, report)
         complete = everything if len(rows) == len(frame) else everything.take(rows)
+        if shares is not None:
+            complete = replace(complete, weights=_read_weights(shares.iloc[rows]))
         if keys is None:
             return complete
         groups, labels = pd.factorize(keys.iloc[rows], sort=True)
@@ -92,6 +99,7 @@ class Observations:
             observed=np.take(self.observed, chosen, axis=1),
             covariates=self.covariates.iloc[chosen],
             groups=None if self.groups is None else self.groups[chosen],
+            weights=None if self.weights is None else self.weights[chosen],
         )
 
     def without_other_columns(self) -> Observations:
@@ -111,14 +119,18 @@ class Observations:
     def transformed(self) -> Floats:
         pairs = zip(self.observed, self.names, strict=True)
         return np.array(
-            [apply_transform(self.preprocessing.transform, values, name) for values, name in pairs]
+            [
+                apply_transform(self.preprocessing.transform, values, name, self.weights)
+                for values, name in pairs
+            ]
         )
 
     def fit_trend(self, fields: Floats) -> tuple[Trend, Floats]:
         """The least-squares trend of fields at these rows, and its design matrix."""
         basis = TrendBasis.over(self.frame.crs, self.xy, self.preprocessing.trend, self.covariates)
-        design, level = basis.matrix(self.xy, self.covariates), fields.mean(axis=1)
-        factor = TrendFactor.of(design, fields - level[:, None])
+        design, level = basis.matrix(self.xy, self.covariates), np.average(fields, 1, self.weights)
+        roots = np.ones(1) if self.weights is None else np.sqrt(self.weights)
+        factor = TrendFactor.of(design * roots[:, None], (fields - level[:, None]) * roots)
         trend = Trend.fit(basis, factor, level, np.abs(fields).max(axis=1))
         return trend, design[:, trend.basis.kept]
 
@@ -132,3 +144,30 @@ class Observations:
         if self.groups is None:
             return [np.arange(len(self))]
         return np.split(np.argsort(self.groups, kind="stable"), np.cumsum(np.bincount(self.groups))[:-1])
+
+
+def _read_weights(series: pd.Series) -> Floats:
+    weights = as_numbers(series)
+    if weights.min() < 0 or not weights.any():
+        raise ValueError(
+            f"weights must be 0 or more, and not all 0, but {series.name!r} has {weights.min():g} at index "
+            f"{label_at(series.index, int(weights.argmin()))!r}. Make them with gdf.vario.decluster(column)."
+        )
+    # A row of no weight still needs a finite normal score.
+    return np.asarray(np.maximum(weights / weights.mean(), 1e-9))
+
+
+def read_variables(
+    frame: gpd.GeoDataFrame, steps: Mapping[Hashable, Preprocessing], weights: Column = None
+) -> tuple[list[Observations], Notices]:
+    """Each variable on the rows that have it. Only a row that serves none of them is reported as left out."""
+    each = [Observations.read(frame, [label], own, weights=weights) for label, own in steps.items()]
+    for rows in each:
+        if not np.ptp(rows.observed):
+            raise ValueError(
+                f"{rows.names[0]!r} is constant, so it says nothing of the others. Leave it out."
+            )
+    unused = len(frame) - len(np.unique(np.concatenate([rows.rows for rows in each])))
+    empty = ("every variable", int(frame[list(steps)].isna().all(axis=1).sum()))
+    missing = (empty, *each[0].report.missing[1:]) if unused else ()
+    return each, replace(each[0].report, n_complete=len(frame) - unused, missing=missing).notices

@@ -28,6 +28,14 @@ class Preprocessing(NamedTuple):
     def has_trend(self) -> bool:
         return bool(self.trend or self.covariates)
 
+    def check_weights(self, weights: object, *, in_trend: bool) -> None:
+        """Refuse weights in a call that takes no mean or variance, unless a step here uses them."""
+        if weights is not None and self.transform != "normal_score" and not (in_trend and self.has_trend):
+            others = "or a trend" if in_trend else "as the model already allows for clustering"
+            raise ValueError(
+                f'weights= counts here only with transform="normal_score", {others}. Leave weights out.'
+            )
+
     def facts(self) -> list[str]:
         """The steps in words, for a repr."""
         terms = [f"a degree-{self.trend} trend"] * bool(self.trend) + [

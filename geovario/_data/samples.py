@@ -74,17 +74,22 @@ class Samples:
 
     def centred(self) -> Floats:
         """The fields less their mean, or each group's mean."""
-        fields = self.fields - self.fields.mean(axis=1, keepdims=True)
+        weights = self.data.weights
+        fields = self.fields - np.average(self.fields, 1, weights)[:, None]
         if (groups := self.data.groups) is None:
             return np.asarray(fields)
-        sizes = np.maximum(np.bincount(groups), 1)
-        return np.array([values - (np.bincount(groups, values) / sizes)[groups] for values in fields])
+        weights = np.ones(len(self)) if weights is None else weights
+        sizes = np.maximum(np.bincount(groups, weights), 1e-300)
+        return np.array(
+            [values - (np.bincount(groups, weights * values) / sizes)[groups] for values in fields]
+        )
 
     def variance(self) -> float:
         """The sample variance, or the covariance of two fields; within groups if there are any."""
         centred = self.centred()
         means = 1 if self.data.groups is None else len(np.unique(self.data.groups))
-        return float(self._products(centred).sum() / max(len(self) - means, 1))
+        mean = np.average(self._products(centred), weights=self.data.weights)
+        return float(mean * len(self) / max(len(self) - means, 1))
 
     def semidiffs(self, left: Ints, right: Ints) -> Floats:
         """Half the squared difference of each pair, or half the product of its two differences."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._core import Bools, Floats, choice, plural
+from .._core import Bools, Floats, Ints, choice, plural
 
 TRANSFORMS = ("log", "sqrt", "normal_score")
 #: The transforms that take each value by itself.
@@ -17,10 +17,15 @@ def check_transform(transform: object) -> str | None:
     return None if transform is None else choice("transform", transform, TRANSFORMS)
 
 
-def score_table(values: Floats) -> tuple[Floats, Floats]:
+def score_table(values: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
     """The distinct values and their normal scores (Deutsch and Journel, 1998). Ties get their mid-rank."""
-    distinct, counts = np.unique(values, return_counts=True)
-    return distinct, ndtri((np.cumsum(counts) - counts / 2) / len(values))
+    distinct, which = np.unique(values, return_inverse=True)
+    return distinct, ranked_scores(np.bincount(which, weights))
+
+
+def ranked_scores(masses: Floats | Ints) -> Floats:
+    """The normal score at the middle of each of some masses, which are in order."""
+    return np.asarray(ndtri((np.cumsum(masses) - masses / 2) / masses.sum()))
 
 
 def out_of_domain(transform: str | None, values: ArrayLike) -> Bools:
@@ -37,11 +42,13 @@ def domain_error(transform: str, problem: str) -> ValueError:
     )
 
 
-def apply_transform(transform: str | None, values: Floats, name: str) -> Floats:
+def apply_transform(
+    transform: str | None, values: Floats, name: str, weights: Floats | None = None
+) -> Floats:
     if transform is None:
         return values
     if transform == "normal_score":
-        distinct, scores = score_table(values)
+        distinct, scores = score_table(values, weights)
         return scores[np.searchsorted(distinct, values)]
     if count := int(out_of_domain(transform, values).sum()):
         which = "of 0 or less" if transform == "log" else "below 0"

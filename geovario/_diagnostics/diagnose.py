@@ -36,7 +36,7 @@ def diagnose(
             clean = replace(pairing, samples=samples.take(np.flatnonzero(~suspects.flagged)))
             skew = survey.skew(samples, clean.samples)
             found += [skew, survey.suspect_samples(samples, suspects, skewed=skew is not None)]
-            found.append(patterns.trend(clean.samples))
+            found += [survey.clustering(clean.samples), patterns.trend(clean.samples)]
             # One wild value can hide any feature of the shape, or pass for one.
             if suspects.flagged.any():
                 classes, extent = measure(clean, metadata.estimator), clean.samples.coords.diagonal()

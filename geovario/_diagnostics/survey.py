@@ -8,6 +8,7 @@ import pandas as pd
 from .._core import Floats, Ints, plural
 from .._data.columns import label_at
 from .._data.samples import Samples
+from .._geometry.declustering import cell_weights, equal_area, usual_cell_size
 from .._variography.metadata import VariogramMetadata
 from .findings import Finding
 from .suspects import Suspects, equal_rows, place_keys
@@ -55,6 +56,29 @@ def sparse_classes(table: pd.DataFrame) -> Finding | None:
         f"Some classes have under {LEAST_PAIRS} pairs, so their gamma is unreliable.",
         f"{len(sparse):,} of {plural(len(table), 'class')}: {_listed(names, len(sparse))}.",
         f'Use fewer classes, gdf.vario.variogram(column, n_lags=...), or bins="equal_count"{wider}.',
+    )
+
+
+def clustering(samples: Samples) -> Finding | None:
+    """Clusters that move the mean by more than uneven weights would by chance."""
+    if samples.data.weights is not None or samples.data.groups is not None or len(samples.fields) > 1:
+        return None
+    samples = samples.at_most(20_000, np.random.default_rng(0))
+    flat, values = equal_area(samples.coords), samples.data.observed[0]
+    weights = cell_weights(flat, usual_cell_size(flat))
+    mean, spread = float(np.average(values, weights=weights)), weights.std()
+    # Samples at random places have weights that vary by about 0.4.
+    if spread < 0.55 or abs(mean - values.mean()) <= values.std() * max(
+        0.1, 2.5 * spread / len(values) ** 0.5
+    ):
+        return None
+    return Finding(
+        "clustering",
+        "warning",
+        f"The samples crowd where values are {'high' if mean < values.mean() else 'low'}, which biases "
+        "their mean.",
+        f"The mean of {samples.name} is {values.mean():.4g}, and {mean:.4g} once declustered.",
+        'Add weights with gdf.vario.decluster(column), and pass weights="weight". Kriging needs none.',
     )
 
 

@@ -52,10 +52,9 @@ def simulate_surveys(
         # Scores have the same variance in every survey. Logarithms and roots are what was simulated.
         spread = np.sqrt(fields.var(axis=1).mean())
         for values in fields:
-            values[:] = spread * apply_transform("normal_score", values, "")
+            values[:] = spread * apply_transform("normal_score", values, "", samples.data.weights)
     if preprocessing.has_trend:
-        basis = np.linalg.qr(samples.data.fit_trend(samples.fields)[1])[0]
-        fields -= fields @ basis @ basis.T
+        fields = samples.data.residuals(fields)
     return fields
 
 

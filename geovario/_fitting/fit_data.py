@@ -42,13 +42,13 @@ class FitData:
     variance: float | None = None
 
     @classmethod
-    def of(cls, table: pd.DataFrame, metadata: VariogramMetadata) -> FitData:
+    def of(cls, table: pd.DataFrame, metadata: VariogramMetadata, *, signed: bool = False) -> FitData:
         table = table[table["gamma"].notna() & (table["n_pairs"] != 0)]
         gamma, n_pairs = table["gamma"].to_numpy(), table["n_pairs"].to_numpy(float)
-        if (gamma < 0).any() and gamma.mean() <= 0:
+        if not signed and (gamma < 0).any() and gamma.mean() <= 0:
             raise ValueError(
-                "This cross-variogram is negative, and a model's gamma cannot be. Compute it with one "
-                "variable negated, fit that, and read the sills as negative."
+                "This cross-variogram is negative, and a model's gamma cannot be. Fit all the variables "
+                "at once, with gdf.vario.cross_variograms(columns).fit(), or this with one variable negated."
             )
         counts = None if np.isnan(n_pairs).any() else n_pairs
         data = cls(table["distance"].to_numpy(), gamma, counts, metadata.units, noise=_noise(table, metadata))

@@ -133,11 +133,9 @@ class _LeastSquares:
 
     def fit(self, units: str | None, *, nearby: bool = False) -> Model:
         space = self.space
-        ratios = [(k, limit) for k, limit in enumerate(space.free) if limit.name == "ratio"]
 
         def residuals(point: Floats) -> Floats:
-            stretch = sum(math.log(limit.value(point[k])) ** 2 for k, limit in ratios)
-            return np.asarray(self.solve(point)[1] * math.sqrt(1 + _PULL_TO_CIRCLE * stretch))
+            return np.asarray(self.solve(point)[1] * circle_penalty(space, point))
 
         point = (nearby_least_residuals if nearby else least_residuals)(residuals, space.free, space.start)
         form, partial_sills = space.form(point), self.solve(point)[0]
@@ -149,6 +147,12 @@ class _LeastSquares:
         return space.build(
             form, np.where(partial_sills < 1e-12, self.limits[0], partial_sills) * self.size, units
         )
+
+
+def circle_penalty(space: ParameterSpace, point: Floats) -> float:
+    """What to multiply the residuals by, for the ellipses at this point."""
+    ratios = (limit.value(at) for limit, at in zip(space.free, point, strict=True) if limit.name == "ratio")
+    return math.sqrt(1 + _PULL_TO_CIRCLE * sum(math.log(ratio) ** 2 for ratio in ratios))
 
 
 def _weigh(weights: Floats, columns: Floats) -> Floats:

@@ -45,7 +45,7 @@ def source_code(
     def option_source(key: str, value: Any) -> str:
         if key == "covariates":
             return f"[{', '.join(map(column_source, value))}]"
-        return column_source(value) if key in ("other", "by") else _number_source(value)
+        return column_source(value) if key in ("other", "by", "weights") else _number_source(value)
 
     if any(isinstance(value, pd.Series) for value in (column, *options.values())):
         lines.insert(0, "from pandas import Series\n")

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._core import Floats
-from .._data.transforms import apply_transform
+from .._data.transforms import apply_transform, ranked_scores
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,13 @@ class BackTransform:
     """From a normal distribution of transformed values to the data's units. This one changes nothing."""
 
     @staticmethod
-    def of(transform: str | None, values: Floats | None) -> BackTransform:
+    def of(transform: str | None, values: Floats | None, weights: Floats | None = None) -> BackTransform:
         """``values`` are the data before the transform, which only normal scores need."""
         if transform == "normal_score":
             assert values is not None
-            return _FromScores(ndtri((np.arange(len(values)) + 0.5) / len(values)), np.sort(values))
+            order = np.argsort(values)
+            masses = np.ones(len(values)) if weights is None else weights[order]
+            return _FromScores(ranked_scores(masses), values[order], masses / masses.sum())
         return {"log": _FromLogs, "sqrt": _FromRoots, None: BackTransform}[transform]()
 
     #: Whether the way back depends on the kriging variance at each target.
@@ -133,13 +135,18 @@ class _FromScores(_ByQuadrature):
 
     scores: Floats
     values: Floats
+    #: Each value's share of the distribution.
+    masses: Floats
 
     def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         return np.asarray(np.interp(transformed, self.scores, self.values))
 
     def for_model(self, dispersion: Callable[[], float], mean: float | None) -> BackTransform:
-        scores = apply_transform("normal_score", self.values, "")
-        if scores.var() > (1 - _TIED) * self.scores.var() or not scores.any():
+        scores = apply_transform("normal_score", self.values, "", self.masses)
+        if (
+            not np.ptp(scores)
+            or self.masses @ (scores - self.masses @ scores) ** 2 > (1 - _TIED) * self.masses @ self.scores**2
+        ):
             return self
         return _FromTiedScores.build(self, scores, dispersion(), mean)
 
@@ -167,20 +174,18 @@ class _FromTiedScores(_FromScores):
     def build(
         cls, plain: _FromScores, scores: Floats, dispersion: float, mean: float | None
     ) -> _FromTiedScores:
-        spread, own = math.sqrt(dispersion) or scores.std(), scores.mean()
+        spread, own = math.sqrt(dispersion) or scores.std(), float(plain.masses @ scores)
         centre, reach = own if mean is None else mean, max(6 * spread, np.abs(scores).max() + 3 * spread)
         grid = np.linspace(min(own, centre) - reach, max(own, centre) + reach, 801)
         # Scores that are all but equal are taken together.
         bins = np.unique(np.round(scores, 2), return_inverse=True)[1]
-        counts = np.bincount(bins)
-        atoms, deviates = np.bincount(bins, scores) / counts, [grid]
+        shares = np.bincount(bins, plain.masses)
+        atoms, deviates = np.bincount(bins, plain.masses * scores) / shares, [grid]
         for share in np.linspace(0, 1, _STEPS + 1)[1:]:
             shrunk = own + (centre - own) * share**2 + math.sqrt(1 - share**2) * (atoms - own)
-            ranks = np.einsum(
-                "ga,a->g", ndtr((grid[:, None] - shrunk) / (share * spread)), counts / len(scores)
-            )
+            ranks = np.einsum("ga,a->g", ndtr((grid[:, None] - shrunk) / (share * spread)), shares)
             deviates.append(ndtri(np.clip(ranks, 1e-12, 1 - 1e-12)))
-        return cls(plain.scores, plain.values, np.array(deviates), grid, spread, centre)
+        return cls(plain.scores, plain.values, plain.masses, np.array(deviates), grid, spread, centre)
 
     def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         share = np.nan_to_num(np.sqrt(variance) / self.spread)

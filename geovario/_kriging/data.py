@@ -59,7 +59,7 @@ class KrigingData:
     ) -> KrigingData:
         """``error`` is the variance of the rows' measurement error. With None it is the second column."""
         transform, coords = data.preprocessing.transform, oriented(metric, data.xy, north)
-        values = apply_transform(transform, data.observed[0], data.names[0])[None]
+        values = apply_transform(transform, data.observed[0], data.names[0], data.weights)[None]
         errors = _column_of_errors(data) if error is None else np.zeros(len(data)) + error
         trend: float | Trend
         if mean is None:
@@ -68,7 +68,7 @@ class KrigingData:
         else:
             trend, drift, residuals = mean, np.empty((len(data), 0)), values - mean
         rows, (site, first) = Sites(coords, errors, drift, residuals.T), find_sites(coords)
-        sites, back = rows.merge(site, first), BackTransform.of(transform, data.observed[0])
+        sites, back = rows.merge(site, first), BackTransform.of(transform, data.observed[0], data.weights)
         merged = _merge_notices(data, site, errors)
         return cls(
             metric,

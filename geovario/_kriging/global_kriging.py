@@ -11,6 +11,7 @@ projection.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -52,15 +53,33 @@ class CholeskyFactor:
         if not known:
             first = compiled.between(points, rows[:1], ones[:1], axes, block=False)[0]
             half = first + (first.mean() or 1.0) / 2
+
+        def covariances(part: slice, start: int) -> Floats:
+            rest = np.ascontiguousarray(points[:, start:])
+            panel = compiled.between(rest, rows[part], ones[part], axes, block=False)
+            np.subtract(half[start:], panel, out=panel)
+            panel += half[part, None]
+            return panel
+
+        return cls.from_rows(covariances, half, errors, compiled, runner)
+
+    @classmethod
+    def from_rows(
+        cls,
+        covariances: Callable[[slice, int], Floats],
+        half: Floats,
+        errors: Floats,
+        compiled: CompiledModel,
+        runner: Runner,
+    ) -> CholeskyFactor:
+        """``covariances`` gives some rows of K, from some column on."""
+        count = len(half)
         lower, step = np.zeros((count, count), order="F"), max(int(_BURST / count**2), 128)
 
         def factorize(weight: float, tick: Tick) -> None:
             for start in range(0, count, step):
                 part, size = slice(start, start + step), min(step, count - start)
-                rest = np.ascontiguousarray(points[:, start:])
-                panel = compiled.between(rest, rows[part], ones[part], axes, block=False)
-                np.subtract(half[start:], panel, out=panel)
-                panel += half[part, None]
+                panel = covariances(part, start)
                 panel[np.diag_indices(size)] += errors[part] + weight * half.mean()
                 if start:
                     panel -= lower[part, :start] @ lower[start:, :start].T
@@ -92,6 +111,10 @@ def _solve(lower: Floats, columns: Floats, *, transposed: bool = False) -> Float
     )
 
 
+def whitened_drift(factor: CholeskyFactor, drift: Floats) -> tuple[Floats, Floats]:
+    return _orthonormal(_solve(factor.lower, drift))
+
+
 def matmul(a: Floats, b: Floats) -> Floats:
     """A product by SciPy's BLAS. NumPy has its own, and the idle threads of each slow the other."""
     if not (a.size and b.size):
@@ -121,8 +144,7 @@ class GlobalKriging:
         axes = sites.coords.central_axes() if axes is None else axes
         known = not sites.drift.shape[1]
         factor = CholeskyFactor.of(compiled, sites.coords.cartesian(), sites.errors, axes, known, runner)
-        span, to_span = _orthonormal(_solve(factor.lower, sites.drift))
-        return cls(compiled, sites, axes, factor, span, to_span)
+        return cls(compiled, sites, axes, factor, *whitened_drift(factor, sites.drift))
 
     def batch(self, points: int) -> int:
         """How many targets of this many points to take at a time."""

@@ -9,7 +9,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import shapely
@@ -21,6 +21,7 @@ from .._geometry.neighbors import same_place
 from .._geometry.north import oriented
 from .back_transform import BackTransform
 from .compiled_model import CompiledModel
+from .copredictor import compiled_shapes, joint_fields
 from .distribution import Summaries
 from .ensemble import Ensemble
 from .globe import north_needed, valid_model
@@ -66,6 +67,10 @@ class TargetJob(ABC):
 
     def on(self, runner: Runner) -> TargetJob:
         return replace(self, runner=runner)
+
+    def columns(self, values: Floats) -> dict[str, Any]:
+        """The outputs as the columns of a frame."""
+        return dict(zip(self.names, values, strict=True))
 
     def notices(self, out: Outputs) -> Notices:
         """What went wrong, counted over all the targets. The values may hold further NaN."""
@@ -157,6 +162,14 @@ class FreeFieldJob(TargetJob):
         metric = Metric.choose(self.crs, xy, options.units, options.distance)
         coords = oriented(metric, xy, north_needed(options.model))
         model, notices = valid_model(options.model, metric, coords)
+        if (whole := options.coregionalization) is not None:
+            count, shapes = len(self.names) // len(whole.columns), compiled_shapes(whole, metric, coords)
+            drawn = joint_fields(shapes, whole._sills, coords, count, self.rng, self.runner)
+            backs = (BackTransform.of(own.transform, None) for own in options.each_preprocessing().values())
+            out.values[:, targets.rows] = np.vstack(
+                [back(own).T for back, own in zip(backs, drawn, strict=True)]
+            )
+            return metric.notices + notices
         compiled = CompiledModel.of(model, same_place(coords))
         fields = draw_fields(compiled, coords, len(self.names), self.rng, self.runner)
         fields += options.mean or 0.0

@@ -116,10 +116,19 @@ class LocalKriging:
         return self.neighborhood.select(self.search, centres, self.compiled, barred)
 
     def estimate(
-        self, targets: Support, tick: Tick, *, variance: bool = True, folds: Ints | None = None
+        self,
+        targets: Support,
+        tick: Tick,
+        *,
+        variance: bool = True,
+        folds: Ints | None = None,
+        found: Neighbors | None = None,
     ) -> KrigingEstimate:
-        """The variance comes even if it is not wanted. With ``folds``, each target does without its own."""
-        found = self.neighbors(targets.centres, (-1, -1) if folds is None else (folds, folds))
+        """The variance comes even if it is not wanted. With ``folds``, each target does without its own.
+
+        ``found`` are the neighbours, if another system on the same sites has already searched for them.
+        """
+        found = found or self.neighbors(targets.centres, (-1, -1) if folds is None else (folds, folds))
         covariance = None if self.survey is None else self.survey.covariance
         weights, left, status = kriging_weights(
             self.compiled,
@@ -130,11 +139,11 @@ class LocalKriging:
             taper=self.neighborhood.taper(found),
             survey=covariance,
         )
-        mean = _weighted(found, weights, self.sites.values)
+        mean = weighted(found, weights, self.sites.values)
         mean[status == UNREACHED] = np.nan
         if self.survey is not None:
             status |= BORROWED * self.neighborhood.automatic
-            lack = targets.drift - _weighted(found, weights, self.sites.drift)
+            lack = targets.drift - weighted(found, weights, self.sites.drift)
             # An undetermined term keeps its least-squares value, which was taken from the sites beforehand.
             lack[status & (BORROWED | UNDETERMINED) != BORROWED] = 0.0
             mean += self.survey.correction(lack, folds)
@@ -164,7 +173,7 @@ class LocalKriging:
         return mean[:, :1] + self.survey.correction(lack), covariance + lack @ self.survey.covariance @ lack.T
 
 
-def _weighted(found: Neighbors, weights: Floats, columns: Floats) -> Floats:
+def weighted(found: Neighbors, weights: Floats, columns: Floats) -> Floats:
     from .kernels.kriging_system import combine
 
     out = np.zeros((len(weights), columns.shape[1]))

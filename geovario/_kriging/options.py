@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._core import Column, Labels, Runner, keywords_for, number
+from .._core import Column, Labels, Runner, choice, keywords_for, number
 from .._data.preprocessing import Preprocessing
 from .._models.average import ModelAverage
 from .._models.base import Model, check_model
+from .._models.coregionalization import Coregionalization, position_of
 from .neighborhood import Neighborhood
 
 
@@ -29,12 +30,37 @@ class KrigingOptions:
     error_variance: Column = None
     units: str | None = None
     distance: str = "auto"
+    weights: Column = None
+    #: For cokriging: the whole model, of which ``model`` is the first wanted variable's; those variables, by
+    #: position; and what cross-validation holds out.
+    coregionalization: Coregionalization | None = None
+    variables: tuple[int, ...] = ()
+    hold_out: str | None = None
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> KrigingOptions:
         """From a verb's ``locals()``."""
         neighborhood, runner = Neighborhood.from_options(given), Runner(given["workers"], given["progress"])
+        if isinstance(whole := given["model"], Coregionalization):
+            variables = _variables(whole, given["column"], several="n" in given)
+            first = whole.columns[variables[0]]
+            given = {
+                **given,
+                "model": whole[first, first],
+                "coregionalization": whole,
+                "variables": variables,
+            }
         options = cls(neighborhood=neighborhood, runner=runner, **keywords_for(cls, given))
+        # Unconditional fields take their mean from the samples. Kriging weighs them by the model instead.
+        if given.get("conditional", True) is not False or given["column"] is None:
+            steps = (
+                [options.preprocessing]
+                if options.coregionalization is None
+                else options.each_preprocessing().values()
+            )
+            max(steps, key=lambda own: own.transform == "normal_score").check_weights(
+                options.weights, in_trend=False
+            )
         if isinstance(options.model, ModelAverage) and options.fixes_transform:
             return replace(options, model=options.model._only(options.preprocessing.transform))
         return options
@@ -42,6 +68,16 @@ class KrigingOptions:
     def __post_init__(self) -> None:
         if self.model is not None:
             check_varies(check_model(self.model, None))
+        if self.hold_out is not None:
+            choice("hold_out", self.hold_out, ("row", "variable"))
+            if self.coregionalization is None:
+                raise ValueError(
+                    "hold_out= is for cokriging, and the model is of one variable. Leave it out."
+                )
+        if self.coregionalization is not None and (self.mean is not None or self.error_variance is not None):
+            raise ValueError(
+                "mean= and error_variance= are for one variable, not for cokriging. Leave them out."
+            )
         if self.common_error is not None:
             number("error_variance", self.common_error, least=0)
         if self.mean is not None:
@@ -72,7 +108,15 @@ class KrigingOptions:
     @property
     def preprocessing(self) -> Preprocessing:
         """The call's trend, covariates and transform, or else the model's."""
-        fitted = Preprocessing() if self.model is None else self.model._fit_info.preprocessing
+        return self._over(Preprocessing() if self.model is None else self.model._fit_info.preprocessing)
+
+    def each_preprocessing(self) -> dict[Hashable, Preprocessing]:
+        """The same for each variable of a coregionalisation."""
+        assert self.coregionalization is not None
+        pairs = zip(self.coregionalization.columns, self.coregionalization._infos, strict=True)
+        return {label: self._over(info.preprocessing) for label, info in pairs}
+
+    def _over(self, fitted: Preprocessing) -> Preprocessing:
         preprocessing = Preprocessing.from_options(
             fitted.trend if self.trend is None else self.trend,
             list(fitted.covariates) if self.covariates is None else self.covariates,
@@ -84,6 +128,13 @@ class KrigingOptions:
                 f"{preprocessing.transform!r}. Leave out transform=, or fit the model with the same one."
             )
         return preprocessing
+
+
+def _variables(model: Coregionalization, column: Any, *, several: bool) -> tuple[int, ...]:
+    """The position of a column, or for a simulation those of a list of them, or of all."""
+    if several and (column is None or isinstance(column, list)):
+        return tuple(dict.fromkeys(position_of(model.columns, label) for label in column or model.columns))
+    return (position_of(model.columns, column),)
 
 
 def check_varies(model: Model) -> None:

@@ -161,13 +161,13 @@ class Predictor:
     def _local(self) -> LocalKriging:
         return self._local_by_fold(None)
 
-    def _local_by_fold(self, keys: Ints | None) -> LocalKriging:
+    def _local_by_fold(self, keys: Ints | None, folds: int = 0) -> LocalKriging:
         sites, automatic, survey = self.data.sites, self.neighborhood.automatic, None
         if sites.scales is None and (automatic or sites.drift.shape[1] > 1):
             sites = replace(sites, scales=thinning_scales(sites.coords, self.compiled.model._ellipse))
         if sites.drift.shape[1] > 1:
             survey = SurveyTrend.fit(self.compiled, sites)
-            survey = survey if keys is None else survey.for_folds(keys)
+            survey = survey if keys is None else survey.for_folds(keys, folds)
         weights = 1 / sites.scales if automatic and sites.scales is not None else None
         search = NeighborSearch.over(self.data.index.tree(self.runner), keys, weights)
         return LocalKriging(self.compiled, sites, self.neighborhood, search, survey)

@@ -47,12 +47,15 @@ class SurveyTrend:
     def covariance(self) -> Floats:
         return np.ascontiguousarray(self.system.to_span.T @ self.system.to_span)
 
-    def for_folds(self, folds: Ints) -> SurveyTrend:
-        """Leaving a fold out is the same as replacing its values by their predictions from the rest."""
+    def for_folds(self, folds: Ints, count: int = 0) -> SurveyTrend:
+        """Leaving a fold out is the same as replacing its values by their predictions from the rest.
+
+        ``count`` is the number of folds, if some have no site here.
+        """
         own = folds[self.rows]
         held = self.system.held_out(np.unique(own, return_inverse=True)[1], Runner(1, False))
         changes = np.nan_to_num(held.mean - self.system.sites.values) * self.system.trend_weights().T
-        without = np.zeros((folds.max() + 1, changes.shape[1]))
+        without = np.zeros((max(folds.max() + 1, count), changes.shape[1]))
         np.add.at(without, own, changes)
         return replace(self, without=without)
 

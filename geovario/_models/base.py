@@ -331,7 +331,7 @@ class Model(ABC):
         """Read the text that `to_json` wrote. It is only parsed; no code runs."""
         from .json_format import loads
 
-        return loads(text)
+        return loads(text)  # type: ignore[no-any-return]
 
     def to_gstools(self) -> Any:
         """The same curves as a two-dimensional GSTools model.
@@ -400,7 +400,7 @@ class Model(ABC):
 def check_model(model: object, units: str | None, transform: str | None = None) -> Model:
     """A caller's model as one curve, in the units of the analysis."""
     if not isinstance(model, Model):
-        raise TypeError(f"model must be a model such as gv.Spherical(...) or v.fit(...), not {model!r}.")
+        raise TypeError(f"model must be a model such as gv.Spherical(...) or v.fit(...), not {model!r:.100}.")
     return model._plain(transform) if units is None else model._plain(transform).to_units(units)
 
 

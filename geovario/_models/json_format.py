@@ -20,18 +20,19 @@ from .._pairs.estimators import ESTIMATORS
 from .average import ModelAverage
 from .base import NOT_VARIANCES, FitInfo, Model
 from .compound import Nested, Product
+from .coregionalization import Coregionalization
 from .families import Structure, family_class
 
 FORMAT = "geovario-model"
 VERSION = 2
-KIND, AVERAGE = "variogram", "average"
+KIND, AVERAGE, SEVERAL = "variogram", "average", "coregionalization"
 MAX_DEPTH = 32  # of sums within products within sums
 MAX_LENGTH = 1_000_000
 _COMPOUNDS = {"sum": Nested, "product": Product}
 _KEYS = {"estimator", "north", "units", "model", "trend", "covariates", "transform", "fit"}
 
 
-def dumps(model: Model) -> str:
+def dumps(model: Model | Coregionalization) -> str:
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     if isinstance(model, ModelAverage):
         pairs = zip(model._weights, model._members, strict=True)
@@ -41,25 +42,36 @@ def dumps(model: Model) -> str:
             "members": [{"weight": weight, **_write(member)} for weight, member in pairs],
             "single": _write(model._single),
         }
+    elif isinstance(model, Coregionalization):
+        document |= {
+            "kind": SEVERAL,
+            "units": model.units,
+            "variables": [
+                {"column": label, **_write_info(info)}
+                for label, info in zip(model.columns, model._infos, strict=True)
+            ],
+            "structures": [
+                {"model": _encode(shape), "sills": sills.tolist()} for shape, sills in model.structures
+            ],
+        }
     else:
         document |= {"kind": KIND, **_write(model)}
     try:
         return json.dumps(document, indent=2, allow_nan=False)
     except TypeError:
         raise TypeError(
-            f"The covariates' labels {model.covariates!r} cannot be stored as JSON. Rename them to text."
+            "The labels of the model's covariates or variables cannot be stored as JSON. Rename them to text."
         ) from None
 
 
 def _write(model: Model) -> dict[str, Any]:
-    info = model._fit_info
+    return {"units": model.units, "model": _encode(model), **_write_info(model._fit_info)}
+
+
+def _write_info(info: FitInfo) -> dict[str, Any]:
     return {
-        "units": model.units,
         "north": info.north,
-        "model": _encode(model),
-        "trend": model.trend,
-        "covariates": model.covariates,
-        "transform": model.transform,
+        **info.preprocessing._asdict(),
         "estimator": info.estimator,
         "fit": {
             "method": info.method,
@@ -88,7 +100,7 @@ def _write_numbers(items: tuple[tuple[str, float], ...]) -> dict[str, float | No
     return {name: value if math.isfinite(value) else None for name, value in items}
 
 
-def loads(text: str | bytes) -> Model:
+def loads(text: str | bytes) -> Any:
     if not isinstance(text, str | bytes):
         raise TypeError(
             f"from_json takes JSON text, not {type(text).__name__}. For a file, pass path.read_text()."
@@ -117,14 +129,14 @@ def loads(text: str | bytes) -> Model:
     if version == 1:
         # It did not record these, so the model is taken as it comes, with the north of each call.
         document = {"kind": KIND, "estimator": None, "north": None} | document
-    if document.get("kind", KIND) not in (KIND, AVERAGE):
+    if document.get("kind", KIND) not in (KIND, AVERAGE, SEVERAL):
         raise ValueError(
             f"This JSON holds a model of the kind {document['kind']!r:.40}, which this release does not "
             "read. Upgrade geovario to open it."
         )
     try:
         body = {key: value for key, value in document.items() if key not in ("format", "version", "kind")}
-        return _read_average(body) if document["kind"] == AVERAGE else _read(body)
+        return {KIND: _read, AVERAGE: _read_average, SEVERAL: _read_several}[document["kind"]](body)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(f"This model's JSON is corrupt: {cause}. Correct it, or save it again.") from None
@@ -152,6 +164,26 @@ def _read_average(document: dict[str, Any]) -> Model:
     return ModelAverage(members, weights, single, transforms)
 
 
+def _read_several(document: dict[str, Any]) -> Coregionalization:
+    _check_keys(document, {"units", "variables", "structures"})
+    variables, structures = (
+        list(map(_mapping, _listed(document[key]))) for key in ("variables", "structures")
+    )
+    for item in variables:
+        _check_keys(item, _KEYS - {"units", "model"} | {"column"})
+    for item in structures:
+        _check_keys(item, {"model", "sills"})
+    units, infos = check_units(document["units"]), [_read_info(item) for item in variables]
+    if len({(info.preprocessing[:2], info.north) for info in infos}) > 1:
+        raise ValueError("its variables differ in their trend or north")
+    pairs = [(_decode(item["model"], units), item["sills"]) for item in structures]
+    return Coregionalization([_label(item["column"]) for item in variables], pairs)._with(infos)
+
+
+def _label(stored: Any) -> Any:
+    return tuple(stored) if isinstance(stored, list) else stored
+
+
 def _mapping(value: object) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise TypeError(f"{value!r:.40} should be an object")
@@ -160,7 +192,11 @@ def _mapping(value: object) -> dict[str, Any]:
 
 def _read(document: dict[str, Any]) -> Model:
     _check_keys(document, _KEYS)
-    labels = [tuple(label) if isinstance(label, list) else label for label in _listed(document["covariates"])]
+    return _decode(document["model"], check_units(document["units"]))._with(_read_info(document))
+
+
+def _read_info(document: dict[str, Any]) -> FitInfo:
+    labels = list(map(_label, _listed(document["covariates"])))
     preprocessing = Preprocessing.from_options(document["trend"], labels, document["transform"])
     fit = document["fit"]
     if not isinstance(fit["method"], str | None):
@@ -171,8 +207,7 @@ def _read(document: dict[str, Any]) -> Model:
     if north not in (None, TRUE_NORTH) and not (isinstance(north, str) and read_crs(north)):
         raise TypeError(f"its north is {north!r}")
     scores, errors = _read_numbers(fit["scores"]), _read_numbers(fit["standard_errors"])
-    info = FitInfo(preprocessing, fit["method"], scores, errors, estimator=estimator, north=north)
-    return _decode(document["model"], check_units(document["units"]))._with(info)
+    return FitInfo(preprocessing, fit["method"], scores, errors, estimator=estimator, north=north)
 
 
 def _decode(node: dict[str, Any], units: str | None, depth: int = 0) -> Model:

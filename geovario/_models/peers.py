@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import json
 import math
+from itertools import combinations
 from typing import Any
 
 from .._core import Floats, require
@@ -164,9 +166,27 @@ def to_pykrige(model: Model) -> dict[str, Any]:
 
 
 def to_gstat(model: Model) -> str:
-    parts = _spatial(model, "gstat")
-    call = "" if parts else f'vgm(psill = {model.nugget!r}, model = "Nug", range = 0)'
-    for part in parts:
+    return _vgm(model.nugget, _spatial(model, "gstat"))
+
+
+def coregionalization_to_gstat(names: list[str], shapes: tuple[Any, ...], sills: Floats) -> str:
+    quoted, lines = [json.dumps(name, ensure_ascii=False) for name in names], ["g <- NULL"]
+    for a, b in [*((k, k) for k in range(len(names))), *combinations(range(len(names)), 2)]:
+        nugget, *rest = sills[:, a, b].tolist()
+        model = _vgm(nugget, list(shapes[1:]), rest)
+        if a != b:
+            lines.append(f"g <- gstat(g, c({quoted[a]}, {quoted[b]}), model = {model})")
+            continue
+        # gstat's own check refuses a valid matrix of sills that is singular.
+        data = f'reformulate("1", make.names({quoted[a]})), samples[!is.na(samples[[{quoted[a]}]]), ]'
+        lines.append(f"g <- gstat(g, {quoted[a]}, {data}, model = {model}, set = list(nocheck = 1))")
+    return "\n".join(lines)
+
+
+def _vgm(nugget: float, parts: list[Spatial], sills: list[float] | None = None) -> str:
+    """With ``sills``, those stand in for the structures' own, and may be negative."""
+    call = "" if parts else f'vgm(psill = {nugget!r}, model = "Nug", range = 0)'
+    for k, part in enumerate(parts):
         if part.family not in _GSTAT:
             raise ValueError(f'gstat has no {part.family} model. Fit "pentaspherical" or "gaussian" instead.')
         ratio, stretch = (_ENDLESS, _ENDLESS) if part.zonal else (part.ratio, 1.0)
@@ -176,11 +196,15 @@ def to_gstat(model: Model) -> str:
             # Its power model keeps the exponent in the range.
             reach = getattr(part, "exponent", 1.0)
             amount = part.slope / stretch**reach  # type: ignore[attr-defined]
-        words = [f"psill = {amount!r}", f'model = "{_GSTAT[part.family]}"', f"range = {reach!r}"]
+        words = [
+            f"psill = {amount if sills is None else sills[k]!r}",
+            f'model = "{_GSTAT[part.family]}"',
+            f"range = {reach!r}",
+        ]
         if isinstance(part, Bounded):
             words += [f"kappa = {value!r}" for value in part._shape_values.values()]
         if ratio > 1:
             words.append(f"anis = c({part.azimuth!r}, {1 / ratio!r})")
-        words.append(f"add.to = {call}" if call else f"nugget = {model.nugget!r}")
+        words.append(f"add.to = {call}" if call else f"nugget = {nugget!r}")
         call = f"vgm({', '.join(words)})"
     return call

@@ -108,6 +108,29 @@ class PairSearch:
             totals += part
         return ClassSums.from_columns(totals)
 
+    def triple_sums(self, fields: Floats) -> list[ClassSums]:
+        """`sums` for each pair of three fields in one pass, in the order 00, 01, 02, 11, 12, 22."""
+        from .kernels.triples import add_triples
+
+        values, fixed = self.tree.arrange(fields), (self.tree.coords.ellipsoid, self.binning.sectors)
+
+        def work(part: slice, tick: Tick) -> Floats:
+            totals, tile = np.zeros((self.n_cells, 14)), new_tile()
+            for tiles in self._tiles(part, tick):
+                for lookup, cells in self.binning.layers:
+                    add_triples(
+                        coords, tiles, *fixed, lookup, values, tile, out := np.zeros((cells.size, 14))
+                    )
+                    totals[cells[cells >= 0]] += out[cells.ravel() >= 0]
+            return totals
+
+        coords = self._slots
+        totals = sum(self._run(work, None), np.zeros((self.n_cells, 14)))
+        return [
+            ClassSums.from_columns(totals[:, [0, 1, k, k + 1, 0]] * [1, 1, 0.5, 0.25, 0])
+            for k in range(2, 14, 2)
+        ]
+
     def counts(self) -> Ints:
         """The number of pairs in each cell."""
         return self.sums(np.zeros(len(self.tree.coords))).n_pairs

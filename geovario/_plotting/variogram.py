@@ -118,6 +118,7 @@ def draw_models(
     reach: float,
     *,
     covariance: bool = False,
+    marked: bool = True,
 ) -> None:
     h = lags_to(reach)
     for k, model in enumerate(models):
@@ -127,7 +128,8 @@ def draw_models(
             label += ": " + ", ".join(f"{name} {value}" for name, value in model.parameters.items())
         else:
             label += " model"
-            mark_parameters(ax, model, reach)
+            if marked:
+                mark_parameters(ax, model, reach)
         curve = partial(model.along, covariance=covariance)
         if model.isotropic:
             ax.plot(h, curve(h, 0.0), color=ink, label=label, **style)

@@ -46,7 +46,11 @@ class VariogramMetadata:
             samples.variance(),
             len(samples),
             samples.cross,
-            (str(samples.metric), *group_notes(samples.data.group_labels)),
+            (
+                str(samples.metric),
+                *group_notes(samples.data.group_labels),
+                *["weighted"] * (samples.data.weights is not None),
+            ),
             samples.metric,
             few_of(samples.data.xy),
         )

@@ -25,6 +25,7 @@ class VariogramOptions:
     estimator: str
     preprocessing: Preprocessing
     by: Column
+    weights: Column
     pooled: bool
     sample: int | None
     units: str | None
@@ -45,6 +46,7 @@ class VariogramOptions:
             check_estimator(get("estimator", "matheron"), cross=get("other") is not None),
             Preprocessing.from_options(get("trend"), get("covariates"), get("transform")),
             get("by"),
+            get("weights"),
             pooled,
             check_sample(get("sample")),
             given["units"],

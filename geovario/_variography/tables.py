@@ -77,7 +77,10 @@ def measure(pairing: Pairing, estimator: str = "matheron") -> pd.DataFrame:
 
 def measure_covariance(pairing: Pairing) -> pd.DataFrame:
     values = pairing.samples.values
-    return covariance_table(pairing.binning, pairing.search.sums(values - values.mean(), term=PRODUCT))
+    return covariance_table(
+        pairing.binning,
+        pairing.search.sums(values - np.average(values, weights=pairing.samples.data.weights), term=PRODUCT),
+    )
 
 
 def tabulate(

@@ -6,9 +6,11 @@ python -m tests.benchmarks.bench_rasters
 import resource
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import distributed
+import numpy as np
 
 import geovario as gv
 from tests.benchmarks.timing import print_table, seconds, time_gstat
@@ -22,9 +24,24 @@ def stream(data, side, **options):
     """Seconds from the samples to the file."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        cells = data.vario.grid(1000 / side, snap=True, raster=True).chunk(512)
+        cells = data.vario.grid(1000 / side, snap=True, raster=True).chunk(500)
         data.vario.krige("z", cells, MODEL, **options).vario.to_geotiff(Path(folder, "z.tif"), progress=False)
         return time.perf_counter() - start
+
+
+def one_and_two_workers(data):
+    """The two take turns, as the speed of a shared host drifts."""
+    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(n_workers=1, **options) as one,
+        distributed.LocalCluster(n_workers=2, **options) as two,
+    ):
+
+        def run(cluster):
+            with distributed.Client(cluster):
+                return stream(data, 1000, neighbors=32)
+
+        return np.min([[run(one), run(two)] for _ in range(3)], axis=0)
 
 
 def rows():
@@ -55,12 +72,10 @@ def rows():
         f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
     )
     yield row("Threads, the default neighbourhood", 2000, stream(data, 2000))
-    for workers in (1, 2):
-        options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
-        with distributed.LocalCluster(workers, **options) as cluster, distributed.Client(cluster):
-            stream(data, 1000, neighbors=1)
-            yield row(f"Worker processes: {workers}", 2000, stream(data, 2000, neighbors=32))
+    for workers, taken in enumerate(one_and_two_workers(data), 1):
+        yield row(f"Worker processes: {workers}", 1000, taken)
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Sending large graph")
     print_table(["Run", "Million cells", "Time", "Each cell", "Against gstat", "Peak memory"], rows())

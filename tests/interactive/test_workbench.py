@@ -80,6 +80,7 @@ def test_excluding_matches_the_definition_and_leaves_the_frame_alone():
         {"lags": range(100, 500, 100), "lag_tolerance": 70, "covariates": "w"},
         {"azimuth": (10, 70, 130), "tolerance": 30, "bandwidth": 200.5, "n_lags": 5},
         {"other": "w", "by": "date", "n_lags": 5},
+        {"weights": np.arange(60.0), "trend": 1, "n_lags": 5},
         {"other": lambda d: d["w"] - d["w"].mean(), "by": np.array([*"abc"] * 20), "n_lags": 5},
         {"sample": 200, "rng": 5, "n_lags": 5},
     ],

@@ -19,8 +19,8 @@ from .gamma import PackedModel, evaluate, to_target
 #: LAPACK's arguments.
 Scratch: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats, Ints]
 
-#: Up to this size `_cholesky` beats LAPACK, by 1.7 times at 32. At 512 it takes twice as long.
-_HAND_SOLVED = 200
+#: Up to this size `cholesky` beats LAPACK, by 1.7 times at 32. At 512 it takes twice as long.
+HAND_SOLVED = 200
 #: The neighbours fit the trend while that adds up to this many times the variance that there is without
 #: it. From there their say falls evenly, to none at twice as much.
 _BARELY = 1.0
@@ -42,7 +42,7 @@ def _dot(a: Floats, b: Floats, count: int) -> float:
 
 
 @step
-def _gamma_among(compiled: PackedModel, axes: Floats, near: Floats, count: int, work: Floats) -> None:
+def gamma_among(compiled: PackedModel, axes: Floats, near: Floats, count: int, work: Floats) -> None:
     """Gamma between each neighbour and the later ones, packed row after row."""
     at = 0
     for i in range(count - 1):
@@ -54,7 +54,7 @@ def _gamma_among(compiled: PackedModel, axes: Floats, near: Floats, count: int, 
 
 
 @step
-def _cholesky(matrix: Floats, count: int, width: int) -> bool:
+def cholesky(matrix: Floats, count: int, width: int) -> bool:
     """Cholesky's upper factor in place, carrying along the columns to its right. False if it is singular."""
     for j in range(count):
         start, scale = j - j % WIDTH, 0.0
@@ -78,10 +78,10 @@ def _cholesky(matrix: Floats, count: int, width: int) -> bool:
 
 
 @step
-def _lapack_cholesky(
+def lapack_cholesky(
     dpotrf: Any, arguments: Ints, matrix: Floats, half: Floats, count: int, width: int
 ) -> bool:
-    """As `_cholesky`. The columns to the right join the matrix, with a diagonal too large to fail."""
+    """As `cholesky`. The columns to the right join the matrix, with a diagonal too large to fail."""
     for i in range(count, width):
         for j in range(i, width):
             matrix[i, j] = 1e300 if i == j else 0.0
@@ -189,7 +189,7 @@ def solve(
             for axis in range(4):
                 near[axis, i] = sites[listed[i], axis]
         to_target(compiled, axes[t], near, count, points[t], shares[t], block, work, gamma)
-        _gamma_among(compiled, axes[t], near, count, work)
+        gamma_among(compiled, axes[t], near, count, work)
 
         level = sill
         if terms:
@@ -212,10 +212,10 @@ def solve(
                 for term in range(terms):
                     matrix[i, count + 1 + term] = sites[listed[i], 4 + term] - drift[t, term] if term else 1.0
                 store(matrix, i, width, spread(0.0))
-            if count <= _HAND_SOLVED:
-                solved = _cholesky(matrix, count, width)
+            if count <= HAND_SOLVED:
+                solved = cholesky(matrix, count, width)
             else:
-                solved = _lapack_cholesky(dpotrf, arguments, matrix, half, count, width)
+                solved = lapack_cholesky(dpotrf, arguments, matrix, half, count, width)
             if solved:
                 break
             status[t], weight = SINGULAR, max(100.0 * weight, 1e-10)
