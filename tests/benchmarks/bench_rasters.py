@@ -31,7 +31,7 @@ def stream(data, side, **options):
 
 def one_and_two_workers(data):
     """The two take turns, as the speed of a shared host drifts."""
-    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    options = {"threads_per_worker": 1, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
     with (
         distributed.LocalCluster(n_workers=1, **options) as one,
         distributed.LocalCluster(n_workers=2, **options) as two,
