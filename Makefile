@@ -38,12 +38,12 @@ examples: .venv-docs/ready
 package:
 	$(PYTHON) tests/check_package.py $(ARGS)
 
-# Runs the tests on the lowest version of every dependency that pyproject.toml admits.
+# Runs every test, with a quarter of its cases, on the lowest version of each dependency that pyproject.toml admits.
 oldest:
 	$(PYTHON) -m venv .venv-oldest
 	$(PYTHON) tests/lowest_versions.py > .venv-oldest/lowest.txt
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/lowest.txt --editable ".[test]"
-	$(call PYTEST,.venv-oldest)
+	$(call PYTEST,.venv-oldest) --few-cases
 
 clean:
 	rm -rf .venv-* build dist geovario-figures

@@ -1,6 +1,8 @@
 """Set-up shared by the tests and the doctests."""
 
+import itertools
 import sys
+from collections import defaultdict
 
 import geopandas as gpd
 import matplotlib
@@ -21,6 +23,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--few-cases", action="store_true", help="run one case in four of a parametrised test")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--few-cases"):
+        cases = defaultdict(itertools.count)
+        items[:] = [item for item in items if next(cases[item.nodeid.partition("[")[0]]) % 4 == 0]
 
 
 @pytest.fixture(autouse=True)

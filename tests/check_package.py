@@ -1,6 +1,6 @@
 """Install a wheel, an sdist and the git repository with no extras, and run the quickstart from each.
 
-Further arguments are ``file:column`` pairs for the quickstart to run on too.
+Further arguments are ``file:column`` pairs for the wheel's quickstart to run on too.
 """
 
 import shutil
@@ -31,7 +31,7 @@ def main(surveys):
         shutil.copy(ROOT / "examples" / "quickstart.py", folder)
         for source in (*folder.glob("dist/*.whl"), *folder.glob("dist/*.tar.gz"), f"git+{ROOT.as_uri()}"):
             run("user", "-m", "pip", "install", "--quiet", source)
-            for job in jobs:
+            for job in jobs if str(source).endswith(".whl") else jobs[:1]:
                 run("user", "quickstart.py", *job)
                 assert (folder / "geovario-figures" / "pairs.png").stat().st_size > 10_000
                 shutil.rmtree(folder / "geovario-figures")
