@@ -29,6 +29,7 @@ from ._api.reml import reml
 from ._api.report import report
 from ._api.sample_variogram import SampleVariogram
 from ._api.simulate import simulate
+from ._api.spacetime_variogram import SpaceTimeVariogram, spacetime_variogram
 from ._api.surface import VariogramSurface, surface
 from ._api.trend import TrendSurface, detrend, trend
 from ._api.variogram import variogram
@@ -51,6 +52,7 @@ from ._models.families import (
     Spherical,
     Stable,
 )
+from ._models.spacetime import SpaceTime
 
 __version__ = "0.1.0"
 
@@ -80,6 +82,8 @@ __all__ = [
     "Power",
     "Report",
     "SampleVariogram",
+    "SpaceTime",
+    "SpaceTimeVariogram",
     "Spherical",
     "Stable",
     "TrendSurface",
@@ -116,6 +120,7 @@ __all__ = [
     "reml",
     "report",
     "simulate",
+    "spacetime_variogram",
     "surface",
     "to_geotiff",
     "to_xarray",

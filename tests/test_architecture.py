@@ -48,7 +48,7 @@ def test_each_verb_with_lag_classes_has_every_lag_option():
     wanted = {item.name for item in dataclasses.fields(LagOptions)}
     functions = [item for item in map(vars(gv).get, gv.__all__) if inspect.isfunction(item)]
     verbs = [set(inspect.signature(item).parameters) for item in functions]
-    assert [wanted - names for names in verbs if "n_lags" in names] == [set()] * 9
+    assert [wanted - names for names in verbs if "n_lags" in names] == [set()] * 10
 
 
 def test_samples_are_paired_again_on_the_same_tree(trees):

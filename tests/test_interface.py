@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 
 import geovario as gv
 from tests.support import field
+from tests.third_axis.cases import holes, record
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -25,7 +26,8 @@ def signature(function):
 
 
 def interface():
-    yield f"datasets.jacksboro{signature(gv.datasets.jacksboro)}"
+    for name in gv.datasets.__all__:
+        yield f"datasets.{name}{signature(getattr(gv.datasets, name))}"
     for name in gv.__all__:
         item = getattr(gv, name)
         if inspect.isfunction(item):
@@ -47,7 +49,10 @@ def interface():
                     signature(value) if inspect.isfunction(value) and not verb else ""
                 )
     yield f"Coregionalization{signature(gv.Coregionalization)}"
+    yield f"SpaceTime{signature(gv.SpaceTime)}"
     gdf = field(60, nugget=0.1)
+    dipping = holes().vario.variogram("z", vertical="height", azimuth=0, dip=[0, 90])
+    timed = record().vario.spacetime_variogram("z", time="day")
     matrix = gdf.assign(w=field(60, 1)["z"].to_numpy()).vario.cross_variograms(["z", "w"])
     classes = gdf.vario.indicator_cross_validate("z", thresholds=0)
     v, model = gdf.vario.variogram("z", azimuth=[0, 90], n_lags=2), gv.Exponential(1, 200)
@@ -82,6 +87,11 @@ def interface():
         "indicator_krige": gdf.vario.indicator_krige(gdf["z"] > 0, gdf.geometry[:1], models=model),
         "indicator_cross_validate": classes.table,
         "indicator_cross_validate.scores": classes.scores,
+        "variogram(dip=)": dipping.table,
+        "pairs(dip=)": dipping.pairs(),
+        "spacetime_variogram": timed.table,
+        "spacetime_variogram.pairs": timed.pairs(),
+        "spacetime_variogram.compare": timed.compare(),
     }
     for verb in ("trend", "cloud", "covariogram", "correlogram", "surface", "anisotropy"):
         tables[verb] = getattr(gdf.vario, verb)("z").table
@@ -150,6 +160,19 @@ def test_a_stored_coregionalization_opens_whole():
     assert [shape for shape, _ in both.structures][1] == gv.Spherical(1, 2, azimuth=30, ratio=2, units="km")
     assert_allclose([sills for _, sills in both.structures], [[[1, 0.5], [0.5, 2]], [[4, -1], [-1, 3]]])
     assert (both["Cd", "Cd"].transform, both[7, 7].transform, both[7, 7].trend) == ("log", None, 1)
+
+
+def test_a_stored_ellipsoid_opens_whole():
+    model = gv.Model.from_json((FIXTURES / "model-v2-ellipsoid.json").read_text())
+    shape = {"azimuth": 220, "ratio": 2, "vertical_ratio": 8, "dip": 25, "roll": -10}
+    assert model.structures == (gv.Nugget(0.1, units="m") + gv.Spherical(2, 300, **shape)).structures
+    assert json.loads(model.to_json())["vertical_units"] == "ft"
+
+
+def test_a_stored_model_of_space_and_time_opens_whole():
+    model = gv.SpaceTime.from_json((FIXTURES / "model-v2-spacetime.json").read_text())
+    parts = gv.Spherical(2, 9, units="km"), gv.Nugget(0.5) + gv.Exponential(1, 48), gv.Gaussian(0.3, 5)
+    assert model == gv.SpaceTime(*parts, speed=0.2, k=0.4, time_units="h")
 
 
 if __name__ == "__main__":

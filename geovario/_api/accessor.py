@@ -32,6 +32,7 @@ from .rasters import to_geotiff, to_xarray
 from .reml import reml
 from .report import report
 from .simulate import simulate
+from .spacetime_variogram import spacetime_variogram
 from .surface import surface
 from .trend import detrend, trend
 from .variogram import variogram
@@ -69,6 +70,7 @@ class VarioAccessor:
     detrend = _Verb(detrend)
     cloud = _Verb(cloud)
     variogram = _Verb(variogram)
+    spacetime_variogram = _Verb(spacetime_variogram)
     covariogram = _Verb(covariogram)
     correlogram = _Verb(correlogram)
     surface = _Verb(surface)

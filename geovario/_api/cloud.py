@@ -36,11 +36,12 @@ class VariogramCloud(LagResult):
         azimuth: Numbers | None = None,
         sample: int | None = None,
         *,
+        dip: Numbers | None = None,
         rng: Seed = 0,
     ) -> gpd.GeoDataFrame:
         """The pairs as lines in the frame's CRS, with the arguments of `SampleVariogram.pairs`."""
         size = check_sample(sample)
-        rows = np.flatnonzero(np.isin(self._batch.cell, self._pairing.select(lag, azimuth).cells))
+        rows = np.flatnonzero(np.isin(self._batch.cell, self._pairing.select(lag, azimuth, dip).cells))
         if size is not None and size < len(rows):
             rows = np.sort(generator(rng).choice(rows, size, replace=False))
         table = self._table.iloc[rows].reset_index(drop=True)
@@ -69,6 +70,11 @@ def cloud(
     azimuth: Numbers | None = None,
     tolerance: float | None = None,
     bandwidth: float | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    dip: Numbers | None = None,
+    dip_tolerance: float | None = None,
+    vertical_bandwidth: float | None = None,
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,

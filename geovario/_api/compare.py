@@ -13,7 +13,6 @@ from .._core import Column, Ints, Seed, choice, generator, number, plural
 from .._data.observations import Observations, read_variables
 from .._data.preprocessing import Preprocessing
 from .._fitting.autofit import hold_out_refitted
-from .._geometry.metric import Metric
 from .._kriging.comparison import LEVEL, rank_methods, tiles
 from .._kriging.cross_validation import HeldOut
 from .._kriging.data import KrigingData
@@ -22,9 +21,10 @@ from .._kriging.folds import assign_folds
 from .._kriging.inverse_distance import InverseDistance
 from .._kriging.layout import SINGULAR
 from .._kriging.options import KrigingOptions
-from .._kriging.plausibility import flattery_notices
+from .._kriging.plausibility import flattery_fact, flattery_notices
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
+from .._models.spacetime import SpaceTime
 from .kriging_setup import coensemble_for, ensemble_for
 from .result import Result
 from .warning import warn
@@ -64,11 +64,14 @@ class Comparison(Result):
 def compare(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    methods: Mapping[str, Model | Coregionalization | str],
+    methods: Mapping[str, Model | Coregionalization | SpaceTime | str],
     *,
     folds: Column = None,
     block_size: float | None = None,
     hold_out: str | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    time: Column = None,
     power: float | None = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
@@ -95,7 +98,7 @@ def compare(
     methods : dict
         By a name of your choice: a model or `Coregionalization`, which brings its own trend, covariates and
         transform; ``"idw"`` for inverse distance; or ``"auto"`` for the automatic model.
-    folds, block_size, hold_out, rng
+    folds, block_size, hold_out, vertical, vertical_units, time, rng
         As in `cross_validate`. By default each sample is held out alone.
     power : float, optional
         That of ``"idw"``; by default 2.
@@ -124,12 +127,17 @@ def compare(
         raise ValueError('power= is that of inverse distance, and no method is "idw". Leave it out.')
     if hold_out is not None and not any(each and each.coregionalization for each in options):
         raise ValueError("hold_out= is for cokriging, and no method is a Coregionalization. Leave it out.")
+    third = next((each.third for each in options if each), shared.third)
+    if third is not None and None in options:
+        raise ValueError('Inverse distance is on the ground alone. Leave out "idw", or vertical= and time=.')
+    if len({each.third.units for each in options if each and each.third} - {None}) > 1:
+        raise ValueError("The models differ in their units of height or time. Fit them all in the same.")
     exponent = 2.0 if power is None else number("power", power, least=0)
     size = None if block_size is None else number("block_size", block_size, above=0)
 
     labels = dict.fromkeys(label for each in options if each for label in each.preprocessing.covariates)
-    rows = Observations.read(gdf, [column], Preprocessing(covariates=tuple(labels)))
-    metric, plain = Metric.choose(gdf.crs, rows.xy, units, distance), _prepared(rows, Preprocessing())
+    rows = Observations.read(gdf, [column], Preprocessing(covariates=tuple(labels)), third=third)
+    metric, plain = rows.metric(units, distance), _prepared(rows, Preprocessing())
     data = KrigingData.of(plain, metric)
     split = assign_folds(data, rows, folds, size, random)
     warn(*rows.report.notices, *split.notices)
@@ -164,7 +172,7 @@ def compare(
     names = list(methods)
     table.insert(0, "method", [names[k] for k in table.index])
     facts = [plural(len(known), "sample"), split.scheme, str(metric)]
-    facts += ["flattered by samples in lines or clusters: use block_size="] * bool(flattered)
+    facts += flattery_fact(rows.axis) * bool(flattered)
     return Comparison(table.reset_index(drop=True).rename_axis(columns=None), rows.names[0], tuple(facts))
 
 
@@ -182,7 +190,7 @@ def _read_method(name: str, method: object, given: dict[str, Any]) -> KrigingOpt
     if isinstance(method, str):
         if choice(f"methods[{name!r}]", method, ("idw", "auto")) == "idw":
             return None
-    elif not isinstance(method, Model | Coregionalization):
+    elif not isinstance(method, Model | Coregionalization | SpaceTime):
         raise TypeError(
             f'methods[{name!r}] must be a model such as v.fit(), "idw" or "auto", '
             f"not a {type(method).__name__}."
@@ -208,7 +216,7 @@ def _hold_out(
     if options.coregionalization is None:
         ensemble = ensemble_for(rows, options)
     else:
-        each = read_variables(rows.frame, options.each_preprocessing())[0]
+        each = read_variables(rows.frame, options.each_preprocessing(), None, options.third)[0]
         each[options.variables[0]] = rows
         ensemble = coensemble_for(each, options)
     refitted = isinstance(ensemble, AverageEnsemble)

@@ -15,7 +15,7 @@ from .warning import warn
 
 
 def contours(
-    result: Any, levels: Any = 10, *, column: Column = None, filled: bool = False
+    result: Any, levels: Any = 10, *, column: Column = None, filled: bool = False, at: Any = None
 ) -> gpd.GeoDataFrame:
     """Contour lines of a result on a grid, or the bands between them, as valid geometry for a GIS.
 
@@ -31,6 +31,8 @@ def contours(
         By default ``prediction``, or else ``sim_0``.
     filled : bool, default False
         Return a MultiPolygon for each band. The outer bands end at the least and the greatest value.
+    at : float, date or label, optional
+        Of a result with several heights, times or groups, the one to take.
 
     Returns
     -------
@@ -46,7 +48,7 @@ def contours(
     from .._geometry.contouring import contour_bands, contour_lines
 
     flag("filled", filled)
-    mapped = read_map(result, column, with_error=False, thin=False)
+    mapped = read_map(result, column, with_error=False, at=at, thin=False)
     check_contourable(mapped)
     assert mapped.grid is not None
     values = mapped.layers[0].values

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from .._core import Column, Floats, Labels, Seed, choice, generator, number, plural
 from .._data.columns import labels_at
 from .._fitting.autofit import hold_out_refitted
-from .._kriging.cross_validation import failure_notices, score_errors
+from .._kriging.cross_validation import HeldOut, failure_notices, score_errors
 from .._kriging.ensemble import AverageEnsemble
 from .._kriging.folds import assign_folds
 from .._kriging.layout import SINGULAR
 from .._kriging.options import KrigingOptions
-from .._kriging.plausibility import flattery_notices
+from .._kriging.plausibility import flattery_fact, flattery_notices
 from .._models.average import ModelAverage
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
+from .._models.spacetime import SpaceTime
 from .autofit import with_sample_variograms
 from .frames import writable
+from .groups import Groups
 from .kriging_setup import read_ensemble
 from .result import Result
 from .warning import warn
@@ -41,12 +44,14 @@ class CrossValidation(Result):
     unless samples were left out one by one, ``fold``.
     """
 
-    #: The model that was given, or else the one that was fitted.
+    #: The model that was given, or else the one that was fitted; with ``by=``, a dict of those.
     model: Any
     _scores: pd.Series
     _name: str
     _facts: tuple[str, ...]
     _xy: Floats
+    #: Each row's, so that the scores of groups can be pooled.
+    _crps: Floats
 
     @property
     def scores(self) -> pd.Series:
@@ -84,7 +89,7 @@ class CrossValidation(Result):
 def cross_validate(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    model: Model | Coregionalization | None = None,
+    model: Model | Coregionalization | SpaceTime | None = None,
     *,
     folds: Column = None,
     block_size: float | None = None,
@@ -95,6 +100,10 @@ def cross_validate(
     transform: str | None = None,
     weights: Column = None,
     error_variance: Column = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    time: Column = None,
+    by: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
     sectors: int | None = None,
@@ -116,7 +125,7 @@ def cross_validate(
         The samples.
     column : label, Series, array or callable
         The values.
-    model : Model or Coregionalization, optional
+    model : Model, Coregionalization or SpaceTime, optional
         The variogram. By default that of `autofit`, and the result has it as ``model``.
     folds : int, label, Series, array or callable, optional
         A number of random folds, or each row's fold. By default each sample is held out alone.
@@ -127,8 +136,8 @@ def cross_validate(
         one, which tests filling its gaps where the others were measured.
     mean, trend, covariates, transform, weights, error_variance, neighbors, radius, sectors, min_neighbors
         As in `krige`. The variance includes the held-out sample's own measurement error.
-    units, distance, workers, progress
-        As in `krige`.
+    vertical, vertical_units, time, by, units, distance, workers, progress
+        As in `krige`. To hold out whole holes, stations or days, name their column as ``folds``.
     rng : int or numpy.random.Generator, optional
         The seed of random folds.
 
@@ -146,10 +155,13 @@ def cross_validate(
     >>> bool(result.scores["rmse"] < spots["elevation"].std() / 2)
     True
     """
-    options, random = KrigingOptions.read(locals()), generator(rng)
+    given = dict(locals())
+    options, random = KrigingOptions.read(given), generator(rng)
     size = None if block_size is None else number("block_size", block_size, above=0)
+    if by is not None:
+        return _pooled(Groups.of(given | {"rng": random}, options), model)
     rows, ensemble = read_ensemble(gdf, column, options, least=2)
-    predictor, used = ensemble.lead, options.coregionalization or ensemble.model
+    predictor, used = ensemble.lead, options.as_given(ensemble.model)
     split = assign_folds(predictor.data, rows, folds, size, random)
     flattered = flattery_notices(predictor) if size is None and split.labels is None else ()
     warn(*split.notices, *flattered)
@@ -178,8 +190,52 @@ def cross_validate(
     facts = [plural(len(rows), "sample"), split.scheme, formula, *rows.preprocessing.facts()]
     facts += [f"the {hold_out or 'row'} held out"] * (options.coregionalization is not None)
     facts += [*([plural(count, "neighbour")] if count else []), str(predictor.data.metric)]
-    facts += ["flattered by samples in lines or clusters: use block_size="] * bool(flattered)
+    facts += flattery_fact(rows.axis) * bool(flattered)
+    facts += ["the model was fitted to all the samples"] * (model is None and rows.axis is not None)
     scores = score_errors(held, observed)
     return CrossValidation(
-        writable(table), used, scores, rows.names[0], tuple(facts), rows.spread(rows.xy.T).T
+        writable(table),
+        used,
+        scores,
+        rows.names[0],
+        tuple(facts),
+        rows.spread(rows.xy.T).T,
+        rows.spread(held.crps),
+    )
+
+
+def _pooled(groups: Groups, model: object) -> CrossValidation:
+    """Each group's own cross-validation, scored together."""
+    checks = groups.each(cross_validate, {code: {} for code in range(len(groups.labels))})
+    first: CrossValidation = next(iter(checks.values()))
+    gdf = groups.frame
+    rows = np.concatenate([groups.rows[code] for code in checks])
+
+    def gathered(parts: list[Any]) -> pd.DataFrame:
+        return pd.concat(map(pd.DataFrame, parts)).set_axis(rows).reindex(range(len(gdf)))
+
+    table = gathered([check._table.drop(columns="geometry") for check in checks.values()])
+    table["group"], crps = (
+        groups.keys.array,
+        gathered([check._crps for check in checks.values()])[0].to_numpy(),
+    )
+    prediction, variance, zscore, observed = (
+        table[["prediction", "variance", "zscore", "observed"]].to_numpy().T
+    )
+    fitted = {groups.labels[code]: check.model for code, check in checks.items()}
+    facts = [
+        plural(int(table["observed"].count()), "sample"),
+        f"within {plural(len(checks), 'group')} of {groups.labels.name}",
+    ]
+    shared = [fact for fact in first._facts[1:] if all(fact in check._facts for check in checks.values())]
+    return replace(
+        first,
+        _table=writable(
+            gpd.GeoDataFrame(table, geometry=gdf.geometry.array.copy(), crs=gdf.crs).set_axis(gdf.index)
+        ),
+        model=fitted if model is None else model,
+        _scores=score_errors(HeldOut(prediction, variance, zscore, crps, rows), observed),
+        _facts=(*facts, *shared),
+        _xy=gathered([check._xy.T for check in checks.values()]).to_numpy().T,
+        _crps=crps,
     )

@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 
 from .._core import Column, Labels, Numbers
-from .._data.observations import read_variables
+from .._data.observations import read_variables, shared_metric
 from .._data.samples import Samples
 from .._data.transforms import check_transform
 from .._fitting.coregionalization import best_matrix_fit, fit_matrix
 from .._fitting.fit_data import FitData
 from .._fitting.least_squares import parameter_space
 from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
-from .._geometry.metric import Metric
 from .._geometry.units import length
 from .._models.base import FitInfo
 from .._models.coregionalization import (
@@ -83,6 +82,9 @@ class VariogramMatrix(LagResult):
         range: Fixed = None,
         ratio: Fixed = None,
         azimuth: Fixed = None,
+        vertical_ratio: Fixed = None,
+        dip: Fixed = None,
+        roll: Fixed = None,
         smoothness: Fixed = None,
         exponent: Fixed = None,
     ) -> Coregionalization:
@@ -96,7 +98,7 @@ class VariogramMatrix(LagResult):
         family : str or list of str, default "auto"
             The structures beside the nugget, which need a sill. ``"auto"`` tries a spherical, an exponential
             and two sphericals, and takes the one that predicts the samples best.
-        anisotropic, bounds, range, ratio, azimuth, smoothness, exponent
+        anisotropic, bounds, range, ratio, azimuth, vertical_ratio, dip, roll, smoothness, exponent
             As in `SampleVariogram.fit`. The sills cannot be fixed or bounded.
 
         Returns
@@ -110,7 +112,8 @@ class VariogramMatrix(LagResult):
         direct = [self[label, label] for label in self.columns]
         _check_data([v._all_pairs("fit()").samples for v in direct], self.columns)
         entries = {
-            entry: FitData.of(v._table, v._metadata, signed=True) for entry, v in self._entries.items()
+            entry: FitData.of(v._table, v._metadata, v._source.samples_paired, signed=True)
+            for entry, v in self._entries.items()
         }
         densest, spreads = max(entries.values(), key=len), np.sqrt([v.variance for v in direct])
         automatic = isinstance(family, str) and family == "auto"
@@ -133,7 +136,16 @@ class VariogramMatrix(LagResult):
                 "with trend=, or look at longer lags."
             )
         infos = [
-            FitInfo(v._metadata.preprocessing, "wls", (), (), v, "matheron", v._metadata.north)
+            FitInfo(
+                v._metadata.preprocessing,
+                "wls",
+                (),
+                (),
+                v,
+                "matheron",
+                v._metadata.north,
+                v._metadata.vertical_units,
+            )
             for v in direct
         ]
         return Coregionalization(self.columns, best.structures)._with(infos, self)
@@ -174,6 +186,11 @@ def cross_variograms(
     azimuth: Numbers | None = None,
     tolerance: float | None = None,
     bandwidth: float | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    dip: Numbers | None = None,
+    dip_tolerance: float | None = None,
+    vertical_bandwidth: float | None = None,
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | Mapping[Hashable, str | None] | None = None,
@@ -215,8 +232,8 @@ def cross_variograms(
     steps = {
         label: options.preprocessing._replace(transform=check_transform(kinds.get(label))) for label in labels
     }
-    rows, notices = read_variables(gdf, steps, weights)
-    metric = Metric.choose(gdf.crs, np.hstack([own.xy for own in rows]), units, distance)
+    rows, notices = read_variables(gdf, steps, weights, options.third)
+    metric = shared_metric(rows, units, distance)
     variables = variable_samples(rows, metric)
     warn(*notices, *(notice for own in variables for notice in own.notices))
     plan = plan_pairs(all_places(variables), options, cost=SUM * len(labels) ** 2 / 4)

@@ -14,15 +14,18 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Notices, Runner, plural, require
+from .._data.columns import as_series
 from .._data.locations import check_frame, read_locations
+from .._data.third_column import ThirdColumn
 from .._geometry.cells import CellGrid, converted
-from .._io.raster_layers import RasterLayers, is_raster, shared_crs
-from .._kriging.jobs import Outputs, TargetJob, repeatable
+from .._io.raster_layers import RasterLayers, is_raster, opened, shared_crs
+from .._kriging.jobs import LevelsJob, Outputs, TargetJob, repeatable
 from .._kriging.simulation import MAX_VALUES
 from .._kriging.targets import Targets
 from .extract import no_overlap, values_under
 from .frames import as_frame, with_columns
-from .labels import labelled
+from .labels import GEOMETRY_Z, labelled
+from .levels import as_coordinate, level_name, raster_slices, stacked
 from .warning import warn
 
 #: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.
@@ -30,8 +33,12 @@ _BATCH = 1 << 18
 
 
 @contextmanager
-def destination(targets: Any) -> Iterator[Rows | Cells]:
-    if is_raster(targets):
+def destination(targets: Any, gdf: Any = None, third: ThirdColumn | None = None) -> Iterator[Rows | Cells]:
+    """With a third axis, a raster that has no times of its own takes those of the samples in ``gdf``."""
+    if is_raster(targets) and third is not None:
+        with opened(targets) as source:
+            yield CellStack.of(source, gdf, third)
+    elif is_raster(targets):
         with RasterLayers.open(targets) as raster:
             warn(*raster.notices)
             yield Cells(raster)
@@ -43,7 +50,7 @@ def destination(targets: Any) -> Iterator[Rows | Cells]:
         yield Rows(as_frame(targets))
 
 
-def _check_size(outputs: int, places: int, noun: str, fix: str) -> None:
+def check_outputs(outputs: int, places: int, noun: str, fix: str) -> None:
     if outputs * places > MAX_VALUES:
         raise ValueError(
             f"{plural(outputs, 'output')} at {plural(places, noun)} are past the limit of {MAX_VALUES:,} "
@@ -65,7 +72,7 @@ class Rows:
         return len(self.frame)
 
     def check_size(self, outputs: int) -> None:
-        _check_size(outputs, self.size, "target", "krige the targets in parts")
+        check_outputs(outputs, self.size, "target", "krige the targets in parts")
 
     def samples(self, gdf: gpd.GeoDataFrame, covariates: Sequence[Hashable]) -> gpd.GeoDataFrame:
         """The samples, with any covariates that the targets can give them."""
@@ -74,6 +81,8 @@ class Rows:
     def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
         out, notices = _at_rows(job, self.frame)
         warn(*notices)
+        if job.third is not None and (job.third.column is True or job.third.label is not None):
+            labels = {**labels, "levels": GEOMETRY_Z if job.third.column is True else str(job.third.label)}
         return labelled(with_columns(self.frame, job.columns(out)), labels, job.names)
 
 
@@ -103,7 +112,7 @@ class Cells:
     def check_size(self, outputs: int) -> None:
         if self.raster.chunks is None:
             fix = "pass the raster in chunks, as from rioxarray.open_rasterio(path, chunks=1024, masked=True)"
-            _check_size(outputs, self.size, "cell", fix)
+            check_outputs(outputs, self.size, "cell", fix)
 
     def samples(self, gdf: gpd.GeoDataFrame, covariates: Sequence[Hashable]) -> gpd.GeoDataFrame:
         check_frame(gdf)
@@ -117,10 +126,13 @@ class Cells:
         return out
 
     def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
-        raster = self.raster
-        grid = replace(raster.grid, crs=shared_crs(raster.grid, job.crs))
-        values = self._in_memory(job, grid) if raster.chunks is None else self._lazy(job, grid)
-        return raster.dataset({name: values[k] for k, name in enumerate(job.names)}, labels)
+        values = self.values(job)
+        return self.raster.dataset({name: values[k] for k, name in enumerate(job.names)}, labels)
+
+    def values(self, job: TargetJob) -> Any:
+        """By output, row and column."""
+        grid = replace(self.raster.grid, crs=shared_crs(self.raster.grid, job.crs))
+        return self._in_memory(job, grid) if self.raster.chunks is None else self._lazy(job, grid)
 
     def _in_memory(self, job: TargetJob, grid: CellGrid) -> Floats:
         layers = {name: layer.read for name, layer in self.raster.layers.items()}
@@ -153,8 +165,82 @@ class Cells:
         return values.rechunk({1: raster.chunks[0], 2: raster.chunks[1]})
 
 
+@dataclass(frozen=True, eq=False)
+class CellStack(Cells):
+    """A raster at each of some heights or times. ``raster`` is the first."""
+
+    levels: pd.Index
+    slices: list[RasterLayers]
+    #: The layers that differ between the levels; and whether there is one level, with no dimension of its
+    #: own.
+    varying: set[Hashable]
+    single: bool
+
+    @classmethod
+    def of(cls, source: Any, gdf: gpd.GeoDataFrame, third: ThirdColumn) -> CellStack:
+        name, dims = level_name(third, source), set[Hashable]()
+        if name in source.coords:
+            (levels, parts), dims = raster_slices(source, name), set(source.coords[name].dims)
+            slices = [RasterLayers.of(part) for part in parts]
+        elif third.timed:
+            check_frame(gdf)
+            third.read(gdf)  # which refuses text
+            levels = (
+                as_coordinate(pd.Index(as_series(gdf, third.column).dropna().unique()))
+                .sort_values()
+                .rename(name)
+            )
+            slices = [RasterLayers.of(source)] * len(levels)
+        else:
+            raise KeyError(
+                f"The raster has no coordinate {name!r} for its heights. Give it one level with "
+                f"raster.assign_coords({name}=...), or several with raster.expand_dims({name}=[...])."
+            )
+        warn(*slices[0].notices)
+        own = {label: getattr(source, "data_vars", {}).get(label, source) for label in slices[0].layers}
+        varying = {label for label, layer in own.items() if dims & set(layer.dims)}
+        return cls(slices[0], levels, slices, varying, name in source.coords and not dims)
+
+    @property
+    def size(self) -> int:
+        return super().size * len(self.levels)
+
+    def samples(self, gdf: gpd.GeoDataFrame, covariates: Sequence[Hashable]) -> gpd.GeoDataFrame:
+        if lacking := [label for label in covariates if label in self.varying and label not in gdf.columns]:
+            raise KeyError(
+                f"The samples lack the covariates {lacking}, and in the raster those change with "
+                f"{self.levels.name!r}, so they are not read from it. Add them to the samples."
+            )
+        return super().samples(gdf, covariates)
+
+    def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
+        assert job.third is not None
+        levels, axis = job.third.of_raster(self.levels, job.crs, job.axis)
+        job, names, parts = replace(job, axis=axis), list(self.raster.layers), []
+        labels = {**labels, "levels": str(self.levels.name)}
+        # Lazy levels are computed each by itself, unless they are drawn as one field.
+        apart = job.divisible and self.raster.chunks is not None
+        for run in np.arange(len(levels)).reshape((-1, 1) if apart else (1, -1)).tolist():
+            layers: dict[Hashable, Any] = {
+                f"{k} {name}": self.slices[k].layers[name] for k in run for name in names
+            }
+            outputs = [f"{k} {name}" for k in run for name in job.names]
+            together = LevelsJob(outputs, job.crs, tuple(layers), job.runner, job, levels[run], names)
+            values = Cells(replace(self.raster, layers=layers)).values(together)
+            for start in range(0, len(outputs), len(job.names)):
+                parts.append(
+                    self.raster.dataset({name: values[start + k] for k, name in enumerate(job.names)}, labels)
+                )
+        whole = stacked(parts, self.levels)
+        return whole.isel({self.levels.name: 0}) if self.single else whole
+
+
 def _at_rows(job: TargetJob, frame: gpd.GeoDataFrame) -> tuple[Floats, Notices]:
-    targets = Targets.read(frame, job.crs, job.covariates, blocks=job.blocks)
+    levels = None
+    if job.third is not None:
+        levels, axis = job.third.of_targets(frame, job.axis)
+        job = replace(job, axis=axis)
+    targets = Targets.read(frame, job.crs, job.covariates, blocks=job.blocks, third=levels)
     out = job(targets)
     return out.values, targets.notices + job.notices(out)
 
@@ -166,7 +252,8 @@ def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) ->
     """
     height, width = grid.shape
     values, status, notices = np.full((len(job.names), height, width), np.nan), [], tuple[str, ...]()
-    step = max(_BATCH // width, 1) if job.divisible else height
+    depth = len(job.levels) if isinstance(job, LevelsJob) else 1
+    step = max(_BATCH // (width * depth), 1) if job.divisible else height
     with job.runner.stages(height, "Filling the raster") as (quiet, tick):
         # A single batch shows its own progress. Workers keep their job, and with it its search tree.
         job = job.on(quiet) if step < height and job.runner.progress is not False else job
@@ -180,7 +267,7 @@ def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) ->
             given = pd.DataFrame({label: blocks[label][present] for label in job.covariates}, range(len(row)))
             out = job(Targets.at(xy, given.where(np.isfinite(given))))
             values[:, row + top, column], notices = out.values, notices + out.notices
-            status.append(out.status.astype(np.int8))
+            status.append(out.status.astype(np.uint8))
             tick(len(present) * (step < height))
     return Outputs(values, np.concatenate(status), notices)
 

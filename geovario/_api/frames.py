@@ -14,7 +14,7 @@ from .._core import Column, Floats
 from .._data.locations import read_locations
 from .._data.observations import Observations
 from .._data.samples import Samples
-from .._geometry.metric import Metric
+from .._pairs.dips import DippingDirections
 from .._variography.options import VariogramOptions
 from .._variography.pairing import Pairing
 from .._variography.workload import FEWER_PAIRS, GROUP, RANK, search_wait, table_cost
@@ -27,9 +27,13 @@ _LABEL_COLUMNS = ("left", "right", "group", "fold")
 
 def read_samples(gdf: gpd.GeoDataFrame, columns: Sequence[Column], options: VariogramOptions) -> Samples:
     """The samples that a variogram verb works on, with a warning of whatever is doubtful about them."""
-    data = Observations.read(gdf, columns, options.preprocessing, by=options.by, weights=options.weights)
+    data = Observations.read(
+        gdf, columns, options.preprocessing, by=options.by, weights=options.weights, third=options.third
+    )
     warn(*data.report.notices)
-    samples = Samples.of(data, Metric.choose(gdf.crs, data.xy, options.units, options.distance))
+    if isinstance(options.directions, DippingDirections) and (options.directions.dips % 90).any():
+        warn(*data.upside_down)
+    samples = Samples.of(data, data.metric(options.units, options.distance))
     warn(*samples.notices)
     return samples
 

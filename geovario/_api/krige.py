@@ -13,7 +13,9 @@ from .._kriging.jobs import KrigingJob
 from .._kriging.options import KrigingOptions
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
+from .._models.spacetime import SpaceTime
 from .destinations import destination
+from .groups import map_groups
 from .kriging_setup import read_ensemble, warn_of_default_fit
 from .labels import describe, kriging_method
 
@@ -22,7 +24,7 @@ def krige(
     gdf: gpd.GeoDataFrame,
     column: Column,
     targets: Any,
-    model: Model | Coregionalization | None = None,
+    model: Model | Coregionalization | SpaceTime | None = None,
     *,
     mean: float | None = None,
     trend: int | None = None,
@@ -30,6 +32,10 @@ def krige(
     transform: str | None = None,
     weights: Column = None,
     error_variance: Column = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    time: Column = None,
+    by: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
     sectors: int | None = None,
@@ -56,7 +62,7 @@ def krige(
     targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path
         Points or polygons with a column for each covariate, or a raster with a variable or band for each, in
         any CRS. `grid` makes either. A chunked raster or a dask-geopandas frame gives a lazy result.
-    model : Model or Coregionalization, optional
+    model : Model, Coregionalization or SpaceTime, optional
         The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
         cokriges from all its variables, and ``neighbors`` then counts for each.
     mean : float, optional
@@ -73,6 +79,14 @@ def krige(
     error_variance : float, label, Series, array or callable, optional
         The variance of the measurement error of all samples, or of each, after any transform. It comes on
         top of the model, and the prediction is of the value without it.
+    vertical, vertical_units : optional
+        Heights, as in `variogram`. The targets need the same column, or a raster a coordinate of its name.
+    time : label or callable, optional
+        The column of times, for a `SpaceTime` model. The targets need it too. A raster gains a dimension for
+        it: of its own coordinate of that name or ``time``, or else of every time that the samples have.
+    by : label, Series, array or callable, optional
+        Krige each group from its own samples. Targets with the same column keep to their group. Others are
+        repeated for every group, and a raster gains a dimension.
     neighbors : int or "all", optional
         Use only this many of the nearest samples, up to 1,000. ``"all"`` takes up to 16,000. By default all
         are used if there are up to 2,000. Beyond that each target takes about 40 from all round it, every one
@@ -107,19 +121,29 @@ def krige(
     0  POINT (25 0)         1.5     0.375
     1  POINT (50 0)         2.0     0.500
     """
-    options = KrigingOptions.read(locals())
+    given = dict(locals())
+    options = KrigingOptions.read(given)
     wanted, covariates = read_summaries(quantiles, thresholds), options.preprocessing.covariates
-    with destination(targets) as places:
+    if by is not None:
+        return map_groups(krige, given, options, wanted.names)
+    with destination(targets, gdf, options.third) as places:
         places.check_size(len(wanted.names))
         rows, ensemble = read_ensemble(places.samples(gdf, covariates), column, options)
         warn_of_default_fit(options, ensemble.model)
         name = rows.names[0]
         job = KrigingJob(
-            wanted.names, gdf.crs, covariates, options.runner, ensemble, wanted, name, rows.observed[0]
+            wanted.names,
+            gdf.crs,
+            covariates,
+            options.runner,
+            ensemble,
+            wanted,
+            name,
+            rows.observed[0],
+            third=options.third,
+            axis=rows.axis,
         )
-        return places.fill(
-            job, describe(name, kriging_method(options), options.coregionalization or ensemble.model)
-        )
+        return places.fill(job, describe(name, kriging_method(options), options.as_given(ensemble.model)))
 
 
 def read_summaries(quantiles: Numbers | None, thresholds: Numbers | None) -> Summaries:

@@ -11,8 +11,12 @@ import pandas as pd
 from .._kriging.options import KrigingOptions
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
+from .._models.spacetime import SpaceTime
 
-_KEYS = ("variable", "method", "model", "model_json")
+#: ``levels`` names the column or dimension of heights, times or groups, of which a map shows one.
+_KEYS = ("variable", "method", "model", "model_json", "levels")
+#: What it is where heights are the geometry's Z.
+GEOMETRY_Z = "geometry.z"
 
 
 def kriging_method(options: KrigingOptions) -> str:
@@ -28,7 +32,7 @@ def kriging_method(options: KrigingOptions) -> str:
 
 
 def describe(
-    variable: str | None, method: str, model: Model | Coregionalization | None = None
+    variable: str | None, method: str, model: Model | Coregionalization | SpaceTime | None = None
 ) -> dict[str, str]:
     labels = {"method": method} | ({} if variable is None else {"variable": variable})
     if model is not None:

@@ -19,17 +19,24 @@ from .._geometry.cells import CellGrid
 from .._geometry.lattice import MAX_CELLS, LatticeSizeError, find_lattice
 from .._io.raster_layers import RasterLayers, is_raster
 from .labels import labels_of, title_and_legend
+from .levels import one_level
 from .warning import warn
 
 #: More cells along a side than this cannot show in a picture.
 MOST_PIXELS = 2_000
 
 
-def read_map(result: Any, column: Column, *, with_error: bool, thin: bool = True) -> MappedValues:
+def read_map(
+    result: Any, column: Column, *, with_error: bool, at: Any = None, thin: bool = True, titled: bool = False
+) -> MappedValues:
     """One column, or by default the prediction and perhaps its standard error.
 
-    With ``thin``, a large raster gives only every so many cells.
+    With ``thin``, a large raster gives only every so many cells. Of several levels it is the one ``at``,
+    which a ``titled`` figure may leave to us.
     """
+    whole, (result, rows, level) = result, one_level(result, at, needed=not titled)
+    if rows is not None and column is not None:
+        column = as_series(whole, column)[rows]
     mapped = (
         _from_raster(result, column, with_error, thin)
         if is_raster(result)
@@ -40,7 +47,7 @@ def read_map(result: Any, column: Column, *, with_error: bool, thin: bool = True
             f"No row has both a geometry and a value of {mapped.layers[0].column!r}, so there is nothing to "
             "draw."
         )
-    return mapped
+    return mapped._replace(method="; ".join(filter(None, [mapped.method, level])))
 
 
 def sample_places(samples: Any, crs: Any) -> Floats | None:

@@ -25,6 +25,7 @@ def plot_surface(
     column: Column = None,
     *,
     ax: Axes | None = None,
+    at: Any = None,
     samples: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
     cmap: str | Colormap | None = None,
     vmin: float | None = None,
@@ -47,6 +48,8 @@ def plot_surface(
         What to draw. By default ``prediction`` and the root of ``variance``, or else ``sim_0``.
     ax : Axes, optional
         Draw only the first map, there.
+    at : float, date or label, optional
+        Of a result with several heights, times or groups, the one to draw; by default the middle one.
     samples : GeoDataFrame or GeoSeries, optional
         Points to mark.
     cmap, vmin, vmax : optional
@@ -79,7 +82,7 @@ def plot_surface(
     from .._plotting.colour_scale import ColourOptions
     from .._plotting.surfaces import MapExtras, plot_layers
 
-    mapped, tiles = read_map(gdf, column, with_error=ax is None), None
+    mapped, tiles = read_map(gdf, column, with_error=ax is None, at=at, titled=True), None
     if isinstance(contours, bool):
         contours = None if not contours else 10 if levels is None else levels
     if contours is not None:
@@ -103,6 +106,7 @@ def explore_surface(
     column: Column = None,
     *,
     m: folium.Map | None = None,
+    at: Any = None,
     samples: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
     cmap: str | Colormap | None = None,
     vmin: float | None = None,
@@ -114,7 +118,7 @@ def explore_surface(
 
     Parameters
     ----------
-    gdf, column, samples, cmap, vmin, vmax, levels
+    gdf, column, at, samples, cmap, vmin, vmax, levels
         As in `plot_surface`. Points off a lattice, and polygons, may number 20,000.
     m, tiles
         As in `SampleVariogram.explore`.
@@ -133,7 +137,7 @@ def explore_surface(
     from .._interactive.surface_map import surface_map
     from .._plotting.colour_scale import ColourOptions
 
-    mapped = read_map(gdf, column, with_error=True)
+    mapped = read_map(gdf, column, with_error=True, at=at)
     warn(*unused_tiles(tiles, m, mapped.crs))
     return surface_map(
         mapped, ColourOptions(cmap, vmin, vmax, levels), sample_places(samples, mapped.crs), m, tiles

@@ -28,6 +28,8 @@ def reml(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
     anisotropic: bool = False,
     bounds: Bounds = None,
     nugget: float | None = None,
@@ -36,6 +38,7 @@ def reml(
     range: Fixed = None,
     ratio: Fixed = None,
     azimuth: Fixed = None,
+    vertical_ratio: Fixed = None,
     smoothness: Fixed = None,
     exponent: Fixed = None,
     neighbors: int | None = None,
@@ -50,7 +53,8 @@ def reml(
     covariance matrix, X the p terms of the mean and r the residuals. No starting values are needed.
 
     ``family`` and the options that fix or bound parameters are those of `SampleVariogram.fit`, for
-    families with a sill. The others are those of `variogram`, and this.
+    families with a sill. With ``vertical`` it fits ``vertical_ratio`` too. The others are those of
+    `variogram`, and this.
 
     Parameters
     ----------
@@ -74,9 +78,12 @@ def reml(
     count = None if neighbors is None else integer("neighbors", neighbors, most=200)
     samples = read_samples(gdf, [column], options)
     fit_options = FitOptions.read(given, samples.metric.units)
-    warn(*reml_wait(len(samples), fit_options, count, options.runner))
+    warn(*reml_wait(len(samples), fit_options, count, options.runner, solid=options.third is not None))
     model, notices = fit_reml(samples, fit_options, count, options.runner)
     warn(*unused_options(fit_options), *notices)
     axes = None if model._isotropic else [round(model.azimuth), round(model.azimuth) + 90]
     sample = default_variogram(samples, axes, options.runner) if len(samples) <= _MOST_PLOTTED else None
-    return model._with(replace(model._fit_info, north=north_of(samples.metric), sample=sample))
+    heights = None if samples.metric.axis is None else samples.metric.axis.units or ""
+    return model._with(
+        replace(model._fit_info, north=north_of(samples.metric), sample=sample, vertical_units=heights)
+    )

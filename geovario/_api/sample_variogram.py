@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
@@ -10,10 +9,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from .._core import Numbers, Runner, Seed, choice, generator, integer, number, plural, require
+from .._data.columns import position_among
 from .._data.samples import Samples
 from .._diagnostics.diagnose import diagnose
 from .._diagnostics.envelope import shuffle_envelope
@@ -26,6 +25,7 @@ from .._fitting.least_squares import Fit, check_fit_data
 from .._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from .._fitting.selection import candidates, fit_variogram, rank_families
 from .._fitting.unused_options import unused_options
+from .._fitting.upright import by_dip
 from .._geometry.units import check_units
 from .._kriging.cross_validation import leave_one_out_rmse, leave_one_out_seconds
 from .._models.base import FitInfo, Model
@@ -41,7 +41,7 @@ from .._variography.pairing import ClassSelection, Pairing, as_lines
 from .._variography.panels import first_lags, pair_panels, scatters
 from .._variography.search_pattern import search_pattern
 from .._variography.sources import PairSource
-from .._variography.tables import read_table, tabulate
+from .._variography.tables import read_table, table_directions, tabulate
 from .._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wait
 from .bootstrap import bootstrap
 from .check_results import Diagnosis, Envelope
@@ -63,8 +63,8 @@ _QUICK_FIT = 1_000  # classes
 class SampleVariogram(LagResult):
     """Gamma by lag class, with the way back to the pairs behind each and on to a model.
 
-    Its ``table`` has a row for each class, by direction and then by lag: ``lag``, ``azimuth`` (when
-    directional), ``lower``, ``upper``, ``distance`` (the mean of the pairs), ``n_pairs``, ``gamma`` and
+    Its ``table`` has a row for each class, by direction and then by lag: ``lag``, ``azimuth`` and ``dip``
+    (when directional), ``lower``, ``upper``, ``distance`` (the mean of the pairs), ``n_pairs``, ``gamma`` and
     ``semidiff_var`` (the variance of the pairs' squared semidifferences, divided by N).
     """
 
@@ -79,7 +79,7 @@ class SampleVariogram(LagResult):
         Parameters
         ----------
         table : DataFrame
-            With ``distance`` and ``gamma``, and if known ``n_pairs`` and ``azimuth``.
+            With ``distance`` and ``gamma``, and if known ``n_pairs``, ``azimuth`` and ``dip``.
         units : {"m", "km", "ft", "us-ft", "mi"}, optional
             The units of ``distance``.
         tolerance : float, default 0
@@ -94,9 +94,7 @@ class SampleVariogram(LagResult):
         clean, half_angle = read_table(table), number("tolerance", tolerance, least=0, most=90)
         if half_angle and "azimuth" not in clean:
             warn("tolerance is ignored, as the table has no azimuth column. Add one, or leave tolerance out.")
-        directions = (
-            Directions(clean["azimuth"].dropna().unique(), half_angle) if "azimuth" in clean else None
-        )
+        directions = table_directions(clean, half_angle)
         return SampleVariogram(
             clean, VariogramMetadata("a table", check_units(units), directions=directions), PairSource()
         )
@@ -135,7 +133,7 @@ class SampleVariogram(LagResult):
         labels = self._source.group_labels
         if "group" not in self._table or labels is None:
             raise ValueError("This result has no separate groups. Compute it with by= and pooled=False.")
-        code, cells = _position(labels, label), len(self._table) // len(labels)
+        code, cells = position_among(labels, label), len(self._table) // len(labels)
         if code < 0:
             raise KeyError(f"There is no group {label!r}. The groups are {labels[:20].tolist()}.")
         table = (
@@ -153,6 +151,7 @@ class SampleVariogram(LagResult):
         azimuth: Numbers | None = None,
         sample: int | None = None,
         *,
+        dip: Numbers | None = None,
         rng: Seed = 0,
     ) -> gpd.GeoDataFrame:
         """The very pairs that the table counted, as lines in the frame's CRS.
@@ -161,7 +160,7 @@ class SampleVariogram(LagResult):
         ----------
         lag : int or sequence of int, optional
             The numbers of the classes; by default all.
-        azimuth : float or sequence of float, optional
+        azimuth, dip : float or sequence of float, optional
             The directions; by default all. A pair that is in two classes is listed twice.
         sample : int, optional
             Return only this many, drawn at random. Over 5 million pairs need it.
@@ -174,6 +173,7 @@ class SampleVariogram(LagResult):
             ``left`` and ``right`` (index labels), ``lag``, ``distance``, the pair's own ``azimuth``, and
             ``semidiff``, half its squared difference. Where they apply there are also ``direction``,
             ``group``, and for an index with repeated labels ``left_row`` and ``right_row`` (positions).
+            With heights the lines have a Z, and there are ``dip`` and ``direction_dip``.
 
         Examples
         --------
@@ -182,7 +182,7 @@ class SampleVariogram(LagResult):
         True
         """
         pairing, size = self._source.counted_pairs("pairs()"), check_sample(sample)
-        chosen = pairing.select(lag, azimuth)
+        chosen = pairing.select(lag, azimuth, dip)
         # A table with groups has a row for each cell in each of them.
         counts = self._table["n_pairs"].to_numpy().reshape(-1, pairing.binning.n_cells).sum(axis=0)
         if size is not None:
@@ -191,15 +191,22 @@ class SampleVariogram(LagResult):
         return writable(as_lines(pairing.samples, *chosen.table(batch)))
 
     def plot_pairs(
-        self, lag: int | Sequence[int] = 0, azimuth: Numbers | None = None, *, sample: int = 5000
+        self,
+        lag: int | Sequence[int] = 0,
+        azimuth: Numbers | None = None,
+        *,
+        dip: Numbers | None = None,
+        sample: int = 5000,
     ) -> Figure:
         """Map the pairs of a class, coloured by squared semidifference, beside their histogram.
+
+        With heights there is also a section, along the direction's azimuth or else the survey's length.
 
         Parameters
         ----------
         lag : int or sequence of int, default 0
             The numbers of the classes. Several give small multiples on one colour scale.
-        azimuth : float or sequence of float, optional
+        azimuth, dip : float or sequence of float, optional
             The directions; by default a panel for each.
         sample : int, default 5000
             The most lines in a panel. A larger class shows its extreme pairs and a random sample of the
@@ -212,7 +219,7 @@ class SampleVariogram(LagResult):
         from .._plotting.pairs import plot_pair_panels
 
         pairing = self._counted_pairs("plot_pairs()")
-        chosen, limit = pairing.select(lag, azimuth), integer("sample", sample, least=2, most=200_000)
+        chosen, limit = pairing.select(lag, azimuth, dip), integer("sample", sample, least=2, most=200_000)
         self._warn_of_drawing(chosen)
         panels = pair_panels(chosen, self._table, limit)
         return plot_pair_panels(pairing.samples, panels, self._metadata.estimator)
@@ -230,6 +237,9 @@ class SampleVariogram(LagResult):
         range: Fixed = None,
         ratio: Fixed = None,
         azimuth: Fixed = None,
+        vertical_ratio: Fixed = None,
+        dip: Fixed = None,
+        roll: Fixed = None,
         smoothness: Fixed = None,
         exponent: Fixed = None,
         slope: Fixed = None,
@@ -245,10 +255,12 @@ class SampleVariogram(LagResult):
             Weights of N / h², equal weights, N / gamma², or the full covariance between the classes.
         anisotropic : bool, default False
             Also fit ``ratio`` and ``azimuth``, over all directions at once. It needs three or more.
+            With heights, two dips or more give ``vertical_ratio`` in any case, and slanting ones add
+            ``dip`` and ``roll`` to this.
         bounds : dict, optional
             ``(low, high)`` by parameter name, with None for an open end. For nested families, a list of
             such pairs bounds each structure.
-        nugget, psill, sill, range, ratio, azimuth, smoothness, exponent, slope : float, optional
+        nugget, psill, sill, range, ratio, azimuth, vertical_ratio, dip, roll, smoothness, exponent, slope
             A number fixes that parameter. For nested families, give a list with a number or None for each.
 
         Returns
@@ -378,6 +390,7 @@ class SampleVariogram(LagResult):
         lag: int | Sequence[int] | None = None,
         azimuth: Numbers | None = None,
         *,
+        dip: Numbers | None = None,
         m: folium.Map | None = None,
         sample: int = 500,
         tiles: Any = "OpenStreetMap",
@@ -388,7 +401,7 @@ class SampleVariogram(LagResult):
         ----------
         lag : int or sequence of int, optional
             The numbers of the classes; by default all. The first with pairs is switched on.
-        azimuth : float or sequence of float, optional
+        azimuth, dip : float or sequence of float, optional
             The directions; by default all.
         m : folium.Map, optional
             An existing map to draw on.
@@ -409,7 +422,7 @@ class SampleVariogram(LagResult):
         'Map'
         """
         chosen, limit = (
-            self._counted_pairs("explore()").select(lag, azimuth),
+            self._counted_pairs("explore()").select(lag, azimuth, dip),
             integer("sample", sample, least=2),
         )
         require("folium", "interactive")
@@ -523,7 +536,12 @@ class SampleVariogram(LagResult):
         return Envelope(table, self._metadata, p_value, level, count)
 
     def plot_hscatter(
-        self, lag: int | Sequence[int] | None = None, azimuth: Numbers | None = None, *, sample: int = 2000
+        self,
+        lag: int | Sequence[int] | None = None,
+        azimuth: Numbers | None = None,
+        *,
+        dip: Numbers | None = None,
+        sample: int = 2000,
     ) -> Figure:
         """The value at one end of each pair against that at the other, a panel for each class.
 
@@ -531,7 +549,7 @@ class SampleVariogram(LagResult):
         ----------
         lag : int or sequence of int, optional
             The numbers of the classes; by default the first few with pairs.
-        azimuth : float or sequence of float, optional
+        azimuth, dip : float or sequence of float, optional
             The directions; by default all. A pair's head lies along the azimuth from its tail. With no
             directions each pair is drawn both ways round.
         sample : int, default 2000
@@ -553,7 +571,7 @@ class SampleVariogram(LagResult):
             self._counted_pairs("plot_hscatter()"),
             integer("sample", sample, least=2, most=200_000),
         )
-        chosen = pairing.select(lag, azimuth)
+        chosen = pairing.select(lag, azimuth, dip)
         chosen = first_lags(chosen, self._table) if lag is None else chosen
         self._warn_of_drawing(chosen)
         return plot_scatters(pairing.samples, scatters(chosen, self._table, limit), len(chosen.classes))
@@ -609,7 +627,15 @@ class SampleVariogram(LagResult):
     def _curves(self, model: Any) -> list[ModelCurve]:
         if isinstance(model, CrossModel):
             return [model._curve(self._metadata)]
-        return [item._curve() for item in self._models(model)]
+        return [self._curve(item) for item in self._models(model)]
+
+    def _curve(self, model: Model) -> ModelCurve:
+        """With heights, a class mixes dips along which gamma differs widely, so its mean is shown too."""
+        pairing = self._source.samples_paired
+        if model._isotropic or pairing is None or self._metadata.vertical_units is None:
+            return model._curve()
+        means = FitData.of(self._table, self._metadata, pairing, signed=True).expected(model)
+        return model._curve()._replace(by_class=pd.Series(means, self._table["gamma"].dropna().index))
 
     def _models(self, model: Model | Sequence[Model] | None) -> list[Model]:
         listed = (
@@ -674,7 +700,7 @@ class SampleVariogram(LagResult):
     def _fit_data(self, method: str) -> FitData:
         choice("method", method, METHODS)
         judge = SampleJudge.of(self._source.samples_paired, self._estimator)
-        data = replace(FitData.of(self._table, self._metadata), judge=judge)
+        data = replace(FitData.of(self._table, self._metadata, self._source.samples_paired), judge=judge)
         if method != "gls":
             return data
         search = self._counted_pairs('method="gls"').search
@@ -688,7 +714,16 @@ class SampleVariogram(LagResult):
     def _fitted_model(self, fit: Fit) -> Model:
         metadata, scores = self._metadata, tuple(fit.scores.items())
         return fit.model._with(
-            FitInfo(metadata.preprocessing, fit.method, scores, (), self, self._estimator, metadata.north)
+            FitInfo(
+                metadata.preprocessing,
+                fit.method,
+                scores,
+                (),
+                self,
+                self._estimator,
+                metadata.north,
+                metadata.vertical_units,
+            )
         )
 
     def _summary(self) -> tuple[str, list[str]]:
@@ -700,22 +735,6 @@ def _warn_if_long(pairing: Pairing, pairs: int, cost: float, other_way: str = ""
     warn(*pair_wait(pairs, cost, pairing.runner.threads, other_way + FEWER_PAIRS))
 
 
-def _position(labels: pd.Index, label: Hashable) -> int:
-    """Where a group is among the labels, or -1. A date, period or duration may be given as text."""
-    if isinstance(labels, pd.CategoricalIndex):
-        labels = labels.astype(labels.categories.dtype)
-    if labels.inferred_type == "date":
-        labels = pd.DatetimeIndex(labels.to_numpy(object).astype("datetime64[s]"))
-    if isinstance(labels, pd.DatetimeIndex) and type(label) is datetime.date:
-        label = pd.Timestamp(label, tz=labels.tz)
-    try:
-        found = np.atleast_1d(np.arange(len(labels))[labels.get_loc(label)])
-    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
-        return -1
-    # "2024-05" names every day of a month, and a number can lie in several intervals.
-    return int(found[0]) if len(found) == 1 else -1
-
-
 def default_variogram(samples: Samples, azimuths: list[int] | None, runner: Runner) -> SampleVariogram | None:
     """One for a model that was fitted to the samples themselves to be drawn over."""
     classes, directions = (
@@ -723,6 +742,8 @@ def default_variogram(samples: Samples, azimuths: list[int] | None, runner: Runn
         Directions.from_options(azimuths, None, None),
     )
     try:
+        if samples.coords.heights is not None:
+            return SampleVariogram(*by_dip(samples, runner))
         return SampleVariogram(
             *tabulate(Pairing(samples, classes, directions, Runner(runner.workers, False)))
         )

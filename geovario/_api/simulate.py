@@ -14,7 +14,9 @@ from .._kriging.options import KrigingOptions
 from .._kriging.simulation import check_size
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
+from .._models.spacetime import SpaceTime
 from .destinations import destination
+from .groups import map_groups
 from .kriging_setup import read_ensemble, warn_of_default_fit
 from .labels import describe, kriging_method
 from .warning import warn
@@ -26,7 +28,7 @@ def simulate(
     gdf: gpd.GeoDataFrame,
     column: Column = None,
     targets: Any = None,
-    model: Model | Coregionalization | None = None,
+    model: Model | Coregionalization | SpaceTime | None = None,
     *,
     n: int = 1,
     conditional: bool = True,
@@ -36,6 +38,10 @@ def simulate(
     transform: str | None = None,
     weights: Column = None,
     error_variance: Column = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    time: Column = None,
+    by: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
     sectors: int | None = None,
@@ -60,7 +66,7 @@ def simulate(
     targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path, optional
         Points or a raster, as in `krige`; by default the rows of ``gdf``. A field is drawn whole, so a lazy
         result is one task.
-    model : Model or Coregionalization, optional
+    model : Model, Coregionalization or SpaceTime, optional
         The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
         draws its variables jointly: name several as a list, for columns such as ``Cd_sim_0``.
     n : int, default 1
@@ -69,7 +75,7 @@ def simulate(
         If False the fields take only their mean, trend and distribution from the samples.
     mean, trend, covariates, transform, weights, error_variance, neighbors, radius, sectors, min_neighbors
         As in `krige`. ``neighbors`` and ``radius`` choose the samples that a field is conditioned on.
-    units, distance, workers, progress
+    vertical, vertical_units, time, by, units, distance, workers, progress
         As in `krige`.
     rng : int or numpy.random.Generator, optional
         The seed.
@@ -103,20 +109,40 @@ def simulate(
     names, covariates = [f"sim_{k}" for k in range(count)], options.preprocessing.covariates
     if (whole := options.coregionalization) is not None and (column is None or isinstance(column, list)):
         names = [f"{whole.columns[k]}_{name}" for k in options.variables for name in names]
-    with destination(gdf if targets is None else targets) as places:
+    if by is not None:
+        if column is None:
+            raise ValueError(
+                "by= conditions each group on its own samples, and no column was named. Leave it out."
+            )
+        return map_groups(simulate, arguments | {"rng": random}, options, names)
+    with destination(gdf if targets is None else targets, gdf, options.third) as places:
         check_size(len(names), places.size)
         if column is None or not conditional:
             _check_unconditional(options, arguments, column is None)
         method = f"simulation conditioned by {kriging_method(options)}"
         method = method if conditional and column is not None else "unconditional simulation"
         if column is None:
-            free = FreeFieldJob(names, places.crs, (), options.runner, options, random)
-            return places.fill(free, describe(None, method, whole or options.model))
+            free = FreeFieldJob(names, places.crs, (), options.runner, options, random, third=options.third)
+            assert options.model is not None
+            return places.fill(free, describe(None, method, options.as_given(options.model)))
         rows, ensemble = read_ensemble(places.samples(gdf, covariates), column, options, solving=conditional)
         warn_of_default_fit(options, ensemble.model)
-        job = SimulationJob(names, gdf.crs, covariates, options.runner, ensemble, random, conditional)
+        job = SimulationJob(
+            names,
+            gdf.crs,
+            covariates,
+            options.runner,
+            ensemble,
+            random,
+            conditional,
+            third=options.third,
+            axis=rows.axis,
+        )
         return places.fill(
-            job, describe(rows.names[0] if len(names) == count else None, method, whole or ensemble.model)
+            job,
+            describe(
+                rows.names[0] if len(names) == count else None, method, options.as_given(ensemble.model)
+            ),
         )
 
 

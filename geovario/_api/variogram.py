@@ -29,6 +29,11 @@ def variogram(
     azimuth: Numbers | None = None,
     tolerance: float | None = None,
     bandwidth: float | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    dip: Numbers | None = None,
+    dip_tolerance: float | None = None,
+    vertical_bandwidth: float | None = None,
     estimator: str = "matheron",
     trend: int | None = None,
     covariates: Labels | None = None,
@@ -73,6 +78,18 @@ def variogram(
         The half-angle about each azimuth: 22.5 for up to four, else 90 over their number.
     bandwidth : float, optional
         The greatest offset from a direction's axis.
+    vertical : label, Series, array, callable or True, optional
+        Heights, up positive, or True for the geometry's Z. Distance is then the hypotenuse of the ground
+        distance and the rise, and a trend is a polynomial in the height too.
+    vertical_units : {"m", "cm", "mm", "km", "ft", "us-ft", "mi"}, optional
+        Those of the heights; by default metres. A fitted model remembers them.
+    dip : float or sequence of float, optional
+        Degrees below level, looking along the azimuth; by default 0 if there is one. Every azimuth is taken
+        at every dip, and 90 once. Without an azimuth any bearing counts.
+    dip_tolerance : float, optional
+        The half-angle about each dip: 22.5, or half their least spacing if that is less.
+    vertical_bandwidth : float, optional
+        The greatest offset above or below a direction's axis.
     estimator : {"matheron", "cressie", "dowd", "madogram", "pairwise_relative"}
         Cressie's and Dowd's resist outliers.
     trend : int, optional

@@ -15,6 +15,7 @@ from typing import Any
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _RECORD: ContextVar[list[str] | None] = ContextVar("record", default=None)
+_WITHHELD: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
 
 class VarioWarning(UserWarning):
@@ -25,6 +26,9 @@ class VarioWarning(UserWarning):
 
 def warn(*notices: str) -> None:
     """Issue each notice once, as a `VarioWarning` at the caller's line, even through ``.pipe``."""
+    if (withheld := _WITHHELD.get()) is not None:
+        withheld += notices
+        return
     inside = (_PACKAGE, f"{os.sep}pandas{os.sep}core{os.sep}")
     frame: FrameType | None = sys._getframe()
     level = 1
@@ -40,14 +44,15 @@ def warn(*notices: str) -> None:
 
 
 @contextmanager
-def recording() -> Iterator[list[str]]:
-    """List the notices that verbs issue on this thread, and issue each only once."""
+def recording(*, issue: bool = True) -> Iterator[list[str]]:
+    """List the notices of the verbs on this thread, and issue each only once, or not at all."""
     record: list[str] = []
-    token = _RECORD.set(record)
+    holder = _RECORD if issue else _WITHHELD
+    token = holder.set(record)
     try:
         yield record
     finally:
-        _RECORD.reset(token)
+        holder.reset(token)
 
 
 @contextmanager

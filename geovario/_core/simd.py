@@ -210,6 +210,7 @@ def _register() -> None:
     for name, symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">=")):
         _define(getattr(operator, name), _MASK, two, _compare(symbol))
     _define(operator.and_, _MASK, [(_MaskType, _MaskType)], build.and_)
+    _define(operator.or_, _MASK, [(_MaskType, _MaskType)], build.or_)
     _define(operator.xor, _MASK, [(_MaskType, _MaskType)], build.xor)
     fused = _intrinsic("fmuladd")
     _define(

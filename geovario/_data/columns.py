@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import numbers
 from collections.abc import Hashable
 from decimal import Decimal
@@ -154,6 +155,22 @@ def labels_at(index: pd.Index, positions: Ints) -> Any:
     # Each tuple is made once, however many pairs it is in.
     distinct, which = np.unique(positions, return_inverse=True)
     return index.take(distinct).to_numpy()[which]
+
+
+def position_among(labels: pd.Index, label: Hashable) -> int:
+    """Where one is among the labels, or -1. A date, period or duration may be given as text."""
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = labels.astype(labels.categories.dtype)
+    if labels.inferred_type == "date":
+        labels = pd.DatetimeIndex(labels.to_numpy(object).astype("datetime64[s]"))
+    if isinstance(labels, pd.DatetimeIndex) and type(label) is datetime.date:
+        label = pd.Timestamp(label, tz=labels.tz)
+    try:
+        found = np.atleast_1d(np.arange(len(labels))[labels.get_loc(label)])
+    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+        return -1
+    # "2024-05" names every day of a month, and a number can lie in several intervals.
+    return int(found[0]) if len(found) == 1 else -1
 
 
 def label_at(index: pd.Index, position: int) -> object:

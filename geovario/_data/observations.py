@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._core import Column, Floats, Ints, Notices
+from .._geometry.metric import Metric
+from .._geometry.third_axis import ThirdAxis
 from .columns import as_numbers, as_series, label_at, read_covariates
 from .locations import check_frame, read_locations
 from .preprocessing import Preprocessing
 from .row_report import RowReport
+from .third_column import ThirdColumn
 from .transforms import apply_transform
 from .trend import Trend, TrendFactor
 from .trend_basis import TrendBasis
@@ -43,6 +46,9 @@ class Observations:
     group_labels: pd.Index | None = None
     #: How much each row counts in a mean, variance, trend or table of normal scores.
     weights: Floats | None = None
+    #: Each row's height or time, and what those are.
+    third: Floats | None = None
+    axis: ThirdAxis | None = None
 
     @classmethod
     def read(
@@ -53,6 +59,7 @@ class Observations:
         *,
         by: Column = None,
         weights: Column = None,
+        third: ThirdColumn | None = None,
         least: int = 2,
     ) -> Observations:
         """Validate the frame, and leave out incomplete rows. The ``report`` counts them."""
@@ -69,13 +76,28 @@ class Observations:
         gaps += [(repr(label), column.isna().to_numpy()) for label, column in covariates.items()]
         gaps += [] if keys is None else [(repr(keys.name), keys.isna().to_numpy())]
         gaps += [] if shares is None else [(repr(shares.name), shares.isna().to_numpy())]
+        levels, axis = (None, None) if third is None else third.read(frame)
+        if third is not None and axis is not None and levels is not None:
+            gaps.append((repr(axis.name), np.isnan(levels)))
+            report = replace(report, n_stacked=0, doubts=third.notices(frame, axis))
         gaps += [("geometry", np.isnan(xy[0]))]
         rows = np.flatnonzero(~np.logical_or.reduce([gap for _, gap in gaps]))
         missing = tuple((name, int(gap.sum())) for name, gap in gaps)
         report = replace(report, n_rows=len(frame), n_complete=len(rows), missing=missing)
         report.require(least)
         copy = frame.copy(deep=_DEEP_COPY)
-        everything = cls(copy, np.arange(len(frame)), xy, names, observed, covariates, preprocessing, report)
+        everything = cls(
+            copy,
+            np.arange(len(frame)),
+            xy,
+            names,
+            observed,
+            covariates,
+            preprocessing,
+            report,
+            third=levels,
+            axis=axis,
+        )
         complete = everything if len(rows) == len(frame) else everything.take(rows)
         if shares is not None:
             complete = replace(complete, weights=_read_weights(shares.iloc[rows]))
@@ -91,6 +113,29 @@ class Observations:
     def index(self) -> pd.Index:
         return self.frame.index[self.rows]
 
+    @property
+    def places(self) -> Floats:
+        """``xy``, with any third axis as a further row."""
+        return self.xy if self.third is None else np.vstack([self.xy, self.third])
+
+    @property
+    def upside_down(self) -> Notices:
+        """For work in which the sign of a dip counts: a notice if the heights seem to be depths."""
+        if (
+            self.axis is None
+            or self.axis.timed
+            or "depth" not in self.axis.name.lower()
+            or self.places[2].min() < 0
+        ):
+            return ()
+        return (
+            f"Heights are positive upward, and {self.axis.name!r} seems to hold depths, which would mirror "
+            "every dip. Add a column of their negatives, and name that.",
+        )
+
+    def metric(self, units: str | None, distance: str) -> Metric:
+        return shared_metric([self], units, distance)
+
     def take(self, chosen: Ints) -> Observations:
         return replace(
             self,
@@ -100,6 +145,7 @@ class Observations:
             covariates=self.covariates.iloc[chosen],
             groups=None if self.groups is None else self.groups[chosen],
             weights=None if self.weights is None else self.weights[chosen],
+            third=None if self.third is None else self.third[chosen],
         )
 
     def without_other_columns(self) -> Observations:
@@ -127,8 +173,9 @@ class Observations:
 
     def fit_trend(self, fields: Floats) -> tuple[Trend, Floats]:
         """The least-squares trend of fields at these rows, and its design matrix."""
-        basis = TrendBasis.over(self.frame.crs, self.xy, self.preprocessing.trend, self.covariates)
-        design, level = basis.matrix(self.xy, self.covariates), np.average(fields, 1, self.weights)
+        places = self.xy if self.axis is None or self.axis.timed else self.places
+        basis = TrendBasis.over(self.frame.crs, places, self.preprocessing.trend, self.covariates)
+        design, level = basis.matrix(places, self.covariates), np.average(fields, 1, self.weights)
         roots = np.ones(1) if self.weights is None else np.sqrt(self.weights)
         factor = TrendFactor.of(design * roots[:, None], (fields - level[:, None]) * roots)
         trend = Trend.fit(basis, factor, level, np.abs(fields).max(axis=1))
@@ -146,6 +193,12 @@ class Observations:
         return np.split(np.argsort(self.groups, kind="stable"), np.cumsum(np.bincount(self.groups))[:-1])
 
 
+def shared_metric(variables: list[Observations], units: str | None, distance: str) -> Metric:
+    """One for the rows of several variables of a frame."""
+    first, xy = variables[0], np.hstack([rows.xy for rows in variables])
+    return replace(Metric.choose(first.frame.crs, xy, units, distance), axis=first.axis)
+
+
 def _read_weights(series: pd.Series) -> Floats:
     weights = as_numbers(series)
     if weights.min() < 0 or not weights.any():
@@ -158,10 +211,15 @@ def _read_weights(series: pd.Series) -> Floats:
 
 
 def read_variables(
-    frame: gpd.GeoDataFrame, steps: Mapping[Hashable, Preprocessing], weights: Column = None
+    frame: gpd.GeoDataFrame,
+    steps: Mapping[Hashable, Preprocessing],
+    weights: Column = None,
+    third: ThirdColumn | None = None,
 ) -> tuple[list[Observations], Notices]:
     """Each variable on the rows that have it. Only a row that serves none of them is reported as left out."""
-    each = [Observations.read(frame, [label], own, weights=weights) for label, own in steps.items()]
+    each = [
+        Observations.read(frame, [label], own, weights=weights, third=third) for label, own in steps.items()
+    ]
     for rows in each:
         if not np.ptp(rows.observed):
             raise ValueError(

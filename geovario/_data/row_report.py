@@ -22,6 +22,7 @@ class RowReport:
     n_stacked: int = 0
     #: Whether the rows were counted in partitions, which misses those stacked across two.
     partitioned: bool = False
+    doubts: Notices = ()
 
     def __add__(self, other: RowReport) -> RowReport:
         pairs = itertools.zip_longest(self.missing, other.missing, fillvalue=("", 0))
@@ -61,11 +62,12 @@ class RowReport:
         if self.n_stacked:
             notices.append(
                 f"{at_least}{plural(self.n_stacked, 'row')} differ from another only in Z. Z is ignored, so "
-                "they count as being at one place. Select one depth or height, or pass its column as by=."
+                "they count as being at one place. Select one depth or height, or to work in three "
+                "dimensions pass vertical=True."
             )
         if self._causes:
             notices.append(
                 f"Left out {self.n_rows - self.n_complete:,} of {plural(self.n_rows, 'row')} for missing "
                 f"data: {self._causes}."
             )
-        return tuple(notices)
+        return (*notices, *self.doubts)

@@ -31,7 +31,7 @@ class Samples:
 
     @classmethod
     def of(cls, data: Observations, metric: Metric) -> Samples:
-        coords, fields = metric.coords(data.xy), data.transformed()
+        coords, fields = metric.coords(data.places), data.transformed()
         check_spread(coords, len(data))
         notices = metric.notices
         if data.preprocessing.has_trend:
@@ -102,7 +102,7 @@ class Samples:
 
 def check_spread(coords: Coordinates, n_rows: int) -> None:
     """Refuse rows that are all at one place."""
-    if np.ptp(coords.array[:3], axis=1).max() <= coords.rounding:
+    if np.ptp(coords.positions(), axis=1).max() <= coords.rounding:
         raise ValueError(
             f"All {n_rows:,} rows are at one location, so there are no distances to compare. "
             "Check that the geometry was built from the right columns."

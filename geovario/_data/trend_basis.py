@@ -83,6 +83,8 @@ class TrendBasis:
     noise: float
     #: The columns that the data can tell apart; None for all.
     kept: Ints | None = None
+    #: Whether the polynomial is in a third row of the places too, which holds heights.
+    raised: bool = False
 
     @classmethod
     def over(
@@ -92,8 +94,8 @@ class TrendBasis:
         described = tuple(Covariate.describe(series) for _, series in covariates.items())
         if degree == 0:
             return cls(0, LocalProjection(crs), np.zeros(2), np.empty((0, 2)), described, 1e-10)
-        projection = LocalProjection.over(crs, xy)
-        variables = projection.smooth(xy)
+        projection = LocalProjection.over(crs, xy[:2])
+        variables = np.vstack([projection.smooth(xy[:2]), xy[2:]])
         centre = variables.mean(axis=1)
         centred = variables - centre[:, None]
         rotation = np.linalg.svd(np.linalg.qr(centred.T, mode="r"))[2]
@@ -101,7 +103,15 @@ class TrendBasis:
         rounding = 64 * _EPS * (6.4e6 if projection.kind == "plane" else np.abs(variables).max())
         real = spread > rounding
         noise = float(np.clip(rounding / spread[real].min(initial=np.inf), 1e-10, 1e-4))
-        return cls(degree, projection, centre, rotation[real] / spread[real, None], described, noise)
+        return cls(
+            degree,
+            projection,
+            centre,
+            rotation[real] / spread[real, None],
+            described,
+            noise,
+            raised=len(xy) > 2,
+        )
 
     @property
     def _terms(self) -> list[tuple[int, ...]]:
@@ -113,6 +123,11 @@ class TrendBasis:
             return len(self.kept)
         return len(self._terms) + sum(len(covariate.names) for covariate in self.covariates)
 
+    def variables(self, xy: Floats) -> Floats:
+        """What the polynomial is in, a row each."""
+        level = self.projection.smooth(xy[:2])
+        return np.vstack([level, xy[2]]) if self.raised else level
+
     def matrix(self, xy: Floats, covariates: pd.DataFrame = NO_COVARIATES) -> Floats:
         """A row for each location."""
         count = xy.shape[1]
@@ -121,7 +136,7 @@ class TrendBasis:
                 f"A trend of {self.size:,} terms over {count:,} rows is past the limit of {MAX_DESIGN:,} "
                 "numbers. Use fewer categories, or by= to pair samples within each."
             )
-        scaled = self.axes @ (self.projection.smooth(xy) - self.centre[:, None])
+        scaled = self.axes @ (self.variables(xy) - self.centre[:, None])
         parts = [scaled[list(term)].prod(axis=0)[:, None] for term in self._terms]
         parts += [covariate.columns(covariates.iloc[:, k]) for k, covariate in enumerate(self.covariates)]
         full = np.hstack(parts)

@@ -36,7 +36,11 @@ def diagnose(
             clean = replace(pairing, samples=samples.take(np.flatnonzero(~suspects.flagged)))
             skew = survey.skew(samples, clean.samples)
             found += [skew, survey.suspect_samples(samples, suspects, skewed=skew is not None)]
-            found += [survey.clustering(clean.samples), patterns.trend(clean.samples)]
+            flat = samples.coords.heights is None
+            found += [
+                survey.clustering(clean.samples) if flat else patterns.layering(clean),
+                patterns.trend(clean.samples),
+            ]
             # One wild value can hide any feature of the shape, or pass for one.
             if suspects.flagged.any():
                 classes, extent = measure(clean, metadata.estimator), clean.samples.coords.diagonal()
@@ -45,7 +49,7 @@ def diagnose(
     pooled = shape.PooledVariogram.of(classes, metadata, extent)
     enough = len(pooled.gamma) >= shape.LEAST_CLASSES
     judge = SampleJudge.of(clean or pairing, metadata.estimator)
-    fitted = shape.default_fit(classes, metadata, pooled, judge) if enough else None
+    fitted = shape.default_fit(classes, metadata, pooled, judge, clean or pairing) if enough else None
     if constant:
         found.append(shape.CONSTANT)
     elif not enough:
@@ -53,12 +57,14 @@ def diagnose(
             f"the shape was not checked, as that needs {shape.LEAST_CLASSES} classes with enough pairs"
         )
     # Of a table made elsewhere, fit() does not know the errors, and takes any rise for structure.
-    elif flat := shape.no_structure(pooled, fitted if metadata.n_samples else None):
-        found.append(flat)
+    elif level := shape.no_structure(pooled, fitted if metadata.n_samples else None):
+        found.append(level)
     else:
         found.append(shape.hole_effect(classes, metadata, extent) or shape.no_sill(pooled, fitted))
         if metadata.cross:
             skipped.append("the start and the directions are checked on each variable's own variogram")
+        elif metadata.vertical_units is not None:
+            skipped.append("the start and the azimuths are checked only without heights")
         elif clean is None:
             found += [
                 origin(pooled, fitted) if metadata.estimator != "madogram" else None,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Ints, Runner
+from .._pairs.directions import DIRECTION_COLUMNS
 from .._pairs.estimators import ESTIMATORS, per_pair
 from .._pairs.permutations import shuffled_sums, shuffles
 from .._pairs.search import PairSearch
@@ -64,7 +65,9 @@ def shuffle_envelope(
     outside = np.zeros(len(table), dtype=bool)
     outside[filled] = scores[0].round(9) > critical
     kept = [
-        name for name in ("lag", "azimuth", "lower", "upper", "distance", "n_pairs", "gamma") if name in table
+        name
+        for name in ("lag", *DIRECTION_COLUMNS, "lower", "upper", "distance", "n_pairs", "gamma")
+        if name in table
     ]
     low = band[1] if samples.cross else np.maximum(band[1], 0.0)
     out = table[kept].assign(expected=band[0], low=low, high=band[2], outside=outside)

@@ -16,6 +16,7 @@ from .suspects import find_suspects
 MAX_CHANGES = 60_000_000  # rows times classes
 _HELD = 16_000_000  # of those, over all tasks, where more than two tasks are made
 _STEP = 1 << 20
+_TAGS = {"azimuth": "az", "dip": "dip", "time_lag": "t"}
 
 
 def influence_columns(pairing: Pairing, estimator: str) -> tuple[dict[str, Any], Notices]:
@@ -48,7 +49,11 @@ def _names(pairing: Pairing) -> list[str]:
     names = [f"change_{lag}" for lag in range(len(pairing.classes))]
     if pairing.directions is None:
         return names
-    return [f"{name}_az{azimuth:.12g}" for azimuth in pairing.directions.azimuths for name in names]
+    tags = (
+        ["" if np.isnan(value) else f"_{_TAGS[kind]}{value:.12g}" for value in values.tolist()]
+        for kind, values in pairing.directions.columns.items()
+    )
+    return [name + "".join(own) for own in zip(*tags, strict=True) for name in names]
 
 
 def _changes(pairing: Pairing, estimator: Estimator) -> Floats:

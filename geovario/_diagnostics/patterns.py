@@ -16,6 +16,7 @@ from .._data.observations import Observations
 from .._data.preprocessing import Preprocessing
 from .._data.samples import Samples
 from .._fitting.reml_likelihood import ExactWhitener, restricted_deviance
+from .._fitting.upright import by_dip, fit_upright
 from .._geometry.distance import offsets
 from .._geometry.units import length
 from .._models.families import Exponential, Nugget
@@ -36,6 +37,7 @@ _PAIRS = 100_000
 _CLASSES = 8
 _BLOCKS = 5  # along each side
 _CONTRAST = 1.3
+_LAYERED = 2.5
 
 
 def _polynomial(samples: Samples, degree: int) -> Observations:
@@ -75,7 +77,7 @@ def _trend_p(samples: Samples, degree: int, values: Floats) -> float:
     """The generalised least-squares F test, under the exponential covariance that REML prefers."""
     design = _polynomial(samples, degree).fit_trend(values[None])[1]
     whiten = ExactWhitener(samples.coords, np.column_stack([design, values / values.std()]))
-    extent = np.hypot(*whiten.offsets).max() or 1.0
+    extent = np.linalg.norm(whiten.offsets, axis=0).max() or 1.0
     # With a range beyond the survey's size, a trend and a stationary field are the same thing.
     models = (
         Nugget(nugget) + Exponential(1, share * extent)
@@ -89,6 +91,28 @@ def _trend_p(samples: Samples, degree: int, values: Floats) -> float:
     squares = np.square(np.asarray(np.linalg.qr(best.columns, mode="r"))[:, -1])
     terms, spare = design.shape[1] - 1, len(values) - design.shape[1]
     return float(fdtrc(terms, spare, squares[1:-1].sum() / max(terms, 1) / max(squares[-1] / spare, 1e-30)))
+
+
+def layering(pairing: Pairing) -> Finding | None:
+    """A range along the ground that differs from that downward."""
+    if pairing.samples.cross or len(pairing.samples) < _LEAST_SAMPLES:
+        return None
+    samples = pairing.samples.at_most(_SURFACE, np.random.default_rng(0))
+    try:
+        model = fit_upright(by_dip(samples, pairing.runner)).model
+    except ValueError:  # the samples fill too few classes
+        return None
+    if 1 / _LAYERED < model.vertical_ratio < _LAYERED or model.psill < 0.2 * model.sill:
+        return None
+    level, upright = (length(model.range / ratio, model.units) for ratio in (1, model.vertical_ratio))
+    return Finding(
+        "layering",
+        "note" if pairing.directions is not None else "warning",
+        "Values change at another rate downward than along the ground, so directions must be kept apart.",
+        f"The range is about {level} along the ground, and {upright} downward.",
+        "Compute it with dip=[0, 90] and a vertical_bandwidth= under the vertical range. Then v.fit() finds "
+        "the vertical_ratio.",
+    )
 
 
 def anisotropy(pairing: Pairing, rise: float, metadata: VariogramMetadata) -> Finding | None:

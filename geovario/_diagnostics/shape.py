@@ -16,6 +16,7 @@ from .._fitting.selection import fit_variogram
 from .._geometry.units import length
 from .._models.base import Model
 from .._models.families import Exponential, Nugget
+from .._pairs.directions import by_direction
 from .._pairs.estimators import ESTIMATORS
 from .._pairs.lag_classes import LagClasses
 from .._variography.metadata import VariogramMetadata
@@ -99,12 +100,16 @@ class PooledVariogram:
 
 
 def default_fit(
-    table: pd.DataFrame, metadata: VariogramMetadata, pooled: PooledVariogram, judge: SampleJudge | None
+    table: pd.DataFrame,
+    metadata: VariogramMetadata,
+    pooled: PooledVariogram,
+    judge: SampleJudge | None,
+    pairing: Pairing | None,
 ) -> Model | None:
     """What ``fit()`` makes of the table, which no finding may contradict; a nugget if no better than one."""
     if metadata.cross or not pooled.gamma.any():
         return None
-    data = FitData.of(table, metadata)
+    data = FitData.of(table, metadata, pairing)
     if len(data) > _MOST_FITTED:
         noise = (pooled.error * pooled.gamma.mean()) ** 2
         data = FitData(pooled.distance, pooled.gamma, pooled.n_pairs, pooled.units, noise=noise)
@@ -183,11 +188,11 @@ def _dip(pooled: PooledVariogram, least: float) -> tuple[int, int] | None:
 def hole_effect(table: pd.DataFrame, metadata: VariogramMetadata, extent: float) -> Finding | None:
     """A peak and then a trough, over all directions or, more deeply, in one."""
     parts = [("Gamma", PooledVariogram.of(table, metadata, extent), 0.2)]
-    if "azimuth" in table:
+    if metadata.directions is not None:
         alone = replace(metadata, directions=None)
         each = [
-            (f"At {a:g}°, gamma", PooledVariogram.of(rows, alone, extent), 0.4)
-            for a, rows in table.groupby("azimuth")
+            (f"At {name}, gamma", PooledVariogram.of(rows, alone, extent), 0.4)
+            for name, rows in by_direction(table)
         ]
         # Directions that differ make a dip of their own, wherever their shares of the pairs shift.
         parts = parts * any(_dip(pooled, 0.2) for _, pooled, _ in each) + each
@@ -206,7 +211,7 @@ def hole_effect(table: pd.DataFrame, metadata: VariogramMetadata, extent: float)
 
 def directions_differ(table: pd.DataFrame, least: float) -> Finding | None:
     """Directions in the table whose gammas differ by at least this factor."""
-    if "azimuth" not in table:
+    if "azimuth" not in table or "dip" in table:
         return None
     usable = table[(table["gamma"] > 0) & ~(table["n_pairs"] < _USABLE_PAIRS)].sort_values("distance")
     parts = {azimuth: rows for azimuth, rows in usable.groupby("azimuth") if len(rows) > 1}

@@ -9,6 +9,7 @@ from .._core import Floats, Ints, plural
 from .._data.columns import label_at
 from .._data.samples import Samples
 from .._geometry.declustering import cell_weights, equal_area, usual_cell_size
+from .._pairs.directions import direction_name
 from .._variography.metadata import VariogramMetadata
 from .findings import Finding
 from .suspects import Suspects, equal_rows, place_keys
@@ -42,12 +43,14 @@ def few_samples(metadata: VariogramMetadata) -> Finding | None:
 
 
 def sparse_classes(table: pd.DataFrame) -> Finding | None:
-    sparse = table[table["n_pairs"] < LEAST_PAIRS]
+    # A steep direction has no long pairs, nor a level one short pairs between holes, and that is no fault.
+    sparse = table[(table["n_pairs"] < LEAST_PAIRS) & ((table["n_pairs"] > 0) | ("dip" not in table))]
     if sparse.empty:
         return None
     names = [
-        f"lag {row.lag}{f' at {row.azimuth:g}°' if 'azimuth' in table else ''} has {row.n_pairs:.0f}"
-        for row in sparse.head(_NAMED).itertuples()
+        f"lag {row['lag']}{f' at {name}' if (name := direction_name(row, brief=True)) else ''} has "
+        f"{row['n_pairs']:.0f}"
+        for row in sparse.head(_NAMED).to_dict("records")
     ]
     wider = ", or a wider tolerance=" * ("azimuth" in table)
     return Finding(

@@ -115,7 +115,7 @@ def find_suspects(samples: Samples, runner: Runner) -> Suspects:
     sites = Sites(coords, np.zeros(count), np.ones((count, 1)), np.empty((count, 0)))
     neighbours = _Neighbours(sites, rows, float(np.median(usual)) if len(usual) else 1.0, runner)
     scores = np.fmax.reduce([_disagreement(neighbours, values, limit) for values in distinct.fields])
-    remoteness = _remoteness(coords.array[:3].T, gaps)
+    remoteness = _remoteness(coords.cartesian().T, gaps)
     remote = remoteness > 1
     scores = np.where(remote, np.fmax(scores, limit * remoteness), scores)
     return Suspects(scores[sets], limit, remote[sets])
@@ -202,4 +202,4 @@ def equal_rows(rows: Floats) -> tuple[Ints, Ints]:
 def place_keys(samples: Samples) -> Floats:
     """A row for each sample that is equal for those of one group at one place."""
     groups = [] if samples.data.groups is None else [samples.data.groups]
-    return np.column_stack([*samples.data.xy, *groups])
+    return np.column_stack([*samples.data.places, *groups])

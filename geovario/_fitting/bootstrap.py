@@ -32,9 +32,10 @@ _UNLIKE = 5.0
 def refit_space(data: FitData, model: Model) -> ParameterSpace:
     """The model's own structures, all free. An ellipse is held unless three directions can determine it."""
     spatial = [part for part in model.structures if part.range > 0]
-    shown = data.azimuth is not None and len(np.unique(data.azimuth)) >= 3
-    one = len({(part.ratio, part.azimuth, getattr(part, "zonal", False)) for part in spatial}) == 1
-    return parameter_space(data, FitOptions(model, shown and not model._isotropic, one_ellipse=one))
+    one = len({(part._ellipse, getattr(part, "zonal", False)) for part in spatial}) == 1
+    return parameter_space(
+        data, FitOptions(model, data.n_bearings >= 3 and not model._any_north, one_ellipse=one)
+    )
 
 
 def simulate_surveys(
@@ -87,9 +88,10 @@ def parameter_intervals(model: Model, fits: list[Model], space: ParameterSpace, 
     """A row for each parameter. One that is not fitted again keeps the model's value at both ends."""
     free = {limit.name for limit in space.free} | {"nugget"}
     free = free - {"range"} if math.isinf(model.sill) else free | {"sill"}
-    table = pd.DataFrame(index=pd.Index(_PARAMETERS, name="parameter"))
-    table["estimate"] = table["low"] = table["high"] = [float(getattr(model, name)) for name in _PARAMETERS]
-    for name in free.intersection(_PARAMETERS):
+    names = _PARAMETERS + ["vertical_ratio"] * ("vertical_ratio" in free)
+    table = pd.DataFrame(index=pd.Index(names, name="parameter"))
+    table["estimate"] = table["low"] = table["high"] = [float(getattr(model, name)) for name in names]
+    for name in free.intersection(names):
         table.loc[name, ["low", "high"]] = percentiles(np.array([getattr(fit, name) for fit in fits]), level)
     if "ratio" in free:
         # A fitted ratio is above 1 even for a circle. Only stretch along the model's own axis speaks for it.

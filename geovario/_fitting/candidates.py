@@ -86,7 +86,7 @@ class Candidate:
         return rise, nugget
 
     def model(self, values: dict[str, float], diagonal: float, sill: float, units: str | None) -> Model:
-        nugget, (azimuth, ratio, _), parts = self._parts(values, diagonal)
+        nugget, (azimuth, ratio, *_), parts = self._parts(values, diagonal)
         structures: list[Bounded] = [
             Exponential(sill * psill, reach, azimuth=azimuth, ratio=ratio, units=units)
             if smoothness == 0.5

@@ -49,10 +49,7 @@ def fit_matrix(entries: dict[tuple[int, int], FitData], spreads: Floats, space: 
     """``entries`` is the upper triangle, and ``spreads`` the variables' standard deviations."""
     (first, second), data = np.transpose(list(entries)), list(entries.values())
     entry = np.repeat(np.arange(len(data)), [len(each) for each in data])
-    round_ = all(limit.high == 1 for limit in space.forms if limit.name == "ratio")
-    lags = np.concatenate(
-        [each.lags(round_ and not any(part.zonal for part in space.parts)) for each in data], axis=1
-    )
+    lags = np.concatenate([each.lags(space.isotropic) for each in data], axis=1)
     gamma = np.concatenate([each.gamma for each in data]) / (spreads[first] * spreads[second])[entry]
     roots = np.concatenate([each.root_weights("wls") for each in data])
     roots /= np.linalg.norm(roots)

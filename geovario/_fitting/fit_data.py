@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from .._core import Floats
-from .._geometry.distance import lag_vectors
+from .._core import Floats, Ints
+from .._geometry.distance import lag_vectors, offsets
 from .._models.base import Model
 from .._pairs.directions import sector_lags
 from .._pairs.estimators import ESTIMATORS
+from .._pairs.pair_sampling import draw_pairs
 from .._variography.metadata import VariogramMetadata
+from .._variography.pairing import Pairing
 from .judge import SampleJudge
 
 METHODS = ("wls", "ols", "cressie", "gls")
+_DRAWN, _KEPT = 600, 40  # pairs of a class
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +43,21 @@ class FitData:
     judge: SampleJudge | None = None
     #: Set when each gamma is this variance less a covariance, which is what a model is to match.
     variance: float | None = None
+    #: With heights: each class's dip, or NaN for any; and the lag vectors of some of its pairs.
+    dip: Floats | None = None
+    pair_lags: Callable[[], Floats] | None = None
 
     @classmethod
-    def of(cls, table: pd.DataFrame, metadata: VariogramMetadata, *, signed: bool = False) -> FitData:
-        table = table[table["gamma"].notna() & (table["n_pairs"] != 0)]
+    def of(
+        cls,
+        table: pd.DataFrame,
+        metadata: VariogramMetadata,
+        pairing: Pairing | None = None,
+        *,
+        signed: bool = False,
+    ) -> FitData:
+        rows = np.flatnonzero(table["gamma"].notna() & (table["n_pairs"] != 0))
+        table = table.iloc[rows]
         gamma, n_pairs = table["gamma"].to_numpy(), table["n_pairs"].to_numpy(float)
         if not signed and (gamma < 0).any() and gamma.mean() <= 0:
             raise ValueError(
@@ -52,6 +66,10 @@ class FitData:
             )
         counts = None if np.isnan(n_pairs).any() else n_pairs
         data = cls(table["distance"].to_numpy(), gamma, counts, metadata.units, noise=_noise(table, metadata))
+        if metadata.vertical_units is not None:
+            azimuth, dip = table.reindex(columns=["azimuth", "dip"]).to_numpy(float).T
+            drawn = None if pairing is None else cache(partial(_pair_lags, pairing, rows, data.distance))
+            return replace(data, azimuth=azimuth, dip=dip, pair_lags=drawn)
         if (sector := metadata.directions) is None:
             return data
         return replace(
@@ -67,8 +85,17 @@ class FitData:
         positive = self.distance[self.distance > 0]
         return (float(positive.min()), float(positive.max())) if len(positive) else (1.0, 1.0)
 
+    @property
+    def n_bearings(self) -> int:
+        """How many azimuths have pairs."""
+        return 0 if self.azimuth is None else len(np.unique(self.azimuth[~np.isnan(self.azimuth)] % 180))
+
     @cached_property
     def _sectors(self) -> Floats:
+        if self.pair_lags is not None:
+            return self.pair_lags()
+        if self.dip is not None and self.azimuth is not None:
+            return lag_vectors(self.distance, np.nan_to_num(self.azimuth), np.nan_to_num(self.dip))[..., None]
         return sector_lags(self.distance, self.azimuth, self.tolerance, self.bandwidth)
 
     def lags(self, isotropic: bool) -> Floats:
@@ -120,6 +147,28 @@ class FitData:
             "r2": 1 - float(np.mean(errors**2)) / spread if spread else np.nan,
             "loss": float(weighted @ weighted),
         }
+
+
+def _pair_lags(pairing: Pairing, rows: Ints, distance: Floats) -> Floats:
+    """Lag vectors that stand for the pairs of some rows of a table.
+
+    Between boreholes, pairs are far from evenly spread over a class's cone, and gamma changes fast with dip.
+    """
+    search = Pairing(
+        pairing.samples, pairing.classes, pairing.directions, replace(pairing.runner, progress=False)
+    ).search
+    cells = rows % search.n_cells
+    batch = draw_pairs(
+        search, _DRAWN * (np.bincount(cells, minlength=search.n_cells) > 0), np.random.default_rng(0)
+    )[0]
+    found = offsets(search.tree.coords, batch.left, search.tree.coords, batch.right)
+    counts = np.bincount(batch.cell, minlength=search.n_cells)
+    # Evenly spaced ranks of the rise vary less from draw to draw than any few pairs do.
+    ranks = (np.cumsum(counts) - counts)[cells, None] + (
+        counts[cells, None] * (np.arange(_KEPT) + 0.5) // _KEPT
+    )
+    chosen = found[:, np.lexsort((np.abs(found[3]), batch.cell))[ranks.astype(np.intp)]]
+    return np.asarray(chosen[1:] * (distance / np.maximum(chosen[0].mean(axis=1), 1e-300))[:, None])
 
 
 def _noise(table: pd.DataFrame, metadata: VariogramMetadata) -> Floats | None:

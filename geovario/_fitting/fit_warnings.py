@@ -47,8 +47,31 @@ def fit_notices(fit: Fit, data: FitData) -> Notices:
         and data.judge
         and data.judge.beats_nugget(fit.model, fit.space.n_free)
     ):
-        return parameter_notices(fit.model, fit.space, data.span)
+        return parameter_notices(fit.model, fit.space, data.span) + _unseen_axes(fit, data)
     return (NO_STRUCTURE,)
+
+
+def _unseen_axes(fit: Fit, data: FitData) -> Notices:
+    """Whether the holes are too far apart, or the samples down them, to show the range that way."""
+    model = fit.model
+    if data.dip is None or all(limit.name != "vertical_ratio" for limit in fit.space.free):
+        return ()
+    slopes, notices = np.abs(data.dip), []
+    if model.range > data.span[1] and model.vertical_ratio > 3:
+        notices.append(
+            "Few level pairs lie in one layer, so the classes say little of the level range. Fit the samples "
+            "themselves, with reml(..., vertical=...)."
+        )
+    for way, slope, reach, fix in (
+        ("level", slopes.min(), model.range, "Fix it with range=, from what is known of the ground."),
+        ("vertical", slopes.max(), model.range / model.vertical_ratio, "Use narrower classes, with bins=."),
+    ):
+        if reach < (first := data.distance[slopes == slope].min()):
+            notices.append(
+                f"The {way} range, {length(reach, model.units)}, is under the first class in that direction, "
+                f"{length(first, model.units)}, so it and vertical_ratio are guesses. {fix}"
+            )
+    return tuple(notices)
 
 
 def parameter_notices(
@@ -105,7 +128,9 @@ def _on_bound(limit: ParameterBounds, value: float) -> list[str]:
         value = limit.low + (value - limit.low + 1e-3) % 180 - 1e-3
     for end, given, side in zip(limit[1:3], limit.given, ("lower", "upper"), strict=True):
         # No nugget and no anisotropy are ordinary results, and the range has messages of its own.
-        natural = (limit.name, end) == ("ratio", 1) or (end == 0 and limit.name != "azimuth")
+        natural = (limit.name, end) == ("ratio", 1) or (
+            end == 0 and limit.name not in ("azimuth", "dip", "roll")
+        )
         if natural or math.isinf(end) or (limit.name == "range" and not given):
             continue
         if math.isclose(value, end, rel_tol=1e-4, abs_tol=1e-2 * (limit.name == "azimuth")):

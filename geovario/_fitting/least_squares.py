@@ -6,12 +6,13 @@ The nugget and partial sills are linear, and are solved for exactly at each step
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core import Floats, plural
 from .._models.base import Model
+from .._models.families import FLAT
 from .fit_data import FitData
 from .optimization import least_residuals, nearby_least_residuals
 from .parameters import FitOptions, ParameterSpace
@@ -34,11 +35,22 @@ class Fit:
 def parameter_space(data: FitData, options: FitOptions) -> ParameterSpace:
     """The parameters to fit, after checking that the sample variogram can determine them."""
     first, last = data.span
-    space = ParameterSpace(options, (first / 3, last * 10), last)
+    solid = None if data.dip is None else _shown_in_depth(data, data.dip, options)
+    if solid and not data.n_bearings:  # all that can differ is the vertical
+        options = replace(options, anisotropic=False)
+    space = ParameterSpace(options, (first / 3, last * 10), last, solid)
     free = {limit.name for limit in space.free}
+    if unseen := sorted(free & FLAT.keys() - set(solid or ())):
+        raise ValueError(
+            f"The variogram has too few dips to fit {unseen[0]}. Compute it with "
+            + (
+                "dip=[0, 90]."
+                if unseen[0] == "vertical_ratio"
+                else "azimuth=[0, 45, 90, 135], dip=[-30, 0, 30, 90]."
+            )
+        )
     needed = 3 if {"azimuth", "ratio"} <= free else 2 if {"azimuth", "ratio"} & free else 0
-    found = 0 if data.azimuth is None else len(np.unique(data.azimuth))
-    if found < needed:
+    if (found := data.n_bearings) < needed:
         raise ValueError(
             f"Fitting this anisotropy needs at least {needed} directions with pairs, but the variogram has "
             f"{found or 'none'}. Compute it with azimuth=[0, 45, 90, 135]."
@@ -51,7 +63,16 @@ def parameter_space(data: FitData, options: FitOptions) -> ParameterSpace:
     return space
 
 
-def _bounded_solve(design: Floats, values: Floats, low: Floats, high: Floats) -> Floats:
+def _shown_in_depth(data: FitData, dips: Floats, options: FitOptions) -> list[str]:
+    """The parameters of an ellipsoid that these directions can determine, and that the caller wants."""
+    steep = len(np.unique(np.abs(dips[~np.isnan(dips)]))) > 1
+    wanted = options.anisotropic or bool({"dip", "roll"} & set(options.bounds or {}))
+    return ["vertical_ratio"] * steep + ["dip", "roll"] * bool(
+        steep and wanted and data.n_bearings > 1 and (dips % 90).any()
+    )
+
+
+def bounded_solve(design: Floats, values: Floats, low: Floats, high: Floats) -> Floats:
     """Linear least squares with each unknown between its limits."""
     from scipy.optimize import lsq_linear, nnls
 
@@ -76,21 +97,20 @@ class _LeastSquares:
         self.space, self.relative = space, method == "cressie"
         self.size = float(np.abs(data.gamma).max())
         self.gamma = data.gamma / self.size
-        isotropic = all(limit.high == 1 for limit in space.forms if limit.name == "ratio")
-        self.lags = data.lags(isotropic and not any(part.zonal for part in space.parts))
+        self.lags = data.lags(space.isotropic)
         self.limits = np.array([limit[1:3] for limit in space.partial_sills]).T / self.size
         weights = data.root_weights(method) if whitener is None else whitener
         self.weights = weights / np.linalg.norm(_weigh(weights, np.ones((len(data), 1))))
 
     def _linear(self, design: Floats, values: Floats, limits: Floats) -> Floats:
-        partial_sills = _bounded_solve(design, values, *limits)
+        partial_sills = bounded_solve(design, values, *limits)
         sill = self.space.sill
         found = float(partial_sills.sum())
         wanted = min(max(found, sill.low / self.size), sill.high / self.size)
         if wanted != found:
             # The problem is convex, so the best sum is at the nearer limit. A heavy row holds it there.
             heavy = 1e6 * np.abs(design).max()
-            partial_sills = _bounded_solve(
+            partial_sills = bounded_solve(
                 np.vstack([design, np.full(len(partial_sills), heavy)]),
                 np.append(values, heavy * wanted),
                 *limits,

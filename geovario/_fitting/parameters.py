@@ -8,7 +8,7 @@ data's units.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,7 +17,7 @@ import numpy as np
 from .._core import Floats, choice, flag, number
 from .._models.base import Model, PerStructure, check_model
 from .._models.compound import Nested, Product
-from .._models.families import Bounded, Nugget, Spatial, Structure, family_class
+from .._models.families import FLAT, Bounded, Circular, Nugget, Spatial, Structure, family_class
 
 #: A family's name, a list of them to nest, or a model to start from.
 Family: TypeAlias = str | Sequence[str] | Model
@@ -26,7 +26,14 @@ Bounds: TypeAlias = Mapping[str, Any] | None
 
 MAX_STRUCTURES = 4
 MAX_RATIO = 20.0
-_NAMES = ("nugget", "psill", "sill", "slope", "range", "ratio", "azimuth", "smoothness", "exponent")
+_NAMES = ("nugget", "psill", "sill", "slope", "range", "ratio", "azimuth", "smoothness", "exponent", *FLAT)
+_EVENLY_SEARCHED = ("azimuth", "exponent", "dip", "roll")
+#: Where a fit looks for each, and where it may lie. Every ellipsoid has an axis within 55° of the vertical.
+_SOLID = {
+    "vertical_ratio": ((0.1, 1000.0), (1e-6, math.inf)),
+    "dip": ((-60.0, 60.0), (-90.0, 90.0)),
+    "roll": ((-60.0, 60.0), (-90.0, 90.0)),
+}
 
 
 class ParameterBounds(NamedTuple):
@@ -48,7 +55,7 @@ class ParameterBounds(NamedTuple):
 
     def value(self, position: float) -> float:
         """The parameter at a position from 0 to 1."""
-        if self.name in ("azimuth", "exponent"):
+        if self.name in _EVENLY_SEARCHED:
             value = self.low + position * (self.high - self.low)
         else:
             value = self.low * (self.high / self.low) ** position
@@ -56,8 +63,8 @@ class ParameterBounds(NamedTuple):
 
     def position(self, value: float) -> float:
         if self.name == "azimuth":
-            value = self.low + (value - self.low) % 180
-        if self.name in ("azimuth", "exponent"):
+            value = self.low + (value - self.low) % (360 if self.high - self.low > 180 else 180)
+        if self.name in _EVENLY_SEARCHED:
             return float(np.clip((value - self.low) / (self.high - self.low), 0, 1))
         return float(np.clip(math.log(value / self.low) / math.log(self.high / self.low), 0, 1))
 
@@ -173,11 +180,28 @@ def _structures(family: Family) -> list[type[Structure] | Structure]:
     return [family_class(name) for name in names]
 
 
+def _dipping_forward(form: dict[str, float]) -> dict[str, float]:
+    """The same ellipsoid, described from the end at which its long axis goes down."""
+    if form["dip"] >= 0:
+        return form
+    return form | {"azimuth": form["azimuth"] + 180, "dip": -form["dip"], "roll": -form["roll"]}
+
+
 class ParameterSpace:
     """A model whose parameters are each free within bounds, or fixed."""
 
-    def __init__(self, options: FitOptions, ranges: tuple[float, float], unit: float) -> None:
-        """Ranges are sought within ``ranges``. A slope is fitted as gamma at the distance ``unit``."""
+    def __init__(
+        self,
+        options: FitOptions,
+        ranges: tuple[float, float],
+        unit: float,
+        solid: Collection[str] | None = None,
+    ) -> None:
+        """Ranges are sought within ``ranges``. A slope is fitted as gamma at the distance ``unit``.
+
+        With heights, ``solid`` names those of ``vertical_ratio``, ``dip`` and ``roll`` that the data can
+        show.
+        """
         listed = [item for item in _structures(options.family) if item.family != "nugget"]
         if len(listed) > MAX_STRUCTURES:
             raise ValueError(
@@ -213,7 +237,11 @@ class ParameterSpace:
             having = [k for k, kind in enumerate(kinds) if getattr(kind._shape_parameter, "name", "") == name]
             shapes = [kinds[k]._shape_parameter for k in having]
             self._add(having, options.limits(name, [s.searched for s in shapes], [s.valid for s in shapes]))
-        self._add_anisotropy(options)
+        if solid is None and (named := sorted(options.mentioned & FLAT.keys())):
+            raise ValueError(f"{named[0]} needs heights, and the data has none. Give vertical=.")
+        if solid is not None and Circular in kinds:
+            raise ValueError('The circular model is not valid in three dimensions. Fit "spherical" instead.')
+        self._add_anisotropy(options, solid)
 
     def _check_sill(self) -> None:
         if not any(self.sill.given):
@@ -237,23 +265,37 @@ class ParameterSpace:
             self._guesses.append(getattr(self._starts[parts[k]], limit.name, None))
             self.forms.append(limit)
 
-    def _add_anisotropy(self, options: FitOptions) -> None:
+    def _add_anisotropy(self, options: FitOptions, solid: Collection[str] | None) -> None:
         """Listed families share one ellipse. The structures of a starting model each keep their own."""
         mentioned = options.mentioned & {"ratio", "azimuth"}
         if not self.parts:
             return
-        opened = options.anisotropic or bool(mentioned)
-        own = self._starts[0] is not None or any(np.ndim(options.fixed.get(name)) for name in mentioned)  # type: ignore[arg-type]
+        listed = (
+            isinstance(options.fixed.get(name), list | tuple | np.ndarray) for name in (*mentioned, *FLAT)
+        )
+        own = self._starts[0] is not None or any(listed)
         own = own and not options.one_ellipse
         starts = self._starts if own else self._starts[:1]
+        everyone, tilted = list(range(len(self.parts))), False
+        for name, (searched, valid) in _SOLID.items() if solid is not None else ():
+            free = name in (solid or ()) or name in (options.bounds or {})
+            usual = [searched if free else (getattr(s, name, FLAT[name]),) * 2 for s in starts]
+            self._add(everyone, limits := options.limits(name, usual, [valid] * len(starts)))
+            if name != "vertical_ratio" and any(limit.low or limit.high for limit in limits):
+                tilted, mentioned = True, mentioned | options.mentioned & {name}
+        opened = options.anisotropic or bool(mentioned)
         ratios = [(1.0, MAX_RATIO) if opened else (s.ratio if s else 1.0,) * 2 for s in starts]
-        azimuths = [(0.0, 180.0) if opened else (s.azimuth if s else 0.0,) * 2 for s in starts]
+        azimuths = [
+            (0.0, 360.0 if tilted else 180.0) if opened else (s.azimuth if s else 0.0,) * 2 for s in starts
+        ]
         ratios = [(1.0, 1.0) if s and s.zonal else ends for s, ends in zip(starts, ratios, strict=True)]
         ratio = options.limits("ratio", ratios, [(1.0, math.inf)] * len(starts))
         # A circle has no azimuth to find.
-        round_ = [limit.high == 1 and not (s and s.zonal) for s, limit in zip(starts, ratio, strict=True)]
+        round_ = [
+            limit.high == 1 and not (tilted or (s and s.zonal))
+            for s, limit in zip(starts, ratio, strict=True)
+        ]
         azimuths = [(0.0, 0.0) if flat else ends for flat, ends in zip(round_, azimuths, strict=True)]
-        everyone = list(range(len(self.parts)))
         self._add(everyone, ratio)
         self._add(everyone, options.limits("azimuth", azimuths, [(-math.inf, math.inf)] * len(starts)))
 
@@ -266,6 +308,12 @@ class ParameterSpace:
     def free(self) -> list[ParameterBounds]:
         """The parameters of form that the search moves, one for each side of the cube."""
         return [limit for limit in self.forms if limit.free]
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether every model in it is the same in all directions."""
+        stretched = any(limit.name.endswith("ratio") and limit[1:3] != (1, 1) for limit in self.forms)
+        return not (stretched or any(part.zonal for part in self.parts))
 
     @property
     def n_free(self) -> int:
@@ -304,6 +352,8 @@ class ParameterSpace:
         low, high = np.array([limit[1:3] for limit in self.partial_sills]).T
         own = np.clip(partial_sills * self.sill_factors(form), low, high)
         nugget = Nugget(float(own[0]), units=units)
+        if {"azimuth", "dip", "roll"} <= {limit.name for limit in self.free if not any(limit.given)}:
+            form = [_dipping_forward(values) for values in form]
         structures = [
             part.kind(float(partial_sill), **values, zonal=part.zonal, units=units)  # type: ignore[arg-type, misc]
             for part, values, partial_sill in zip(self.parts, form, own[1:], strict=True)

@@ -45,10 +45,15 @@ def fit_reml(
 
     gaps, diagonal = nearest_distances(samples.index, runner)[:20_000], samples.coords.diagonal()
     span = (float(np.quantile(gaps[gaps > 0], 0.1)) if gaps.any() else diagonal / len(samples), diagonal)
-    space = ParameterSpace(options, (span[0] / 3, 10 * diagonal), diagonal)
+    space = ParameterSpace(
+        options,
+        (span[0] / 3, 10 * diagonal),
+        diagonal,
+        None if samples.coords.heights is None else ["vertical_ratio"],
+    )
     trend, design = samples.data.fit_trend(samples.fields)
     _check_space(
-        space, len(samples) - design.shape[1], repeated=pd.DataFrame(samples.data.xy.T).duplicated().any()
+        space, len(samples) - design.shape[1], repeated=pd.DataFrame(samples.data.places.T).duplicated().any()
     )
     columns = np.column_stack([design, samples.values])
     with runner.stages(math.inf, "Maximising the likelihood") as (quiet, tick):
@@ -81,9 +86,14 @@ def _neighbour_count(size: int, count: int | None) -> int | None:
     return count if count is not None or size <= MAX_EXACT else 30 if size <= 50_000 else 15
 
 
-def reml_wait(size: int, options: FitOptions, count: int | None, runner: Runner) -> Notices:
+def reml_wait(
+    size: int, options: FitOptions, count: int | None, runner: Runner, *, solid: bool = False
+) -> Notices:
     """The notice of a long job, from the usual number of steps that the search takes."""
-    space, count = ParameterSpace(options, (1.0, 2.0), 1.0), _neighbour_count(size, count)
+    space, count = (
+        ParameterSpace(options, (1.0, 2.0), 1.0, ["vertical_ratio"] if solid else None),
+        _neighbour_count(size, count),
+    )
     near = min(count or 30, size - 1)
     if size * near * (near + 1) / 2 > MAX_LINKS:  # which is refused
         return ()
@@ -98,7 +108,7 @@ def reml_wait(size: int, options: FitOptions, count: int | None, runner: Runner)
 
 def _shuffled_without_repeats(samples: Samples) -> tuple[Samples, Notices]:
     """The samples in a random order that does not depend on the frame's."""
-    rows = pd.DataFrame(np.vstack([samples.data.xy, samples.data.observed]).T)
+    rows = pd.DataFrame(np.vstack([samples.data.places, samples.data.observed]).T)
     kept = rows.drop_duplicates().sort_values(list(rows.columns)).index.to_numpy()
     # Their difference of exactly 0 would make the likelihood infinite at a nugget of 0.
     notice = (

@@ -15,7 +15,7 @@ import pandas as pd
 from .._core import Floats, Notices, choice
 from .._kriging.compiled_model import CompiledModel
 from .._models.base import Model
-from .._models.families import FAMILIES, Bounded, Spatial
+from .._models.families import FAMILIES, FLAT, Bounded, Spatial
 from .fit_data import FitData
 from .fit_warnings import NO_STRUCTURE, fit_notices, parameter_notices, shows_structure
 from .judge import SampleJudge
@@ -96,7 +96,7 @@ def rank_families(
     if judge is not None and families is None and method == "wls" and score in ("adjusted_loss", "cv"):
         fits = [_reweighted(data, judge, fit) for fit in fits]
     adjusted = (judge and _by_samples(data, judge, fits)) or _by_classes(data, fits)
-    rows = [_row(fit.model) | data.scores(fit.model, method, whitener) for fit in fits]
+    rows = [_row(fit.model, data) | data.scores(fit.model, method, whitener) for fit in fits]
     table = pd.DataFrame(rows).assign(adjusted_loss=adjusted)
     if score == "cv":
         assert validate is not None
@@ -166,8 +166,17 @@ def best_fit(
     return rank_families(data, options, families, method)[0][0]
 
 
-def _row(model: Model) -> dict[str, object]:
-    names = ["family", "nugget", "psill", "sill", "range", "ratio", "azimuth"]
+def _row(model: Model, data: FitData) -> dict[str, object]:
+    names = [
+        "family",
+        "nugget",
+        "psill",
+        "sill",
+        "range",
+        "ratio",
+        "azimuth",
+        *(() if data.dip is None else FLAT),
+    ]
     return {name: getattr(model, name) for name in names}
 
 

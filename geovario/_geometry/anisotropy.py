@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,35 +13,75 @@ from .._core import Floats
 from .distance import lag_vectors
 
 
-class AnisotropyTransform(NamedTuple):
-    """Stretches lag vectors across ``azimuth`` by ``ratio``. A zonal one keeps only the part across.
+class QuadraticForm(NamedTuple):
+    """``length² = whole |h|² + extra (h · across)² + upright (rise + h · tilt)²``, for a level offset h.
 
-    Models, fits, kriging kernels and the neighbour search all measure with this one quadratic form:
-    ``length² = weights[0] |h|² + weights[1] (h · across)²``. It holds for a chord through the globe as it
+    Kriging kernels and the neighbour search measure with this. It holds for a chord through the globe as it
     does on a plane. See Chilès and Delfiner (2012), section 2.5.2.
+    """
+
+    whole: float
+    extra: float
+    #: Both vectors are east and north.
+    across: tuple[float, float]
+    upright: float
+    tilt: tuple[float, float]
+
+
+class AnisotropyTransform(NamedTuple):
+    """Stretches lag vectors across ``azimuth`` by ``ratio``, and along the third axis by ``vertical_ratio``.
+
+    A zonal one drops the part along the azimuth. The long axis dips by ``dip``; looking along it, the other
+    two are turned clockwise by ``roll``.
     """
 
     azimuth: float = 0.0
     ratio: float = 1.0
     zonal: bool = False
+    vertical_ratio: float = 1.0
+    dip: float = 0.0
+    roll: float = 0.0
 
     @property
-    def across(self) -> tuple[float, float]:
-        """East and north of the unit vector at right angles to the azimuth."""
-        return float(cosdg(self.azimuth)), float(-sindg(self.azimuth))
+    def tilted(self) -> bool:
+        return bool(self.dip or self.roll)
 
     @property
-    def weights(self) -> tuple[float, float]:
-        return (0.0, 1.0) if self.zonal else (1.0, self.ratio**2 - 1)
+    def axes(self) -> Floats:
+        """The long, the cross and the third axis, as rows of east, north and up."""
+        along, right = lag_vectors(1.0, self.azimuth, self.dip), lag_vectors(1.0, self.azimuth + 90, 0.0)
+        up, cos, sin = lag_vectors(1.0, self.azimuth, self.dip - 90), cosdg(self.roll), sindg(self.roll)
+        return np.array([along, cos * right - sin * up, sin * right + cos * up])
+
+    @property
+    def matrix(self) -> Floats:
+        """From lag vectors to a space where the structure is round."""
+        return np.asarray(self.axes * [[not self.zonal], [self.ratio], [self.vertical_ratio]])
+
+    @property
+    def form(self) -> QuadraticForm:
+        if not self.tilted:
+            weights = (0.0, 1.0) if self.zonal else (1.0, self.ratio**2 - 1)
+            across = float(cosdg(self.azimuth)), float(-sindg(self.azimuth))
+            return QuadraticForm(*weights, across, self.vertical_ratio**2, (0.0, 0.0))
+        # Completing the square in the rise leaves an ellipse on the ground: the ellipsoid's shadow.
+        square = self.matrix.T @ self.matrix
+        tilt = square[2, :2] / (square[2, 2] or math.inf)
+        sizes, vectors = np.linalg.eigh(square[:2, :2] - np.outer(tilt, square[2, :2]))
+        least, most = np.maximum(sizes, 0.0)
+        return QuadraticForm(least, most - least, tuple(vectors[:, 1]), square[2, 2], tuple(tilt))
 
     def lengths(self, lags: Floats) -> Floats:
-        """The isotropic distance that each lag vector is worth. East and north are on the first axis."""
-        (east, north), (whole, extra) = lags, self.weights
+        """The isotropic distance that each lag vector is worth. East, north and any rise are on axis 0."""
+        if self.tilted:
+            return np.asarray(
+                np.sqrt(np.square(np.tensordot(self.matrix[:, : len(lags)], lags, 1)).sum(axis=0))
+            )
+        (east, north), (whole, extra, (x, y), upright, _) = lags[:2], self.form
         squared = east * east + north * north
         if extra:
-            x, y = self.across
             squared = whole * squared + extra * np.square(east * x + north * y)
-        return np.asarray(np.sqrt(squared))
+        return np.asarray(np.sqrt(squared + upright * np.square(lags[2]) if len(lags) > 2 else squared))
 
     def radius(self, longest: float, azimuths: ArrayLike) -> Floats:
         """The radius of the range ellipse in each direction."""

@@ -26,6 +26,9 @@ class Coordinates:
     ellipsoid: tuple[float, float] | None = None
     #: At each point, the azimuth of the north that a model's ellipse refers to, if it is another.
     north: Floats | None = None
+    #: Each point's height or time, if there is a third axis. A difference in it is called a rise.
+    third: Floats | None = None
+    timed: bool = False
 
     @classmethod
     def on_ellipsoid(cls, longitude: Floats, latitude: Floats, ellipsoid: tuple[float, float]) -> Coordinates:
@@ -42,13 +45,33 @@ class Coordinates:
         return int(self.array.shape[1])
 
     def take(self, rows: Ints | Bools | slice) -> Coordinates:
-        return replace(
-            self, array=self.array[:, rows], north=None if self.north is None else self.north[rows]
-        )
+        north, third = (None if each is None else each[rows] for each in (self.north, self.third))
+        return replace(self, array=self.array[:, rows], north=north, third=third)
 
     def join(self, other: Coordinates) -> Coordinates:
-        north = None if self.north is None or other.north is None else np.append(self.north, other.north)
-        return replace(self, array=np.hstack([self.array, other.array]), north=north)
+        north, third = (
+            None if mine is None or theirs is None else np.append(mine, theirs)
+            for mine, theirs in ((self.north, other.north), (self.third, other.third))
+        )
+        return replace(self, array=np.hstack([self.array, other.array]), north=north, third=third)
+
+    @property
+    def ground(self) -> Coordinates:
+        """The same places without the third axis."""
+        return replace(self, third=None, timed=False)
+
+    @property
+    def heights(self) -> Floats | None:
+        return None if self.timed else self.third
+
+    @property
+    def rise_weight(self) -> float | None:
+        """How much of a rise counts toward distance: all of a height's, and none of a time's."""
+        return None if self.third is None else float(not self.timed)
+
+    def positions(self) -> Floats:
+        """The rows between whose columns a straight line is the distance, or on an ellipsoid the chord."""
+        return self.array[:3] if self.heights is None else np.vstack([self.array[:3], self.heights])
 
     def grounded(self, means: Floats) -> Coordinates:
         """The points on the ground at weighted means of these points' columns."""
@@ -62,7 +85,7 @@ class Coordinates:
         """How far the rounding of coordinates can move a distance."""
         if self.ellipsoid is not None:
             return 32 * _EPS * self.ellipsoid[0]
-        return 16 * _EPS * float(np.abs(self.array).max(initial=0.0))
+        return 16 * _EPS * float(np.abs(self.positions()).max(initial=0.0))
 
     def enu_basis(self) -> Floats:
         """The unit vectors east, north and up at the middle of points on an ellipsoid, as rows."""
@@ -99,9 +122,14 @@ class Coordinates:
         ).ravel()
 
     def cartesian(self) -> Floats:
-        """x, y and z as rows. On a plane z is 0."""
-        out = np.zeros((3, len(self)))
+        """x, y and z as rows, where on a plane z is 0; and any third axis as a fourth.
+
+        Heights are kept apart from z, so that a level layer follows the curve of the Earth.
+        """
+        out = np.zeros((3 + (self.third is not None), len(self)))
         out[: min(len(self.array), 3)] = self.array[:3]
+        if self.third is not None:
+            out[3] = self.third
         return out
 
     def flatten(self, enu_basis: Floats | None = None) -> Floats:
@@ -122,13 +150,15 @@ class Coordinates:
     def diagonal(self) -> float:
         """The diagonal of the bounding box, up to half way round the globe."""
         length = float(np.hypot(*np.ptp(self.flatten(), axis=1)))
-        return length if self.ellipsoid is None else min(length, np.pi * sum(self.ellipsoid) / 2)
+        length = length if self.ellipsoid is None else min(length, np.pi * sum(self.ellipsoid) / 2)
+        return length if self.heights is None else float(np.hypot(length, np.ptp(self.heights)))
 
     def chords(self, near: float, far: float) -> tuple[float, float]:
-        """The straight-line distances that enclose all pairs between two ground distances apart."""
+        """The straight-line distances that enclose all pairs between two distances apart."""
         if self.ellipsoid is not None:
             a, b = self.ellipsoid
             tight, wide = 0.99 * b * b / a, 1.01 * a * a / b
             near = 2 * tight * float(np.sin(min(near / (2 * tight), np.pi / 2)))
+        if self.ellipsoid is not None and self.heights is None:  # a plumb line does not bend
             far = 2 * wide * float(np.sin(min(far / (2 * wide), np.pi / 2)))
         return max(near * (1 - 1e-9) - self.rounding, 0.0), far * (1 + 1e-9) + self.rounding

@@ -15,8 +15,16 @@ _CHUNK = 1 << 13
 def offsets(first: Coordinates, left: Ints, second: Coordinates, right: Ints) -> Floats:
     """Distance, east and north from ``first[left]`` to ``second[right]``, stacked on a new first axis.
 
-    The two arrays of row numbers broadcast against each other.
+    With a third axis the rise follows. The two arrays of row numbers broadcast against each other.
     """
+    if first.third is not None and second.third is not None:
+        level, rise = (
+            offsets(first.ground, left, second.ground, right),
+            second.third[right] - first.third[left],
+        )
+        if not first.timed:
+            level[0] = np.sqrt(level[0] * level[0] + rise * rise)
+        return np.concatenate([level, rise[None]])
     shape = np.broadcast_shapes(left.shape, right.shape)
     out = np.empty((3, *shape))
     if first.ellipsoid is None:
@@ -49,9 +57,18 @@ def azimuths(east: Floats, north: Floats) -> Floats:
     return np.where((east == 0) & (north == 0), np.nan, np.where(angle > 180 - 1e-9, 0.0, angle))
 
 
-def lag_vectors(distance: ArrayLike, azimuth: ArrayLike) -> Floats:
-    """East and north on a new first axis, from distances and azimuths that broadcast together."""
-    return np.array([distance * sindg(azimuth), distance * cosdg(azimuth)])
+def dips(east: Floats, north: Floats, rise: Floats) -> Floats:
+    """Degrees below level, looking along the bearing that `azimuths` gives. A plumb line has 90."""
+    forward = np.where(np.cos(np.arctan2(east, north) - np.radians(azimuths(east, north))) > 0, 1, -1)
+    angle = np.degrees(np.arctan2(-rise * forward, np.hypot(east, north))) + 0.0
+    return np.where((east == 0) & (north == 0), np.where(rise == 0, np.nan, 90.0), angle)
+
+
+def lag_vectors(distance: ArrayLike, azimuth: ArrayLike, dip: ArrayLike | None = None) -> Floats:
+    """East, north and with ``dip`` the rise, on a new first axis. The arguments broadcast together."""
+    if dip is None:
+        return np.array([distance * sindg(azimuth), distance * cosdg(azimuth)])
+    return np.array(np.broadcast_arrays(*lag_vectors(distance * cosdg(dip), azimuth), distance * -sindg(dip)))
 
 
 def distance_matrix(coords: Coordinates, rows: Ints, columns: Ints, runner: Runner) -> Floats:

@@ -10,6 +10,7 @@ from pyproj import CRS
 from .._core import Floats, Notices, choice
 from .coordinates import Coordinates
 from .crs import crs_info, map_scale, on_ellipsoid
+from .third_axis import ThirdAxis
 from .units import METRES, check_units
 
 #: A projection whose scale is off by more than this at the data gets geodesic distances.
@@ -39,6 +40,7 @@ class Metric:
     #: The centre of the plane on which longitude and latitude are measured, if they must be planar.
     enu_basis: Floats | None = None
     notices: Notices = ()
+    axis: ThirdAxis | None = None
 
     @classmethod
     def choose(cls, crs: CRS | None, xy: Floats, units: str | None, distance: str) -> Metric:
@@ -100,6 +102,12 @@ class Metric:
         return f"{self.kind} distances{units}" + (f", {self.reason}" if self.reason else "")
 
     def coords(self, xy: Floats) -> Coordinates:
+        """A third row holds heights or times, along the metric's ``axis``."""
+        if len(xy) > 2:
+            assert self.axis is not None
+            return replace(
+                self.coords(xy[:2]), third=xy[2] * self.axis.scale(self.units), timed=self.axis.timed
+            )
         if self.crs is None or self.units is None:
             return Coordinates(xy)
         facts, metres = crs_info(self.crs), METRES[self.units]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from .distance import lag_vectors
 from .tree import PairTree, SpatialIndex
 
 _CHUNK = 4096
+_SLANT = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460, 0.4142135623730951])
 
 
 class Neighbors(NamedTuple):
@@ -43,7 +44,7 @@ class NeighborSearch:
     tree: PairTree
     #: From Cartesian coordinates to the axes of the tree's boxes.
     rotation: Floats
-    #: Each slot's rotated position, its key and weight, a row each.
+    #: Each slot's rotated position, its key and weight, and any third axis, a row each.
     slots: Floats
     #: The least and greatest key, and the least weight, under each node.
     spans: Floats
@@ -57,7 +58,10 @@ class NeighborSearch:
         rotation = np.eye(3) if coords.ellipsoid is None else coords.enu_basis()
         keys = np.arange(len(coords)) if keys is None else keys
         weights = np.ones(len(coords)) if weights is None else weights
-        slots = tree.arrange(np.vstack([np.einsum("ij,jn->in", rotation, coords.cartesian()), keys, weights]))
+        points = coords.cartesian()
+        slots = tree.arrange(
+            np.vstack([np.einsum("ij,jn->in", rotation, points[:3]), keys, weights, points[3:]])
+        )
         spans = np.empty((len(tree.nodes), 3))
         bound_slots(tree.nodes, slots, spans)
         return cls(tree, rotation, slots, spans)
@@ -82,9 +86,11 @@ class NeighborSearch:
         from .kernels.nearest import nearest
 
         axes = centres.local_axes().reshape(-1, 2, 3) @ self.rotation.T
-        queries = np.empty((len(centres), 9))
-        queries[:, :3] = np.einsum("ij,jn->in", self.rotation, centres.cartesian()).T
-        queries[:, 3:6] = anisotropy.across[0] * axes[:, 0] + anisotropy.across[1] * axes[:, 1]
+        queries, form = np.empty((len(centres), 9 if centres.third is None else 13)), anisotropy.form
+        queries[:, :3] = np.einsum("ij,jn->in", self.rotation, centres.cartesian()[:3]).T
+        queries[:, 3:6] = form.across[0] * axes[:, 0] + form.across[1] * axes[:, 1]
+        if centres.third is not None:
+            queries[:, 9:12], queries[:, 12] = np.array(form.tilt) @ axes, centres.third
         queries[:, 6], queries[:, 7], queries[:, 8] = *barred, roots
         wedges = np.empty((0 if sector is None else len(centres), 7))
         if sector is not None:
@@ -97,7 +103,8 @@ class NeighborSearch:
         out = np.zeros(shape, np.int64), np.empty(len(centres), np.int64), np.zeros(shape)
         tree = self.tree.nodes, self.tree.boxes, self.spans, self.slots, self.tree.rows
         scratch = np.empty(128, np.int64), np.empty(128), np.zeros((5, 2 * (count + LEAF)))
-        limits = float(anisotropy.weights[1]), radius**2, self.tree.coords.rounding
+        sizes = np.array([form.extra, form.upright * (centres.third is not None), radius**2]) / form.whole
+        limits: Any = (*sizes.tolist(), self.tree.coords.rounding)
         nearest(tree, queries, wedges, limits, scratch, out)
         return Neighbors(*out)
 
@@ -138,7 +145,7 @@ def nearest_others(
 
 def distances_to(coords: Coordinates, others: Ints) -> Floats:
     """The straight-line distance from each point to one other, and infinity where that is -1."""
-    points = coords.array[:3]
+    points = coords.cartesian()
     return np.where(others < 0, np.inf, np.linalg.norm(points[:, others] - points, axis=0))
 
 
@@ -156,7 +163,7 @@ def find_sites(coords: Coordinates) -> tuple[Ints, Ints]:
     """Number the distinct places in order of appearance: each row's number, and each number's first row."""
     points, tolerance = coords.cartesian(), same_place(coords)
     # Sorting along a direction that no grid follows leaves few rows to compare.
-    along = np.einsum("i,in->n", [0.7548776662466927, 0.5698402909980532, 0.3247179572447460], points)
+    along = np.einsum("i,in->n", _SLANT[: len(points)], points)
     order = np.argsort(along)
     close = np.diff(along[order]) <= 2 * tolerance
     leader = np.arange(len(coords))

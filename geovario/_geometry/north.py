@@ -45,7 +45,7 @@ def turns_to(north: str | None, metric: Metric, xy: Floats) -> Floats | None:
         return None
     assert metric.crs is not None
     try:
-        angles = crs_info(metric.crs).angles(xy)
+        angles = crs_info(metric.crs).angles(xy[:2])
         turns = _true_north_on(own, metric.crs, angles) - _true_north_on(north, metric.crs, angles)
     except (ProjError, ValueError):  # another planet, or a projection with no inverse
         return None

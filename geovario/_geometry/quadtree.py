@@ -33,18 +33,26 @@ def z_order(points: Floats) -> tuple[Ints, Ints, float]:
     return order, codes[order], side
 
 
+def stretched(coords: Coordinates, anisotropy: AnisotropyTransform) -> Floats:
+    """Three rows under which the anisotropy is round, by the compass at the middle of the points."""
+    (east, north), points = coords.central_axes().reshape(2, 3), coords.cartesian()
+    if coords.third is not None:
+        local = np.vstack([east @ points[:3], north @ points[:3], points[3]])
+        return np.asarray(np.einsum("ij,jn->in", anisotropy.matrix, local))
+    across = anisotropy.form.across[0] * east + anisotropy.form.across[1] * north
+    axes = np.array(
+        [across * anisotropy.ratio, np.cross(np.cross(east, north), across), np.cross(east, north)]
+    )
+    return np.asarray(np.einsum("ij,jn->in", axes, points))
+
+
 def thinning_scales(coords: Coordinates, anisotropy: AnisotropyTransform) -> Floats:
     """The side of the largest cell that each point stands for, in the stretched metric.
 
     Of the points that stand for a cell's quarters, the one nearest its centre stands for the cell. Those
     whose scale is at least s are therefore an even thinning of the survey, about s apart.
     """
-    east, north = coords.central_axes().reshape(2, 3)
-    across = anisotropy.across[0] * east + anisotropy.across[1] * north
-    axes = np.array(
-        [across * anisotropy.ratio, np.cross(np.cross(east, north), across), np.cross(east, north)]
-    )
-    points = np.einsum("ij,jn->in", axes, coords.cartesian())
+    points, sides = stretched(coords, anisotropy), 2 if coords.third is None else 3
     rows, codes, side = z_order(points)
     cells = (points - points.min(axis=1, keepdims=True)) / side
     scales = np.full(len(coords), side / 2)
@@ -53,7 +61,7 @@ def thinning_scales(coords: Coordinates, anisotropy: AnisotropyTransform) -> Flo
         shared = np.flatnonzero(~(first & np.append(first[1:], True)))
         if len(shared):
             # The level part of the distance decides, as the ground need not pass through a cell's centre.
-            within = cells[:2, rows[shared]] / 2**level
+            within = cells[:sides, rows[shared]] / 2**level
             off_centre = np.square(within - np.floor(within) - 0.5).sum(axis=0)
             starts, cell = np.flatnonzero(first[shared]), np.cumsum(first[shared]) - 1
             best = np.flatnonzero(off_centre == np.minimum.reduceat(off_centre, starts)[cell])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from .coordinates import Coordinates
 _NO_TILES = np.empty((0, 2), dtype=np.int64)
 _ROUTES_PER_TASK = 2048
 _ROWS_PER_TASK = 8192
+#: The least and greatest straight-line distance of the pairs wanted, and their greatest rise.
+Reach: TypeAlias = tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,8 @@ class PairTree:
     """
 
     coords: Coordinates
-    #: As `kernels.tree.grow` lays them out, with the least and greatest corner of each.
+    #: As `kernels.tree.grow` lays them out, with the least and greatest corner of each, and then the same
+    #: two of any third axis.
     nodes: Ints
     boxes: Floats
     routes: Ints
@@ -32,22 +35,31 @@ class PairTree:
 
     @classmethod
     def build(
-        cls, coords: Coordinates, runner: Runner, *, groups: Ints | None = None, split: int | None = None
+        cls,
+        coords: Coordinates,
+        runner: Runner,
+        *,
+        groups: Ints | None = None,
+        split: int | None = None,
+        emphasis: float = 1.0,
     ) -> PairTree:
         """Sort points into leaves, to pair each point with every other.
 
         With ``groups`` (codes from 0) each group gets a tree, and pairs only within itself. With ``split``
         only the first that many points pair with the rest, and every group must have points on both sides.
+        Leaves come out compact where a unit of the third axis is worth ``emphasis`` on the ground.
         """
         if split is not None:
             groups = 2 * (0 if groups is None else groups) + (np.arange(len(coords)) >= split)
-        points = np.zeros((len(coords), 4))
+        points = np.zeros((len(coords), 4 + (coords.third is not None)))
         if coords.ellipsoid is None:
             points[:, :2] = coords.array.T
         else:
             # Boxes are tight only when they lie flat on the ground.
             points[:, :3] = np.einsum("ij,jn->ni", coords.enu_basis(), coords.array[:3])
         points[:, 3] = np.arange(len(coords))
+        if coords.third is not None:
+            points[:, 4] = coords.third
         if groups is None:
             sizes = np.array([len(coords)])
         else:
@@ -57,11 +69,11 @@ class PairTree:
         leaves = -(-sizes // LEAF)
         ends = np.cumsum(2 * leaves - 1)
         roots = ends - (2 * leaves - 1)
-        nodes, boxes = np.empty((ends[-1], 4), dtype=np.int64), np.empty((ends[-1], 6))
+        nodes, boxes = np.empty((ends[-1], 4), dtype=np.int64), np.empty((ends[-1], 2 * points.shape[1] - 2))
         nodes[roots] = np.column_stack(
             [sizes.cumsum() - sizes, sizes.cumsum(), leaves.cumsum() - leaves, leaves]
         )
-        _grow(points, nodes, boxes, runner)
+        _grow(points, nodes, boxes, float(emphasis), runner)
 
         own = np.flatnonzero(nodes[:, 3] == 1)
         rows = np.full((len(own), LEAF), -1, dtype=np.int64)
@@ -91,27 +103,43 @@ class PairTree:
         out[:, np.flatnonzero(self.rows < 0)] = np.nan
         return out
 
-    def count(self, reach: tuple[float, float], runner: Runner) -> Ints:
-        """For each route, how many leaves lie between two straight-line distances."""
+    def count(self, reach: Reach, runner: Runner) -> Ints:
+        """For each route, how many leaves lie within reach."""
         from .kernels.tree import walk
 
         counts = np.empty(len(self.routes), dtype=np.int64)
 
         def work(start: int, tick: Tick) -> None:
             part = slice(start, start + _ROUTES_PER_TASK)
-            walk(self.nodes, self.boxes, self.routes[part], *reach, counts[part], _NO_TILES)
+            walk(
+                self.nodes,
+                self.boxes,
+                self.routes[part],
+                reach,
+                self.coords.rise_weight or 0.0,
+                counts[part],
+                _NO_TILES,
+            )
             tick(_ROUTES_PER_TASK)
 
         starts = range(0, len(counts), _ROUTES_PER_TASK)
         list(runner.map(work, starts, total=len(counts), label="Planning"))
         return counts
 
-    def tiles(self, part: slice, reach: tuple[float, float], counts: Ints) -> Ints:
+    def tiles(self, part: slice, reach: Reach, counts: Ints) -> Ints:
         """The pairs of leaves on some of the routes, given their counts."""
         from .kernels.tree import walk
 
         tiles = np.empty((int(counts[part].sum()), 2), dtype=np.int64)
-        walk(self.nodes, self.boxes, self.routes[part], *reach, counts[part].copy(), tiles)
+        walk(
+            self.nodes,
+            self.boxes,
+            self.routes[part],
+            reach,
+            self.coords.rise_weight or 0.0,
+            counts[part].copy(),
+            tiles,
+        )
         return tiles
 
 
@@ -121,19 +149,22 @@ class SpatialIndex:
 
     coords: Coordinates
     groups: Ints | None = None
-    _tree: PairTree | None = None
+    _built: tuple[float, PairTree] | None = None
 
-    def tree(self, runner: Runner) -> PairTree:
-        if self._tree is None:
-            self._tree = PairTree.build(self.coords, runner, groups=self.groups)
-        return self._tree
+    def tree(self, runner: Runner, emphasis: float = 1.0) -> PairTree:
+        """With a third axis, another ``emphasis`` takes another tree."""
+        built, emphasis = self._built, 1.0 if self.coords.third is None else emphasis
+        if built is None or built[0] != emphasis:
+            built = emphasis, PairTree.build(self.coords, runner, groups=self.groups, emphasis=emphasis)
+            self._built = built
+        return built[1]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The tree is quicker to build again than to store.
         return SpatialIndex, (self.coords, self.groups)
 
 
-def _grow(points: Floats, nodes: Ints, boxes: Floats, runner: Runner) -> None:
+def _grow(points: Floats, nodes: Ints, boxes: Floats, emphasis: float, runner: Runner) -> None:
     """Split the large nodes here, and hand the subtrees below them to the threads."""
     from .kernels.tree import grow
 
@@ -144,14 +175,14 @@ def _grow(points: Floats, nodes: Ints, boxes: Floats, runner: Runner) -> None:
         first, start = node, nodes[node, 0]
         if nodes[node, 1] - start > limit:
             node += 1
-            grow(points, nodes, boxes, first, node)
+            grow(points, nodes, boxes, first, node, emphasis)
             continue
         while node < len(nodes) and nodes[node, 1] - start <= limit:
             node += 2 * int(nodes[node, 3]) - 1
         spans.append((first, node))
 
     def work(span: tuple[int, int], tick: Tick) -> None:
-        grow(points, nodes, boxes, *span)
+        grow(points, nodes, boxes, *span, emphasis)
         tick(span[1] - span[0])
 
     list(runner.map(work, spans, total=len(nodes), label="Sorting points"))

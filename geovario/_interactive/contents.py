@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Ints
-from .._pairs.directions import Directions
+from .._pairs.directions import Directions, direction_name
 from .._pairs.search import PairBatch
 from .._variography.pairing import Pairing
 from .._variography.panels import histogram_edges, histograms, thinned
@@ -41,7 +41,7 @@ class PageContents:
                 f"are {len(table):,}. Use fewer classes or directions, or raise sample=."
             )
         samples, parts = pairing.samples, [(pairing, table)]
-        if pairing.directions is None and estimator is not None:
+        if pairing.directions is None and estimator is not None and samples.coords.third is None:
             turned = pairing.in_directions(_COMPASS)
             parts.append((turned, measure(turned, estimator)))
         batches = []
@@ -65,18 +65,20 @@ class PageContents:
             for (part, rows), batch in zip(parts, batches, strict=True)
         ]
         directions, size = pairing.directions or _COMPASS, len(pairing.classes)
-        first = size * (pairing.directions is None)
+        first, rows = size * (pairing.directions is None), pd.DataFrame(directions.columns).to_dict("records")
+        tolerance = f" ± {directions.tolerance:g}°" * (samples.coords.third is None)
         views = [
-            (f"{azimuth:g}° ± {directions.tolerance:g}°", first + k * size, first + (k + 1) * size)
-            for k, azimuth in enumerate(directions.azimuths)
+            (direction_name(row, brief=True) + tolerance, first + k * size, first + (k + 1) * size)
+            for k, row in enumerate(rows if pairing.directions or samples.coords.third is None else ())
         ]
+        everything = "All time lags" if samples.coords.timed else "All directions"
         return cls(
             pd.concat([rows for _, rows in parts], ignore_index=True),
             pairs,
             semidiff,
             edges,
             np.vstack(bars),
-            [("All directions", 0, len(table))] * (len(views) > 1) + views,
+            [(everything, 0, len(table))] * (len(views) != 1) + views,
         )
 
 

@@ -17,8 +17,9 @@ from matplotlib.colors import to_hex
 
 from .._core import Floats, Ints
 from .._data.samples import Samples
-from .._geometry.distance import azimuths, offsets
+from .._geometry.distance import azimuths, dips, offsets
 from .._geometry.projection import near_ends
+from .._pairs.directions import direction_name
 from .._pairs.estimators import ESTIMATORS
 from .._pairs.search import PairBatch
 from .._plotting.style import COLOURS
@@ -92,14 +93,13 @@ def samples_part(sample_map: SampleMap, samples: Samples, rows: Ints) -> dict[st
 def classes_part(table: pd.DataFrame, metadata: VariogramMetadata, pairing: Pairing) -> dict[str, Any]:
     label = ESTIMATORS[metadata.estimator].label
     numbers = table.reindex(columns=["lag", "azimuth", "lower", "upper", "distance", "gamma", "n_pairs"])
+    rows = table.to_dict("records")
     error = table.get("standard_error", pd.Series(0.0, table.index)).fillna(0.0)
     return {
         **{name: column.to_numpy(float) for name, column in numbers.items()},
         "error": error.to_numpy(float),
-        "title": [
-            class_title({name: value for name, value in row.items() if value == value}, metadata.units)
-            for row in numbers.to_dict("records")
-        ],
+        "title": [class_title(row, metadata.units) for row in rows],
+        "direction": [direction_name(row, brief=True) for row in rows],
         "colours": {"light": COLOURS, "dark": [_ON_DARK.get(colour, colour) for colour in COLOURS]},
         "size": len(pairing.classes),
         "reach": pairing.classes.max_lag,
@@ -116,6 +116,14 @@ def pair_columns(sample_map: SampleMap, samples: Samples, rows: Ints, pairs: Pai
     """Some pairs, with those of their samples that the page does not know by a dot."""
     first, second = np.minimum(pairs.left, pairs.right), np.maximum(pairs.left, pairs.right)
     left, right, projection = rows[first], rows[second], sample_map.projection
+    _, east, north, *rise = offsets(samples.coords, first, samples.coords, second)
+    third = None
+    if rise:
+        timed = samples.coords.timed
+        third = {
+            "name": "time_distance" if timed else "dip",
+            "values": abs(rise[0]) if timed else dips(east, north, rise[0]),
+        }
     # How far east the right end must move for the line to take the short way round the globe.
     shift = np.zeros(len(left))
     if samples.metric.geodesic and projection.kind != "plane":
@@ -127,7 +135,8 @@ def pair_columns(sample_map: SampleMap, samples: Samples, rows: Ints, pairs: Pai
         "right": right,
         "cell": pairs.cell,
         "distance": pairs.distance,
-        "azimuth": azimuths(*offsets(samples.coords, first, samples.coords, second)[1:]),
+        "azimuth": azimuths(east, north),
+        "third": third,
         "semidiff": samples.semidiffs(first, second),
         "shift": shift if shift.any() else None,
     }

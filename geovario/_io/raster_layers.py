@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -80,14 +80,11 @@ class RasterLayers:
                 f"{type(source).__name__}."
             )
         require("rioxarray", "raster")  # which gives the results their .rio
-        if isinstance(source, str | os.PathLike):
-            with _open_file(source) as opened:
-                yield cls._of(opened)
-        else:
-            yield cls._of(source)
+        with opened(source) as data:
+            yield cls.of(data)
 
     @classmethod
-    def _of(cls, source: Any) -> RasterLayers:
+    def of(cls, source: Any) -> RasterLayers:
         arrays = _variables(source)
         located = cf_conventions.locate(arrays[0], None, None, None)
         if located.x is None:
@@ -147,6 +144,11 @@ def new_dataset(variables: Mapping[str, Floats], grid: CellGrid) -> Any:
     return dataset.rio.write_transform(affine.Affine.from_gdal(*grid.geotransform()), inplace=True)
 
 
+def opened(source: Any) -> AbstractContextManager[Any]:
+    """An xarray object as it is, or a file as one until the end of the block."""
+    return _open_file(source) if isinstance(source, str | os.PathLike) else nullcontext(source)
+
+
 def _open_file(path: str | os.PathLike[str]) -> Any:
     name = os.path.expanduser(path)
     if not (os.path.exists(name) or name.startswith("/vsi") or "://" in name):
@@ -154,14 +156,14 @@ def _open_file(path: str | os.PathLike[str]) -> Any:
     if Path(name).suffix.lower() in (".nc", ".nc4", ".cdf"):
         return require("xarray", "raster").open_dataset(name, decode_coords="all")
     try:
-        opened = require("rioxarray", "raster").open_rasterio(name, mask_and_scale=True, cache=False)
+        file = require("rioxarray", "raster").open_rasterio(name, mask_and_scale=True, cache=False)
     except require("rasterio", "raster").errors.RasterioIOError:
         raise ValueError(
             f"{name!r} is not a raster that GDAL can read. For points or polygons, pass gpd.read_file(path)."
         ) from None
-    if isinstance(opened, list):
+    if isinstance(file, list):
         raise ValueError(f"{name!r} holds several grids. Choose one from rioxarray.open_rasterio(path).")
-    return opened
+    return file
 
 
 def _variables(source: Any) -> list[Any]:

@@ -57,7 +57,7 @@ def krige_blocks(
 def _sizes(predictor: Predictor, targets: Targets, rows: Ints) -> Ints:
     """Each polygon's number of pieces: a power of 4, for pieces small beside the range and the spacing."""
     data = predictor.data
-    area = shapely.area(targets.polygons[rows]) * data.metric.ground_scale(targets.xy[:, rows]).prod(axis=0)
+    area = shapely.area(targets.polygons[rows]) * data.metric.ground_scale(targets.xy[:2, rows]).prod(axis=0)
     ranges = [leaf.range / leaf.ratio for leaf in predictor.compiled.model._leaves if leaf.range]
     wanted = np.minimum(100 * area / min(ranges, default=math.inf) ** 2, 1024)
     if len(data.sites) > 1:
@@ -70,14 +70,16 @@ def _support(data: KrigingData, targets: Targets, rows: Ints, size: int) -> Supp
     """The centroids of each polygon's pieces, weighted by their areas on the ground."""
     metric, shape = data.metric, (len(rows), size)
     centres, areas = discretize(
-        targets.polygons[rows], size.bit_length() - 1, metric.ground_scale(targets.xy[:, rows])
+        targets.polygons[rows], size.bit_length() - 1, metric.ground_scale(targets.xy[:2, rows])
     )
-    xy = centres.reshape(2, -1)
+    xy = np.vstack([centres.reshape(2, -1), np.repeat(targets.xy[2:, rows], size, axis=1)])
     coords, drift = metric.coords(xy), data.drift(xy, targets.covariates.iloc[np.repeat(rows, size)])
-    areas *= metric.ground_scale(xy).prod(axis=0).reshape(shape)
+    areas *= metric.ground_scale(xy[:2]).prod(axis=0).reshape(shape)
     shares = areas / areas.sum(axis=1, keepdims=True)
     middle = coords.grounded(np.einsum("itp,tp->it", coords.array.reshape(-1, *shape), shares))
-    points = np.ascontiguousarray(coords.cartesian().T).reshape(*shape, 3)
+    points = np.ascontiguousarray(coords.cartesian().T).reshape(*shape, -1)
+    if coords.third is not None:
+        middle = replace(middle, third=coords.third[::size], timed=coords.timed)
     middle = replace(middle, north=turns_to(data.north, metric, targets.xy[:, rows]))
     return Support(middle, points, shares, drift.reshape(*shape, drift.shape[1]), block=True)
 

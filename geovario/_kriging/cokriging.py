@@ -172,7 +172,7 @@ class LocalCokriging(LocalKriging):
         padded = most + -most % WIDTH + 2 * WIDTH
         scratch = (
             every.scratch(most * (most + 1) // 2),
-            np.zeros((4, padded)),
+            np.zeros((5, padded)),
             aligned(most + extra, padded + extra + -extra % WIDTH + WIDTH),
             np.zeros((3, padded)),
             np.zeros(4, dtype=np.int32),

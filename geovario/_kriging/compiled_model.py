@@ -1,8 +1,8 @@
 """A model in the form that the kriging kernels evaluate: a list of steps, and a table of each shape.
 
 Distances are straight lines in three dimensions, so on the globe they are chords. Anisotropy stretches one
-horizontal axis. Both are linear maps of space, and so a model that is valid in three dimensions stays valid.
-The tables and the anisotropy are taken from the model itself.
+horizontal axis, and any third axis. Both are linear maps of space, and so a model that is valid in three
+dimensions stays valid. The tables and the anisotropy are taken from the model itself.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ from .._geometry.distance import lag_vectors
 from .._models.base import Model
 from .._models.compound import Nested, Product
 from .._models.families import Spatial
-from .layout import CELL_BITS, CIRCULAR, GAMMA, HOLE_EFFECT, JOIN, OCTAVES, TABLE, TERMS
+from .._models.spacetime import SpaceTime, SpaceTimeGamma
+from .layout import CELL_BITS, CIRCULAR, GAMMA, HOLE_EFFECT, JOIN, JUMP, OCTAVES, TABLE, TERMS
 
 # A polynomial can follow neither the circular model's end nor the hole effect's endless waves.
 _FORMULAS = {"circular": CIRCULAR, "hole_effect": HOLE_EFFECT}
@@ -44,7 +45,10 @@ class CompiledModel:
         tables: list[Floats] = []
         _add_steps(model, GAMMA, steps, tables)
         stacked = np.array(tables) if tables else np.empty((0, 1, TERMS))
-        return cls(model, np.array(steps, dtype=np.float64).reshape(-1, 8), stacked, model.nugget, tolerance)
+        rows = np.zeros((len(steps), 11))
+        for row, numbers in zip(rows, steps, strict=True):
+            row[: len(numbers)] = numbers
+        return cls(model, rows, stacked, model.nugget, tolerance)
 
     @property
     def sill(self) -> float:
@@ -103,27 +107,53 @@ class CompiledModel:
         return out
 
 
-def _add_steps(model: Model, row: int, steps: list[list[float]], tables: list[Floats]) -> None:
-    """Append the steps that add a model's rise to a row of the scratch space."""
-    if isinstance(model, Nested):
+def _add_steps(
+    model: Model,
+    row: int,
+    steps: list[list[float]],
+    tables: list[Floats],
+    level: float = 1.0,
+    upright: float = 1.0,
+) -> None:
+    """Append the steps that add a model's rise to a row of the scratch space.
+
+    Squared offsets count ``level`` times on the ground, and ``upright`` times along the third axis.
+    """
+    add = functools.partial(_add_steps, steps=steps, tables=tables, level=level, upright=upright)
+    if isinstance(model, SpaceTimeGamma):
+        _add_spacetime(model.whole, row, steps, tables)
+    elif isinstance(model, Nested):
         for part in model._parts:
-            _add_steps(part, row, steps, tables)
+            add(part, row)
     elif isinstance(model, Product):
         # With rises a and b toward A and B, the product rises by B a + A b - a b, which loses no digits.
         first, *others = model._parts
-        _add_steps(first, row + 1, steps, tables)
-        level = first.sill - first.nugget
+        add(first, row + 1)
+        top = first.sill - first.nugget
         for part in others:
-            _add_steps(part, row + 2, steps, tables)
-            steps.append([JOIN, row + 1, part.sill - part.nugget, level, 1, 0, 0, 0])
-            level *= part.sill - part.nugget
-        steps.append([JOIN, row, 1, 1, 0, 0, 0, 0])
+            add(part, row + 2)
+            steps.append([JOIN, row + 1, part.sill - part.nugget, top, 1])
+            top *= part.sill - part.nugget
+        steps.append([JOIN, row, 1, 1])
     elif isinstance(model, Spatial):
         kind, table, (height, reach) = _FORMULAS.get(model.family, TABLE), len(tables), model._extent
         if kind == TABLE:
             tables.append(_table(model._shape, *model._shape_values.values()))
-        weights = [weight / reach**2 for weight in model._anisotropy.weights]
-        steps.append([kind, row, table, height, *weights, *model._anisotropy.across])
+        form = model._anisotropy.form
+        weights = [level * weight / reach**2 for weight in form[:2]]
+        steps.append(
+            [kind, row, table, height, *weights, *form.across, upright * form.upright / reach**2, *form.tilt]
+        )
+
+
+def _add_spacetime(model: SpaceTime, row: int, steps: list[list[float]], tables: list[Floats]) -> None:
+    for own, part, level, upright in ((row, model.space, 1, 0), (row + 1, model.time, 0, 1)):
+        if part is not None:
+            _add_steps(part, own, steps, tables, level, upright)
+            steps.append([JUMP, own, 0, part.nugget, level, 0, 0, 0, upright])
+    steps.append([JOIN, row, 1, 1, model.k])
+    if model.joint is not None and model.speed is not None:
+        _add_steps(model.joint, row, steps, tables, 1, model.speed**2)
 
 
 @functools.lru_cache(maxsize=16)

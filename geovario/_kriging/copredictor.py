@@ -114,7 +114,9 @@ def variable_predictors(
     ]
     total = sum(len(own.sites) for own in data)
     if neighborhood.automatic and (total > _GLOBAL_UP_TO or any(own.neighborhood.neighbors for own in each)):
-        local = neighborhood.settled(MAX_SITES, 1, smooth=each[0].compiled.very_smooth)
+        local = neighborhood.settled(
+            MAX_SITES, 1, smooth=each[0].compiled.very_smooth, solid=data[0].metric.axis is not None
+        )
         return [replace(own, neighborhood=local) for own in each]
     if all(own.neighborhood.is_global for own in each):
         Neighborhood().settled(total, 1)  # which refuses too many

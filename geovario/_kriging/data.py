@@ -39,7 +39,7 @@ class KrigingData:
     #: The known mean of simple kriging, or else the fitted trend.
     mean: float | Trend
     back: BackTransform
-    #: Each row, its x and y, and the site that it is merged into.
+    #: Each row; its x, y and any height or time; and the site that it is merged into.
     rows: Sites
     xy: Floats
     site: Ints
@@ -58,7 +58,7 @@ class KrigingData:
         north: str | None = None,
     ) -> KrigingData:
         """``error`` is the variance of the rows' measurement error. With None it is the second column."""
-        transform, coords = data.preprocessing.transform, oriented(metric, data.xy, north)
+        transform, coords = data.preprocessing.transform, oriented(metric, data.places, north)
         values = apply_transform(transform, data.observed[0], data.names[0], data.weights)[None]
         errors = _column_of_errors(data) if error is None else np.zeros(len(data)) + error
         trend: float | Trend
@@ -77,7 +77,7 @@ class KrigingData:
             trend,
             back,
             rows,
-            data.xy,
+            data.places,
             site,
             sites,
             SpatialIndex(sites.coords),
@@ -109,7 +109,8 @@ class KrigingData:
 
     @property
     def polynomial_terms(self) -> int:
-        return min(math.comb(self.preprocessing.trend + 2, 2), self.sites.drift.shape[1])
+        sides = 2 if self.sites.coords.heights is None else 3
+        return min(math.comb(self.preprocessing.trend + sides, sides), self.sites.drift.shape[1])
 
     def coords(self, xy: Floats) -> Coordinates:
         return oriented(self.metric, xy, self.north)

@@ -48,7 +48,7 @@ class CholeskyFactor:
         runner: Runner,
     ) -> CholeskyFactor:
         count = points.shape[1]
-        rows, ones = np.ascontiguousarray(points.T).reshape(count, 1, 3), np.ones((count, 1))
+        rows, ones = np.ascontiguousarray(points.T).reshape(count, 1, -1), np.ones((count, 1))
         half = np.full(count, compiled.sill / 2)
         if not known:
             first = compiled.between(points, rows[:1], ones[:1], axes, block=False)[0]
@@ -200,7 +200,7 @@ class GlobalKriging:
     def joint(self, targets: Support, target: int, status: int = 0) -> tuple[Floats, Floats]:
         """The mean and covariance of one block's points, without the nugget."""
         points, drift = targets.points[target], targets.terms[target]
-        single, ones = points.reshape(-1, 1, 3), np.ones((len(points), 1))
+        single, ones = points.reshape(len(points), 1, -1), np.ones((len(points), 1))
         columns, own = self._columns(single, ones, True)
         white, lack = self._whiten(columns, drift)
         gamma = self.compiled.between(np.ascontiguousarray(points.T), single, ones, self.axes, block=True)

@@ -23,7 +23,13 @@ TURN_LIMIT = 10.0
 def valid_model(model: Model, metric: Metric, coords: Coordinates) -> tuple[Model, Notices]:
     """The model in the metric's units, and with a spherical structure for any invalid circular one."""
     model = check_model(model, metric.units)
-    if coords.ellipsoid is None or not any(isinstance(leaf, Circular) for leaf in model._leaves):
+    if coords.heights is not None and any(isinstance(leaf, Circular) for leaf in model._leaves):
+        raise ValueError("The circular model is not valid in three dimensions. Use Spherical with vertical=.")
+    if (
+        coords.ellipsoid is None
+        or coords.timed
+        or not any(isinstance(leaf, Circular) for leaf in model._leaves)
+    ):
         return model, ()
     limit = _CURVED * coords.ellipsoid[0]
 
@@ -46,7 +52,7 @@ def valid_model(model: Model, metric: Metric, coords: Coordinates) -> tuple[Mode
 
 def north_turns(model: Model, coords: Coordinates) -> float:
     """The most degrees by which the model's axes at a sample differ from those at the middle of the data."""
-    if (coords.ellipsoid is None and coords.north is None) or model._isotropic:
+    if (coords.ellipsoid is None and coords.north is None) or model._any_north:
         return 0.0
     east = coords.take(slice(None, None, len(coords) // 5000 + 1)).local_axes()[:, :3]
     return float(np.degrees(np.arccos(np.clip((east * coords.central_axes()[:3]).sum(axis=1).min(), -1, 1))))
@@ -54,4 +60,4 @@ def north_turns(model: Model, coords: Coordinates) -> float:
 
 def north_needed(model: Model | None) -> str | None:
     """The north that a model's ellipses refer to, if it has any."""
-    return None if model is None or model._isotropic else model._fit_info.north
+    return None if model is None or model._any_north else model._fit_info.north

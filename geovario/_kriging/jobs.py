@@ -6,19 +6,21 @@ A job holds no frame, so it pickles and can be sent to other machines.
 from __future__ import annotations
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
 from .._core import Floats, Ints, Notices, Runner, plural
+from .._data.third_column import ThirdColumn
 from .._geometry.metric import Metric
 from .._geometry.neighbors import same_place
 from .._geometry.north import oriented
+from .._geometry.third_axis import ThirdAxis
 from .back_transform import BackTransform
 from .compiled_model import CompiledModel
 from .copredictor import compiled_shapes, joint_fields
@@ -26,9 +28,16 @@ from .distribution import Summaries
 from .ensemble import Ensemble
 from .globe import north_needed, valid_model
 from .inverse_distance import InverseDistance
-from .layout import EXTRAPOLATED, INCOMPLETE, OVERSHOT, UNREACHED
+from .layout import EXTRAPOLATED, INCOMPLETE, OFF_AXIS, OVERSHOT, UNREACHED
 from .options import KrigingOptions
-from .plausibility import extrapolated, extrapolation_notices, overshoot_notices, overshot
+from .plausibility import (
+    extrapolated,
+    extrapolation_notices,
+    off_axis,
+    off_axis_notices,
+    overshoot_notices,
+    overshot,
+)
 from .simulation import check_size, draw_fields
 from .targets import Targets
 
@@ -42,12 +51,15 @@ class Outputs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TargetJob(ABC):
+class TargetJob:
     names: list[str]
     #: The CRS that targets are given in, and the covariates that they need.
     crs: CRS | None
     covariates: tuple[Hashable, ...]
     runner: Runner
+    #: Where targets have their heights or times, and what the samples' were.
+    third: ThirdColumn | None = field(default=None, kw_only=True)
+    axis: ThirdAxis | None = field(default=None, kw_only=True)
 
     #: Whether a polygon gets the mean over its area.
     blocks: ClassVar[bool] = False
@@ -61,9 +73,9 @@ class TargetJob(ABC):
         out.status[targets.rows] = 0
         return out._replace(notices=self._fill(targets, out) if len(targets.rows) else ())
 
-    @abstractmethod
     def _fill(self, targets: Targets, out: Outputs) -> Notices:
         """Write the values and status of the complete targets."""
+        raise NotImplementedError
 
     def on(self, runner: Runner) -> TargetJob:
         return replace(self, runner=runner)
@@ -77,6 +89,7 @@ class TargetJob(ABC):
         if not (count := int(np.count_nonzero(out.status & INCOMPLETE))):
             return out.notices
         lacks = "geometry or covariate" if self.covariates else "geometry"
+        lacks += "" if self.third is None else " or time" if self.third.timed else " or height"
         return (f"The result is NaN at {plural(count, 'target')} with a missing {lacks}.", *out.notices)
 
 
@@ -91,6 +104,7 @@ class _EnsembleJob(TargetJob):
         out = super().__call__(targets)
         beyond = extrapolated(self.ensemble.lead.data, targets.xy[:, targets.rows])
         out.status[targets.rows[beyond]] |= EXTRAPOLATED
+        out.status[off_axis(self.ensemble.lead.data, targets.xy)] |= OFF_AXIS
         return out
 
     def notices(self, out: Outputs) -> Notices:
@@ -98,6 +112,7 @@ class _EnsembleJob(TargetJob):
         return (
             super().notices(out)
             + extrapolation_notices(lead.data, out.status)
+            + off_axis_notices(lead.data, out.status)
             + lead.status_notices(out.status)
         )
 
@@ -159,7 +174,7 @@ class FreeFieldJob(TargetJob):
     def _fill(self, targets: Targets, out: Outputs) -> Notices:
         options, xy = self.options, targets.xy[:, targets.rows]
         assert options.model is not None
-        metric = Metric.choose(self.crs, xy, options.units, options.distance)
+        metric = replace(Metric.choose(self.crs, xy[:2], options.units, options.distance), axis=self.axis)
         coords = oriented(metric, xy, north_needed(options.model))
         model, notices = valid_model(options.model, metric, coords)
         if (whole := options.coregionalization) is not None:
@@ -193,8 +208,45 @@ class WeightingJob(TargetJob):
         return super().notices(out) + (notice,) * bool(count)
 
 
+@dataclass(frozen=True, eq=False)
+class LevelsJob(TargetJob):
+    """Another job at each of some heights or times. Its names and its covariates run level by level.
+
+    The covariates are all the ``layers`` of a raster, so that a cell can be nodata at some levels only.
+    """
+
+    inner: TargetJob
+    levels: Floats
+    layers: list[Hashable]
+
+    divisible = property(lambda self: self.inner.divisible)
+    rng = property(lambda self: getattr(self.inner, "rng", None))
+
+    def on(self, runner: Runner) -> TargetJob:
+        return replace(self, runner=runner, inner=self.inner.on(runner))
+
+    def __call__(self, targets: Targets) -> Outputs:
+        shape = len(self.levels), len(self.inner.names), len(targets)
+        given = targets.covariates.to_numpy(float).reshape(len(targets), len(self.levels), len(self.layers))
+        level, row = np.nonzero(~np.isnan(given).all(axis=2).T | (not self.layers))
+        covariates = {label: given[row, level, self.layers.index(label)] for label in self.inner.covariates}
+        out = self.inner(
+            Targets.at(
+                np.vstack([targets.xy[:, row], self.levels[level]]), pd.DataFrame(covariates, range(len(row)))
+            )
+        )
+        values = np.full(shape, np.nan)
+        values[level, :, row] = out.values.T
+        return out._replace(values=values.reshape(len(self.names), len(targets)))
+
+    def notices(self, out: Outputs) -> Notices:
+        return self.inner.notices(out._replace(values=out.values[None, :: len(self.inner.names)]))
+
+
 def repeatable(job: TargetJob) -> TargetJob:
     """The job with its own copy of any random generator, so that running it again gives the same result."""
+    if isinstance(job, LevelsJob):
+        return replace(job, inner=repeatable(job.inner))
     if isinstance(job, SimulationJob | FreeFieldJob):
         return replace(job, rng=copy.deepcopy(job.rng))
     return job

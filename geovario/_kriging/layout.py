@@ -14,11 +14,13 @@ TABLE: Final = 0
 CIRCULAR: Final = 1
 HOLE_EFFECT: Final = 2
 JOIN: Final = 3
+JUMP: Final = 4  # a nugget of distance alone, or of time alone
 
-# Rows of the scratch space. The first three hold offsets, and those after GAMMA the factors of products.
-SQUARED: Final = 3
-STRETCHED: Final = 4
-GAMMA: Final = 5
+# Rows of the scratch space. The first four hold offsets, and those after GAMMA the factors of products.
+RISE: Final = 3  # unused without a third axis
+SQUARED: Final = 4
+STRETCHED: Final = 5
+GAMMA: Final = 6
 
 # What can go wrong at a target, as bits.
 UNREACHED: Final = 1  # no sample is in its neighbourhood
@@ -28,3 +30,4 @@ BORROWED: Final = 8  # its neighbours barely determine the trend, so the whole s
 EXTRAPOLATED: Final = 16  # even the whole survey cannot determine the trend there
 OVERSHOT: Final = 32  # its prediction lies far outside the data
 INCOMPLETE: Final = 64  # it lacks a place or a covariate
+OFF_AXIS: Final = 128  # its height or time is far from any sample's

@@ -53,7 +53,7 @@ def kriging_weights(
     neighbors = found.rows, found.counts, np.zeros(found.rows.shape) if taper is None else taper
     scratch = (
         compiled.scratch(most * (most + 1) // 2),
-        np.zeros((4, padded)),
+        np.zeros((5, padded)),
         aligned(most + 1 + terms, padded + terms + -terms % WIDTH + WIDTH),
         np.zeros((3 + terms, padded)),
         np.zeros(terms),

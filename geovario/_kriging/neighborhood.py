@@ -32,6 +32,7 @@ GLOBAL_UP_TO = 2_000
 MAX_NEIGHBORS = 1_000
 #: The size of the automatic neighbourhood. In a smooth model near samples do not screen off far ones.
 _AUTOMATIC, _AUTOMATIC_SMOOTH = 39, 47
+_AUTOMATIC_SOLID = 63  # with a third axis
 _FADE_FROM = 0.8  # of the last sample's weighted distance
 _SECTORED = 32
 
@@ -80,14 +81,14 @@ class Neighborhood:
         return self.neighbors is None and math.isinf(self.radius)
 
     def settled(
-        self, n_sites: int, terms: int, *, turning: bool = False, smooth: bool = False
+        self, n_sites: int, terms: int, *, turning: bool = False, smooth: bool = False, solid: bool = False
     ) -> Neighborhood:
         """The neighbourhood for this many sites and terms of a polynomial trend, or a refusal.
 
         ``turning`` says that north turns too far for one anisotropy to serve for all the data.
         """
         if self.automatic:
-            count = _AUTOMATIC_SMOOTH if smooth else _AUTOMATIC
+            count = _AUTOMATIC_SOLID if solid else _AUTOMATIC_SMOOTH if smooth else _AUTOMATIC
             count = max(count, self.min_neighbors)
             return replace(self, neighbors=count if n_sites > GLOBAL_UP_TO or turning else None)
         if self.neighbors is None or (self.neighbors >= n_sites and not self.sectors):

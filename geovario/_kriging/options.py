@@ -8,11 +8,13 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._core import Column, Labels, Runner, choice, keywords_for, number
+from .._core import Column, Labels, Notices, Runner, choice, keywords_for, number
 from .._data.preprocessing import Preprocessing
+from .._data.third_column import ThirdColumn
 from .._models.average import ModelAverage
 from .._models.base import Model, check_model
 from .._models.coregionalization import Coregionalization, position_of
+from .._models.spacetime import SpaceTime, SpaceTimeGamma
 from .neighborhood import Neighborhood
 
 
@@ -36,6 +38,7 @@ class KrigingOptions:
     coregionalization: Coregionalization | None = None
     variables: tuple[int, ...] = ()
     hold_out: str | None = None
+    third: ThirdColumn | None = None
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> KrigingOptions:
@@ -50,7 +53,14 @@ class KrigingOptions:
                 "coregionalization": whole,
                 "variables": variables,
             }
-        options = cls(neighborhood=neighborhood, runner=runner, **keywords_for(cls, given))
+        elif isinstance(whole, SpaceTime):
+            given = {**given, "model": whole._gamma}
+        brought = None
+        if isinstance(model := given["model"], Model):
+            timed = isinstance(whole, SpaceTime) and given.get("time") is not None
+            brought = whole.time_units if timed else model._fit_info.vertical_units or None
+        third = ThirdColumn.from_options(given, brought)
+        options = cls(neighborhood=neighborhood, runner=runner, third=third, **keywords_for(cls, given))
         # Unconditional fields take their mean from the samples. Kriging weighs them by the model instead.
         if given.get("conditional", True) is not False or given["column"] is None:
             steps = (
@@ -68,6 +78,7 @@ class KrigingOptions:
     def __post_init__(self) -> None:
         if self.model is not None:
             check_varies(check_model(self.model, None))
+            _check_axis(self.model, self.third)
         if self.hold_out is not None:
             choice("hold_out", self.hold_out, ("row", "variable"))
             if self.coregionalization is None:
@@ -92,6 +103,25 @@ class KrigingOptions:
                     f"A known mean needs a model with a sill, and {self.model._formula()} has none. "
                     "Leave out mean=, or use a family such as Exponential."
                 )
+
+    def as_given(self, model: Model) -> Model | Coregionalization | SpaceTime:
+        """The model that is kriged with, as the caller knows it."""
+        return self.coregionalization or (model.whole if isinstance(model, SpaceTimeGamma) else model)
+
+    @property
+    def axis_notices(self) -> Notices:
+        if self.third is None or self.third.timed or self.model is None:
+            return ()
+        fitted, stated = self.model._fit_info.vertical_units, self.third.units
+        if self.model._fit_info.method and not self.model._solid:
+            return (
+                "The model was fitted without heights, so it is taken to be the same downward as along the "
+                "ground, which is seldom so. Fit it to variogram(..., vertical=..., dip=[0, 90]).",
+            )
+        return (
+            f"The model was fitted with heights in {fitted}, and these are stated to be in {stated}. If they "
+            "are the same column, leave out vertical_units=.",
+        ) * bool(fitted and stated != fitted)
 
     @property
     def fixes_transform(self) -> bool:
@@ -128,6 +158,24 @@ class KrigingOptions:
                 f"{preprocessing.transform!r}. Leave out transform=, or fit the model with the same one."
             )
         return preprocessing
+
+
+def _check_axis(model: Model, third: ThirdColumn | None) -> None:
+    timed = third is not None and third.timed
+    if isinstance(model, SpaceTimeGamma) != timed:
+        raise ValueError(
+            "With time=, the model must be a gv.SpaceTime, as from spacetime_variogram(...).fit(). To map "
+            "each time from its own samples, pass the column as by= instead."
+            if timed
+            else "The model is of space and time, so it needs the samples' times. Name them with time=."
+        )
+    if third is None and model._solid:
+        raise ValueError(
+            f"{model._formula()} is a model in three dimensions, so it needs the samples' heights. Name "
+            "their column with vertical=, in a verb that takes it."
+        )
+    if third is not None and isinstance(model, ModelAverage):
+        raise ValueError("An average from autofit is of a plane, and has no heights. Leave out model=.")
 
 
 def _variables(model: Coregionalization, column: Any, *, several: bool) -> tuple[int, ...]:

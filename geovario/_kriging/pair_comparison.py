@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import Ints
 from .._geometry.distance import offsets
-from .._geometry.quadtree import z_order
+from .._geometry.quadtree import stretched, z_order
 from .compiled_model import CompiledModel
 from .sites import Sites
 
@@ -29,7 +29,9 @@ def compare_pairs(sites: Sites, compiled: CompiledModel, *, near: bool) -> PairC
     left: Ints
     if near:
         # Points that follow each other on a Z curve are mostly neighbours.
-        order, some = z_order(sites.coords.cartesian())[0], slice(None, None, count // _PAIRS + 1)
+        coords = sites.coords
+        points = coords.cartesian() if coords.third is None else stretched(coords, compiled.model._ellipse)
+        order, some = z_order(points)[0], slice(None, None, count // _PAIRS + 1)
         left, right = order[:-1][some], order[1:][some]
     else:
         left = rng.integers(count, size=_PAIRS)

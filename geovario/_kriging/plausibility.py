@@ -11,10 +11,12 @@ from .._core import Bools, Floats, Ints, Notices, plural
 from .._data.observations import Observations
 from .._data.trend import Trend
 from .._geometry.neighbors import NeighborSearch
+from .._geometry.third_axis import ThirdAxis
+from .._geometry.tree import SpatialIndex
 from .._geometry.units import length
 from .._models.base import NOT_VARIANCES, Model
 from .data import KrigingData
-from .layout import EXTRAPOLATED, OVERSHOT
+from .layout import EXTRAPOLATED, OFF_AXIS, OVERSHOT
 from .pair_comparison import PairComparison, compare_pairs
 from .predictor import Predictor
 from .targets import Targets
@@ -63,7 +65,12 @@ def model_notices(rows: Observations, predictor: Predictor) -> Notices:
             f"are wrong. {_likely_cause(rows, predictor.compiled.model, far)}",
         )
     reach = predictor.compiled.model.range
-    if 0 < reach < near.distance / 10 and len(data.sites) >= 30 and ratios[0] < ratios[1] / 2:
+    if (
+        not data.sites.coords.timed
+        and 0 < reach < near.distance / 10
+        and len(data.sites) >= 30
+        and ratios[0] < ratios[1] / 2
+    ):
         return (
             f"The model's range, {length(reach, data.metric.units)}, is far less than the "
             f"{length(near.distance, data.metric.units)} between neighbouring samples, although their values "
@@ -136,8 +143,10 @@ def extrapolated(data: KrigingData, xy: Floats) -> Bools:
         return np.zeros(xy.shape[1], dtype=bool)
     # The fitted basis has dropped the terms that the samples cannot tell apart, and those are the point here.
     fitted = data.mean.basis
-    size = np.ptp(fitted.projection.smooth(data.xy), axis=1).max() or 1.0
-    basis = replace(fitted, axes=np.eye(len(fitted.centre)) / size, covariates=(), kept=None)
+    sizes = np.ptp(fitted.variables(data.xy), axis=1)
+    level = slice(len(sizes) - fitted.raised)
+    sizes[level] = sizes[level].max()
+    basis = replace(fitted, axes=np.diag(1 / np.where(sizes > 0, sizes, 1.0)), covariates=(), kept=None)
     design = basis.matrix(data.xy)
     ridge = 1e-7 * math.sqrt(len(design)) * np.eye(basis.size)
     whiten = np.linalg.inv(np.asarray(np.linalg.qr(np.vstack([design, ridge]), mode="r")))
@@ -150,6 +159,29 @@ def extrapolated(data: KrigingData, xy: Floats) -> Bools:
     return np.concatenate([leverage(basis.matrix(part)) > limit for part in parts])
 
 
+def off_axis(data: KrigingData, xy: Floats) -> Bools:
+    """The targets that are beyond the samples' heights or times by over half their span."""
+    if len(xy) < 3:
+        return np.zeros(xy.shape[1], dtype=bool)
+    low, high = data.xy[2].min(), data.xy[2].max()
+    return np.asarray((high > low) & (np.abs(xy[2] - (low + high) / 2) > high - low))
+
+
+def off_axis_notices(data: KrigingData, status: Ints) -> Notices:
+    if (axis := data.metric.axis) is None or not (count := int(np.count_nonzero(status & OFF_AXIS))):
+        return ()
+    span = "" if axis.kind.startswith("dates") else f", {data.xy[2].min():.6g} to {data.xy[2].max():.6g}"
+    fix = (
+        "the year, and the order of day and month"
+        if not span
+        else "that both have the same units, zero and sign"
+    )
+    return (
+        f"{count:,} of {plural(len(status), 'target')} lie far outside the samples' {axis}{span}, so the "
+        f"result there says little. Check {fix}.",
+    )
+
+
 def extrapolation_notices(data: KrigingData, status: Ints) -> Notices:
     if not (count := int(np.count_nonzero(status & EXTRAPOLATED))):
         return ()
@@ -160,16 +192,25 @@ def extrapolation_notices(data: KrigingData, status: Ints) -> Notices:
     )
 
 
+def flattery_fact(axis: ThirdAxis | None) -> list[str]:
+    """`flattery_notices` in brief, for a repr."""
+    if axis is None:
+        return ["flattered by samples in lines or clusters: use block_size="]
+    return [f"flattered by each {'station' if axis.timed else 'hole'}'s own samples: use folds="]
+
+
 def flattery_notices(predictor: Predictor) -> Notices:
     """Say so if a held-out sample has others much nearer than a place on the map has."""
     data, rng = predictor.data, np.random.default_rng(0)
-    coords, count = data.sites.coords, len(data.sites)
+    coords, count, axis = data.sites.coords.ground, len(data.sites), data.metric.axis
     if count < 20:
         return ()
     # Mixtures of three samples fall all over the area that they enclose.
     mixed = (coords.array[:, rng.integers(count, size=(300, 3))] * rng.dirichlet([0.5] * 3, 300)).sum(axis=2)
     some = rng.choice(count, min(count, 300), replace=False)
-    search = NeighborSearch.over(data.index.tree(predictor.runner))
+    search = NeighborSearch.over(
+        (data.index if axis is None else SpatialIndex(coords)).tree(predictor.runner)
+    )
     found = (
         search.nearest(coords.take(some), 1, barred=(some, some)),
         search.nearest(coords.grounded(mixed), 1),
@@ -178,6 +219,13 @@ def flattery_notices(predictor: Predictor) -> Notices:
     near, far = (predictor.compiled.nugget + predictor.compiled.greatest_rise(h) for h in (spacing, gap))
     if gap < _GAPS * spacing or far < 1.25 * near:
         return ()
+    if axis is not None:
+        own = "station" if axis.timed else "hole"
+        return (
+            f"Each sample has others at or near its own {own}, which a place between the {own}s has not. "
+            f"Leaving out single or random samples therefore flatters the map. Hold out each whole {own}, by "
+            "naming its column as folds=.",
+        )
     units = data.metric.units
     return (
         f"The samples lie in lines or clusters: each has another within about {length(spacing, units)}, "

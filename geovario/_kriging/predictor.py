@@ -59,7 +59,11 @@ class Predictor:
         turning = north_turns(model, coords) > TURN_LIMIT
         compiled = CompiledModel.of(valid, same_place(coords))
         settled = neighborhood.settled(
-            len(data.sites), data.polynomial_terms, turning=turning, smooth=compiled.very_smooth
+            len(data.sites),
+            data.polynomial_terms,
+            turning=turning,
+            smooth=compiled.very_smooth,
+            solid=coords.third is not None,
         )
         return cls(data, model, compiled, settled, runner, notices)
 
@@ -96,7 +100,7 @@ class Predictor:
         return replace(self, compiled=compiled, notices=self.notices + notices)
 
     def predict(self, xy: Floats, covariates: pd.DataFrame = NO_COVARIATES) -> PredictiveDistribution:
-        """The value at points, given as a row of x and a row of y in the data's CRS."""
+        """The value at points, given as rows of x and y in the data's CRS, and of any height or time."""
         (mean, variance), status = np.empty((2, xy.shape[1])), np.empty(xy.shape[1], dtype=np.int64)
         for rows, estimate in self.estimates(xy, covariates, "Kriging"):
             mean[rows], variance[rows], status[rows] = estimate.mean[:, 0], estimate.variance, estimate.status
@@ -133,7 +137,7 @@ class Predictor:
         local = isinstance(system, LocalKriging)
         # Near targets share their sites, which are then still in the processor's cache.
         sort = local and len(self.data.sites) >= _CACHED
-        order = PairTree.build(Coordinates(xy), self.runner).order if sort else np.arange(len(sizes))
+        order = PairTree.build(Coordinates(xy[:2]), self.runner).order if sort else np.arange(len(sizes))
         tasks: list[tuple[GlobalKriging | LocalKriging, Ints, int]] = []
         for size in np.flatnonzero(np.bincount(sizes)).tolist():
             sized = system.for_blocks(size) if isinstance(system, LocalKriging) else system
@@ -157,6 +161,10 @@ class Predictor:
             return self._global
         return self._local if keys is None else self._local_by_fold(keys)
 
+    @property
+    def tree(self) -> PairTree:
+        return self.data.index.tree(self.runner, self.compiled.model._ellipse.vertical_ratio)
+
     @cached_property
     def _local(self) -> LocalKriging:
         return self._local_by_fold(None)
@@ -169,7 +177,7 @@ class Predictor:
             survey = SurveyTrend.fit(self.compiled, sites)
             survey = survey if keys is None else survey.for_folds(keys, folds)
         weights = 1 / sites.scales if automatic and sites.scales is not None else None
-        search = NeighborSearch.over(self.data.index.tree(self.runner), keys, weights)
+        search = NeighborSearch.over(self.tree, keys, weights)
         return LocalKriging(self.compiled, sites, self.neighborhood, search, survey)
 
     @cached_property
@@ -183,7 +191,10 @@ class Predictor:
         if math.isinf(self.neighborhood.radius):
             return True
         points = self.data.sites.coords.join(self.data.coords(xy)).cartesian()
-        farthest = self.compiled.model.ratio * np.linalg.norm(np.ptp(points, axis=1))
+        sides, ellipse = np.ptp(points, axis=1), self.compiled.model._ellipse
+        farthest = ellipse.ratio * np.linalg.norm(sides[:3])
+        if len(sides) > 3:
+            farthest = np.linalg.norm(ellipse.matrix, axis=0) @ [*[np.linalg.norm(sides[:3])] * 2, sides[3]]
         return len(self.data.sites) <= MAX_SITES and bool(self.neighborhood.radius >= farthest)
 
     def status_notices(self, status: Ints) -> Notices:

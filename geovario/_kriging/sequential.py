@@ -61,9 +61,14 @@ def simulate_along(
     noise = math.sqrt(max(compiled.nugget - inner.nugget, 0.0))
     drift = np.ones((total, int(math.isinf(compiled.sill))))
     sites = Sites(coords.take(path), np.zeros(total), drift, np.empty((total, 0)))
-    neighborhood = Neighborhood(2 * _NEIGHBORS if compiled.smooth else _NEIGHBORS)
+    neighborhood = Neighborhood(2 * _NEIGHBORS if compiled.smooth or coords.third is not None else _NEIGHBORS)
     local = LocalKriging(
-        inner, sites, neighborhood, NeighborSearch.over(PairTree.build(sites.coords, runner))
+        inner,
+        sites,
+        neighborhood,
+        NeighborSearch.over(
+            PairTree.build(sites.coords, runner, emphasis=compiled.model._ellipse.vertical_ratio)
+        ),
     )
     parts = [slice(start, min(start + local.batch(1), total)) for start in range(0, total, local.batch(1))]
 

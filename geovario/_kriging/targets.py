@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -20,6 +20,7 @@ from .._geometry.reprojection import POLYGONS, joined
 class Targets:
     """Arrays with a place for every row of the frame, in the data's CRS."""
 
+    #: x, y and any height or time, a row each.
     xy: Floats
     covariates: pd.DataFrame
     #: The rows with a location and every covariate.
@@ -29,7 +30,15 @@ class Targets:
     notices: Notices
 
     @classmethod
-    def read(cls, frame: gpd.GeoDataFrame, crs: Any, labels: tuple[Any, ...], *, blocks: bool) -> Targets:
+    def read(
+        cls,
+        frame: gpd.GeoDataFrame,
+        crs: Any,
+        labels: tuple[Any, ...],
+        *,
+        blocks: bool,
+        third: Floats | None = None,
+    ) -> Targets:
         given, frame = frame, in_crs(frame, crs, "targets")
         if lacking := [label for label in labels if label not in frame.columns]:
             raise KeyError(
@@ -41,12 +50,14 @@ class Targets:
         if blocks:
             frame, notices = _take_polygons(frame, np.asarray(given.geometry.array, dtype=object), polygons)
         xy, report = read_locations(frame)
+        if third is not None:
+            xy, report = np.vstack([xy, third]), replace(report, n_stacked=0)
         notices += report.notices
         return cls.at(xy, covariates, polygons, notices)
 
     @classmethod
     def at(cls, xy: Floats, covariates: pd.DataFrame, polygons: Any = None, notices: Notices = ()) -> Targets:
-        complete = ~(np.isnan(xy[0]) | covariates.isna().to_numpy(bool).any(axis=1))
+        complete = ~(np.isnan(xy).any(axis=0) | covariates.isna().to_numpy(bool).any(axis=1))
         polygons = np.full(xy.shape[1], None) if polygons is None else polygons
         return cls(xy, covariates, np.flatnonzero(complete), polygons, notices)
 

@@ -12,6 +12,7 @@ import pandas as pd
 from .._core import Floats, as_html, as_text, number, plural
 from .._geometry.units import length
 from .base import FitInfo, Model
+from .families import FLAT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,7 +62,18 @@ class ModelAverage(Model):
         object.__setattr__(self, "_fit_info", self._single._fit_info)
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("nugget", "psill", "range", "scale", "azimuth", "ratio", "units", "family", "smoothness"):
+        if name in (
+            "nugget",
+            "psill",
+            "range",
+            "scale",
+            "azimuth",
+            "ratio",
+            "units",
+            "family",
+            "smoothness",
+            *FLAT,
+        ):
             return getattr(self._single, name)
         raise AttributeError(f"'ModelAverage' object has no attribute {name!r}")
 

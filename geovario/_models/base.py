@@ -51,6 +51,8 @@ class FitInfo:
     estimator: str | None = field(default=None, compare=False)
     #: The north that its azimuths are measured from, as `north_of` names it. None takes that of the call.
     north: str | None = field(default=None, compare=False)
+    #: The units of the heights that it was fitted with: None for no heights, and "" for ones without units.
+    vertical_units: str | None = field(default=None, compare=False)
 
     def unfitted(self) -> FitInfo:
         """For a model changed by hand: it describes the same values, but the scores are not its own."""
@@ -71,6 +73,8 @@ class Model(ABC):
     range, azimuth, ratio : float
         The practical range in the direction where it is longest, that direction, and the longest range
         over the shortest. A nested model gives those of its longest structure.
+    vertical_ratio, dip, roll : float
+        In three dimensions: the range over that along the third axis, and the ellipsoid's tilt.
     units : str or None
         The units of its distances. None takes those of the call that it is used in.
 
@@ -90,6 +94,9 @@ class Model(ABC):
         range: Any
         azimuth: Any
         ratio: Any
+        vertical_ratio: Any
+        dip: Any
+        roll: Any
         scale: Any
         units: Any
         family: ClassVar[Any]
@@ -100,7 +107,7 @@ class Model(ABC):
 
     @abstractmethod
     def _structured_gamma(self, lags: Floats) -> Floats:
-        """Gamma less the nugget at lag vectors, with east and north on the first axis."""
+        """Gamma less the nugget at lag vectors, with east, north and any rise on the first axis."""
 
     @abstractmethod
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:
@@ -129,12 +136,26 @@ class Model(ABC):
 
     @property
     def _isotropic(self) -> bool:
-        return all(leaf.ratio == 1 and not getattr(leaf, "zonal", False) for leaf in self._leaves)
+        return self._any_north and all(leaf.vertical_ratio == 1 for leaf in self._leaves)
+
+    @property
+    def _any_north(self) -> bool:
+        """Whether it stays the same when it is turned about the vertical."""
+        return all(
+            leaf.ratio == 1 and not (getattr(leaf, "zonal", False) or leaf.dip or leaf.roll)
+            for leaf in self._leaves
+        )
+
+    @property
+    def _solid(self) -> bool:
+        """Whether it says anything of heights, and so needs them."""
+        shaped = any(leaf.vertical_ratio != 1 or leaf.dip or leaf.roll for leaf in self._leaves)
+        return shaped or self._fit_info.vertical_units is not None
 
     @property
     def _ellipse(self) -> AnisotropyTransform:
         """That of the longest structure, which shapes the search for neighbours."""
-        return AnisotropyTransform(self.azimuth, self.ratio)
+        return AnisotropyTransform(self.azimuth, self.ratio, False, self.vertical_ratio, self.dip, self.roll)
 
     @property
     def structures(self) -> tuple[Model, ...]:
@@ -146,36 +167,42 @@ class Model(ABC):
         """The total sill, nugget included."""
         return float(self.nugget + self.psill)
 
-    def __call__(self, h: ArrayLike, azimuth: ArrayLike | None = None) -> Any:
-        """Gamma at distances ``h``, along ``azimuth`` or else along the longest range."""
+    def __call__(self, h: ArrayLike, azimuth: ArrayLike | None = None, dip: ArrayLike | None = None) -> Any:
+        """Gamma at distances ``h``, along ``azimuth`` and ``dip``; with neither, along the longest range."""
         lags = np.asarray(h, dtype=np.float64)
         if (lags < 0).any():
             raise ValueError(f"Distances cannot be negative, but h has {np.nanmin(lags):g}. Pass abs(h).")
         angle = np.asarray(self._usual_azimuth if azimuth is None else azimuth, dtype=np.float64)
         if not np.isfinite(angle).all() and not np.all(np.isfinite(angle) | (lags == 0)):
             raise ValueError(f"azimuth must be finite degrees clockwise from north, not {azimuth!r}.")
+        if dip is None and azimuth is None and self.dip and self._usual_azimuth == self.azimuth:
+            dip = self.dip
+        if dip is not None and not (np.abs(dip := np.asarray(dip, dtype=np.float64)) <= 90).all():
+            raise ValueError(f"dip must be degrees below level, from -90 to 90, not {dip}.")
         # An infinite distance times a zero sine would be NaN.
         lags, angle = np.minimum(lags, 1e100), np.nan_to_num(angle)
-        gamma = np.where(np.isnan(lags), np.nan, self._gamma(lag_vectors(lags, angle)))
+        gamma = np.where(np.isnan(lags), np.nan, self._gamma(lag_vectors(lags, angle, dip)))
         return float(gamma) if gamma.ndim == 0 else gamma
 
     @property
     def _usual_azimuth(self) -> float:
         return float(self.azimuth)
 
-    def covariance(self, h: ArrayLike, azimuth: ArrayLike | None = None) -> Any:
+    def covariance(self, h: ArrayLike, azimuth: ArrayLike | None = None, dip: ArrayLike | None = None) -> Any:
         """The sill less gamma."""
         self._require_sill("covariance")
-        return self.sill - self(h, azimuth)
+        return self.sill - self(h, azimuth, dip)
 
-    def correlation(self, h: ArrayLike, azimuth: ArrayLike | None = None) -> Any:
+    def correlation(
+        self, h: ArrayLike, azimuth: ArrayLike | None = None, dip: ArrayLike | None = None
+    ) -> Any:
         """The covariance over the sill."""
         self._require_sill("correlation")
         if self.sill == 0:
             raise ValueError(
                 "A model whose sill is 0 has no correlation. Give it a positive psill or nugget."
             )
-        return self.covariance(h, azimuth) / self.sill
+        return self.covariance(h, azimuth, dip) / self.sill
 
     def _require_sill(self, wanted: str) -> None:
         if math.isinf(self.sill):
@@ -205,6 +232,9 @@ class Model(ABC):
         range: PerStructure = None,
         ratio: PerStructure = None,
         azimuth: PerStructure = None,
+        vertical_ratio: PerStructure = None,
+        dip: PerStructure = None,
+        roll: PerStructure = None,
         smoothness: PerStructure = None,
         exponent: PerStructure = None,
         slope: PerStructure = None,
@@ -216,7 +246,7 @@ class Model(ABC):
 
         Parameters
         ----------
-        nugget, psill, sill, range, ratio, azimuth, smoothness, exponent, slope : float, optional
+        nugget, psill, sill, range, ratio, azimuth, vertical_ratio, dip, roll, smoothness, exponent, slope
             The new values. ``sill`` is reached by changing ``psill``, or the nugget if that is given too.
             For several structures, give a list with a number or None for each. One number sets them all,
             except that ``psill``, ``sill`` and ``range`` scale them in proportion.
@@ -249,7 +279,7 @@ class Model(ABC):
         if not isinstance(other, numbers.Real):
             return NotImplemented
         scaled = self._scaled(variance=number("A model's multiplier", other, least=0), units=self.units)
-        return scaled._with(FitInfo(self._fit_info.preprocessing, north=self._fit_info.north))
+        return scaled._with(replace(self._fit_info.unfitted(), sample=None, estimator=None))
 
     __rmul__ = __mul__
 
@@ -318,7 +348,9 @@ class Model(ABC):
     def _curve(self) -> ModelCurve:
         """What a figure needs to draw the model."""
         shape = self.nugget, self.sill, self.range, self.azimuth, self.ratio, self._isotropic
-        return ModelCurve(self._gamma, self.family, *shape, self.units)
+        return ModelCurve(
+            self._gamma, self.family, *shape, self.units, self._ellipse if self._solid else None
+        )
 
     def to_json(self) -> str:
         """The model as JSON text, with its units, trend, transform, estimator, north and scores."""
@@ -334,7 +366,7 @@ class Model(ABC):
         return loads(text)  # type: ignore[no-any-return]
 
     def to_gstools(self) -> Any:
-        """The same curves as a two-dimensional GSTools model.
+        """The same curves as a GSTools model, in three dimensions if this one has heights.
 
         GSTools has no products, no zonal anisotropy, no models without a sill, and one ellipse for all
         structures; these are errors. Its lengths are in this model's ``units``.
@@ -379,7 +411,8 @@ class Model(ABC):
         ]
         info = self._fit_info
         kinds = [f"of {NOT_VARIANCES[info.estimator]}"] if info.estimator in NOT_VARIANCES else []
-        kinds += [f"azimuth from {describe_north(info.north)}"] if info.north and not self._isotropic else []
+        kinds += [f"azimuth from {describe_north(info.north)}"] if info.north and not self._any_north else []
+        kinds += [f"heights in {info.vertical_units}"] * bool(info.vertical_units)
         fitted = [f"fitted by {self._fit_info.method}"] if self._fit_info.method else []
         return (
             [f"in {self.units}"] * bool(self.units)

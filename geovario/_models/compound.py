@@ -34,13 +34,14 @@ class Compound(Model):
         flat = [inner for part in parts for inner in (part._parts if type(part) is type(self) else [part])]
         infos = [part._fit_info for part in self._parts]
         # An isotropic part has no azimuth for its north to matter to.
-        by_need = sorted(self._parts, key=lambda part: part._isotropic)
+        by_need = sorted(self._parts, key=lambda part: part._any_north)
         north = next(filter(None, (part._fit_info.north for part in by_need)), None)
         estimators = sorted(filter(None, (info.estimator for info in infos)), key=NOT_VARIANCES.__contains__)
         info = FitInfo(
             kinds.pop() if kinds else Preprocessing(),
             estimator=estimators[-1] if estimators else None,
             north=north,
+            vertical_units=next((i.vertical_units for i in infos if i.vertical_units is not None), None),
         )
         object.__setattr__(self, "_parts", tuple(part._with(FitInfo()) for part in flat))
         object.__setattr__(self, "_fit_info", info)
@@ -76,6 +77,9 @@ class Nested(Compound):
     scale = property(lambda self: self._longest.scale)
     azimuth = property(lambda self: self._longest.azimuth)
     ratio = property(lambda self: self._longest.ratio)
+    vertical_ratio = property(lambda self: self._longest.vertical_ratio)
+    dip = property(lambda self: self._longest.dip)
+    roll = property(lambda self: self._longest.roll)
     family = property(lambda self: "+".join(self._families) or "nugget")
     smoothness = property(lambda self: self._longest.smoothness)
     exponent = property(lambda self: self._longest.exponent)
@@ -116,7 +120,15 @@ class Product(Compound):
     scale = property(lambda self: self.range / 3)
     azimuth = property(lambda self: float(self._ranges.argmax()) / 2)
     ratio = property(lambda self: self.range / float(self._ranges.min()) if self.range else 1.0)
+    dip = roll = property(lambda self: 0.0)
     family = property(lambda self: "*".join(part.family for part in self._parts))
+
+    @property
+    def vertical_ratio(self) -> float:
+        """That of the factor whose correlation is the first to end in the vertical."""
+        return float(
+            min(self._parts, key=lambda part: (part.range or math.inf) / part.vertical_ratio).vertical_ratio
+        )
 
     @cached_property
     def _ranges(self) -> Floats:

@@ -19,7 +19,7 @@ from .._variography.metadata import VariogramMetadata
 from .base import FitInfo, Model
 from .compound import Nested
 from .editing import model_for
-from .families import Bounded, Nugget
+from .families import FLAT, Bounded, Nugget
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -170,10 +170,11 @@ class Coregionalization:
     @property
     def table(self) -> pd.DataFrame:
         """A row for each structure and pair of variables, with their ``psill`` and ``correlation`` in it."""
-        rows = []
+        rows, solid = [], any(shape._solid for shape in self._shapes)
         for k, (shape, sills) in enumerate(self.structures):
             form = {"structure": k} | {
-                name: getattr(shape, name) for name in ("family", "range", "ratio", "azimuth")
+                name: getattr(shape, name)
+                for name in ("family", "range", "ratio", "azimuth", *(FLAT if solid else ()))
             }
             for a, b in zip(*np.triu_indices(len(sills)), strict=True):
                 spread = math.sqrt(max(sills[a, a] * sills[b, b], 0)) or math.nan

@@ -12,7 +12,7 @@ from .._core import number
 from .._variography.metadata import VariogramMetadata
 from .base import Model, check_model
 from .compound import Compound, Nested, Product
-from .families import Nugget, Spatial
+from .families import FLAT, Nugget, Spatial
 
 
 def edited(model: Model, changes: dict[str, Any]) -> Model:
@@ -24,7 +24,7 @@ def edited(model: Model, changes: dict[str, Any]) -> Model:
     parts: list[Any] = [part for part in model.structures if not isinstance(part, Nugget)]
     nugget = number("nugget", changes.get("nugget", model.nugget), least=0)
     has_nugget = "nugget" in changes or len(parts) < len(model.structures)
-    values = dict(changes)
+    values, edits = dict(changes), [dict[str, Any]() for _ in parts]
     if "sill" in changes:
         model._require_sill("sill to replace")
         sill = number("sill", changes["sill"], least=0)
@@ -33,13 +33,15 @@ def edited(model: Model, changes: dict[str, Any]) -> Model:
         if parts and "psill" not in changes:
             values["psill"] = _left_of(sill, "nugget", nugget)
     for name in (name for name in values if name not in ("nugget", "sill")):
-        having = [k for k, part in enumerate(parts) if name in part._arguments()]
+        having = [k for k, part in enumerate(parts) if name in part._arguments() | FLAT]
         if not having:
             raise ValueError(f"{model._formula()} has no {name} to replace. Leave {name} out.")
         for k, value in zip(
             having, _each(name, values[name], [getattr(parts[k], name) for k in having]), strict=True
         ):
-            parts[k] = parts[k] if value is None else replace(parts[k], **{name: value})
+            edits[k] |= {} if value is None else {name: value}
+    # All at once, as what an azimuth means depends on the dip.
+    parts = [replace(part, **own) if own else part for part, own in zip(parts, edits, strict=True)]
     if "sill" in changes and (not parts or "psill" in changes):
         nugget, has_nugget = _left_of(sill, "psill", math.fsum(part.psill for part in parts)), True
     parts = [Nugget(nugget, units=model.units)] * has_nugget + parts
@@ -75,7 +77,7 @@ def turned(model: Model, degrees: float) -> Model:
     """The model with every ellipse turned clockwise."""
     if isinstance(model, Compound):
         return type(model)(tuple(turned(part, degrees) for part in model._parts))._with(model._fit_info)
-    if isinstance(model, Spatial) and not model._isotropic:
+    if isinstance(model, Spatial) and not model._any_north:
         return replace(model, azimuth=model.azimuth + degrees)._with(model._fit_info)
     return model
 
@@ -83,5 +85,10 @@ def turned(model: Model, degrees: float) -> Model:
 def model_for(model: object, metadata: VariogramMetadata) -> Model:
     """A caller's model in the units of a sample variogram, and with its azimuths from the same north."""
     converted = check_model(model, metadata.units, metadata.preprocessing.transform)
-    turn = None if converted._isotropic else metadata.turn_to(converted._fit_info.north)
+    if converted._solid and metadata.metric is not None and metadata.metric.axis is None:
+        raise ValueError(
+            f"{converted._formula()} is a model in three dimensions, and this variogram has no heights. "
+            "Compute it with vertical=."
+        )
+    turn = None if converted._any_north else metadata.turn_to(converted._fit_info.north)
     return converted if turn is None else turned(converted, turn)

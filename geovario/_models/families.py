@@ -15,6 +15,9 @@ from .._geometry.units import check_units
 from . import shapes
 from .base import FitInfo, Model
 
+#: The parameters of an ellipsoid beyond those of an ellipse, as they are in a structure that has none.
+FLAT = {"vertical_ratio": 1.0, "dip": 0.0, "roll": 0.0}
+
 
 @dataclass(frozen=True, repr=False)
 class Structure(Model):
@@ -36,7 +39,9 @@ class Structure(Model):
     def _arguments(self) -> dict[str, Any]:
         """What the constructor takes, apart from the units, in the order that people write it."""
         given = sorted((item for item in fields(self) if item.init), key=lambda item: bool(item.kw_only))
-        return {item.name: getattr(self, item.name) for item in given if item.name != "units"}
+        flat = all(getattr(self, name) == value for name, value in FLAT.items())
+        left_out = {"units", *(FLAT if flat else ())}
+        return {item.name: getattr(self, item.name) for item in given if item.name not in left_out}
 
     def _parameters(self) -> dict[str, Any]:
         shown = self._arguments()
@@ -47,10 +52,8 @@ class Structure(Model):
     def _formula(self) -> str:
         shown = self._parameters()
         del shown["family"]
-        if shown.get("ratio") == 1:
-            del shown["ratio"]
-            if "zonal" not in shown:
-                del shown["azimuth"]
+        usual = FLAT | {"ratio": 1} | ({"azimuth": self.azimuth} if self._any_north else {})
+        shown = {name: value for name, value in shown.items() if value != usual.get(name)}
         listed = (f"{name}={value if value is True else _rounded(value)}" for name, value in shown.items())
         return f"{type(self).__name__}({', '.join(listed)})"
 
@@ -78,8 +81,8 @@ class Nugget(Structure):
 
     nugget = property(lambda self: self.psill)
     sill = property(lambda self: self.psill)
-    range = scale = azimuth = property(lambda self: 0.0)
-    ratio = property(lambda self: 1.0)
+    range = scale = azimuth = dip = roll = property(lambda self: 0.0)
+    ratio = vertical_ratio = property(lambda self: 1.0)
 
     def _structured_gamma(self, lags: Floats) -> Floats:
         return np.zeros(lags.shape[1:])
@@ -112,6 +115,9 @@ class Spatial(Structure):
     azimuth: float = 0.0
     ratio: float = 1.0
     zonal: bool = False
+    vertical_ratio: float = 1.0
+    dip: float = 0.0
+    roll: float = 0.0
 
     nugget = property(lambda self: 0.0)
 
@@ -123,7 +129,12 @@ class Spatial(Structure):
                 f"For gstat's or GSTools' ratio of {self.ratio:g}, use {1 / self.ratio:g}."
             )
         self._check("ratio", least=1)
-        object.__setattr__(self, "azimuth", number("azimuth", self.azimuth) % 180 % 180)
+        self._check("vertical_ratio", above=0)
+        self._check("dip", least=-90, most=90)
+        self._check("roll", least=-90, most=90)
+        # A tilted ellipsoid is another when it is turned half way round.
+        turn = 360 if self.dip or self.roll else 180
+        object.__setattr__(self, "azimuth", number("azimuth", self.azimuth) % turn % turn)
         object.__setattr__(self, "zonal", flag("zonal", self.zonal))
         if self.zonal and self.ratio != 1:
             raise ValueError(
@@ -141,7 +152,9 @@ class Spatial(Structure):
 
     @property
     def _anisotropy(self) -> AnisotropyTransform:
-        return AnisotropyTransform(self.azimuth, self.ratio, self.zonal)
+        return AnisotropyTransform(
+            self.azimuth, self.ratio, self.zonal, self.vertical_ratio, self.dip, self.roll
+        )
 
     @property
     @abstractmethod
@@ -149,12 +162,10 @@ class Spatial(Structure):
         """What the curve is multiplied by, and what its distances are divided by."""
 
     @classmethod
-    def _unit_gamma(
-        cls, lags: Floats, *, azimuth: float, ratio: float, zonal: bool, range: float, **shape: float
-    ) -> Floats:
+    def _unit_gamma(cls, lags: Floats, *, range: float, **form: Any) -> Floats:
         """Gamma for a partial sill of 1. A fit calls this at each step, without building a model."""
-        lengths = AnisotropyTransform(azimuth, ratio, zonal).lengths(lags)
-        return np.asarray(cls._shape(lengths / range, **shape))
+        ellipsoid = {name: form.pop(name) for name in AnisotropyTransform._fields if name in form}
+        return np.asarray(cls._shape(AnisotropyTransform(**ellipsoid).lengths(lags) / range, **form))
 
     def _structured_gamma(self, lags: Floats) -> Floats:
         height, reach = self._extent
@@ -220,6 +231,11 @@ class Spherical(Bounded):
         The longest range over the shortest.
     zonal : bool, default False
         If True the structure never changes along ``azimuth``, and ``range`` is measured across it.
+    vertical_ratio : float, default 1
+        For samples with heights: ``range`` over the range along the third axis, which is upright unless
+        tilted.
+    dip, roll : float, default 0
+        The degrees by which the long axis dips toward ``azimuth``, and the right side dips looking that way.
     units : {"m", "km", "ft", "us-ft", "mi"}, optional
         The units of ``range``.
 
@@ -254,6 +270,11 @@ class Circular(Bounded):
 
     family = "circular"
     _shape = staticmethod(shapes.circular)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._solid:
+            raise ValueError("The circular model is not valid in three dimensions. Use Spherical instead.")
 
 
 class Pentaspherical(Bounded):

@@ -15,24 +15,26 @@ from .._data.preprocessing import Preprocessing
 from .._data.transforms import check_transform
 from .._geometry.crs import read_crs
 from .._geometry.north import TRUE_NORTH
+from .._geometry.third_axis import HEIGHT_UNITS
 from .._geometry.units import check_units
 from .._pairs.estimators import ESTIMATORS
 from .average import ModelAverage
 from .base import NOT_VARIANCES, FitInfo, Model
 from .compound import Nested, Product
 from .coregionalization import Coregionalization
-from .families import Structure, family_class
+from .families import FLAT, Structure, family_class
+from .spacetime import PARTS, SpaceTime
 
 FORMAT = "geovario-model"
 VERSION = 2
-KIND, AVERAGE, SEVERAL = "variogram", "average", "coregionalization"
+KIND, AVERAGE, SEVERAL, SPACETIME = "variogram", "average", "coregionalization", "spacetime"
 MAX_DEPTH = 32  # of sums within products within sums
 MAX_LENGTH = 1_000_000
 _COMPOUNDS = {"sum": Nested, "product": Product}
-_KEYS = {"estimator", "north", "units", "model", "trend", "covariates", "transform", "fit"}
+_KEYS = {"estimator", "north", "units", "model", "trend", "covariates", "transform", "fit", "vertical_units"}
 
 
-def dumps(model: Model | Coregionalization) -> str:
+def dumps(model: Model | Coregionalization | SpaceTime) -> str:
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     if isinstance(model, ModelAverage):
         pairs = zip(model._weights, model._members, strict=True)
@@ -54,6 +56,10 @@ def dumps(model: Model | Coregionalization) -> str:
                 {"model": _encode(shape), "sills": sills.tolist()} for shape, sills in model.structures
             ],
         }
+    elif isinstance(model, SpaceTime):
+        stored = {name: _encode(model._parts[name]) if name in model._parts else None for name in PARTS}
+        stored |= {name: getattr(model, name) for name in ("speed", "k", "time_units")}
+        document |= {"kind": SPACETIME, "units": model.units, "model": stored, **_write_info(model._fit_info)}
     else:
         document |= {"kind": KIND, **_write(model)}
     try:
@@ -71,6 +77,7 @@ def _write(model: Model) -> dict[str, Any]:
 def _write_info(info: FitInfo) -> dict[str, Any]:
     return {
         "north": info.north,
+        **({} if info.vertical_units is None else {"vertical_units": info.vertical_units}),
         **info.preprocessing._asdict(),
         "estimator": info.estimator,
         "fit": {
@@ -129,14 +136,15 @@ def loads(text: str | bytes) -> Any:
     if version == 1:
         # It did not record these, so the model is taken as it comes, with the north of each call.
         document = {"kind": KIND, "estimator": None, "north": None} | document
-    if document.get("kind", KIND) not in (KIND, AVERAGE, SEVERAL):
+    readers = {KIND: _read, AVERAGE: _read_average, SEVERAL: _read_several, SPACETIME: _read_spacetime}
+    if document.get("kind", KIND) not in tuple(readers):
         raise ValueError(
             f"This JSON holds a model of the kind {document['kind']!r:.40}, which this release does not "
             "read. Upgrade geovario to open it."
         )
     try:
         body = {key: value for key, value in document.items() if key not in ("format", "version", "kind")}
-        return {KIND: _read, AVERAGE: _read_average, SEVERAL: _read_several}[document["kind"]](body)
+        return readers[document["kind"]](body)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(f"This model's JSON is corrupt: {cause}. Correct it, or save it again.") from None
@@ -180,6 +188,18 @@ def _read_several(document: dict[str, Any]) -> Coregionalization:
     return Coregionalization([_label(item["column"]) for item in variables], pairs)._with(infos)
 
 
+def _read_spacetime(document: dict[str, Any]) -> SpaceTime:
+    _check_keys(document, _KEYS - {"vertical_units"})
+    stored, units = _mapping(document["model"]), check_units(document["units"])
+    _check_keys(stored, {*PARTS, "speed", "k", "time_units"})
+    space, time, joint = (
+        None if stored[name] is None else _decode(stored[name], None if name == "time" else units)
+        for name in PARTS
+    )
+    whole = SpaceTime(space, time, joint, stored["speed"], stored["k"], stored["time_units"])
+    return whole._with(_read_info(document))
+
+
 def _label(stored: Any) -> Any:
     return tuple(stored) if isinstance(stored, list) else stored
 
@@ -207,7 +227,9 @@ def _read_info(document: dict[str, Any]) -> FitInfo:
     if north not in (None, TRUE_NORTH) and not (isinstance(north, str) and read_crs(north)):
         raise TypeError(f"its north is {north!r}")
     scores, errors = _read_numbers(fit["scores"]), _read_numbers(fit["standard_errors"])
-    return FitInfo(preprocessing, fit["method"], scores, errors, estimator=estimator, north=north)
+    if (heights := document.get("vertical_units")) not in (None, ""):
+        choice("vertical_units", heights, HEIGHT_UNITS)
+    return FitInfo(preprocessing, fit["method"], scores, errors, None, estimator, north, heights)
 
 
 def _decode(node: dict[str, Any], units: str | None, depth: int = 0) -> Model:
@@ -220,7 +242,7 @@ def _decode(node: dict[str, Any], units: str | None, depth: int = 0) -> Model:
     arguments = {name: value for name, value in node.items() if name != "family"}
     structure = family_class(node["family"])(**arguments, units=units)
     # A default must not stand in for a parameter that was lost.
-    for name in structure._arguments().keys() - arguments.keys():
+    for name in {*structure._arguments(), *(FLAT if FLAT.keys() & arguments else ())} - arguments.keys():
         raise KeyError(name)
     return structure
 

@@ -8,7 +8,11 @@ import math
 from itertools import combinations
 from typing import Any
 
+import numpy as np
+from scipy.spatial.transform import Rotation
+
 from .._core import Floats, require
+from .._geometry.anisotropy import AnisotropyTransform
 from . import families
 from .base import Model
 from .compound import Nested, Product
@@ -53,8 +57,12 @@ def _spatial(model: Model, peer: str) -> list[Spatial]:
 def _one_ellipse(model: Model, peer: str) -> tuple[float, float]:
     """The ratio that all the structures share, and its angle anticlockwise from east, in degrees."""
     leaves = [leaf for leaf in model._leaves if isinstance(leaf, Spatial)]
-    ellipses = {(leaf.ratio, 90 - leaf.azimuth if leaf.ratio > 1 else 0.0) for leaf in leaves}
-    if len(ellipses) > 1 or any(leaf.zonal for leaf in leaves):
+    ellipses = {(leaf.ratio, 0.0 if leaf._any_north else 90 - leaf.azimuth) for leaf in leaves}
+    if (
+        len(ellipses) > 1
+        or len({(leaf.vertical_ratio, leaf.dip, leaf.roll) for leaf in leaves}) > 1
+        or any(leaf.zonal for leaf in leaves)
+    ):
         raise ValueError(
             f"{peer} has one ellipse for a whole model, so it cannot express zonal anisotropy or "
             "structures that differ in ratio or azimuth. Give them all the same, or use to_gstat()."
@@ -65,7 +73,16 @@ def _one_ellipse(model: Model, peer: str) -> tuple[float, float]:
 def to_gstools(model: Model) -> Any:
     gstools = require("gstools", "peers")
     parts, (ratio, angle) = _spatial(model, "GSTools"), _one_ellipse(model, "GSTools")
-    shared = {"dim": 2, "anis": 1 / ratio, "angles": math.radians(angle)}
+    shared: dict[str, Any] = {"dim": 2, "anis": 1 / ratio, "angles": math.radians(angle)}
+    if model._solid:
+        # Its angles turn the x, y and z axes onto the ellipsoid's: first about z, then y, then x.
+        along, right, up = model._ellipse.axes
+        turns = _euler("zyx", np.column_stack([along, -right, up]))
+        shared = {
+            "dim": 3,
+            "anis": [1 / ratio, 1 / model.vertical_ratio],
+            "angles": np.radians(turns).tolist(),
+        }
     converted = []
     for k, part in enumerate(parts):
         if not isinstance(part, Bounded):
@@ -89,8 +106,14 @@ def to_gstools(model: Model) -> Any:
         theirs.len_scale = part.scale * theirs.rescale * _gstools_stretch(theirs)
         converted.append(theirs)
     if not converted:
-        return gstools.Nugget(dim=2, nugget=model.nugget)
+        return gstools.Nugget(dim=shared["dim"], nugget=model.nugget)
     return converted[0] if len(converted) == 1 else gstools.SumModel(*converted)
+
+
+def _euler(order: str, matrix: Floats) -> Floats:
+    """Degrees. A trace of a further turn keeps them well defined where an axis lies exactly along another."""
+    trace = Rotation.from_rotvec([0, 0, 0] if abs(matrix[0, 2]) < 1 - 1e-12 else [0, 2e-7, 0])
+    return np.asarray((trace * Rotation.from_matrix(matrix)).as_euler(order, degrees=True))
 
 
 def _gstools_stretch(theirs: Any) -> float:
@@ -145,6 +168,8 @@ def _pykrige_curve(model: Model, parameters: object, distances: Floats) -> Any:
 
 
 def to_pykrige(model: Model) -> dict[str, Any]:
+    if model._solid:
+        raise ValueError("Only models of a plane go to PyKrige. Use to_gstools() or to_gstat().")
     ratio, angle = _one_ellipse(model, "PyKrige")
     parts = [part for part in model.structures if not isinstance(part, Nugget)]
     only: Any = parts[0] if len(parts) == 1 else None
@@ -183,6 +208,21 @@ def coregionalization_to_gstat(names: list[str], shapes: tuple[Any, ...], sills:
     return "\n".join(lines)
 
 
+def _gstat_ellipsoid(own: AnisotropyTransform) -> tuple[float, list[float]]:
+    """Its range over ours, and its five numbers of anisotropy, whose first axis must be the longest."""
+    lengths = np.array([_ENDLESS if own.zonal else 1.0, 1 / own.ratio, 1 / own.vertical_ratio])
+    order, angles = [0, 1, 2], [own.azimuth, own.dip, own.roll]
+    if lengths[2] > lengths[0]:
+        order, (along, _, up) = [2, 1, 0], own.axes
+        azimuth, dip = math.degrees(math.atan2(*up[:2])), -math.degrees(math.asin(np.clip(up[2], -1, 1)))
+        _, right, top = AnisotropyTransform(azimuth, dip=dip).axes
+        angles = [azimuth, dip, math.degrees(math.atan2(along @ right, along @ top))]
+    longest, *others = lengths[order].tolist()
+    # Its dip is upward.
+    turns = [angles[0] % 360 % 360, -angles[1] % 360 % 360, angles[2] % 360 % 360]
+    return longest, [*turns, *(length / longest for length in others)]
+
+
 def _vgm(nugget: float, parts: list[Spatial], sills: list[float] | None = None) -> str:
     """With ``sills``, those stand in for the structures' own, and may be negative."""
     call = "" if parts else f'vgm(psill = {nugget!r}, model = "Nug", range = 0)'
@@ -190,6 +230,9 @@ def _vgm(nugget: float, parts: list[Spatial], sills: list[float] | None = None) 
         if part.family not in _GSTAT:
             raise ValueError(f'gstat has no {part.family} model. Fit "pentaspherical" or "gaussian" instead.')
         ratio, stretch = (_ENDLESS, _ENDLESS) if part.zonal else (part.ratio, 1.0)
+        anis = [part.azimuth, 1 / ratio] * (ratio > 1)
+        if part._solid:
+            stretch, anis = _gstat_ellipsoid(part._anisotropy)
         if isinstance(part, Bounded):
             amount, reach = part.psill, (part.range if part.family == "hole_effect" else part.scale) * stretch
         else:
@@ -203,8 +246,8 @@ def _vgm(nugget: float, parts: list[Spatial], sills: list[float] | None = None) 
         ]
         if isinstance(part, Bounded):
             words += [f"kappa = {value!r}" for value in part._shape_values.values()]
-        if ratio > 1:
-            words.append(f"anis = c({part.azimuth!r}, {1 / ratio!r})")
+        if anis:
+            words.append(f"anis = c({', '.join(map(repr, anis))})")
         words.append(f"add.to = {call}" if call else f"nugget = {nugget!r}")
         call = f"vgm({', '.join(words)})"
     return call

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import cosdg, sindg
 
 from .._core import Floats, Ints, Numbers, number, number_list
@@ -35,7 +38,7 @@ class Directions:
         if len(given) > MAX_DIRECTIONS:
             raise ValueError(f"azimuth has {len(given):,} directions, and the limit is {MAX_DIRECTIONS}.")
         azimuths = given % 180 % 180
-        same = np.argwhere(np.triu(_alike(azimuths[:, None], azimuths), 1))
+        same = np.argwhere(np.triu(alike(azimuths[:, None], azimuths), 1))
         if len(same):
             first, second = given[same[0]]
             raise ValueError(
@@ -53,13 +56,32 @@ class Directions:
     def __len__(self) -> int:
         return len(self.azimuths)
 
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """What tells the directions apart in a table."""
+        return {"azimuth": self.azimuths}
+
+    @property
+    def greatest_rise(self) -> float:
+        return np.inf
+
+    def facts(self) -> list[str]:
+        band = "" if self.bandwidth is None else f", bandwidth {self.bandwidth:g}"
+        return [f"±{self.tolerance:g}°{band}"] * bool(self.tolerance)
+
+    def unit_vectors(self) -> Floats:
+        """A column of east, north and any rise for each."""
+        return lag_vectors(1.0, self.azimuths)
+
     def take(self, directions: Ints) -> Directions:
         return replace(self, azimuths=self.azimuths[directions])
 
-    def find(self, azimuth: Numbers) -> Ints:
-        """The positions of some of the azimuths."""
+    def find(self, azimuth: Numbers | None, dip: Numbers | None = None) -> Ints:
+        """The positions of some of the directions."""
+        if dip is not None:
+            raise ValueError("dip was not computed: this result has no heights. Compute it with vertical=.")
         wanted = number_list("azimuth", azimuth)
-        matches = _alike(wanted[:, None], self.azimuths)
+        matches = alike(wanted[:, None], self.azimuths)
         if not matches.any(axis=1).all():
             known = ", ".join(f"{value:g}" for value in self.azimuths)
             missing = wanted[~matches.any(axis=1)][0]
@@ -73,8 +95,30 @@ class Directions:
         return np.array([[sindg(azimuth), cosdg(azimuth), *shared] for azimuth in self.azimuths])
 
 
-def _alike(first: Floats, second: Floats) -> Floats:
-    return np.asarray(np.abs((first - second + 90) % 180 - 90) < 1e-9)
+def alike(first: Floats, second: Floats, turn: Any = 180) -> Floats:
+    return np.asarray(np.abs((first - second + turn / 2) % turn - turn / 2) < 1e-9)
+
+
+#: The columns that can tell a table's directions apart.
+DIRECTION_COLUMNS = ("time_lag", "azimuth", "dip")
+
+
+def direction_name(row: Mapping[str, Any], *, brief: bool = False) -> str:
+    """``azimuth 45°, dip 20°`` for a table's row, or nothing if it has no direction."""
+    time_lag, azimuth, dip = (float(row.get(name, np.nan)) for name in DIRECTION_COLUMNS)
+    words = [] if np.isnan(time_lag) else [f"time lag {time_lag:.4g}"]
+    if not np.isnan(azimuth):
+        words.append(f"{'' if brief else 'azimuth '}{azimuth:g}°")
+    if not np.isnan(dip):
+        words.append({0.0: "level", 90.0: "vertical"}.get(dip, f"dip {dip:g}°"))
+    return ", ".join(words)
+
+
+def by_direction(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The brief name and the rows of each direction of a table; of none, if it has none."""
+    if keys := [name for name in DIRECTION_COLUMNS if name in table]:
+        for _, rows in table.groupby(keys, sort=False, dropna=False):
+            yield direction_name(rows.iloc[0], brief=True), rows
 
 
 def sector_lags(

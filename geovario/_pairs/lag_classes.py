@@ -42,6 +42,8 @@ class LagClasses:
 
     lower: Floats
     upper: Floats
+    #: Whether pairs at one place have a class of their own, from 0 to 0, and so are in no other.
+    zero_apart: bool = False
 
     @classmethod
     def from_edges(cls, edges: Numbers) -> LagClasses:
@@ -61,7 +63,10 @@ class LagClasses:
         return float(self.upper.max())
 
     def take(self, classes: Ints) -> LagClasses:
-        return LagClasses(self.lower[classes], self.upper[classes])
+        return LagClasses(self.lower[classes], self.upper[classes], self.zero_apart)
+
+    def after_zero_class(self) -> LagClasses:
+        return LagClasses(np.append(0.0, self.lower), np.append(0.0, self.upper), True)
 
     def limits(self, rounding: float) -> tuple[Floats, Floats]:
         """The bounds to compare distances with: just past each edge, so that rounding cannot move a pair out.
@@ -69,7 +74,8 @@ class LagClasses:
         A lower bound of 0 becomes negative, to take in pairs at one place.
         """
         past = 1 + 4 * float(np.finfo(np.float64).eps)
-        return np.where(self.lower > 0, self.lower * past + rounding, -1.0), self.upper * past + rounding
+        apart = (self.upper if self.zero_apart else self.lower) > 0
+        return np.where(apart, self.lower * past + rounding, -1.0), self.upper * past + rounding
 
     def layers(self, rounding: float) -> Iterator[ClassLayer]:
         """The classes in as few groups as overlaps allow; usually one."""

@@ -12,9 +12,9 @@ TILE: Final = LEAF * LEAF  # pairs between two leaves
 Lookup: TypeAlias = tuple[Floats, Ints, float]
 
 # Rows of a tile.
-DISTANCE, SQUARE, TERM, CELL, EAST, NORTH, CHOSEN = range(7)
+DISTANCE, SQUARE, TERM, CELL, EAST, NORTH, CHOSEN, LEVEL, RISE = range(9)
 
 
 def new_tile() -> Floats:
     """Scratch space for one thread. The padding keeps rows off each other's cache sets."""
-    return aligned(CHOSEN + 1, TILE + 5 * WIDTH)
+    return aligned(RISE + 1, TILE + 5 * WIDTH)

@@ -18,3 +18,17 @@ def in_sector(sector: Any, east: Any, north: Any, margin: Any) -> Any:
     ux, uy, sin, cos, band, rounding = sector
     along, across = abs(east * ux + north * uy), abs(east * uy - north * ux)
     return (across * cos - along * sin <= rounding + margin) & (across <= band + margin)
+
+
+def in_wedge(sector: Any, wedge: Any, east: Any, north: Any, level: Any, rise: Any) -> Any:
+    """Whether offsets, taken this way round, have a bearing and a dip within tolerance.
+
+    ``wedge`` is the rest of a row with a third axis, and ``level`` is the distance on the ground.
+    """
+    ux, uy, sin, cos, band, rounding = sector
+    along, across = east * ux + north * uy, abs(east * uy - north * ux)
+    bearing = (across * cos - along * sin <= rounding) & (along >= -rounding) & (across <= band)
+    down, out, sin, cos, band, least, most = wedge
+    along, across = level * out - rise * down, abs(level * down + rise * out)
+    dip = (across * cos - along * sin <= rounding) & (along >= -rounding) & (across <= band)
+    return bearing & dip & (abs(rise) > least) & (abs(rise) <= most)

@@ -104,18 +104,20 @@ class NodePairs:
             for direction, wanted in enumerate(self.wanted.reshape(search.binning.n_directions, -1))
             if wanted.any()
         }
+        level = search.tree.coords.heights is None
+        low, high = (np.s_[:3], np.s_[3:6]) if level else ([0, 1, 2, 6], [3, 4, 5, 7])
         useful = np.zeros(ends.shape[1], dtype=bool)
         for start in range(0, len(useful), _CHUNK):
             part = slice(start, start + _CHUNK)
             one, two = search.tree.boxes.take(ends[:, part], axis=0)
-            steps = two[:, :3] - one[:, 3:], one[:, :3] - two[:, 3:]
+            steps = two[:, low] - one[:, high], one[:, low] - two[:, high]
             gap, span = _lengths(np.maximum(np.maximum(*steps), 0)), _lengths(np.minimum(*steps))
             if sectors is not None:
                 heading = self._heading(ends[:, part], one, two)
             for direction, (near, far) in spans.items():
                 reached = far[np.searchsorted(near, span, side="right")] >= gap
                 useful[part] |= (
-                    reached if sectors is None else reached & in_sector(sectors[direction], *heading)
+                    reached if sectors is None else reached & in_sector(sectors[direction, :6], *heading)
                 )
         return ends[:, useful]
 
@@ -126,8 +128,8 @@ class NodePairs:
 
     def _heading(self, ends: Ints, one: Floats, two: Floats) -> tuple[Floats, Floats, Floats]:
         """East and north from one node to another, and how far those of any of their pairs can differ."""
-        coords = self.search.tree.coords
-        sizes = _lengths(one[:, 3:] - one[:, :3]) + _lengths(two[:, 3:] - two[:, :3])
+        coords = self.search.tree.coords.ground
+        sizes = _lengths(one[:, 3:6] - one[:, :3]) + _lengths(two[:, 3:6] - two[:, :3])
         if coords.ellipsoid is None:
             east, north = ((two - one)[:, :2] + (two - one)[:, 3:5]).T / 2
             return east, north, sizes / 2 + 1e-9 * np.hypot(east, north) + self.search.binning.rounding

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from .._core import Floats, Ints, Runner, Tick
-from .._geometry.tree import PairTree
+from .._geometry.tree import PairTree, Reach
 from .binning import Binning
 from .estimators import SEMIDIFF, per_pair
 from .layout import TILE, new_tile
@@ -112,7 +112,7 @@ class PairSearch:
         """`sums` for each pair of three fields in one pass, in the order 00, 01, 02, 11, 12, 22."""
         from .kernels.triples import add_triples
 
-        values, fixed = self.tree.arrange(fields), (self.tree.coords.ellipsoid, self.binning.sectors)
+        values, fixed = self.tree.arrange(fields), self._geometry
 
         def work(part: slice, tick: Tick) -> Floats:
             totals, tile = np.zeros((self.n_cells, 14)), new_tile()
@@ -143,9 +143,7 @@ class PairSearch:
 
         first = self.tree.arrange(values[None])
         second = None if other is None else self.tree.arrange(other[None])
-        coords, ellipsoid = self._slots, self.tree.coords.ellipsoid
-        sectors, layers = self.binning.sectors, self.binning.layers
-
+        coords, fixed, layers = self._slots, self._geometry, self.binning.layers
         boxes, extra = self.tree.boxes[self.tree.nodes[:, 3] == 1], term or None
 
         def work(part: slice, tick: Tick) -> Floats:
@@ -153,9 +151,7 @@ class PairSearch:
             for tiles in self._tiles(part, tick):
                 for lookup, cells in layers:
                     out = np.zeros((cells.size, 5))
-                    add_tiles(
-                        coords, boxes, tiles, ellipsoid, sectors, lookup, first, second, extra, tile, out
-                    )
+                    add_tiles(coords, boxes, tiles, *fixed, lookup, first, second, extra, tile, out)
                     totals[cells[cells >= 0]] += out[cells.ravel() >= 0]
             # The kernel sums whole squared differences, and their squares.
             return totals * [1, 1, 0.5, 0.25, 1]
@@ -172,8 +168,7 @@ class PairSearch:
         """
         from .kernels.listing import list_tiles
 
-        coords, ellipsoid = self._slots, self.tree.coords.ellipsoid
-        sectors, layers = self.binning.sectors, self.binning.layers
+        coords, fixed, layers = self._slots, self._geometry, self.binning.layers
         rows, size = self.tree.rows, _BATCH + TILE * self.binning.n_directions
 
         def batches(part: slice, tick: Tick) -> Iterator[PairBatch]:
@@ -183,7 +178,7 @@ class PairSearch:
                     rest = tiles
                     while len(rest):
                         done, found = list_tiles(
-                            coords, rest, ellipsoid, sectors, lookup, cells, rows, tile, numbers, distances
+                            coords, rest, *fixed, lookup, cells, rows, tile, numbers, distances
                         )
                         rest = rest[done:]
                         tick(0)
@@ -201,11 +196,20 @@ class PairSearch:
 
     @cached_property
     def _slots(self) -> Floats:
-        return self.tree.arrange(self.tree.coords.array)
+        coords = self.tree.coords
+        return self.tree.arrange(
+            coords.array if coords.third is None else np.vstack([coords.array, coords.third])
+        )
+
+    @property
+    def _geometry(self) -> tuple[Any, float | None, Floats | None]:
+        """What the kernels are specialised on: the ellipsoid, the third axis and the directions."""
+        return self.tree.coords.ellipsoid, self.tree.coords.rise_weight, self.binning.sectors
 
     @cached_property
-    def _reach(self) -> tuple[float, float]:
-        return self.tree.coords.chords(float(self.binning.classes.lower.min()), self.binning.reach)
+    def _reach(self) -> Reach:
+        near, far = self.tree.coords.chords(float(self.binning.classes.lower.min()), self.binning.reach)
+        return near, far, np.inf if self.binning.directions is None else self.binning.directions.greatest_rise
 
     @cached_property
     def _tile_counts(self) -> Ints:

@@ -34,7 +34,7 @@ def plot_matrix(
     for (a, b), panel in axes.items():
         table, own = samples.get((a, b), (pd.DataFrame(), replace(metadata, variance=math.nan)))
         if samples:
-            draw_series(panel, table, "gamma", joined=not curves and "azimuth" in table)
+            draw_series(panel, table, "gamma", joined=not curves and own.directions is not None)
             panel.axhline(
                 own.variance, color=GREY, linestyle="--", linewidth=0.9, label="sample (co)variance", zorder=1
             )

@@ -18,6 +18,7 @@ from .._geometry.projection import LocalProjection
 from .._pairs.estimators import ESTIMATORS
 from .._variography.panels import PairPanel
 from .maps import dot_size, frame_map, map_shape, scale_bar, scatter, segments
+from .sections import frame_section, section_places
 from .style import COLOURS, DIVERGING, HEAT, INK, figure_digits, new_figure, plain, tidy, titled
 
 _LABEL = "Squared semidifference"
@@ -33,31 +34,46 @@ def plot_pair_panels(samples: Samples, panels: list[PairPanel], estimator: str) 
     norm: Normalize = CenteredNorm(0, edges[-1]) if signed else PowerNorm(0.5, 0, edges[-1])
     colours = ScalarMappable(norm, DIVERGING if signed else HEAT)
 
-    single = len(panels) == 1
+    single, sectioned = len(panels) == 1, samples.coords.third is not None
     if single:
         height = float(np.clip(5.2 * shape, 3, 5.6))
-        figure = new_figure(min(height / shape, 7) + 5.6, height + 1.2)
-        places = [figure.subplots(1, 2, width_ratios=[min(height / shape, 7), 3.6])]
+        figure = new_figure(min(height / shape, 7) + 5.6 + 4.8 * sectioned, height + 1.2)
+        widths = [min(height / shape, 7), *[4.2] * sectioned, 3.6]
+        places = [figure.subplots(1, len(widths), width_ratios=widths)]
     else:
         columns = len(panels) if len(panels) <= 4 else 3 if len(panels) in (5, 6, 9) else 4
         rows = math.ceil(len(panels) / columns)
-        figure = new_figure(3.1 * columns + 1, rows * (2.9 * shape + 2.1) + 0.3)
-        grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2.9 * shape, 1.1] * rows)
+        heights = [2.9 * shape, *[1.7] * sectioned, 1.1]
+        figure = new_figure(3.1 * columns + 1, rows * (sum(heights) + 1 + 0.4 * sectioned) + 0.3)
+        grid = figure.add_gridspec(len(heights) * rows, columns, height_ratios=heights * rows)
         places = [
-            [figure.add_subplot(grid[2 * (k // columns) + part, k % columns]) for part in (0, 1)]
+            [
+                figure.add_subplot(grid[len(heights) * (k // columns) + part, k % columns])
+                for part in range(len(heights))
+            ]
             for k in range(len(panels))
         ]
 
     tallest = max(panel.histogram.max() for panel in panels)
-    for panel, (ax, beside) in zip(panels, places, strict=True):
+    for panel, (ax, *section, beside) in zip(panels, places, strict=True):
         _draw_map(ax, samples, projection, flat, panel, colours, single)
+        for own in section:
+            upright, azimuth = section_places(samples, panel.azimuth)
+            ends = np.stack([upright[:, panel.left].T, upright[:, panel.right].T], axis=1)
+            _draw_pairs(own, upright, ends, panel.semidiff, panel, colours, single)
+            frame_section(own, samples, upright, azimuth, titled=single)
         _draw_histogram(beside, panel, colours, estimator, tallest, single)
     if single:
-        figure.colorbar(colours, cax=places[0][0].inset_axes((1.025, 0, 0.035, 1)), label=_LABEL)
-        titled(places[0][1], "Their distribution", f"all {plural(panels[0].n_pairs, 'pair')}")
+        figure.colorbar(colours, cax=places[0][-2].inset_axes((1.025, 0, 0.035, 1)), label=_LABEL)
+        titled(places[0][-1], "Their distribution", f"all {plural(panels[0].n_pairs, 'pair')}")
     else:
         figure.colorbar(
-            colours, ax=[ax for ax, _ in places], label=_LABEL, aspect=30 * rows**0.5, shrink=0.9, pad=0.015
+            colours,
+            ax=[ax for *maps, _ in places for ax in maps],
+            label=_LABEL,
+            aspect=30 * rows**0.5,
+            shrink=0.9,
+            pad=0.015,
         )
     figure.suptitle(
         plain(
@@ -67,21 +83,19 @@ def plot_pair_panels(samples: Samples, panels: list[PairPanel], estimator: str) 
     return figure
 
 
-def _draw_map(
+def _draw_pairs(
     ax: Axes,
-    samples: Samples,
-    projection: LocalProjection,
     flat: Floats,
+    lines: Floats,
+    values: Floats,
     panel: PairPanel,
     colours: ScalarMappable,
     single: bool,
-) -> None:
+) -> bool:
+    """Draw lines over the samples at ``flat``, and say whether any has no length."""
     # The largest are drawn last and widest: they are what the map is for.
-    order = np.argsort(np.abs(panel.semidiff), kind="stable")
-    lines, pairs = segments(
-        projection, flat[:, panel.left[order]], flat[:, panel.right[order]], wrap=samples.metric.geodesic
-    )
-    values = panel.semidiff[order][pairs]
+    order = np.argsort(np.abs(values), kind="stable")
+    lines, values = lines[order], values[order]
     thin = float(np.clip(22 / np.sqrt(len(order) + 1), 0.4, 1.4)) * (1 if single else 0.7)
     widths = thin * (1 + 1.4 * np.sqrt(np.abs(values) / panel.edges[-1]))
     drawn = LineCollection(
@@ -110,13 +124,29 @@ def _draw_map(
             edgecolors=colours.to_rgba(values[same]),
             zorder=3,
         )
+    return bool(same.any())
+
+
+def _draw_map(
+    ax: Axes,
+    samples: Samples,
+    projection: LocalProjection,
+    flat: Floats,
+    panel: PairPanel,
+    colours: ScalarMappable,
+    single: bool,
+) -> None:
+    lines, pairs = segments(
+        projection, flat[:, panel.left], flat[:, panel.right], wrap=samples.metric.geodesic
+    )
+    ringed = _draw_pairs(ax, flat, lines, panel.semidiff[pairs], panel, colours, single)
     frame_map(ax, projection, flat, labels=single)
     if not single:
         scale_bar(ax, projection, samples.metric.units)
-    note = plural(panel.n_pairs, "pair") + ("; rings join rows at one place" if same.any() else "")
+    note = plural(panel.n_pairs, "pair") + ("; rings join rows at one place" if ringed else "")
     if panel.extremes:
         kept = f"the {panel.extremes:,} largest and a random sample"
-        note = (" " if single else "\n").join([f"showing {len(order):,} of {note}:", kept])
+        note = (" " if single else "\n").join([f"showing {len(panel.left):,} of {note}:", kept])
     titled(ax, panel.title, note, 11 if single else 9.5)
 
 

@@ -14,7 +14,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
 from .._core import Floats
-from .._pairs.directions import sector_lags
+from .._pairs.directions import DIRECTION_COLUMNS, direction_name, sector_lags
 from .._pairs.estimators import ESTIMATORS
 from .._variography.metadata import VariogramMetadata
 from .model_curve import ModelCurve
@@ -36,13 +36,12 @@ def crowded(table: pd.DataFrame) -> bool:
 
 def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
     """The label, rows and style of each direction and group."""
-    keys = [key for key in (("azimuth",) if crowded(table) else ("group", "azimuth")) if key in table]
-    parts = list(table.groupby(keys, sort=False, observed=True)) if keys else [((), table)]
+    keys = [key for key in (*["group"] * (not crowded(table)), *DIRECTION_COLUMNS) if key in table]
+    parts = list(table.groupby(keys, sort=False, observed=True, dropna=False)) if keys else [((), table)]
     for k, (values, rows) in enumerate(parts):
-        words = [
-            f"{value:g}°" if key == "azimuth" else f" {plain(value)}"
-            for key, value in zip(keys, values, strict=True)
-        ]
+        named = dict(zip(keys, values, strict=True))
+        words = [f" {plain(named['group'])}"] if "group" in named else []
+        words += filter(None, [direction_name(named, brief=True)])
         label = ", ".join(words) if len(parts) <= _MOST_LABELS else ""
         yield label, rows, {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
 
@@ -82,7 +81,9 @@ def lags_to(reach: float) -> Floats:
 def mark_parameters(ax: Axes, model: ModelCurve, reach: float) -> None:
     """Write the nugget, sill and range where they can be read off the curve."""
     words = {name: f"{name} {value}" for name, value in model.parameters.items()}
-    if "range" in words and not model.isotropic:
+    if "range" in words and model.ellipsoid is not None:
+        words["range"] += f", vertical ratio {model.ellipsoid.vertical_ratio:.3g}"
+    elif "range" in words and not model.isotropic:
         words["range"] += f" toward {model.azimuth:.0f}°" + f", ratio {model.ratio:.2g}" * (model.ratio > 1)
     look: dict[str, Any] = {
         "textcoords": "offset points",
@@ -134,9 +135,19 @@ def draw_models(
         if model.isotropic:
             ax.plot(h, curve(h, 0.0), color=ink, label=label, **style)
         elif metadata.directions is None:
-            ax.plot(h, curve(h, model.azimuth), color=ink, label=f"{label}, {model.azimuth:.0f}°", **style)
-            across = (model.azimuth + 90) % 180
-            ax.plot(h, curve(h, across), color=ink, alpha=0.5, label=f"the same, {across:.0f}°", **style)
+            for n, (name, azimuth, dip) in enumerate(model.principal_directions()):
+                text = f"{'the same' if n else label}, {name}"
+                ax.plot(h, curve(h, azimuth, dip), color=ink, alpha=1 / (1 + n), label=text, **style)
+        elif "dip" in table:
+            for _, rows, look in series(table):
+                first = rows.iloc[0].fillna({"azimuth": model.azimuth})
+                ax.plot(
+                    h,
+                    curve(h, first.get("azimuth", model.azimuth), first["dip"]),
+                    color=look["color"],
+                    **style,
+                )
+            ax.plot([], [], color=GREY, label=label, **style)
         else:
             sector, mixed = metadata.directions, False
             for _, rows, look in series(table):
@@ -156,6 +167,13 @@ def draw_models(
             ax.plot([], [], color=GREY, label=label, **style)
             if mixed:
                 ax.plot([], [], color=GREY, linestyle=":", label=f"its mean over ±{sector.tolerance:g}°")
+        if model.by_class is not None:
+            means = model.sill - model.by_class if covariance else model.by_class
+            for _, rows, look in series(table.loc[means.index]):
+                ax.plot(
+                    rows["distance"], means[rows.index], color=look["color"], linestyle=":", linewidth=1.1
+                )
+            ax.plot([], [], color=GREY, linestyle=":", label="its mean over each class's pairs")
 
 
 def reach_of(table: pd.DataFrame) -> float:
@@ -194,7 +212,9 @@ def plot_classes(
     ax: Axes | None,
 ) -> Axes:
     ax, reach = axes_or_new(ax), reach_of(table)
-    draw_series(ax, table, "gamma", joined=not models and ("azimuth" in table or "group" in table))
+    draw_series(
+        ax, table, "gamma", joined=not models and (metadata.directions is not None or "group" in table)
+    )
     if "standard_error" in table and not crowded(table):
         ax.errorbar(
             table["distance"],
@@ -222,14 +242,15 @@ def plot_classes(
 
 def plot_model(model: ModelCurve, formula: str, reach: float, ax: Axes | None) -> Axes:
     ax, h = axes_or_new(ax), lags_to(reach)
-    angles = [model.azimuth] if model.isotropic else [(model.azimuth + turn) % 180 for turn in (0, 45, 90)]
-    for angle, colour in zip(angles, COLOURS, strict=False):
+    angles = ((model.azimuth + turn) % 180 for turn in (0, 45, 90))
+    ways = model.principal_directions() if model.ellipsoid else [(f"{a:.0f}°", a, None) for a in angles]
+    for (name, azimuth, dip), colour in zip(ways[: 1 if model.isotropic else None], COLOURS, strict=False):
         ax.plot(
             h,
-            model.along(h, angle),
+            model.along(h, azimuth, dip),
             color=colour,
             linewidth=1.8,
-            label="" if model.isotropic else f"{angle:.0f}°",
+            label="" if model.isotropic else name,
         )
     mark_parameters(ax, model, reach)
     finish(ax, model.units, "Semivariance γ", reach)

@@ -35,8 +35,8 @@ def all_places(variables: list[Samples]) -> Samples:
     if all(own.index is first.index for own in variables):
         return first
     rows, kept = np.unique(np.concatenate([own.data.rows for own in variables]), return_index=True)
-    xy = np.hstack([own.data.xy for own in variables])[:, kept]
-    data = replace(first.data, rows=rows, xy=xy)
+    xy = np.hstack([own.data.places for own in variables])[:, kept]
+    data = replace(first.data, rows=rows, xy=xy[:2], third=xy[2] if len(xy) > 2 else None)
     return Samples(data, first.metric, SpatialIndex(first.metric.coords(xy)), np.zeros((1, len(rows))))
 
 

@@ -48,6 +48,7 @@ class VariogramMetadata:
             samples.cross,
             (
                 str(samples.metric),
+                *([] if samples.metric.axis is None else [str(samples.metric.axis)]),
                 *group_notes(samples.data.group_labels),
                 *["weighted"] * (samples.data.weights is not None),
             ),
@@ -58,6 +59,13 @@ class VariogramMetadata:
     @property
     def north(self) -> str | None:
         return None if self.metric is None else north_of(self.metric)
+
+    @property
+    def vertical_units(self) -> str | None:
+        """As a fitted model records them: None without heights, and "" for heights without units."""
+        if self.metric is None or (axis := self.metric.axis) is None:
+            return "" if self.directions is not None and "dip" in self.directions.columns else None
+        return None if axis.timed else axis.units or ""
 
     def turn_to(self, north: str | None) -> float | None:
         """The mean azimuth here of another north, if it is another."""
@@ -70,12 +78,7 @@ class VariogramMetadata:
         facts += [*self.preprocessing.facts(), *self.notes]
         if self.estimator != "matheron":
             facts.append(f"{self.estimator} estimator")
-        if self.directions is not None and self.directions.tolerance:
-            band = self.directions.bandwidth
-            facts.append(
-                f"±{self.directions.tolerance:g}°" + ("" if band is None else f", bandwidth {band:g}")
-            )
-        return facts
+        return facts + ([] if self.directions is None else self.directions.facts())
 
 
 def group_notes(labels: pd.Index | None) -> list[str]:

@@ -8,7 +8,9 @@ from typing import Any
 
 from .._core import Column, Runner, flag, integer, keywords_for
 from .._data.preprocessing import Preprocessing
+from .._data.third_column import ThirdColumn
 from .._geometry.metric import check_metric_options
+from .._pairs.dips import DippingDirections
 from .._pairs.directions import Directions
 from .._pairs.estimators import check_estimator
 from .._pairs.lag_classes import LagOptions
@@ -31,6 +33,7 @@ class VariogramOptions:
     units: str | None
     distance: str
     runner: Runner
+    third: ThirdColumn | None
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> VariogramOptions:
@@ -42,7 +45,7 @@ class VariogramOptions:
             raise ValueError("pooled=False keeps a result for each group. Name the groups with by=.")
         return cls(
             LagOptions(**keywords_for(LagOptions, given)),
-            Directions.from_options(get("azimuth"), get("tolerance"), get("bandwidth")),
+            DippingDirections.read(given),
             check_estimator(get("estimator", "matheron"), cross=get("other") is not None),
             Preprocessing.from_options(get("trend"), get("covariates"), get("transform")),
             get("by"),
@@ -52,6 +55,14 @@ class VariogramOptions:
             given["units"],
             given["distance"],
             Runner(given["workers"], given["progress"]),
+            ThirdColumn.from_options(given),
+        )
+
+    @classmethod
+    def plain(cls, runner: Runner, **given: Any) -> VariogramOptions:
+        """The defaults, for a variogram that the caller did not ask for."""
+        return cls.read(
+            given | {"units": None, "distance": "auto", "workers": runner.workers, "progress": False}
         )
 
 

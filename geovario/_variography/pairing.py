@@ -14,7 +14,7 @@ import shapely
 from .._core import Floats, Ints, Numbers, Runner, integer
 from .._data.columns import labels_at
 from .._data.samples import Samples
-from .._geometry.distance import azimuths, offsets
+from .._geometry.distance import azimuths, dips, offsets
 from .._geometry.neighbors import nearest_distances
 from .._geometry.projection import near_ends
 from .._geometry.tree import SpatialIndex
@@ -25,6 +25,8 @@ from .._pairs.lag_classes import LagClasses
 from .._pairs.ranks import equal_count_edges
 from .._pairs.search import PairBatch, PairSearch
 from .._pairs.thinning import sample_pairs, share_out
+from .._pairs.time_lags import TimeLags
+from .borehole_lags import extent, refined
 from .options import MAX_PAIRS, VariogramOptions
 
 
@@ -42,9 +44,14 @@ class Pairing:
         """Settle the classes that the options ask for."""
 
         def equal_count(max_lag: float, count: int) -> Floats:
-            return equal_count_edges(cls.within(samples, max_lag, options.runner).search, count)
+            within = cls.within(samples, max_lag, options.runner)
+            if isinstance(options.directions, TimeLags):
+                within = within.in_directions(options.directions.merged())
+            return equal_count_edges(within.search, count)
 
-        classes = options.lags.resolve(len(samples), samples.coords.diagonal, equal_count)
+        classes = options.lags.resolve(len(samples), lambda: extent(samples, options.directions), equal_count)
+        if all(value is None for value in vars(options.lags).values()):
+            classes = refined(classes, samples, options.directions, options.runner)
         return cls(samples, classes, options.directions, options.runner)
 
     @classmethod
@@ -62,12 +69,16 @@ class Pairing:
 
     @cached_property
     def search(self) -> PairSearch:
-        return PairSearch(self.samples.index.tree(self.runner), self.binning, self.runner)
+        # Leaves that span one time lag, and all the distances, meet the fewest classes.
+        emphasis = (
+            self.classes.max_lag / self.directions.half if isinstance(self.directions, TimeLags) else 1.0
+        )
+        return PairSearch(self.samples.index.tree(self.runner, emphasis), self.binning, self.runner)
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
-    def select(self, lag: Any, azimuth: Numbers | None) -> ClassSelection:
+    def select(self, lag: Any, azimuth: Numbers | None, dip: Numbers | None = None) -> ClassSelection:
         """Validate a choice of classes and directions. None is all of them."""
         if lag is None:
             classes = np.arange(len(self.classes))
@@ -76,15 +87,16 @@ class Pairing:
             if not listed:
                 raise ValueError("lag is an empty list. Name at least one class, or pass None for all.")
             classes = np.array(list(dict.fromkeys(self._class_number(item) for item in listed)))
-        if azimuth is None:
+        if azimuth is None and dip is None:
             directions: Ints = np.arange(self.binning.n_directions)
         elif self.directions is None:
+            name, value = ("dip", dip) if azimuth is None else ("azimuth", azimuth)
             raise ValueError(
-                f"azimuth={azimuth!r} was not computed: this result takes all directions together. "
-                "Compute it again with azimuth=."
+                f"{name}={value!r} was not computed: this result takes all directions together. "
+                f"Compute it again with {name}=."
             )
         else:
-            directions = self.directions.find(azimuth)
+            directions = self.directions.find(azimuth, dip)
         return ClassSelection(self, classes, directions)
 
     def _class_number(self, lag: object) -> int:
@@ -96,7 +108,7 @@ class Pairing:
     def refuse_empty(self) -> NoReturn:
         """Say why no class holds a pair."""
         coords, units = self.samples.coords, self.samples.metric.units
-        repeated = len(np.unique(coords.array, axis=1).T) < len(coords)
+        repeated = len(np.unique(coords.positions(), axis=1).T) < len(coords)
         closest = 0.0 if repeated else nearest_distances(SpatialIndex(coords), self.runner).min()
         if self.classes.max_lag < closest < np.inf:
             raise ValueError(
@@ -146,14 +158,18 @@ class ClassSelection:
         data = samples.data
         rows = {"left": data.rows[batch.left], "right": data.rows[batch.right]}
         columns = {side: labels_at(data.frame.index, positions) for side, positions in rows.items()}
+        _, east, north, *rise = offsets(samples.coords, batch.left, samples.coords, batch.right)
         columns |= {
             "lag": self.classes[lag],
             "distance": batch.distance,
-            "azimuth": azimuths(*offsets(samples.coords, batch.left, samples.coords, batch.right)[1:]),
+            "azimuth": azimuths(east, north),
+            **({"time_distance": np.abs(rise[0])} if samples.coords.timed else {}),
+            **({} if samples.coords.heights is None else {"dip": dips(east, north, rise[0])}),
             "semidiff": samples.semidiffs(batch.left, batch.right),
         }
-        if directions is not None:
-            columns["direction"] = directions.azimuths[self.directions[direction]]
+        for name, values in ({} if directions is None else directions.columns).items():
+            own = {"azimuth": "direction", "dip": "direction_dip"}.get(name, name)
+            columns[own] = values[self.directions[direction]]
         if data.groups is not None and data.group_labels is not None:
             columns["group"] = labels_at(data.group_labels, data.groups[batch.left])
         if not data.frame.index.is_unique:
@@ -162,15 +178,26 @@ class ClassSelection:
 
 
 def as_lines(samples: Samples, table: pd.DataFrame, batch: PairBatch) -> gpd.GeoDataFrame:
-    """A table of pairs with the line that joins each, in the frame's CRS."""
+    """A table of pairs with the line that joins each, in the frame's CRS. Heights become its Z."""
     crs, start, end = samples.metric.crs, samples.data.xy[:, batch.left], samples.data.xy[:, batch.right]
     if samples.metric.unprojected:
         end = near_ends(crs, start, end)
+    if samples.coords.heights is not None:
+        start, end = (
+            np.vstack([xy, samples.data.places[2, rows]])
+            for xy, rows in ((start, batch.left), (end, batch.right))
+        )
     return gpd.GeoDataFrame(table, geometry=shapely.linestrings(np.stack([start.T, end.T], axis=1)), crs=crs)
 
 
 def no_pairs(first_fix: str, binning: Binning, grouped: bool) -> ValueError:
     fixes = [first_fix]
-    fixes += ["widen tolerance= or bandwidth="] * (binning.directions is not None)
+    if binning.directions is not None:
+        wider = {
+            "azimuth": "widen tolerance= or bandwidth=",
+            "dip": "widen dip_tolerance=",
+            "time_lag": "check time_lags= and time_units=",
+        }
+        fixes += [wider[name] for name in binning.directions.columns]
     fixes += ["check that by= leaves several rows in a group"] * grouped
     return ValueError(f"No pair of samples falls in any class. To find some, {', or '.join(fixes)}.")

@@ -13,6 +13,7 @@ from .._core import Floats, Ints
 from .._data.samples import Samples
 from .._geometry.distance import offsets
 from .._geometry.units import length
+from .._pairs.directions import direction_name
 from .._pairs.search import PairBatch, PairSearch
 from .._pairs.thinning import Extremes, sample_pairs
 from .pairing import ClassSelection
@@ -35,12 +36,14 @@ class PairPanel(NamedTuple):
     extremes: int
     edges: Floats
     histogram: Ints
+    #: That of its direction, or NaN.
+    azimuth: float
 
 
 def class_title(row: pd.Series, units: str | None) -> str:
     """``Lag 2: 200–300 m, azimuth 45°``."""
     span = f"Lag {int(row['lag'])}: {length(row['lower'], None)}–{length(row['upper'], units)}"
-    return span + (f", azimuth {row['azimuth']:g}°" if "azimuth" in row else "")
+    return span + (f", {name}" if (name := direction_name(row)) else "")
 
 
 def _panel_rows(chosen: ClassSelection, table: pd.DataFrame) -> pd.DataFrame:
@@ -107,6 +110,7 @@ def pair_panels(chosen: ClassSelection, table: pd.DataFrame, limit: int) -> list
                 extremes if size > limit else 0,
                 edges,
                 bars[cell],
+                row.get("azimuth", np.nan),
             )
         )
     return panels
@@ -138,10 +142,10 @@ def _ends(chosen: ClassSelection, batch: PairBatch) -> tuple[Ints, Ints, Ints]:
     left, right, directions = batch.left, batch.right, chosen.pairing.directions
     if directions is None:
         return np.append(left, right), np.append(right, left), np.tile(batch.cell, 2)
-    coords, angles = chosen.pairing.samples.coords, np.radians(directions.azimuths[chosen.directions])
-    _, east, north = offsets(coords, left, coords, right)
-    direction = batch.cell // len(chosen.classes)
-    back = east * np.sin(angles)[direction] + north * np.cos(angles)[direction] < 0
+    coords, axes = chosen.pairing.samples.coords, directions.unit_vectors()[:, chosen.directions]
+    back = (offsets(coords, left, coords, right)[1:] * axes[:, batch.cell // len(chosen.classes)]).sum(
+        axis=0
+    ) < 0
     return np.where(back, right, left), np.where(back, left, right), batch.cell
 
 

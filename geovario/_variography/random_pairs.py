@@ -19,6 +19,7 @@ from .._pairs.lag_classes import LagClasses
 from .._pairs.pair_sampling import draw_pairs
 from .._pairs.ranks import distinct_edges, equal_count_edges
 from .._pairs.search import ClassSums, PairBatch, PairSearch
+from .borehole_lags import extent
 from .options import VariogramOptions
 from .pairing import Pairing
 from .sources import PointSource, Tabulation
@@ -117,7 +118,7 @@ def tabulate_random_pairs(
         inner = np.quantile(batch.distance, np.arange(1, count) / count, method="lower")
         return distinct_edges(inner, max_lag, samples.coords.rounding)
 
-    classes = options.lags.resolve(len(samples), samples.coords.diagonal, equal_count)
+    classes = options.lags.resolve(len(samples), lambda: extent(samples, options.directions), equal_count)
     pairing, labels = Pairing(samples, classes, options.directions, options.runner), samples.data.group_labels
     quotas = _quotas(size, 1 if options.pooled or labels is None else len(labels), pairing.binning.n_cells)
     drawn: list[PairBatch] = []

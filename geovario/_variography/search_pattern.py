@@ -34,6 +34,10 @@ class SearchPattern(NamedTuple):
 
 
 def search_pattern(chosen: ClassSelection, at: Hashable) -> SearchPattern:
+    if chosen.pairing.samples.coords.third is not None:
+        raise ValueError(
+            "plot_sector() draws a pattern on the ground, and this one has heights. Use plot_pairs()."
+        )
     if len(chosen.cells) > MAX_SHAPES:
         raise ValueError(
             f"That is {len(chosen.cells):,} classes to draw, and the limit is {MAX_SHAPES:,}. "

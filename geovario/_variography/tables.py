@@ -12,6 +12,8 @@ import pandas as pd
 from .._core import Floats, Ints
 from .._data.columns import as_numbers, by_label, labels_at
 from .._pairs.binning import Binning
+from .._pairs.dips import DippingDirections
+from .._pairs.directions import Directions
 from .._pairs.estimators import ESTIMATORS, PRODUCT, SEMIDIFF, per_pair
 from .._pairs.ranks import median_differences
 from .._pairs.search import ClassSums, PairSearch
@@ -25,11 +27,12 @@ MAX_GROUP_ROWS = 1_000_000
 def class_table(binning: Binning, sums: ClassSums, gamma: Floats) -> pd.DataFrame:
     """A row for each cell."""
     classes, directions, repeats = binning.classes, binning.directions, binning.n_directions
+    named = {} if directions is None else directions.columns
     spread = per_pair(sums.semidiff_squared, sums.n_pairs) - sums.mean(SEMIDIFF) ** 2
     return pd.DataFrame(
         {
             "lag": np.tile(np.arange(len(classes)), repeats),
-            **({} if directions is None else {"azimuth": np.repeat(directions.azimuths, len(classes))}),
+            **{name: np.repeat(values, len(classes)) for name, values in named.items()},
             "lower": np.tile(classes.lower, repeats),
             "upper": np.tile(classes.upper, repeats),
             "distance": per_pair(sums.distance, sums.n_pairs),
@@ -121,31 +124,33 @@ def stack_groups(tables: list[pd.DataFrame], labels: pd.Index) -> pd.DataFrame:
     return table
 
 
+def table_directions(table: pd.DataFrame, tolerance: float) -> Directions | None:
+    """Those of a table from `read_table`."""
+    if "dip" in table:
+        azimuths, dips = table.reindex(columns=["azimuth", "dip"]).drop_duplicates().to_numpy().T
+        return DippingDirections(azimuths, tolerance, dips=dips, dip_tolerance=0.0)
+    return Directions(table["azimuth"].dropna().unique(), tolerance) if "azimuth" in table else None
+
+
 def read_table(table: pd.DataFrame) -> pd.DataFrame:
     """A table from elsewhere, validated and given the usual columns. Unknown ones are NaN."""
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"from_table takes a DataFrame with distance and gamma, not a {type(table).__name__}."
         )
-    names = ["azimuth"] * ("azimuth" in table) + [
-        "lower",
-        "upper",
-        "distance",
-        "n_pairs",
-        "gamma",
-        "semidiff_var",
-    ]
+    keys = [name for name in ("azimuth", "dip") if name in table]
+    names = [*keys, "lower", "upper", "distance", "n_pairs", "gamma", "semidiff_var"]
     given = [name for name in names if name in table or name in ("distance", "gamma")]
     out = pd.DataFrame({name: as_numbers(by_label(table, name)) for name in given}).reindex(columns=names)
     filled = out[out["gamma"].notna() & (out["n_pairs"] != 0)]
     if filled.empty:
         raise ValueError("The table has no row with a gamma. Give at least one.")
-    for name in ("distance", "gamma", "n_pairs", "azimuth"):
+    for name in ("distance", "gamma", "n_pairs", *keys[-1:]):
         if name not in given:
             continue
-        bad = filled[name].isna() | ((filled[name] < 0) & (name != "azimuth"))
+        bad = filled[name].isna() | ((filled[name] < 0) & (name not in keys))
         if bad.any():
-            rule = "a number" if name == "azimuth" else "0 or more"
+            rule = "a number" if name in keys else "0 or more"
             raise ValueError(
                 f"{name} must be {rule} in each row with a gamma, but row {bad.idxmax()} has "
                 f"{filled[name][bad].iloc[0]}. Correct or drop that row."
@@ -153,6 +158,6 @@ def read_table(table: pd.DataFrame) -> pd.DataFrame:
     if "n_pairs" in given and (out["n_pairs"] % 1 == 0).all():
         out["n_pairs"] = out["n_pairs"].astype(np.int64)
     if "azimuth" in given:
-        out["azimuth"] %= 180
-    out.insert(0, "lag", out.groupby("azimuth", dropna=False).cumcount() if "azimuth" in given else out.index)
+        out["azimuth"] %= 360 if "dip" in keys else 180
+    out.insert(0, "lag", out.groupby(keys, dropna=False).cumcount() if keys else out.index)
     return out

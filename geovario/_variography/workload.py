@@ -61,7 +61,7 @@ def share_within(coords: Coordinates, groups: Ints | None, reach: float) -> floa
     first = rng.integers(sizes[group])
     ends = (np.cumsum(sizes) - sizes)[group] + [first, (first + rng.integers(1, sizes[group])) % sizes[group]]
     left, right = ends if groups is None else np.argsort(groups, kind="stable")[ends]
-    chords = np.linalg.norm(coords.array[:3, left] - coords.array[:3, right], axis=0)
+    chords = np.linalg.norm(coords.take(left).positions() - coords.take(right).positions(), axis=0)
     return float(np.mean(chords <= coords.chords(0.0, reach)[1]))
 
 

@@ -18,7 +18,7 @@ def best_of(job, repeats=5):
     return min(times)
 
 
-def time_gstat(call, **frames):
+def time_gstat(call, setup="NULL", **frames):
     """Seconds for one R call, given frames as SpatialPointsDataFrames of the same names."""
     if not shutil.which("Rscript"):
         raise SystemExit("The benchmark compares with R's gstat. On Debian: apt-get install r-cran-gstat")
@@ -28,6 +28,7 @@ def time_gstat(call, **frames):
             path = Path(folder, f"{name}.csv")
             gdf.drop(columns="geometry").assign(x=gdf.geometry.x, y=gdf.geometry.y).to_csv(path, index=False)
             lines += [f"{name} <- read.csv('{path.as_posix()}')", f"coordinates({name}) <- ~x+y"]
+        lines.append(setup)
         lines.append(f"cat('\\n', system.time({call})[['elapsed']])")
         done = subprocess.run(["Rscript", "-e", ";".join(lines)], capture_output=True, text=True, check=True)
     return float(done.stdout.split()[-1])

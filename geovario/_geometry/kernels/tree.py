@@ -21,6 +21,8 @@ def _partition(rows: Floats, start: int, stop: int, axis: int, pivot: float) -> 
         front += rows[i, np.uint64(axis)] < pivot
         for field in range(4):
             rows[i, field], rows[j, field] = rows[j, field], rows[i, field]
+        if rows.shape[1] > 4:
+            rows[i, 4], rows[j, 4] = rows[j, 4], rows[i, 4]
     return front
 
 
@@ -47,24 +49,27 @@ def _select(rows: Floats, start: int, stop: int, axis: int, cut: int) -> None:
 
 
 @kernel
-def grow(rows: Floats, nodes: Ints, boxes: Floats, first: int, last: int) -> None:
+def grow(rows: Floats, nodes: Ints, boxes: Floats, first: int, last: int, emphasis: float) -> None:
     """Bound and split the nodes from ``first`` to ``last``, whose parents are done.
 
-    ``rows`` holds (x, y, z, row number). A node is (first row, end row, first leaf, leaves), and the
-    subtree of a node with m leaves takes 2m - 1 places.
+    ``rows`` holds x, y, z, the row number, and any third axis, whose spans count ``emphasis`` times. A node
+    is (first row, end row, first leaf, leaves), and the subtree of a node with m leaves takes 2m - 1 places.
     """
     for node in range(first, last):
         start, stop, leaf, leaves = nodes[node, 0], nodes[node, 1], nodes[node, 2], nodes[node, 3]
         longest, span = ZERO, -1.0
-        for axis in range(3):
-            low, high = np.inf, -np.inf
+        for axis in range(rows.shape[1] - 1):
+            field, low, high = axis if axis < 3 else 4, np.inf, -np.inf
             for k in range(start, stop):
-                value = rows[np.uint64(k), axis]
+                value = rows[np.uint64(k), np.uint64(field)]
                 low = value if value < low else low
                 high = value if value > high else high
-            boxes[node, axis], boxes[node, 3 + axis] = low, high
-            if high - low > span:
-                longest, span = axis, high - low
+            if axis < 3:
+                boxes[node, axis], boxes[node, 3 + axis], size = low, high, high - low
+            else:
+                boxes[node, 6], boxes[node, 7], size = low, high, (high - low) * emphasis
+            if size > span:
+                longest, span = field, size
         if leaves > 1:
             half = leaves // 2
             cut = start + half * LEAF
@@ -76,9 +81,19 @@ def grow(rows: Floats, nodes: Ints, boxes: Floats, first: int, last: int) -> Non
 
 
 @inline
-def box_distances(boxes: Floats, first: int, second: int) -> tuple[float, float]:
+def box_rises(boxes: Floats, first: int, second: int) -> tuple[float, float]:
+    """The least and greatest rise between two boxes."""
+    if boxes.shape[1] == 6:
+        return 0.0, 0.0
+    a, b = boxes[second, 6] - boxes[first, 7], boxes[first, 6] - boxes[second, 7]
+    return max(a, b, 0.0), -min(a, b)
+
+
+@inline
+def box_distances(boxes: Floats, first: int, second: int, rise_weight: float) -> tuple[float, float]:
     """The squares of the least and greatest distance between two boxes."""
-    gap, span = 0.0, 0.0
+    least, most = box_rises(boxes, first, second)
+    gap, span = rise_weight * least * least, rise_weight * most * most
     for axis in range(3):
         a = boxes[second, axis] - boxes[first, 3 + axis]
         b = boxes[first, axis] - boxes[second, 3 + axis]
@@ -90,21 +105,27 @@ def box_distances(boxes: Floats, first: int, second: int) -> tuple[float, float]
 
 @kernel
 def walk(
-    nodes: Ints, boxes: Floats, routes: Ints, near: float, far: float, counts: Ints, tiles: Ints
+    nodes: Ints,
+    boxes: Floats,
+    routes: Ints,
+    reach: tuple[float, float, float],
+    rise_weight: float,
+    counts: Ints,
+    tiles: Ints,
 ) -> None:
-    """Count, for each route, the leaves whose box lies between two distances of its own leaf's.
+    """Count, for each route, the leaves whose box lies within a `Reach` of its own leaf's.
 
     A route is (own node, first node to visit, end node). The pairs of leaves are also listed in
     ``tiles``, unless that is empty.
     """
-    found = 0
+    found, (near, far, rise) = 0, reach
     for route in range(routes.shape[0]):
         own, node, before = routes[route, 0], routes[route, 1], found
         while node < routes[route, 2]:
-            gap, span = box_distances(boxes, own, node)
-            leaves = nodes[node, 3]
-            if gap <= far * far and span >= near * near:
-                if leaves > 1 and (span > far * far or gap < near * near):
+            gap, span = box_distances(boxes, own, node, rise_weight)
+            leaves, (least, most) = nodes[node, 3], box_rises(boxes, own, node)
+            if gap <= far * far and span >= near * near and least <= rise:
+                if leaves > 1 and (span > far * far or gap < near * near or most > rise):
                     node += 1
                     continue
                 if tiles.shape[0]:

@@ -202,12 +202,14 @@ class Views {
 
   readPairs(part) {
     this.learn(part.samples);
+    this.thirdName = part.third?.name;
     return Array.from(part.left, (_, k) => ({
       left: this.known.get(part.left[k]),
       right: this.known.get(part.right[k]),
       cell: part.cell[k],
       distance: part.distance[k],
       azimuth: part.azimuth[k],
+      third: part.third?.values[k],
       semidiff: part.semidiff[k],
       shift: part.shift?.[k] ?? 0,
     }));
@@ -264,13 +266,11 @@ class Views {
 
     const entry = (text, mark, color) =>
       element("span", {}, element("i", { style: `color:${color}` }, mark), text);
-    const directions = new Map(
-      cells.filter((cell) => !Number.isNaN(part.azimuth[cell])).map((cell) => [part.azimuth[cell], cell]),
-    );
+    const directions = new Map(cells.filter(at("direction")).map((cell) => [part.direction[cell], cell]));
     this.panels.variogram.key.replaceChildren(
       ...[...directions]
         .slice(0, 8)
-        .map(([azimuth, cell]) => entry(`${digits(azimuth, 4)}°`, "●■▲◆▼✚★"[series(cell) % 7], colour(cell))),
+        .map(([name, cell]) => entry(name, "●■▲◆▼✚★"[series(cell) % 7], colour(cell))),
       ...(part.variance === null ? [] : [entry("variance", "╌", "#888")]),
       ...(part.ghost ? [entry("before", "○", "#999")] : []),
     );
@@ -519,6 +519,7 @@ class Views {
       lag: (pair) => String(this.table.lag[pair.cell]),
       distance: distance_text,
       azimuth: (pair) => (Number.isNaN(pair.azimuth) ? "" : `${pair.azimuth.toFixed(1)}°`),
+      ...(this.thirdName && { [this.thirdName]: (pair) => digits(pair.third, 3) }),
       semidiff: semidiff_text,
     };
     const line = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
@@ -552,6 +553,7 @@ class Views {
       lag: (pair) => lag[pair.cell],
       distance: (pair) => pair.distance,
       azimuth: (pair) => (Number.isNaN(pair.azimuth) ? "" : pair.azimuth),
+      ...(this.thirdName && { [this.thirdName]: (pair) => pair.third }),
       semidiff: (pair) => pair.semidiff,
     };
     if (!Number.isNaN(azimuth[this.shownCells[0]])) fields.direction = (pair) => azimuth[pair.cell];

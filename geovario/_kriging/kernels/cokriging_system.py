@@ -47,11 +47,12 @@ def solve(
     """
     (steps, tables, sills, tolerance), (points, shares, axes) = structures, targets
     (found, counts, taper), (work, near, matrix, rows, arguments), (solved, status) = neighbors, scratch, out
+    sides = points.shape[2]
     for t in range(found.shape[0]):
         count, listed, weight = counts[t], found[t], 0.0
         width = count + columns.shape[2]
         for i in range(count):
-            for axis in range(4):
+            for axis in range(sides + 1):
                 near[axis, i] = sites[listed[i], axis]
         while count and weight < 1e3:
             for i in range(count):
@@ -61,13 +62,13 @@ def solve(
             for s in range(sills.shape[0]):
                 one: PackedModel = (steps[max(s - 1, 0) : s], tables, 0.0 if s else 1.0, tolerance)
                 to_target(one, axes[t], near, count, points[t], shares[t], block, work, rows[0])
-                gamma_among(one, axes[t], near, count, work)
+                gamma_among(one, axes[t], near, count, sides > 3, work)
                 at, variable = 0, -1
                 for i in range(count):
-                    if variable != int(near[3, i]):
-                        variable = int(near[3, i])
+                    if variable != int(near[sides, i]):
+                        variable = int(near[sides, i])
                         for j in range(i, count):
-                            rows[1, j] = sills[s, variable, int(near[3, j])]
+                            rows[1, j] = sills[s, variable, int(near[sides, j])]
                     for j in range(i + 1, count, WIDTH):
                         likeness = spread(1.0) - load(work, GAMMA, at + j - i - 1)
                         store(matrix, i, j, load(matrix, i, j) + load(rows, 1, j) * likeness)

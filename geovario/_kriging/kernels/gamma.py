@@ -10,7 +10,7 @@ import numpy as np
 from ..._core import Floats
 from ..._core.jit import inline, kernel, step
 from ..._models import shapes
-from ..layout import CELL_BITS, CIRCULAR, GAMMA, JOIN, OCTAVES, SQUARED, STRETCHED, TABLE
+from ..layout import CELL_BITS, CIRCULAR, GAMMA, JOIN, JUMP, OCTAVES, RISE, SQUARED, STRETCHED, TABLE
 
 #: The steps, the tables, the nugget, and the squared distance within which two places are one.
 PackedModel: TypeAlias = tuple[Floats, Floats, float, float]
@@ -32,7 +32,16 @@ def _look_up(table: Floats, squared: float) -> float:
 
 
 @step
-def _add_structure(numbers: Floats, tables: Floats, axes: Floats, work: Floats, count: int) -> None:
+def _add_structure(
+    numbers: Floats,
+    tables: Floats,
+    axes: Floats,
+    work: Floats,
+    count: int,
+    raised: bool,
+    same: float,
+    block: bool,
+) -> None:
     kind, row, size, every, across = numbers[0], int(numbers[1]), numbers[3], numbers[4], numbers[5]
     x = numbers[6] * axes[0] + numbers[7] * axes[3]
     y = numbers[6] * axes[1] + numbers[7] * axes[4]
@@ -45,7 +54,17 @@ def _add_structure(numbers: Floats, tables: Floats, axes: Floats, work: Floats, 
         for i in range(count):
             side = x * work[0, i] + y * work[1, i] + z * work[2, i]
             stretched[i] = every * squared[i] + across * side * side
-    if kind == TABLE:
+    if raised and numbers[8]:
+        x = numbers[9] * axes[0] + numbers[10] * axes[3]
+        y = numbers[9] * axes[1] + numbers[10] * axes[4]
+        z = numbers[9] * axes[2] + numbers[10] * axes[5]
+        for i in range(count):
+            rise = work[RISE, i] + x * work[0, i] + y * work[1, i] + z * work[2, i]
+            stretched[i] += numbers[8] * rise * rise
+    if kind == JUMP:
+        for i in range(count):
+            out[i] += size if stretched[i] > same or (block and every) else 0.0
+    elif kind == TABLE:
         table = tables[int(numbers[2])]
         for i in range(count):
             out[i] += size * _look_up(table, stretched[i])
@@ -58,8 +77,10 @@ def _add_structure(numbers: Floats, tables: Floats, axes: Floats, work: Floats, 
 
 
 @step
-def evaluate(compiled: PackedModel, axes: Floats, work: Floats, count: int, block: bool) -> None:
-    """Turn the offsets in the first three rows of ``work`` into its row of gamma."""
+def evaluate(
+    compiled: PackedModel, axes: Floats, work: Floats, count: int, block: bool, raised: bool
+) -> None:
+    """Turn the offsets in the first three rows of ``work``, or if ``raised`` four, into its row of gamma."""
     steps, tables, nugget, tolerance = compiled
     for row in range(GAMMA, work.shape[0]):
         for i in range(count):
@@ -68,12 +89,14 @@ def evaluate(compiled: PackedModel, axes: Floats, work: Floats, count: int, bloc
         work[SQUARED, i] = work[0, i] * work[0, i] + work[1, i] * work[1, i] + work[2, i] * work[2, i]
     for s in range(steps.shape[0]):
         if steps[s, 0] != JOIN:
-            _add_structure(steps[s], tables, axes, work, count)
+            _add_structure(steps[s], tables, axes, work, count, raised, tolerance, block)
             continue
         a, b = work[int(steps[s, 1])], work[int(steps[s, 1]) + 1]
         for i in range(count):
             a[i] = steps[s, 2] * a[i] + (steps[s, 3] - steps[s, 4] * a[i]) * b[i]
             b[i] = 0.0
+    for i in range(count if raised else 0):
+        work[SQUARED, i] += work[RISE, i] * work[RISE, i]
     same = -1.0 if block else tolerance
     for i in range(count):
         work[GAMMA, i] = work[GAMMA, i] + nugget if work[SQUARED, i] > same else 0.0
@@ -95,11 +118,11 @@ def to_target(
     for i in range(count):
         out[i] = 0.0
     for point in range(points.shape[0]):
-        for axis in range(3):
+        for axis in range(points.shape[1]):
             origin = points[point, axis]
             for i in range(count):
                 work[axis, i] = sites[axis, i] - origin
-        evaluate(compiled, axes, work, count, block)
+        evaluate(compiled, axes, work, count, block, points.shape[1] > 3)
         share = shares[point]
         for i in range(count):
             out[i] += share * work[GAMMA, i]
@@ -127,10 +150,10 @@ def within(
     for t in range(points.shape[0]):
         mean = 0.0
         for point in range(points.shape[1]):
-            for axis in range(3):
+            for axis in range(points.shape[2]):
                 for i in range(point + 1):
                     work[axis, i] = points[t, i, axis] - points[t, point, axis]
-            evaluate(compiled, axes[t], work, point + 1, True)
+            evaluate(compiled, axes[t], work, point + 1, True, points.shape[2] > 3)
             earlier = 0.0
             for i in range(point):
                 earlier += shares[t, i] * work[GAMMA, i]

@@ -12,7 +12,7 @@ from numba.extending import get_cython_function_address
 from ..._core import WIDTH, Floats, Ints
 from ..._core.jit import ZERO, inline, kernel, step
 from ..._core.simd import lane, load, ramp, spread, store, where
-from ..layout import BORROWED, GAMMA, SINGULAR, UNDETERMINED, UNREACHED
+from ..layout import BORROWED, GAMMA, RISE, SINGULAR, UNDETERMINED, UNREACHED
 from .gamma import PackedModel, evaluate, to_target
 
 #: Offsets and gamma; the neighbours' positions; the equations; whitened columns; the drift at the target;
@@ -42,15 +42,19 @@ def _dot(a: Floats, b: Floats, count: int) -> float:
 
 
 @step
-def gamma_among(compiled: PackedModel, axes: Floats, near: Floats, count: int, work: Floats) -> None:
+def gamma_among(
+    compiled: PackedModel, axes: Floats, near: Floats, count: int, raised: bool, work: Floats
+) -> None:
     """Gamma between each neighbour and the later ones, packed row after row."""
     at = 0
     for i in range(count - 1):
         for j in range(i + 1, count, WIDTH):
             for axis in range(3):
                 store(work, axis, at + j - i - 1, load(near, axis, j) - near[axis, i])
+            if raised:
+                store(work, RISE, at + j - i - 1, load(near, RISE, j) - near[RISE, i])
         at += count - i - 1
-    evaluate(compiled, axes, work, at, False)
+    evaluate(compiled, axes, work, at, False, raised)
 
 
 @step
@@ -180,16 +184,17 @@ def solve(
     work, near, matrix, columns, wanted, arguments = scratch
     (weights, variance, status), (found, counts, taper) = out, neighbors
     terms, gamma, half, target = drift.shape[1], columns[_GAMMA], columns[_HALF], columns[_TARGET]
+    sides = points.shape[2]
     for t in range(found.shape[0]):
         count, listed = counts[t], found[t]
         variance[t], status[t] = np.nan, 0 if count else UNREACHED
         if not count:
             continue
         for i in range(count):
-            for axis in range(4):
+            for axis in range(sides + 1):
                 near[axis, i] = sites[listed[i], axis]
         to_target(compiled, axes[t], near, count, points[t], shares[t], block, work, gamma)
-        gamma_among(compiled, axes[t], near, count, work)
+        gamma_among(compiled, axes[t], near, count, sides > 3, work)
 
         level = sill
         if terms:
@@ -207,10 +212,12 @@ def solve(
                     pair = load(work, GAMMA, at + j - i - 1)
                     store(matrix, i, j, half[i] + load(columns, _HALF, j) - pair)
                 at += count - i - 1
-                matrix[i, i] = 2.0 * half[i] + near[3, i] + taper[t, i] * gamma[i] + weight * level
+                matrix[i, i] = 2.0 * half[i] + near[sides, i] + taper[t, i] * gamma[i] + weight * level
                 matrix[i, count] = half[i] + own - gamma[i]
                 for term in range(terms):
-                    matrix[i, count + 1 + term] = sites[listed[i], 4 + term] - drift[t, term] if term else 1.0
+                    matrix[i, count + 1 + term] = (
+                        sites[listed[i], sides + 1 + term] - drift[t, term] if term else 1.0
+                    )
                 store(matrix, i, width, spread(0.0))
             if count <= HAND_SOLVED:
                 solved = cholesky(matrix, count, width)

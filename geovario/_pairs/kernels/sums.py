@@ -77,6 +77,7 @@ def _add_four(
     other: Floats | None,
     leaves: tuple[int, int],
     ellipsoid: Ellipsoid | None,
+    rise_weight: float | None,
     term: int | None,
     tile: Floats,
     row: int,
@@ -96,7 +97,12 @@ def _add_four(
             i, k = a * LEAF + slot + _AHEAD, (slot + _AHEAD) * LEAF
             if missing == _EVERYTHING:
                 for column in range(0, LEAF, WIDTH):
-                    store(tile, DISTANCE, k + column, nearby(coords, i, b * LEAF + column, ellipsoid))
+                    store(
+                        tile,
+                        DISTANCE,
+                        k + column,
+                        nearby(coords, i, b * LEAF + column, ellipsoid, rise_weight),
+                    )
             _fill_differences(values, other, i, b * LEAF, term, tile, k)
         if slot >= 0:
             s0 = _accumulate(s0, tile, row, slot * LEAF, edges[first], edges[first + 1])
@@ -147,9 +153,11 @@ def _add_by_pair(
 
 
 @inline
-def _reach(boxes: Floats, a: int, b: int, ellipsoid: Ellipsoid | None) -> tuple[float, float]:
+def _reach(
+    boxes: Floats, a: int, b: int, ellipsoid: Ellipsoid | None, rise_weight: float | None
+) -> tuple[float, float]:
     """Distances that enclose those between two leaves, from their boxes; infinite past the regional."""
-    gap, span = box_distances(boxes, a, b)
+    gap, span = box_distances(boxes, a, b, 0.0 if rise_weight is None else rise_weight)
     near, far = math.sqrt(gap) * (1 - 1e-9), math.sqrt(span) * (1 + 1e-9)
     if ellipsoid is not None:
         # No geodesic bends more tightly than this circle. The boxes were turned, and so rounded.
@@ -178,6 +186,7 @@ def add_tiles(
     boxes: Floats,
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
+    rise_weight: float | None,
     sectors: Floats | None,
     lookup: Lookup,
     values: Floats,
@@ -192,15 +201,15 @@ def add_tiles(
         a, b = tiles[t, 0], tiles[t, 1]
         row, missing = ZERO + DISTANCE, ZERO + _VALUES
         if sectors is None:
-            near, far = _reach(boxes, a, b, ellipsoid)
+            near, far = _reach(boxes, a, b, ellipsoid, rise_weight)
             if a != b and far < np.inf and _classes(near, far, lookup)[2]:
                 missing = _EVERYTHING
         if missing != _EVERYTHING:
-            extent = fill(coords, a, b, ellipsoid, sectors, tile)
+            extent = fill(coords, a, b, ellipsoid, rise_weight, sectors, tile)
             near, far = extent[0], extent[1]
         for sector in range(out.shape[0] // intervals):
             if sectors is not None:
-                row, near, far = select_sector(tile, extent, sectors, sector)
+                row, near, far = select_sector(tile, extent, sectors, sector, rise_weight)
             first, stop, few = _classes(near, far, lookup)
             cell = sector * intervals
             if not few:
@@ -211,5 +220,7 @@ def add_tiles(
                 continue
             for start in range(first, stop, 4):
                 run = lookup[0], start, stop - start, cell
-                _add_four(coords, values, other, (a, b), ellipsoid, term, tile, row, missing, run, out)
+                _add_four(
+                    coords, values, other, (a, b), ellipsoid, rise_weight, term, tile, row, missing, run, out
+                )
                 missing = _NOTHING

@@ -100,6 +100,8 @@ def tabulate_partitions(
 
 def _check_options(options: VariogramOptions) -> None:
     """Refuse what sums over partitions cannot give."""
+    if options.third is not None:
+        raise ValueError("vertical= needs the rows in memory. Use ddf.compute().")
     if options.sample is not None:
         raise ValueError(
             "sample= draws its pairs from a frame in memory. For a quick look at a Dask frame, shorten "

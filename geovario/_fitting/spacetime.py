@@ -1,0 +1,189 @@
+"""Fit the families of space-time model by weighted least squares, with no starting values.
+
+Each is a sum of curves with weights of 0 or more, and so is valid whatever the fit finds. The weights are
+solved for at each step, and only the ranges, the speed and the nuggets' shares are searched.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core import Floats, Notices, plural
+from .._geometry.units import length
+from .._models.base import Model
+from .._models.families import Bounded, Nugget
+from .._models.spacetime import SpaceTime
+from .fit_data import FitData
+from .least_squares import bounded_solve, check_fit_data
+from .optimization import least_residuals
+from .parameters import ParameterBounds
+
+#: What is searched in each family, and how many weights it has.
+FAMILIES = {
+    "metric": (("joint", "joint_time"), 2),
+    "separable": (("space", "time", "space_nugget", "time_nugget"), 1),
+    "product_sum": (("space", "time", "space_nugget", "time_nugget"), 3),
+    "sum_metric": (("space", "time", "joint", "joint_time"), 6),
+}
+#: A sum of a model of space and one of time cannot be kriged with, as it makes any two stations' records
+#: parallel. So the part that joins the two keeps at least this share of the largest gamma.
+_LEAST_JOINT = 0.01
+#: What each further parameter must divide the loss by.
+_PER_PARAMETER = 1.15
+
+
+class SpaceTimeFit(NamedTuple):
+    family: str
+    model: SpaceTime
+    scores: dict[str, float]
+    adjusted_loss: float
+
+
+@dataclass(frozen=True, eq=False)
+class SpaceTimeData:
+    """The classes that hold pairs."""
+
+    distance: Floats
+    time: Floats
+    gamma: Floats
+    n_pairs: Floats
+    units: str | None
+    time_units: str
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, units: str | None, time_units: str) -> SpaceTimeData:
+        # Rows at one place and one time are one sample to kriging, and no model tells them apart.
+        table = table[(table["n_pairs"] > 0) & ((table["distance"] > 0) | (table["time_distance"] > 0))]
+        if table["time_lag"].nunique() < 2 or table["lag"][table["lag"] > 0].nunique() < 2:
+            raise ValueError(
+                "A model of space and time needs pairs at two time lags and two distances, or more. Ask for "
+                "more with time_lags= and n_lags=, or raise max_lag=."
+            )
+        h, u, gamma, n_pairs = table[["distance", "time_distance", "gamma", "n_pairs"]].to_numpy(float).T
+        check_fit_data(FitData(h, gamma, n_pairs))
+        return cls(h, u, gamma, n_pairs, units, time_units)
+
+    def span(self, name: str) -> tuple[float, float]:
+        lags = self.time if "time" in name else self.distance
+        return float(lags[lags > 0].min()), float(lags.max())
+
+    @property
+    def root_weights(self) -> Floats:
+        """Those of ``N / h²``, with distance and time each as a share of its longest lag."""
+        return np.asarray(
+            np.sqrt(self.n_pairs)
+            / np.hypot(self.distance / self.distance.max(), self.time / self.time.max()).clip(0.1)
+        )
+
+
+def fit_spacetime(data: SpaceTimeData, family: str, shapes: dict[str, type[Bounded]]) -> SpaceTimeFit:
+    """``shapes`` has the family of each part."""
+    names, count = FAMILIES[family]
+    if len(data.gamma) < len(names) + count:
+        raise ValueError(
+            f"The {family} model has {len(names) + count} parameters, but the variogram has only "
+            f"{plural(len(data.gamma), 'class')} with pairs. Use more classes, or a simpler family."
+        )
+    # A share is searched as one plus itself, since ranges are searched by their logarithms.
+    limits = [
+        ParameterBounds(name, 1, 2)
+        if "nugget" in name
+        else ParameterBounds(name, data.span(name)[0] / 3, 10 * data.span(name)[1])
+        for name in names
+    ]
+    size, roots = float(data.gamma.max()), data.root_weights / np.linalg.norm(data.root_weights)
+    least = np.append(_LEAST_JOINT, np.zeros(count - 1))
+
+    def solve(point: Floats) -> tuple[dict[str, float], Floats, Floats]:
+        form = {limit.name: limit.value(at) for limit, at in zip(limits, point.tolist(), strict=True)}
+        design = _curves(data, form, shapes)[:, :count] * roots[:, None]
+        weights = bounded_solve(design, roots * data.gamma / size, least, least + np.inf)
+        return form, weights * size, roots * data.gamma / size - design @ weights
+
+    form, weights, _ = solve(least_residuals(lambda point: solve(point)[2], limits, None))
+    model = _model(data, form, np.pad(weights, (0, 6 - count)).tolist(), shapes, family)
+    errors = data.gamma - model(data.distance, data.time)
+    loss, spread = float(np.square(data.root_weights * errors).sum()), float(data.gamma.var())
+    scores = {
+        "rmse": math.sqrt(np.mean(errors**2)),
+        "mae": float(np.abs(errors).mean()),
+        "r2": 1 - float(np.mean(errors**2)) / spread if spread else math.nan,
+        "loss": loss,
+    }
+    exact = 1e-10 * float(np.square(data.root_weights * data.gamma).sum())
+    return SpaceTimeFit(family, model, scores, (loss + exact) * _PER_PARAMETER ** (len(names) + count))
+
+
+def _curves(data: SpaceTimeData, form: dict[str, float], shapes: dict[str, type[Bounded]]) -> Floats:
+    """A column for each weight, the one that joins space and time first."""
+
+    def curve(part: str, lags: Floats) -> Floats:
+        return np.asarray(shapes[part](1.0, 1.0)._structured_gamma(np.array([lags, 0 * lags])))
+
+    h, u = data.distance, data.time
+    if "joint" not in form:
+        space, time = (
+            (form[f"{part}_nugget"] - 1) * (lags > 0)
+            + (2 - form[f"{part}_nugget"]) * curve(part, lags / form[part])
+            for part, lags in (("space", h), ("time", u))
+        )
+        return np.column_stack([space + time - space * time, space, time])
+    columns: list[Any] = [
+        curve("joint", np.hypot(h / form["joint"], u / form["joint_time"])),
+        np.ones(len(h)),
+    ]
+    if "space" in form:
+        columns += [
+            curve("space", h / form["space"]),
+            1.0 * (h > 0),
+            curve("time", u / form["time"]),
+            1.0 * (u > 0),
+        ]
+    return np.column_stack(columns)
+
+
+def _model(
+    data: SpaceTimeData,
+    form: dict[str, float],
+    weights: list[float],
+    shapes: dict[str, type[Bounded]],
+    family: str,
+) -> SpaceTime:
+    def part(name: str, psill: float, nugget: float) -> Model:
+        units = None if name == "time" else data.units
+        return Nugget(nugget) + shapes[name](psill, form[name], units=units)
+
+    if "joint" in form:
+        space, time = (
+            None if family == "metric" else part(name, *weights[k : k + 2])
+            for name, k in (("space", 2), ("time", 4))
+        )
+        speed = form["joint"] / form["joint_time"]
+        return SpaceTime(space, time, part("joint", *weights[:2]), speed, time_units=data.time_units)
+    sills = {"space": weights[0] + weights[1], "time": weights[0] + weights[2]}
+    space, time = (
+        part(name, sill * (2 - form[f"{name}_nugget"]), sill * (form[f"{name}_nugget"] - 1))
+        for name, sill in sills.items()
+    )
+    return SpaceTime(space, time, k=weights[0] / math.prod(sills.values()), time_units=data.time_units)
+
+
+def spacetime_notices(data: SpaceTimeData, model: SpaceTime, time_words: str) -> Notices:
+    """A notice for each axis along which much of the model's rise lies beyond the classes."""
+    distance, time, notices = data.distance.max(), data.time.max(), []
+    for name, last, seen, far, fix in (
+        ("distance", length(distance, data.units), model(distance, 0), model(1e100, 0), "max_lag="),
+        ("time", length(time, time_words), model(0, time), model(0, 1e100), "time_lags="),
+    ):
+        if seen < 0.6 * far:
+            notices.append(
+                f"Gamma is still rising with {name} at the last class, {last}, so the range and sill that "
+                f"way are guesses. Look farther with {fix}, or remove a trend or season with trend= or "
+                "covariates=."
+            )
+    return tuple(notices)
