@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import geovario as gv
+from geovario._core import routes
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -33,6 +34,14 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--few-cases"):
         cases = defaultdict(itertools.count)
         items[:] = [item for item in items if next(cases[item.nodeid.partition("[")[0]]) % 4 == 0]
+
+
+@pytest.fixture(params=["compiled", "numpy"], scope="module")
+def _both_routes(request):
+    """Runs a module's tests twice: with every job compiled, and with the small ones on NumPy."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(routes, "LARGEST", 0 if request.param == "compiled" else 1)
+        yield
 
 
 @pytest.fixture(autouse=True)

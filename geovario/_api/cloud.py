@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 
 from .._core import Column, Labels, Numbers, Seed, generator
-from .._pairs.search import PairBatch
+from .._pairs.batches import PairBatch
 from .._variography.cloud import all_pairs, some_pairs
 from .._variography.metadata import VariogramMetadata
 from .._variography.options import VariogramOptions, check_sample

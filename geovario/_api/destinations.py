@@ -13,7 +13,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core import Floats, Notices, Runner, plural, require
+from .._core import Floats, Notices, Runner, plural, repeated, require
 from .._data.columns import as_series
 from .._data.locations import check_frame, read_locations
 from .._data.third_column import ThirdColumn
@@ -29,6 +29,7 @@ from .levels import as_coordinate, level_name, raster_slices, stacked
 from .warning import warn
 
 #: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.
+_LAZY_PARTS = 30  # that a chunk or partition is taken to be one of
 _BATCH = 1 << 18
 
 
@@ -254,7 +255,7 @@ def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) ->
     values, status, notices = np.full((len(job.names), height, width), np.nan), [], tuple[str, ...]()
     depth = len(job.levels) if isinstance(job, LevelsJob) else 1
     step = max(_BATCH // (width * depth), 1) if job.divisible else height
-    with job.runner.stages(height, "Filling the raster") as (quiet, tick):
+    with job.runner.stages(height, "Filling the raster", alike=height // step) as (quiet, tick):
         # A single batch shows its own progress. Workers keep their job, and with it its search tree.
         job = job.on(quiet) if step < height and job.runner.progress is not False else job
         for top in range(0, height, step):
@@ -295,7 +296,8 @@ class _RemoteJob:
 
 
 def _fill_partition(frame: gpd.GeoDataFrame, remote: _RemoteJob, labels: Mapping[str, str]) -> Any:
-    out, notices = _at_rows(repeatable(remote.job), frame)
+    with repeated(_LAZY_PARTS):
+        out, notices = _at_rows(repeatable(remote.job), frame)
     remote.tell(notices)
     return labelled(frame.assign(**remote.job.columns(out)), labels, remote.job.names)
 
@@ -307,6 +309,7 @@ def _fill_chunk(
     layers = {
         name: lambda *window, block=block: block[window] for name, block in zip(names, blocks, strict=True)
     }
-    out = _at_cells(repeatable(remote.job), grid, layers)
+    with repeated(_LAZY_PARTS):
+        out = _at_cells(repeatable(remote.job), grid, layers)
     remote.tell(remote.job.notices(out))
     return out.values

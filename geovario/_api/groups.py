@@ -79,7 +79,7 @@ class Groups:
         A group that cannot be done, as for too few samples, is left out. Each kind of notice is given once.
         """
         results, failures, heard = {}, {}, defaultdict[str, dict[int, str]](dict)
-        with self.runner.stages(len(changes), "Groups") as (_, tick):
+        with self.runner.stages(len(changes), "Groups", alike=len(changes)) as (_, tick):
             for code, own in changes.items():
                 rows = self.rows[code]
                 some = {

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from .bars import new_bar
 from .checks import flag, integer, require
+from .routes import repeated, repeats
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -116,11 +117,15 @@ class Runner:
         return min(self.workers or usable_cores(), usable_cores())
 
     @contextmanager
-    def stages(self, total: float, label: str) -> Iterator[tuple[Runner, Tick]]:
-        """One bar for work done in many calls: yields a runner for those calls, and the bar's tick."""
+    def stages(self, total: float, label: str, *, alike: int = 1) -> Iterator[tuple[Runner, Tick]]:
+        """One bar for work done in many calls: yields a runner for those calls, and the bar's tick.
+
+        ``alike`` is how many times the same work is done, if that should count toward compiling it.
+        """
         meter = _Meter(total, label, self)
         try:
-            yield replace(self, progress=False, whole=meter, worth=0.0), meter.tick
+            with repeated(alike):
+                yield replace(self, progress=False, whole=meter, worth=0.0), meter.tick
         finally:
             meter.close()
 
@@ -168,6 +173,12 @@ class Runner:
         pool = ThreadPoolExecutor(workers, "geovario") if workers > 1 else None
         pending: deque[Future[R]] = deque()
 
+        outer = repeats()
+
+        def run(task: T) -> R:
+            with repeated(len(tasks), outer):
+                return work(task, meter.tick)
+
         def oldest() -> R:
             meter.draw()
             while not pending[0].done() and not wait([pending[0]], timeout=0.1).done:
@@ -177,9 +188,9 @@ class Runner:
         try:
             for task in tasks:
                 if pool is None:
-                    yield work(task, meter.tick)
+                    yield run(task)
                     continue
-                pending.append(pool.submit(work, task, meter.tick))
+                pending.append(pool.submit(run, task))
                 if len(pending) > 2 * workers:
                     yield oldest()
             while pending:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._core import Floats, Notices
+from .._pairs.batches import PairBatch
 from .._pairs.estimators import ESTIMATORS, Estimator, per_pair
-from .._pairs.search import PairBatch
+from .._pairs.kernels.terms import add_shares
 from .._variography.pairing import Pairing
 from .suspects import find_suspects
 
@@ -58,8 +59,6 @@ def _names(pairing: Pairing) -> list[str]:
 
 def _changes(pairing: Pairing, estimator: Estimator) -> Floats:
     """Gamma without each sample less gamma with it, a row for each sample."""
-    from .._pairs.kernels.terms import add_shares
-
     search, sets = pairing.search, pairing.samples.variables()
     shape = (len(pairing.samples), search.n_cells, 2)
 

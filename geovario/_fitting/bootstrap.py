@@ -70,7 +70,7 @@ def analyse_surveys(
 ) -> tuple[Floats, list[Model]]:
     """Each survey's gamma in the classes that hold pairs, and the model fitted to it."""
     gammas, models = [], []
-    with pairing.runner.stages(len(surveys), "Bootstrapping") as (quiet, tick):
+    with pairing.runner.stages(len(surveys), "Bootstrapping", alike=len(surveys)) as (quiet, tick):
         search = pairing.search.with_runner(quiet)
         for values in surveys:
             gammas.append(estimate(search, values[None], estimator)["gamma"].dropna().to_numpy())

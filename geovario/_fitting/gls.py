@@ -14,7 +14,8 @@ from .._core import Floats, Ints
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import offsets
 from .._models.base import Model
-from .._pairs.search import PairBatch, PairSearch
+from .._pairs.batches import PairBatch
+from .._pairs.search import PairSearch
 from .._pairs.thinning import sample_pairs
 
 EXACT_POINTS = 600

@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .._core import WIDTH, Floats, Ints, Runner, Tick
+from .._core import WIDTH, Floats, Ints, Runner, Tick, on_numpy
 from .coordinates import Coordinates
+from .kernels import geodesic
 
 _CHUNK = 1 << 13
+_NUMPY_PAIRS = 4_000_000
+_SEARCH_COST = 10_000  # of an antipodal pair on NumPy, in other pairs
 
 
 def offsets(first: Coordinates, left: Ints, second: Coordinates, right: Ints) -> Floats:
@@ -33,8 +36,6 @@ def offsets(first: Coordinates, left: Ints, second: Coordinates, right: Ints) ->
         np.sqrt(out[1] * out[1] + out[2] * out[2], out=out[0])
         return out
 
-    from .kernels import geodesic
-
     flat = out.reshape(3, -1)
     left, right = np.broadcast_to(left, shape).ravel(), np.broadcast_to(right, shape).ravel()
     for start in range(0, len(left), _CHUNK):
@@ -42,7 +43,10 @@ def offsets(first: Coordinates, left: Ints, second: Coordinates, right: Ints) ->
         padded = np.minimum(np.arange(start, start + size + -size % WIDTH), len(left) - 1)
         part = np.empty((3, len(padded)))
         ends = _gather(first, left[padded]), _gather(second, right[padded])
-        geodesic.offsets(*ends, first.ellipsoid, part)
+        small = on_numpy(len(left), _NUMPY_PAIRS) and on_numpy(
+            len(left) * _SEARCH_COST * geodesic.antipodal(*ends) / size, _NUMPY_PAIRS
+        )
+        (geodesic.offsets_on_numpy if small else geodesic.offsets)(*ends, first.ellipsoid, part)
         flat[:, start : start + size] = part[:, :size]
     return out
 

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .._core import LEAF, Bools, Floats, Ints, Runner, Tick
+from .._core import LEAF, Bools, Floats, Ints, Runner, Tick, on_numpy
+from . import small_jobs
 from .anisotropy import AnisotropyTransform
 from .coordinates import Coordinates
 from .distance import lag_vectors
+from .kernels.nearest import bound_slots, nearest
 from .tree import PairTree, SpatialIndex
 
 _CHUNK = 4096
+_NUMPY_SCORES = 60_000_000  # points times centres
 _SLANT = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460, 0.4142135623730951])
 
 
@@ -46,14 +50,10 @@ class NeighborSearch:
     rotation: Floats
     #: Each slot's rotated position, its key and weight, and any third axis, a row each.
     slots: Floats
-    #: The least and greatest key, and the least weight, under each node.
-    spans: Floats
 
     @classmethod
     def over(cls, tree: PairTree, keys: Ints | None = None, weights: Floats | None = None) -> NeighborSearch:
         """A point's squared distances are multiplied by its weight, which is 1 by default."""
-        from .kernels.nearest import bound_slots
-
         coords = tree.coords
         rotation = np.eye(3) if coords.ellipsoid is None else coords.enu_basis()
         keys = np.arange(len(coords)) if keys is None else keys
@@ -62,9 +62,13 @@ class NeighborSearch:
         slots = tree.arrange(
             np.vstack([np.einsum("ij,jn->in", rotation, points[:3]), keys, weights, points[3:]])
         )
-        spans = np.empty((len(tree.nodes), 3))
-        bound_slots(tree.nodes, slots, spans)
-        return cls(tree, rotation, slots, spans)
+        return cls(tree, rotation, slots)
+
+    @cached_property
+    def _spans(self) -> Floats:
+        """The least and greatest key, and the least weight, under each node."""
+        bound_slots(self.tree.nodes, self.slots, spans := np.empty((len(self.tree.nodes), 3)))
+        return spans
 
     def nearest(
         self,
@@ -83,8 +87,6 @@ class NeighborSearch:
         ``roots`` names the group to search. ``sector`` keeps to the k-th of 4 or 8 equal sectors, which
         are counted clockwise from the long axis, or from north, after the anisotropy's stretch.
         """
-        from .kernels.nearest import nearest
-
         axes = centres.local_axes().reshape(-1, 2, 3) @ self.rotation.T
         queries, form = np.empty((len(centres), 9 if centres.third is None else 13)), anisotropy.form
         queries[:, :3] = np.einsum("ij,jn->in", self.rotation, centres.cartesian()[:3]).T
@@ -101,11 +103,15 @@ class NeighborSearch:
             wedges[:, 6] = k == 0
         shape = len(centres), count
         out = np.zeros(shape, np.int64), np.empty(len(centres), np.int64), np.zeros(shape)
-        tree = self.tree.nodes, self.tree.boxes, self.spans, self.slots, self.tree.rows
-        scratch = np.empty(128, np.int64), np.empty(128), np.zeros((5, 2 * (count + LEAF)))
+        tree = self.tree.nodes, self.tree.boxes, self.slots, self.tree.rows
         sizes = np.array([form.extra, form.upright * (centres.third is not None), radius**2]) / form.whole
         limits: Any = (*sizes.tolist(), self.tree.coords.rounding)
-        nearest(tree, queries, wedges, limits, scratch, out)
+        # Past a few thousand points, scoring them all is far slower than the tree however few the centres.
+        if on_numpy(len(self.tree.rows) * max(len(centres), len(self.tree.rows)), _NUMPY_SCORES):
+            small_jobs.nearest(tree, queries, wedges, limits, out)
+        else:
+            scratch = np.empty(128, np.int64), np.empty(128), np.zeros((5, 2 * (count + LEAF)))
+            nearest(tree, self._spans, queries, wedges, limits, scratch, out)
         return Neighbors(*out)
 
 

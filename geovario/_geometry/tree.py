@@ -7,12 +7,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core import LEAF, Floats, Ints, Runner, Tick, aligned
+from .._core import LEAF, Floats, Ints, Runner, Tick, aligned, on_numpy, repeated
+from . import small_jobs
 from .coordinates import Coordinates
+from .kernels import tree as kernels
 
 _NO_TILES = np.empty((0, 2), dtype=np.int64)
 _ROUTES_PER_TASK = 2048
 _ROWS_PER_TASK = 8192
+_NUMPY_NODES = 200  # 3,200 points
 #: The least and greatest straight-line distance of the pairs wanted, and their greatest rise.
 Reach: TypeAlias = tuple[float, float, float]
 
@@ -92,6 +95,10 @@ class PairTree:
         return self.rows[self.rows >= 0]
 
     @property
+    def leaf_boxes(self) -> Floats:
+        return self.boxes.compress(self.nodes[:, 3] == 1, axis=0)
+
+    @property
     def roots(self) -> Ints:
         """The first node of each group's tree, which starts where the one before it ends."""
         return np.append(0, np.unique(self.routes[:, 2])[:-1])
@@ -105,21 +112,11 @@ class PairTree:
 
     def count(self, reach: Reach, runner: Runner) -> Ints:
         """For each route, how many leaves lie within reach."""
-        from .kernels.tree import walk
-
         counts = np.empty(len(self.routes), dtype=np.int64)
 
         def work(start: int, tick: Tick) -> None:
             part = slice(start, start + _ROUTES_PER_TASK)
-            walk(
-                self.nodes,
-                self.boxes,
-                self.routes[part],
-                reach,
-                self.coords.rise_weight or 0.0,
-                counts[part],
-                _NO_TILES,
-            )
+            self._walk(part, reach, counts[part], _NO_TILES)
             tick(_ROUTES_PER_TASK)
 
         starts = range(0, len(counts), _ROUTES_PER_TASK)
@@ -128,19 +125,13 @@ class PairTree:
 
     def tiles(self, part: slice, reach: Reach, counts: Ints) -> Ints:
         """The pairs of leaves on some of the routes, given their counts."""
-        from .kernels.tree import walk
-
         tiles = np.empty((int(counts[part].sum()), 2), dtype=np.int64)
-        walk(
-            self.nodes,
-            self.boxes,
-            self.routes[part],
-            reach,
-            self.coords.rise_weight or 0.0,
-            counts[part].copy(),
-            tiles,
-        )
+        self._walk(part, reach, counts[part].copy(), tiles)
         return tiles
+
+    def _walk(self, part: slice, reach: Reach, counts: Ints, tiles: Ints) -> None:
+        walk = _route(self.nodes).walk
+        walk(self.nodes, self.boxes, self.routes[part], reach, self.coords.rise_weight or 0.0, counts, tiles)
 
 
 @dataclass(eq=False)
@@ -164,10 +155,15 @@ class SpatialIndex:
         return SpatialIndex, (self.coords, self.groups)
 
 
+def _route(nodes: Ints) -> Any:
+    # A small tree takes only milliseconds, however often it is built.
+    with repeated(1, within=1):
+        return small_jobs if on_numpy(len(nodes), _NUMPY_NODES) else kernels
+
+
 def _grow(points: Floats, nodes: Ints, boxes: Floats, emphasis: float, runner: Runner) -> None:
     """Split the large nodes here, and hand the subtrees below them to the threads."""
-    from .kernels.tree import grow
-
+    grow = _route(nodes).grow
     limit = max(_ROWS_PER_TASK, len(points) // 16) if len(points) > 4 * _ROWS_PER_TASK else len(points)
     spans: list[tuple[int, int]] = []
     node = 0

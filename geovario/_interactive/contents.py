@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Ints
+from .._pairs.batches import PairBatch
 from .._pairs.directions import Directions, direction_name
-from .._pairs.search import PairBatch
 from .._variography.pairing import Pairing
 from .._variography.panels import histogram_edges, histograms, thinned
 from .._variography.tables import measure

@@ -19,9 +19,9 @@ from .._core import Floats, Ints
 from .._data.samples import Samples
 from .._geometry.distance import azimuths, dips, offsets
 from .._geometry.projection import near_ends
+from .._pairs.batches import PairBatch
 from .._pairs.directions import direction_name
 from .._pairs.estimators import ESTIMATORS
-from .._pairs.search import PairBatch
 from .._plotting.style import COLOURS
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing

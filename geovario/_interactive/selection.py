@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import Ints
 from .._geometry.distance import offsets
-from .._pairs.search import PairBatch
+from .._pairs.batches import PairBatch
 from .._variography.options import MAX_PAIRS
 from .._variography.pairing import ClassSelection, Pairing
 from .._variography.random_pairs import DrawnPairing

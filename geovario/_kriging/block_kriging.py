@@ -7,8 +7,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 import shapely
-from scipy import linalg
 from scipy.special import ndtri
 
 from .._core import Floats, Ints, Tick
@@ -96,7 +96,7 @@ def _transformed_block(
     variance = np.maximum(np.diag(covariance), 0) + nugget
     expected = back.moments(mean, variance)[0]
 
-    sizes, vectors = linalg.eigh(covariance, check_finite=False, driver="evd")
+    sizes, vectors = scipy.linalg.eigh(covariance, check_finite=False, driver="evd")
     spread = vectors * np.sqrt(np.maximum(sizes, 0))
     # Nearly all the spread lies along one direction, so there the draws are evenly spaced quantiles.
     main = np.einsum("p,pk->k", shares, spread)

@@ -11,13 +11,15 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from .._core import WIDTH, Bools, Floats, Ints, Runner, Tick, aligned
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import Neighbors
 from .compiled_model import CompiledModel
 from .global_kriging import CholeskyFactor, GlobalKriging, whitened_drift
+from .kernels.cokriging_system import solve
+from .kernels.kriging_system import lapack_dpotrf
 from .layout import UNREACHED
 from .local_kriging import LocalKriging, weighted
 from .neighborhood import MAX_NEIGHBORS
@@ -43,7 +45,7 @@ class StackedSites:
         sites = Sites(
             reduce(Coordinates.join, (own.coords for own in each)),
             np.zeros(len(variable)),
-            linalg.block_diag(*(own.drift for own in each)),
+            scipy.linalg.block_diag(*(own.drift for own in each)),
             np.vstack([own.values * scale for own, scale in zip(each, scales, strict=True)]),
         )
         return cls(sites, variable, scales, shapes, sills * np.outer(scales, scales))
@@ -162,9 +164,6 @@ class LocalCokriging(LocalKriging):
     def _solve(
         self, targets: Support, found: Neighbors, taper: Floats, columns: Floats
     ) -> tuple[Floats, Ints]:
-        from .kernels.cokriging_system import solve
-        from .kernels.kriging_system import DPOTRF
-
         shapes, most, extra = self.stack.shapes, found.rows.shape[1], columns.shape[2]
         every = CompiledModel.of(
             sum((shape.model for shape in shapes[1:]), shapes[0].model), shapes[0].tolerance
@@ -181,7 +180,15 @@ class LocalCokriging(LocalKriging):
         structures = every.steps, every.tables, self.stack.sills, every.packed[3]
         where = targets.points, targets.shares, targets.centres.local_axes()
         solve(
-            structures, self._packed, where, targets.block, (*found[:2], taper), DPOTRF, scratch, columns, out
+            structures,
+            self._packed,
+            where,
+            targets.block,
+            (*found[:2], taper),
+            lapack_dpotrf(),
+            scratch,
+            columns,
+            out,
         )
         return out
 

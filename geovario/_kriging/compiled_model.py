@@ -14,16 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from .._core import WIDTH, Floats, aligned
+from .._core import WIDTH, Floats, aligned, on_numpy
 from .._geometry.distance import lag_vectors
 from .._models.base import Model
 from .._models.compound import Nested, Product
 from .._models.families import Spatial
 from .._models.spacetime import SpaceTime, SpaceTimeGamma
+from . import small_jobs
+from .kernels.gamma import between, within
 from .layout import CELL_BITS, CIRCULAR, GAMMA, HOLE_EFFECT, JOIN, JUMP, OCTAVES, TABLE, TERMS
 
 # A polynomial can follow neither the circular model's end nor the hole effect's endless waves.
 _FORMULAS = {"circular": CIRCULAR, "hole_effect": HOLE_EFFECT}
+_NUMPY_OFFSETS = 3_000_000  # few, as these kernels compile in under a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,16 +95,16 @@ class CompiledModel:
 
         Within a block no point coincides with another, so the nugget always counts.
         """
-        from .kernels.gamma import between
-
+        if on_numpy(shares.size * sites.shape[1], _NUMPY_OFFSETS):
+            return small_jobs.between(self.packed, axes, sites, points, shares, block)
         out = np.empty((len(points), sites.shape[1]))
         between(self.packed, axes, sites, points, shares, block, self.scratch(sites.shape[1]), out)
         return out
 
     def within(self, points: Floats, shares: Floats, axes: Floats) -> Floats:
         """Mean gamma among each block's own points. There is a row of ``axes`` for each."""
-        from .kernels.gamma import within
-
+        if on_numpy(shares.size * points.shape[1], _NUMPY_OFFSETS):
+            return small_jobs.within(self.packed, axes, points, shares)
         out = np.empty(len(points))
         within(self.packed, axes, points, shares, self.scratch(points.shape[1]), out)
         return out

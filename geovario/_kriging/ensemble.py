@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from .._core import Bools, Floats, Ints, Notices, Runner, Tick, without_caches
+from .._core import Bools, Floats, Ints, Notices, Runner, Tick, repeated, without_caches
 from .._data.observations import Observations
 from .._data.transforms import out_of_domain
 from .._models.average import ModelAverage
@@ -197,7 +197,8 @@ class AverageEnsemble(Ensemble):
         return np.asarray(np.minimum(np.einsum("m,mkt->kt", self.weights, np.array(chances)), 1.0))
 
     def points(self, xy: Floats, covariates: pd.DataFrame, wanted: Summaries) -> tuple[Floats, Ints]:
-        predicted = self._calibrated([member.predict(xy, covariates) for member in self._fresh()], xy)
+        with repeated(len(self.members)):
+            predicted = self._calibrated([member.predict(xy, covariates) for member in self._fresh()], xy)
         return self._summaries(predicted, wanted), np.bitwise_or.reduce([each.status for each in predicted])
 
     def blocks(self, targets: Targets, rows: Ints, wanted: Summaries) -> tuple[Floats, Ints]:

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from .._core import Bools, Floats, Ints, Runner, Tick
 from .compiled_model import CompiledModel
@@ -83,9 +83,11 @@ class CholeskyFactor:
                 panel[np.diag_indices(size)] += errors[part] + weight * half.mean()
                 if start:
                     panel -= lower[part, :start] @ lower[start:, :start].T
-                corner = linalg.cholesky(panel[:, :size].T, lower=True, overwrite_a=True, check_finite=False)
+                corner = scipy.linalg.cholesky(
+                    panel[:, :size].T, lower=True, overwrite_a=True, check_finite=False
+                )
                 if not (np.diag(corner) ** 2 > 1e-14 * half[part]).all():
-                    raise linalg.LinAlgError
+                    raise scipy.linalg.LinAlgError
                 lower[part, part] = corner
                 lower[start + size :, part] = _solve(corner, panel[:, size:]).T
                 tick(size)
@@ -94,7 +96,7 @@ class CholeskyFactor:
             try:
                 with runner.stages(count, "Factorising") as (_, tick):
                     factorize(weight, tick)
-            except linalg.LinAlgError:
+            except scipy.linalg.LinAlgError:
                 continue
             return cls(lower, half, weight > 0)
         raise ValueError(
@@ -107,7 +109,7 @@ def _solve(lower: Floats, columns: Floats, *, transposed: bool = False) -> Float
     if not columns.size:
         return columns
     return np.asarray(
-        linalg.solve_triangular(lower, columns, int(transposed), lower=True, check_finite=False)
+        scipy.linalg.solve_triangular(lower, columns, int(transposed), lower=True, check_finite=False)
     )
 
 
@@ -121,7 +123,9 @@ def matmul(a: Floats, b: Floats) -> Floats:
         return np.zeros((len(a), b.shape[1]))
     flip_a, flip_b = a.flags.c_contiguous, b.flags.c_contiguous
     return np.asarray(
-        linalg.blas.dgemm(1.0, a.T if flip_a else a, b.T if flip_b else b, trans_a=flip_a, trans_b=flip_b)
+        scipy.linalg.blas.dgemm(
+            1.0, a.T if flip_a else a, b.T if flip_b else b, trans_a=flip_a, trans_b=flip_b
+        )
     )
 
 
@@ -241,7 +245,7 @@ class GlobalKriging:
                 own = _orthonormal(basis[chosen], least=1 - 1e-9)[0]
                 precision = matmul(white.T, white)
                 precision += matmul(own, own.T) / self.factor.half.mean()
-                covariance = linalg.inv(precision, overwrite_a=True, check_finite=False)
+                covariance = scipy.linalg.inv(precision, overwrite_a=True, check_finite=False)
                 variance[chosen], errors[chosen] = (
                     np.diag(covariance),
                     matmul(covariance, self._dual[0][chosen]),
@@ -265,6 +269,6 @@ def _orthonormal(columns: Floats, least: float | None = None) -> tuple[Floats, F
     """A basis for the directions that the columns stretch by more than ``least``, and the map onto it."""
     if not columns.size:
         return columns, np.empty((0, 0))
-    left, sizes, right = linalg.svd(columns, full_matrices=False, check_finite=False)
+    left, sizes, right = scipy.linalg.svd(columns, full_matrices=False, check_finite=False)
     kept = sizes > (1e-11 * sizes[0] if least is None else least)
     return left[:, kept], right[kept] / sizes[kept, None]

@@ -8,19 +8,24 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from .._core import WIDTH, Floats, Ints, Runner, Tick, aligned
+from .._core import WIDTH, Floats, Ints, Runner, Tick, aligned, on_numpy
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import Neighbors, NeighborSearch
+from . import small_jobs
 from .compiled_model import CompiledModel
 from .global_kriging import GlobalKriging
+from .kernels.kriging_system import lapack_dpotrf, solve
 from .layout import BORROWED, UNDETERMINED, UNREACHED
 from .neighborhood import Neighborhood
 from .sites import KrigingEstimate, Sites, Support
 from .survey_trend import SurveyTrend
 
 _BURST = 2e9  # operations between two chances to stop
+_NUMPY_SITES = 3200
+_NUMPY_ENTRIES = 30_000_000  # of the targets' matrices, taken to be 32 wide at least
 
 
 class KrigingWeights(NamedTuple):
@@ -42,8 +47,6 @@ def kriging_weights(
     survey: Floats | None = None,
 ) -> KrigingWeights:
     """Solve each target's kriging system. ``survey`` is the covariance of the whole survey's trend."""
-    from .kernels.kriging_system import DPOTRF, solve
-
     most, axes, drift = int(found.counts.max()), targets.centres.local_axes(), targets.drift
     terms, padded = sites.drift.shape[1], most + -most % WIDTH + WIDTH
     drift, survey = (
@@ -62,12 +65,17 @@ def kriging_weights(
     given = targets.points, targets.shares, drift, axes, targets.within(compiled, axes)
     out = KrigingWeights(np.zeros(found.rows.shape), np.empty(len(targets)), np.empty(len(targets), np.int64))
     fixed = compiled.packed, compiled.sill, sites.packed
+    entries = len(targets) * max(most, 32) ** 2 if len(sites) <= _NUMPY_SITES else math.inf
+    small = on_numpy(entries, _NUMPY_ENTRIES)
     burst = int(_BURST / (most * (most + terms) ** 2 + 1)) + 1
     for start in range(0, len(targets), burst):
         part = slice(start, start + burst)
         sliced: Any = [tuple(array[part] for array in arrays) for arrays in (given, neighbors, out)]
         asked, near, answered = sliced
-        solve(*fixed, asked, targets.block, near, survey, DPOTRF, scratch, answered)
+        if small:
+            small_jobs.solve(*fixed, asked, targets.block, near, survey, answered)
+        else:
+            solve(*fixed, asked, targets.block, near, survey, lapack_dpotrf(), scratch, answered)
         tick(0)
     return out
 
@@ -174,8 +182,9 @@ class LocalKriging:
 
 
 def weighted(found: Neighbors, weights: Floats, columns: Floats) -> Floats:
-    from .kernels.kriging_system import combine
-
-    out = np.zeros((len(weights), columns.shape[1]))
-    combine(found.rows, found.counts, weights, np.ascontiguousarray(columns), out)
-    return out
+    """Each target's weighted sum of its neighbours' rows."""
+    starts = np.arange(0, weights.size + 1, weights.shape[1])
+    matrix = scipy.sparse.csr_array(
+        (weights.ravel(), found.rows.ravel().clip(0), starts), (len(weights), len(columns))
+    )
+    return np.asarray(matrix @ columns)

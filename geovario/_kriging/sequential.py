@@ -25,6 +25,8 @@ from .._geometry.neighbors import Neighbors, NeighborSearch
 from .._geometry.tree import PairTree
 from .._models.base import Model
 from .compiled_model import CompiledModel
+from .kernels.kriging_system import combine
+from .kernels.vecchia import condition
 from .local_kriging import LocalKriging, kriging_weights
 from .neighborhood import Neighborhood
 from .sites import Sites, Support
@@ -51,8 +53,6 @@ def simulate_along(
     runner: Runner,
 ) -> Floats:
     """Unconditional fields, a column each. They share the path, and so the weights, the bulk of the work."""
-    from .kernels.kriging_system import combine
-
     total = len(coords)
     # Noise in the neighbours would hide the structure behind them, so nearly all the nugget is added after.
     # A smooth model keeps a trace, without which rounding errors grow along the path.
@@ -144,7 +144,6 @@ class Vecchia:
 
         ``rise`` is gamma less the nugget, at lag vectors. None if that is not a valid covariance.
         """
-        from .kernels.vecchia import condition
 
         def work(chunk: _Chunk, tick: Tick) -> Floats:
             covariances = np.concatenate([[sill * (1 + JITTER), 0.0], sill - nugget - rise(chunk.offsets)])

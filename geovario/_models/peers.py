@@ -9,7 +9,6 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from .._core import Floats, require
 from .._geometry.anisotropy import AnisotropyTransform
@@ -112,6 +111,8 @@ def to_gstools(model: Model) -> Any:
 
 def _euler(order: str, matrix: Floats) -> Floats:
     """Degrees. A trace of a further turn keeps them well defined where an axis lies exactly along another."""
+    from scipy.spatial.transform import Rotation
+
     trace = Rotation.from_rotvec([0, 0, 0] if abs(matrix[0, 2]) < 1 - 1e-12 else [0, 2e-7, 0])
     return np.asarray((trace * Rotation.from_matrix(matrix)).as_euler(order, degrees=True))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from .._core import Floats, Ints
 from .directions import Directions
 from .lag_classes import LagClasses
 from .layout import Lookup
+from .membership import in_class, in_either_wedge, in_sector
 
 MAX_CELLS = 100_000
 
@@ -66,12 +68,27 @@ class Binning:
 
     def members(self, offsets: Floats) -> Ints:
         """A row of columns and a row of cells: each cell that a column of distance, east and north is in."""
-        from .kernels.rules import classify
+        found = []
+        for (edges, guide, per_unit), cells in self.layers:
+            columns = np.flatnonzero(in_class(offsets[0], edges[0], edges[-1]))
+            distance, *vector = offsets[: 1 if self.sectors is None else 4].take(columns, axis=1)
+            interval = guide[(distance * per_unit).astype(np.intp)]
+            while (beyond := distance > edges[1:][interval]).any():
+                interval += beyond
+            for own, inside in zip(cells, self._in_directions(*vector), strict=True):
+                found.append(np.array([columns[inside], own[interval[inside]]]))
+        out = np.hstack(found)
+        return out if (out[1] >= 0).all() else out.compress(out[1] >= 0, axis=1)
 
-        out = np.empty((2, offsets.shape[1] * self.n_directions + 1), dtype=np.int64)
-        return np.hstack(
-            [
-                out[:, : classify(offsets, self.sectors, lookup, cells, out)].copy()
-                for lookup, cells in self.layers
-            ]
-        )
+    def _in_directions(self, *vector: Floats) -> Iterator[Ints | slice]:
+        if self.sectors is None:
+            yield slice(None)
+        elif len(vector) == 2:
+            yield from (
+                np.flatnonzero(in_sector(row, vector[0], vector[1], 0.0)) for row in self.sectors[:, :6]
+            )
+        else:
+            east, north, rise = vector
+            level = np.sqrt(east * east + north * north)
+            for row in self.sectors:
+                yield np.flatnonzero(in_either_wedge(row[:6], row[6:], east, north, level, rise))

@@ -32,3 +32,9 @@ def in_wedge(sector: Any, wedge: Any, east: Any, north: Any, level: Any, rise: A
     along, across = level * out - rise * down, abs(level * down + rise * out)
     dip = (across * cos - along * sin <= rounding) & (along >= -rounding) & (across <= band)
     return bearing & dip & (abs(rise) > least) & (abs(rise) <= most)
+
+
+def in_either_wedge(sector: Any, wedge: Any, east: Any, north: Any, level: Any, rise: Any) -> Any:
+    return in_wedge(sector, wedge, east, north, level, rise) | in_wedge(
+        sector, wedge, 0.0 - east, 0.0 - north, level, 0.0 - rise
+    )

@@ -15,8 +15,9 @@ import numpy as np
 
 from .._core import Floats, Ints, Tick
 from .._geometry.distance import offsets
+from .batches import PairBatch
 from .node_pairs import NodePairs
-from .search import PairBatch, PairSearch
+from .search import PairSearch
 from .thinning import sample_pairs
 
 _DRAWS = 1 << 15  # in a task
@@ -60,6 +61,17 @@ def draw_pairs(search: PairSearch, quota: Ints, rng: np.random.Generator) -> tup
     left, right, cell, distance = PairBatch.join(done)
     # The engine's own types, so that its kernels need not compile again.
     return PairBatch(left.astype(np.int32), right.astype(np.int32), cell.astype(np.int32), distance), totals
+
+
+def draw_some(search: PairSearch, draws: int, rng: np.random.Generator) -> PairBatch:
+    """Those of so many draws that fall in a cell. Every pair has the same chance, and may come again."""
+    cover, size = NodePairs.whole(search), _task_size(search)
+    if cover.size > 8 * search.candidates:
+        cover = cover.tightened(cover.wanted, draws // 50)
+    seeds = rng.integers(1 << 62, size=-(-draws // _DRAWS)).tolist()
+    return PairBatch.join(
+        list(search.runner.map(partial(_draw, cover, size), seeds, total=len(seeds), label=""))
+    )
 
 
 def _task_size(search: PairSearch) -> int:

@@ -8,7 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import WIDTH, Floats, Ints, aligned, integer
-from .search import PairBatch, PairSearch
+from .batches import PairBatch
+from .kernels.terms import add_sets
+from .search import PairSearch
 
 MAX_PERMUTATIONS = 99_999
 MAX_SHUFFLED = 20_000_000  # classes times permutations
@@ -21,8 +23,6 @@ def set_sums(search: PairSearch, sets: Floats, term: int) -> Floats:
 
     With ``SEMIDIFF`` the squared semidifference is summed.
     """
-    from .kernels.terms import add_sets
-
     places, fields, count = sets.shape
     width = count + -count % WIDTH
     values = aligned(places, fields * width)

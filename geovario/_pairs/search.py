@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._core import Floats, Ints, Runner, Tick
+from .._core import Floats, Ints, Runner, Tick, on_numpy
 from .._geometry.tree import PairTree, Reach
+from . import small_jobs
+from .batches import ClassSums, DifferenceWindow, PairBatch
 from .binning import Binning
-from .estimators import SEMIDIFF, per_pair
-from .layout import TILE, new_tile
+from .estimators import SEMIDIFF
+from .kernels.listing import list_tiles
+from .kernels.sifting import sift_tiles
+from .kernels.sums import add_tiles
+from .kernels.triples import add_triples
+from .layout import TILE, Lookup, new_shortcut, new_tile
+from .moments import leaf_moments
 
 R = TypeVar("R")
 
@@ -22,56 +29,8 @@ _TASKS = 24
 _LEAST_TASK, _MOST_TASK = 1_000, 50_000  # tiles
 _TILES_PER_CALL = 8_000
 _BATCH = 32 * TILE
-
-
-class ClassSums(NamedTuple):
-    """Totals over the pairs of each cell. Those of separate sets of pairs add up."""
-
-    n_pairs: Ints
-    distance: Floats
-    #: Half the squared difference.
-    semidiff: Floats
-    semidiff_squared: Floats
-    #: The term that was asked for, unless that is the semidiff.
-    term: Floats
-
-    def plus(self, other: ClassSums) -> ClassSums:
-        return ClassSums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
-
-    @classmethod
-    def from_columns(cls, totals: Floats) -> ClassSums:
-        return cls(totals[:, 0].astype(np.int64), *totals[:, 1:].T)
-
-    def mean(self, term: int) -> Floats:
-        return per_pair(self.semidiff if term == SEMIDIFF else self.term, self.n_pairs)
-
-
-class PairBatch(NamedTuple):
-    """Some pairs, as row numbers in either order. A pair in two cells is listed twice."""
-
-    left: Ints
-    right: Ints
-    cell: Ints
-    distance: Floats
-
-    def take(self, chosen: Ints) -> PairBatch:
-        return PairBatch(self.left[chosen], self.right[chosen], self.cell[chosen], self.distance[chosen])
-
-    @classmethod
-    def join(cls, batches: list[PairBatch]) -> PairBatch:
-        if not batches:
-            none = np.empty(0, dtype=np.int32)
-            return cls(none, none, none, np.empty(0))
-        return cls(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
-
-
-class PairStream(Protocol):
-    """Anything that can go through its pairs in batches: a `PairSearch`, or a raster's."""
-
-    @property
-    def n_cells(self) -> int: ...
-
-    def scan(self, consume: Callable[[Iterator[PairBatch]], R]) -> Iterator[R]: ...
+_ROUGH_PAIRS = 20_000_000
+_NUMPY_PAIRS = 2_000_000  # about 2,500 points at the default max_lag
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +69,8 @@ class PairSearch:
 
     def triple_sums(self, fields: Floats) -> list[ClassSums]:
         """`sums` for each pair of three fields in one pass, in the order 00, 01, 02, 11, 12, 22."""
-        from .kernels.triples import add_triples
-
+        if self._small:
+            return [self.sums(fields[i], other=fields[j]) for i in range(3) for j in range(i, 3)]
         values, fixed = self.tree.arrange(fields), self._geometry
 
         def work(part: slice, tick: Tick) -> Floats:
@@ -139,19 +98,23 @@ class PairSearch:
         self, values: Floats, *, other: Floats | None = None, term: int = SEMIDIFF
     ) -> Iterator[Floats]:
         """The five totals of each cell, task by task, for a caller that may stop early."""
-        from .kernels.sums import add_tiles
-
+        if self._small:
+            return self.scan(partial(small_jobs.add_up, self.n_cells, values, other, term))
         first = self.tree.arrange(values[None])
         second = None if other is None else self.tree.arrange(other[None])
         coords, fixed, layers = self._slots, self._geometry, self.binning.layers
-        boxes, extra = self.tree.boxes[self.tree.nodes[:, 3] == 1], term or None
+        boxes, extra = self.tree.leaf_boxes, term or None
+        moments = (
+            leaf_moments(first[0], coords) if other is None and not term and self._has_shortcut else None
+        )
 
         def work(part: slice, tick: Tick) -> Floats:
             totals, tile = np.zeros((self.n_cells, 5)), new_tile()
+            shortcut = None if moments is None else (moments, *new_shortcut())
             for tiles in self._tiles(part, tick):
                 for lookup, cells in layers:
                     out = np.zeros((cells.size, 5))
-                    add_tiles(coords, boxes, tiles, *fixed, lookup, first, second, extra, tile, out)
+                    add_tiles(coords, boxes, tiles, *fixed, lookup, first, second, extra, shortcut, tile, out)
                     totals[cells[cells >= 0]] += out[cells.ravel() >= 0]
             # The kernel sums whole squared differences, and their squares.
             return totals * [1, 1, 0.5, 0.25, 1]
@@ -166,33 +129,85 @@ class PairSearch:
         A batch is overwritten by the next, so copy what you keep. Set ``tasks`` low when a result is large,
         and ``cost`` above 1 when a pair takes that many times the usual work.
         """
-        from .kernels.listing import list_tiles
-
-        coords, fixed, layers = self._slots, self._geometry, self.binning.layers
-        rows, size = self.tree.rows, _BATCH + TILE * self.binning.n_directions
+        if self._small:
+            return self._run(
+                lambda part, tick: consume(
+                    small_jobs.listed(
+                        self.tree, self.binning, self._reach[1], self._tiles(part, tick, _BATCH // TILE)
+                    )
+                ),
+                tasks,
+                4 * cost,
+            )
 
         def batches(part: slice, tick: Tick) -> Iterator[PairBatch]:
-            tile, numbers, distances = new_tile(), np.empty((3, size), dtype=np.int32), np.empty(size)
+            space = self._listing_space()
             for tiles in self._tiles(part, tick):
-                for lookup, cells in layers:
-                    rest = tiles
-                    while len(rest):
-                        done, found = list_tiles(
-                            coords, rest, *fixed, lookup, cells, rows, tile, numbers, distances
-                        )
-                        rest = rest[done:]
-                        tick(0)
-                        if found:
-                            yield PairBatch(
-                                numbers[0, :found], numbers[1, :found], numbers[2, :found], distances[:found]
-                            )
+                for layer in self.binning.layers:
+                    yield from self._list(tiles, layer, space, tick)
 
         return self._run(lambda part, tick: consume(batches(part, tick)), tasks, cost)
+
+    def sift(
+        self, consume: Callable[[Iterator[PairBatch]], R], window: DifferenceWindow | None
+    ) -> Iterator[R]:
+        """As `scan`, and quicker where few pairs are listed: in narrow classes, or a window of differences.
+
+        With a window the batches have no distances, and hold some pairs from outside it.
+        """
+        if self._small or not self._has_shortcut:
+            return self.scan(consume)
+        values = self.tree.arrange(
+            (np.zeros(len(self.tree.coords)) if window is None else window.values)[None]
+        )
+        moments, coords, boxes = leaf_moments(values[0], self._slots), self._slots, self.tree.leaf_boxes
+
+        def batches(part: slice, tick: Tick) -> Iterator[PairBatch]:
+            space, shortcut = self._listing_space(), (moments, *new_shortcut())
+            own = None if window is None else (values, window.limits, np.zeros(self.n_cells, np.int64))
+            for tiles in self._tiles(part, tick):
+                for layer in self.binning.layers:
+                    start, left, fixed = 0, np.empty(len(tiles), dtype=bool), (*self._geometry[:2], *layer)
+                    while start < len(tiles):
+                        out = *space[1:], left[start:]
+                        done, found = sift_tiles(
+                            coords, boxes, tiles[start:], *fixed, self.tree.rows, own, shortcut, out
+                        )
+                        start += done
+                        yield _batch(space, found)
+                    yield from self._list(tiles[left], layer, space, tick)
+            if window is not None and own is not None:
+                window.below.append(own[2])
+
+        return self._run(lambda part, tick: consume(batches(part, tick)), None)
+
+    def _listing_space(self) -> tuple[Floats, Any, Floats]:
+        size = _BATCH + TILE * self.binning.n_directions
+        return new_tile(), np.empty((3, size), dtype=np.int32), np.empty(size)
+
+    def _list(self, tiles: Ints, layer: tuple[Lookup, Ints], space: Any, tick: Tick) -> Iterator[PairBatch]:
+        while len(tiles):
+            done, found = list_tiles(self._slots, tiles, *self._geometry, *layer, self.tree.rows, *space)
+            tiles = tiles[done:]
+            tick(0)
+            if found:
+                yield _batch(space, found)
 
     def collect(self) -> PairBatch:
         """Every pair at once. The caller has checked that they fit in memory."""
         parts = self.scan(lambda batches: [PairBatch.join([batch]) for batch in batches])
         return PairBatch.join([batch for part in parts for batch in part])
+
+    @property
+    def _has_shortcut(self) -> bool:
+        """Whether `kernels.rough` can class the pairs, and there are enough to be worth compiling it."""
+        coords = self.tree.coords
+        able = coords.third is None or (coords.ellipsoid is None and not coords.timed)
+        return able and self.binning.sectors is None and self.candidates >= _ROUGH_PAIRS
+
+    @property
+    def _small(self) -> bool:
+        return on_numpy(self.candidates * max(self.binning.n_directions / 8, 1), _NUMPY_PAIRS)
 
     @cached_property
     def _slots(self) -> Floats:
@@ -221,9 +236,9 @@ class PairSearch:
         cuts = part.start + 1 + np.flatnonzero(np.diff(before // size))
         return [slice(*ends) for ends in pairwise([part.start, *cuts.tolist(), part.stop])]
 
-    def _tiles(self, part: slice, tick: Tick) -> Iterator[Ints]:
+    def _tiles(self, part: slice, tick: Tick, most: int = _TILES_PER_CALL) -> Iterator[Ints]:
         """A task's tiles, few enough at a time for Ctrl-C to be noticed."""
-        step = max(_TILES_PER_CALL // (self.binning.n_directions * len(self.binning.layers)), 1)
+        step = max(min(_TILES_PER_CALL // (self.binning.n_directions * len(self.binning.layers)), most), 1)
         for run in self._cut(part, _MOST_TASK):
             tiles = self.tree.tiles(run, self._reach, self._tile_counts)
             for start in range(0, len(tiles), step):
@@ -235,3 +250,8 @@ class PairSearch:
         size = min(total / _TASKS, _MOST_TASK) if tasks is None else total / tasks
         parts = self._cut(slice(0, len(self._tile_counts)), max(size, _LEAST_TASK / cost))
         return self.runner.map(work, parts, total=total, label="Pairing points")
+
+
+def _batch(space: tuple[Floats, Ints, Floats], found: int) -> PairBatch:
+    left, right, cell = space[1][:, :found]
+    return PairBatch(left, right, cell, space[2][:found])

@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import Bools, Floats, Ints
-from .search import PairBatch, PairSearch
+from .batches import PairBatch
+from .kernels.selection import draw
+from .search import PairSearch
 
 
 class Extremes(NamedTuple):
@@ -50,8 +52,6 @@ def sample_pairs(
 
     Also says which of them are the random ones, since only those represent the distribution.
     """
-    from .kernels.selection import draw
-
     seed = int(rng.integers(1 << 62))
     # Eight standard deviations to spare, so that enough lots fall under the share.
     shares = np.where(quota > 0, (quota + 8 * np.sqrt(quota) + 30) / np.maximum(counts, 1), 0.0)

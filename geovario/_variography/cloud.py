@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import plural
-from .._pairs.search import PairBatch
+from .._pairs.batches import PairBatch
 from .._pairs.thinning import count_up_to, sample_pairs, share_out
 from .options import MAX_PAIRS
 from .pairing import Pairing

@@ -19,11 +19,12 @@ from .._geometry.neighbors import nearest_distances
 from .._geometry.projection import near_ends
 from .._geometry.tree import SpatialIndex
 from .._geometry.units import length
+from .._pairs.batches import PairBatch
 from .._pairs.binning import Binning
 from .._pairs.directions import Directions
 from .._pairs.lag_classes import LagClasses
 from .._pairs.ranks import equal_count_edges
-from .._pairs.search import PairBatch, PairSearch
+from .._pairs.search import PairSearch
 from .._pairs.thinning import sample_pairs, share_out
 from .._pairs.time_lags import TimeLags
 from .borehole_lags import extent, refined

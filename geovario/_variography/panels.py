@@ -13,8 +13,9 @@ from .._core import Floats, Ints
 from .._data.samples import Samples
 from .._geometry.distance import offsets
 from .._geometry.units import length
+from .._pairs.batches import PairBatch
 from .._pairs.directions import direction_name
-from .._pairs.search import PairBatch, PairSearch
+from .._pairs.search import PairSearch
 from .._pairs.thinning import Extremes, sample_pairs
 from .pairing import ClassSelection
 

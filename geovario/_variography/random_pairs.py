@@ -13,12 +13,13 @@ import pandas as pd
 from .._core import Floats, Ints, plural
 from .._data.samples import Samples
 from .._geometry.distance import offsets
+from .._pairs.batches import ClassSums, PairBatch
 from .._pairs.directions import Directions
 from .._pairs.estimators import ABSOLUTE, ESTIMATORS, SEMIDIFF, Estimator, pair_term
 from .._pairs.lag_classes import LagClasses
 from .._pairs.pair_sampling import draw_pairs
 from .._pairs.ranks import distinct_edges, equal_count_edges
-from .._pairs.search import ClassSums, PairBatch, PairSearch
+from .._pairs.search import PairSearch
 from .borehole_lags import extent
 from .options import VariogramOptions
 from .pairing import Pairing
@@ -49,6 +50,9 @@ class DrawnSearch(PairSearch):
     ) -> Iterator[R]:
         starts = range(0, len(self.drawn.cell), _BATCH)
         yield consume(PairBatch(*(array[k : k + _BATCH] for array in self.drawn)) for k in starts)  # type: ignore[arg-type]
+
+    def sift(self, consume: Callable[[Iterator[PairBatch]], R], window: object) -> Iterator[R]:
+        return self.scan(consume)
 
     def sums(self, values: Floats, *, other: Floats | None = None, term: int = SEMIDIFF) -> ClassSums:
         semidiff = self.terms(SEMIDIFF, values, other)

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._core import Floats, Ints, number
 from .._geometry.distance import offsets
-from .._pairs.search import PairBatch, PairSearch
+from .._pairs.batches import PairBatch
+from .._pairs.search import PairSearch
 
 MAX_RINGS = 250
 

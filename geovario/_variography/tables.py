@@ -11,12 +11,13 @@ import pandas as pd
 
 from .._core import Floats, Ints
 from .._data.columns import as_numbers, by_label, labels_at
+from .._pairs.batches import ClassSums
 from .._pairs.binning import Binning
 from .._pairs.dips import DippingDirections
 from .._pairs.directions import Directions
 from .._pairs.estimators import ESTIMATORS, PRODUCT, SEMIDIFF, per_pair
-from .._pairs.ranks import median_differences
-from .._pairs.search import ClassSums, PairSearch
+from .._pairs.ranks import sifted_medians
+from .._pairs.search import PairSearch
 from .metadata import VariogramMetadata
 from .pairing import Pairing
 from .sources import PointSource, Tabulation
@@ -64,10 +65,9 @@ def covariance_table(binning: Binning, sums: ClassSums) -> pd.DataFrame:
 
 def estimate(search: PairSearch, fields: Floats, estimator: str) -> pd.DataFrame:
     """The table of a variogram of one field, or of the cross-variogram of two."""
-    sums = search.sums(
-        fields[0], other=fields[1] if len(fields) > 1 else None, term=ESTIMATORS[estimator].term
-    )
-    return gamma_table(search.binning, sums, estimator, partial(median_differences, search, fields[0]))
+    term = SEMIDIFF if ESTIMATORS[estimator].median else ESTIMATORS[estimator].term
+    sums = search.sums(fields[0], other=fields[1] if len(fields) > 1 else None, term=term)
+    return gamma_table(search.binning, sums, estimator, lambda *_: sifted_medians(search, fields[0], sums))
 
 
 def measure(pairing: Pairing, estimator: str = "matheron") -> pd.DataFrame:
@@ -100,7 +100,10 @@ def tabulate(
     else:
         check_table_size(len(labels), pairing.binning)
         tables = []
-        with pairing.runner.stages(len(samples), "Pairing groups") as (quiet, tick):
+        with pairing.runner.stages(len(samples), "Pairing groups", alike=len(samples) // 500) as (
+            quiet,
+            tick,
+        ):
             for rows in samples.data.by_group():
                 tables.append(table_of(replace(pairing, samples=samples.take(rows), runner=quiet)))
                 tick(len(rows))

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 import geovario as gv
+from geovario._pairs import search
 from tests.benchmarks.timing import best_of, print_table, seconds
 from tests.support import ORIGIN, UTM, frame, survey
 
@@ -41,7 +42,6 @@ def jobs():
     yield "Cressie", plain, {"estimator": "cressie"}
     yield "Dowd", plain, {"estimator": "dowd"}
     yield "200,000 points", survey(10 * N, size=10_000), {}
-    yield "1,000,000 points, default max_lag", survey(50 * N, size=10_000), {"max_lag": None}
 
 
 def rows():
@@ -58,8 +58,20 @@ def rows():
         yield name, f"{pairs / 1e6:,.0f}", seconds(elapsed), f"{elapsed / pairs / base:.1f}"
 
 
+def million(gdf):
+    """With and without the shortcuts of large jobs."""
+    for name, least in (("As it runs", search._ROUGH_PAIRS), ("Every pair in double precision", np.inf)):
+        search._ROUGH_PAIRS = least
+        gv.variogram(gdf[:N], "z")
+        start = time.perf_counter()
+        gv.variogram(gdf, "z", progress=False)
+        yield name, seconds(time.perf_counter() - start)
+
+
 def main():
     print_table(["Job", "Million pairs", "Time", "Per pair, against the first"], rows())
+    gdf = survey(50 * N, size=10_000)
+    print_table(["1,000,000 points", "Time"], million(gdf))
 
 
 if __name__ == "__main__":

@@ -1,16 +1,13 @@
 """The sample variogram through the public call, beside R's gstat, GSTools and scikit-gstat."""
 
-import json
-import os
-import subprocess
+import platform
 import sys
-import tempfile
 import time
 
 import numpy as np
 
 import geovario as gv
-from tests.benchmarks.timing import best_of, print_table, seconds, time_gstat
+from tests.benchmarks.timing import best_of, fresh, print_table, seconds, time_gstat
 from tests.support import survey
 
 JOBS = [
@@ -34,18 +31,13 @@ gdf.vario.variogram("z", max_lag=100)
 print(json.dumps([time.perf_counter() - start, (kilobytes("VmHWM") - before) / 1024]))
 """
 
-FIRST = """
-import time
-start = time.perf_counter()
-import numpy as np
-xy, z = np.random.default_rng(0).uniform(0, 1000, (2, 200)), np.arange(200.0)
-{}
-print(time.perf_counter() - start)
+AVX2 = """
+import geovario as gv
+from tests.benchmarks.timing import best_of
+from tests.support import survey
+gdf = survey(20_000, size=10_000)
+print(best_of(lambda: gv.variogram(gdf, "z", max_lag=4700), 40))
 """
-OURS = (
-    "import geopandas as gpd, geovario; "
-    "gpd.GeoDataFrame({{'z': z}}, geometry=gpd.points_from_xy(*xy / {}), crs={}).vario.variogram('z')"
-)
 
 
 def once(job):
@@ -54,20 +46,13 @@ def once(job):
     return time.perf_counter() - start
 
 
-def fresh(code, **env):
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True, check=True
-    )
-    return json.loads(done.stdout)
-
-
 def against_peers(name, n, max_lag, azimuth):
     import gstools
     import skgstat
 
     gdf, edges = survey(n, size=10_000), np.linspace(0, max_lag, 16)
     xy, z = gdf.get_coordinates().to_numpy(), gdf["z"].to_numpy()
-    ours = best_of(lambda: gv.variogram(gdf, "z", max_lag=max_lag, azimuth=azimuth), 15)
+    ours = best_of(lambda: gv.variogram(gdf, "z", max_lag=max_lag, azimuth=azimuth), 40)
     alpha = "" if azimuth is None else f", alpha = c{tuple(azimuth)}"
     peers = [
         min(
@@ -86,22 +71,6 @@ def against_peers(name, n, max_lag, azimuth):
     return name, seconds(ours), *cells, *["not run"] * (3 - len(cells))
 
 
-def first_results():
-    for name, code in (
-        ("Projected", OURS.format(1, 32614)),
-        ("Longitude and latitude", OURS.format(1e4, 4326)),
-    ):
-        with tempfile.TemporaryDirectory() as cache:
-            cold, *warm = (fresh(FIRST.format(code), NUMBA_CACHE_DIR=cache) for _ in range(4))
-        yield f"geovario, {name.lower()}", seconds(min(warm)), seconds(cold)
-    for name, code in (
-        ("Importing GeoPandas alone", "import geopandas"),
-        ("GSTools", "import gstools; gstools.vario_estimate(xy, z)"),
-        ("scikit-gstat", "import skgstat; skgstat.Variogram(xy.T, z, fit_method=None).experimental"),
-    ):
-        yield name, seconds(min(fresh(FIRST.format(code)) for _ in range(3))), ""
-
-
 def main():
     print_table(
         ["Job", "geovario", "gstat", "GSTools", "scikit-gstat"], (against_peers(*job) for job in JOBS)
@@ -114,10 +83,10 @@ def main():
     if sys.platform == "linux":
         elapsed, megabytes = fresh(MEMORY)
         print(f"1,000,000 points, max_lag 100: {seconds(elapsed)}, {megabytes:.0f} MB above the frame.")
-    print_table(
-        ["First result on 200 points, imports included", "New process", "First ever, compiling"],
-        first_results(),
-    )
+    if platform.machine() in ("x86_64", "AMD64"):
+        ours = fresh(AVX2, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma,+bmi,+bmi2,+popcnt")
+        peer = time_gstat("variogram(z ~ 1, d, cutoff = 4700, width = 4700 / 15)", d=gdf)
+        print(f"The first job, compiled for AVX2 only: {seconds(ours)}, {peer / ours:.0f} times gstat.")
 
 
 if __name__ == "__main__":

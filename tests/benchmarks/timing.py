@@ -1,7 +1,10 @@
 """What the benchmarks share: timing, running R, and printing a table."""
 
+import json
+import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,6 +19,13 @@ def best_of(job, repeats=5):
         job()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def fresh(code, **env):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True, check=True
+    )
+    return json.loads(done.stdout)
 
 
 def time_gstat(call, setup="NULL", **frames):

@@ -10,6 +10,8 @@ from geovario._geometry.coordinates import Coordinates
 from geovario._geometry.distance import offsets
 from tests.support import frame, survey
 
+pytestmark = pytest.mark.usefixtures("_both_routes")
+
 
 def patch(lon, lat, size=5000.0, n=150):
     """The same pattern on the ground, wherever it is centred."""

@@ -8,6 +8,8 @@ from geovario._geometry.coordinates import Coordinates
 from geovario._geometry.neighbors import nearest_others
 from geovario._geometry.tree import SpatialIndex
 
+pytestmark = pytest.mark.usefixtures("_both_routes")
+
 
 @pytest.mark.parametrize("earlier", [False, True])
 @pytest.mark.parametrize("grouped", [False, True])

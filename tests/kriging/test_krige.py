@@ -14,7 +14,7 @@ from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, field, frame, survey
 
-pytestmark = brute.any_model
+pytestmark = [brute.any_model, pytest.mark.usefixtures("_both_routes")]
 
 DATA = survey(80)
 TARGETS = survey(12, seed=1).drop(columns="z")

@@ -14,6 +14,8 @@ from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, frame, survey
 from tests.surveys import LAYOUTS, even, lines, located, wave_field
 
+pytestmark = pytest.mark.usefixtures("_both_routes")
+
 MODEL = gv.Nugget(0.02) + gv.Exponential(1, 1500)
 
 

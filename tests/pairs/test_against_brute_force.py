@@ -11,6 +11,8 @@ from geovario._pairs import ranks
 from tests import brute
 from tests.support import frame, survey
 
+pytestmark = pytest.mark.usefixtures("_both_routes")
+
 ESTIMATORS = ["matheron", "cressie", "dowd", "madogram", "pairwise_relative"]
 
 

@@ -6,13 +6,14 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from geovario._core.jit import kernel
+from geovario._core.jit import can_compile, kernel
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
 
 @pytest.fixture(autouse=True)
 def _own_cache(tmp_path, monkeypatch):
+    can_compile()  # so that its own kernel is not among the files
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
@@ -25,7 +26,7 @@ def compilations(value=7):
         return 3 * x
 
     assert triple(value) == 3 * value
-    return len(triple.stats.cache_misses)
+    return len(triple.compiled.stats.cache_misses)
 
 
 def zeroed(data):

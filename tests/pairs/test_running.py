@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import geovario as gv
+from geovario._core.jit import can_compile
 from geovario._core.threads import Runner
 from geovario._geometry.coordinates import Coordinates
 from geovario._geometry.tree import PairTree
@@ -19,7 +20,7 @@ from geovario._pairs.lag_classes import LagClasses
 from geovario._pairs.search import PairSearch
 from tests.support import survey
 
-JOB = "import geovario as gv; spots = gv.datasets.jacksboro(60).to_crs(32616)"
+JOB = "import geovario as gv; gv._core.routes.LARGEST = 0; spots = gv.datasets.jacksboro(60).to_crs(32616)"
 JOB += "; print(spots.vario.variogram('elevation').table.gamma[3])"
 
 
@@ -69,7 +70,9 @@ def test_kernels_run_where_nothing_can_be_cached(tmp_path):
 
 
 def test_a_new_process_loads_the_kernels_from_disk(tmp_path):
-    report = "; from geovario._pairs.kernels.sums import add_tiles as k; print(len(k.stats.cache_misses))"
+    report = (
+        "; from geovario._pairs.kernels.sums import add_tiles as k; print(len(k.compiled.stats.cache_misses))"
+    )
     assert [python(JOB + report, NUMBA_CACHE_DIR=str(tmp_path)).split()[-1] for _ in range(2)] == ["1", "0"]
 
 
@@ -77,16 +80,34 @@ def test_kernels_mean_the_same_with_the_compiler_off():
     assert float(python(JOB, NUMBA_DISABLE_JIT="1")) == expected_gamma()
 
 
-def test_the_hot_loops_are_vector_code():
-    import numba
+def test_small_jobs_never_load_the_compiler():
+    chain = (
+        "import sys, geovario as gv; spots = gv.datasets.jacksboro(300); "
+        "model = spots.vario.variogram('elevation', azimuth=[0, 60, 120]).fit('spherical'); "
+        "spots.vario.cross_validate('elevation', model); "
+        "spots.vario.krige('elevation', spots.vario.grid(1000), model, neighbors=16, trend=1); "
+    )
+    assert python(chain + "print('numba' in sys.modules)").split() == ["False"]
 
-    from geovario._pairs.kernels.sums import add_tiles
 
-    survey().vario.variogram("z")
-    fresh = numba.njit(add_tiles.signatures[0], _nrt=False)(add_tiles.py_func)
-    code = fresh.inspect_llvm(fresh.signatures[0])
-    assert "llvm.sqrt.v8f64" in code
-    assert "fadd <8 x double>" in code
+def test_this_numba_compiles():
+    assert can_compile()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import sys; sys.modules['numba'] = None",
+        "from geovario._core import jit; jit._OPTIONS['_renamed'] = False",
+        "from llvmlite.ir import IRBuilder as b; b.fmul = b.fadd",
+    ],
+)
+def test_a_numba_that_has_changed_costs_only_speed(change, tmp_path):
+    dowd = "; print(spots.vario.variogram('elevation', estimator='dowd').table.gamma[3])"
+    found = python(f"{change}; {JOB}{dowd}", NUMBA_CACHE_DIR=str(tmp_path)).split()
+    spots = gv.datasets.jacksboro(60).to_crs(32616)
+    assert float(found[0]) == expected_gamma()
+    assert float(found[1]) == spots.vario.variogram("elevation", estimator="dowd").table.gamma[3]
 
 
 def test_memory_does_not_grow_with_the_pairs():

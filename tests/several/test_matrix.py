@@ -19,6 +19,8 @@ from tests.diagnostics.kinds import NASTY
 from tests.kriging.brute import xy_of
 from tests.several.cases import MODEL, NAMES, NUGGET, SILLS, cokrige, three
 
+pytestmark = pytest.mark.usefixtures("_both_routes")
+
 DATA = three(200)
 SPARSE = three(200, sparse=3)
 

@@ -8,7 +8,7 @@ import geovario as gv
 from tests.kriging.brute import any_model, columns
 from tests.third_axis.cases import apart, holes, kriged, places, rounded, scattered
 
-pytestmark = any_model
+pytestmark = [any_model, pytest.mark.usefixtures("_both_routes")]
 TILTED = {"azimuth": 70, "ratio": 2, "vertical_ratio": 8, "dip": 10, "roll": -5}
 LAYERS = gv.Nugget(0.05) + gv.Exponential(1, 150, vertical_ratio=10)
 DATA, TARGETS = holes(lean=0.4), scattered(25)

@@ -12,6 +12,8 @@ from tests import brute
 from tests.support import ORIGIN, UTM, frame
 from tests.third_axis.cases import holes
 
+pytestmark = pytest.mark.usefixtures("_both_routes")
+
 
 def every_pair(gdf):
     x, y, height = gdf.geometry.x.to_numpy(), gdf.geometry.y.to_numpy(), gdf["height"].to_numpy()

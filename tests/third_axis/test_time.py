@@ -14,6 +14,8 @@ from tests import brute
 from tests.kriging.brute import any_model, columns
 from tests.third_axis.cases import START, apart, kriged, places, record, scattered
 
+pytestmark = pytest.mark.usefixtures("_both_routes")
+
 DATA, TARGETS = record(), scattered(20, column="day")
 SPACE, TIME = gv.Nugget(0.1) + gv.Exponential(0.9, 400), gv.Nugget(0.2) + gv.Exponential(0.6, 5)
 MODEL = gv.SpaceTime(SPACE, TIME, gv.Nugget(0.05) + gv.Exponential(0.3, 300), speed=70, k=0.8)

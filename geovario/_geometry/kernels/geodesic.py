@@ -28,6 +28,7 @@ from ..._core.simd import (
     spread,
     store,
     where,
+    with_lane,
 )
 
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
@@ -40,10 +41,15 @@ _OPPOSITE = 0.97  # 160 degrees
 
 
 @inline
-def _arc_over_chord(h: Lanes) -> Lanes:
-    """asin(x) / x, for h = x² up to 0.04."""
+def arc_excess(h: Lanes) -> Lanes:
+    """(asin(x) / x - 1) / h, for h = x² up to 0.04."""
     tail = add_product(5 / 112, h, add_product(35 / 1152, h, add_product(63 / 2816, h, 231 / 13312)))
-    return add_product(1.0, h, add_product(1 / 6, h, add_product(3 / 40, h, tail)))
+    return add_product(1 / 6, h, add_product(3 / 40, h, tail))
+
+
+@inline
+def _arc_over_chord(h: Lanes) -> Lanes:
+    return add_product(1.0, h, arc_excess(h))
 
 
 @inline
@@ -112,10 +118,9 @@ def _long(p: Vector, q: Vector, ellipsoid: Ellipsoid) -> tuple[Lanes, Vector]:
     while left:
         index = first_bit(left)
         left &= left - 1
-        here = abs(ramp(-index)) < 0.5
         found = _opposite(_one(u, index), _one(v, index), 1 - b / a)
-        length = where(here, found[0], length)
-        x, y, z = where(here, found[1], x), where(here, found[2], y), where(here, found[3], z)
+        length = with_lane(length, index, found[0])
+        x, y, z = with_lane(x, index, found[1]), with_lane(y, index, found[2]), with_lane(z, index, found[3])
     return a * length, (x, y, z * (a / b))
 
 
@@ -163,6 +168,18 @@ def repeated(coords: Floats, row: int, column: int) -> Vector:
     """One position (row 0) or normal (row 3), in every lane."""
     at = np.uint64(column)
     return spread(coords[row, at]), spread(coords[row + 1, at]), spread(coords[row + 2, at])
+
+
+def offsets_on_numpy(first: Floats, second: Floats, ellipsoid: Ellipsoid, out: Floats) -> None:
+    p, m, q, n = ((ends[row], ends[row + 1], ends[row + 2]) for ends in (first, second) for row in (0, 3))
+    with np.errstate(divide="ignore", invalid="ignore"):  # in formulas for far pairs, at near ones
+        out[0], up = separation(p, m, q, n, ellipsoid)
+    out[1:] = heading(p, q, up, out[0])
+
+
+def antipodal(first: Floats, second: Floats) -> int:
+    """How many of the pairs need a search each, which is slow without the compiler."""
+    return int(np.count_nonzero(np.einsum("in,in->n", first[3:], second[3:]) < 1 - 2 * _OPPOSITE))
 
 
 @kernel

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core import LEAF, WIDTH, Floats, Ints
-from ..._core.jit import inline, kernel, step
+from ..._core.jit import ZERO, inline, kernel, step
 from ..._core.simd import bits, first_bit, lane, load, spread, store, where
 
 
@@ -41,12 +41,12 @@ def _least_along(boxes: Floats, node: int, query: Floats, vector: int, low: floa
 @inline
 def _least(boxes: Floats, node: int, query: Floats, stretch: float, upright: float) -> float:
     """No point of the node's box is nearer than this, squared."""
-    squared = stretch * _least_along(boxes, node, query, 3, 0.0, 0.0) ** 2
+    squared = stretch * _least_along(boxes, node, query, ZERO + 3, 0.0, 0.0) ** 2
     for axis in range(3):
         squared += max(boxes[node, axis] - query[axis], query[axis] - boxes[node, 3 + axis], 0.0) ** 2
     if upright:
         low, high = boxes[node, 6] - query[12], boxes[node, 7] - query[12]
-        squared += upright * _least_along(boxes, node, query, 9, low, high) ** 2
+        squared += upright * _least_along(boxes, node, query, ZERO + 9, low, high) ** 2
     return squared * (1 - 1e-12)
 
 
@@ -89,7 +89,8 @@ def _keep_nearest(pool: Floats, count: int, room: int) -> int:
 
 @kernel
 def nearest(
-    tree: tuple[Ints, Floats, Floats, Floats, Ints],
+    tree: tuple[Ints, Floats, Floats, Ints],
+    spans: Floats,
     queries: Floats,
     wedges: Floats,
     limits: tuple[float, float, float, float],
@@ -105,14 +106,14 @@ def nearest(
     query: the clockwise normals of its two edges, and whether it takes a point at the centre. The pool of
     candidates has five rows, with space for twice as many points as are wanted and two leaves more.
     """
-    nodes, boxes, spans, slots, rows = tree
+    nodes, boxes, slots, rows = tree
     stack, bounds, pool = scratch
     (stretch, upright, reach, rounding), (found, counts, scores) = limits, out
     room, sectored = found.shape[1], wedges.shape[0] > 0
     for q in range(queries.shape[0]):
         query = queries[q]
         first, last = query[6], query[7]
-        count, due, limit, depth = 0, room, reach, 1
+        count, due, limit, depth = ZERO, room, reach, 1
         stack[0], bounds[0] = int(query[8]), 0.0
         while depth:
             depth -= 1

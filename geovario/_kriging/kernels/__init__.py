@@ -1,1 +1,1 @@
-"""Compiled kernels. They only compute, and are imported on first use because they load numba."""
+"""Kernels, which only compute. `_core.jit` compiles each when it is first called."""

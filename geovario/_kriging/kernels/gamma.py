@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,13 +22,23 @@ _circular, _hole_effect = inline(shapes.circular), inline(shapes.hole_effect)
 
 
 @inline
-def _look_up(table: Floats, squared: float) -> float:
-    word: int = np.float64(squared).view(np.int64)  # type: ignore[assignment]
-    cell = np.uint64(min(max((word >> _SHIFT) - _FIRST_CELL, 0), _LAST_CELL))
+def _polynomial(c: Any, word: Any) -> Any:
+    """A cell's polynomial, at the place within the cell that a float's lower bits give."""
     t = (word & (1 << _SHIFT) - 1) * 2.0**-_SHIFT - 0.5
     square = t * t
-    low = table[cell, 0] + t * table[cell, 1] + square * (table[cell, 2] + t * table[cell, 3])
-    return float(low + square * square * (table[cell, 4] + t * table[cell, 5] + square * table[cell, 6]))
+    return c[0] + t * c[1] + square * (c[2] + t * c[3]) + square * square * (c[4] + t * c[5] + square * c[6])
+
+
+@inline
+def _look_up(table: Floats, squared: float) -> float:
+    word: int = np.float64(squared).view(np.int64)  # type: ignore[assignment]
+    return float(_polynomial(table[np.uint64(min(max((word >> _SHIFT) - _FIRST_CELL, 0), _LAST_CELL))], word))
+
+
+def look_up_array(table: Floats, squared: Floats) -> Floats:
+    word = squared.view(np.int64)
+    rows = table.take((word >> _SHIFT) - _FIRST_CELL, axis=0, mode="clip")
+    return np.asarray(_polynomial(np.moveaxis(rows, -1, 0), word))
 
 
 @step

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba.extending import get_cython_function_address
 
 from ..._core import WIDTH, Floats, Ints
-from ..._core.jit import ZERO, inline, kernel, step
+from ..._core.jit import FALSE, ZERO, inline, kernel, step
 from ..._core.simd import lane, load, ramp, spread, store, where
 from ..layout import BORROWED, GAMMA, RISE, SINGULAR, UNDETERMINED, UNREACHED
 from .gamma import PackedModel, evaluate, to_target
@@ -23,14 +23,19 @@ Scratch: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats, Ints]
 HAND_SOLVED = 200
 #: The neighbours fit the trend while that adds up to this many times the variance that there is without
 #: it. From there their say falls evenly, to none at twice as much.
-_BARELY = 1.0
-#: Kernels take it as an argument, since its address would keep them from being cached.
-DPOTRF = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(
-    get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf")
-)
+BARELY = 1.0
 
 # Rows of the whitened columns. The terms of the drift follow them.
 _GAMMA, _HALF, _TARGET, _DRIFT = range(4)
+
+
+@functools.cache
+def lapack_dpotrf() -> Any:
+    """Kernels take it as an argument, since its address would keep them from being cached."""
+    from numba.extending import get_cython_function_address
+
+    address = get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf")
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address)
 
 
 @inline
@@ -46,7 +51,7 @@ def gamma_among(
     compiled: PackedModel, axes: Floats, near: Floats, count: int, raised: bool, work: Floats
 ) -> None:
     """Gamma between each neighbour and the later ones, packed row after row."""
-    at = 0
+    at = ZERO
     for i in range(count - 1):
         for j in range(i + 1, count, WIDTH):
             for axis in range(3):
@@ -54,7 +59,7 @@ def gamma_among(
             if raised:
                 store(work, RISE, at + j - i - 1, load(near, RISE, j) - near[RISE, i])
         at += count - i - 1
-    evaluate(compiled, axes, work, at, False, raised)
+    evaluate(compiled, axes, work, at, FALSE, raised)
 
 
 @step
@@ -153,9 +158,9 @@ def _apply_constraints(
     for term in range(1, terms):
         more, bits = _constrain(columns, wanted, term, count, unit)
         added, status = added + more, status | bits
-    if added <= _BARELY * borrowing or added * unit * unit < 1e-12:  # the second, at a sample
+    if added <= BARELY * borrowing or added * unit * unit < 1e-12:  # the second, at a sample
         return ordinary + added, status
-    share = max(2.0 - added / (_BARELY * borrowing), 0.0)
+    share = max(2.0 - added / (BARELY * borrowing), 0.0)
     for i in range(count):
         target[i] = ordinary_weights[i] + share * (target[i] - ordinary_weights[i])
     return ordinary + share * share * added, status | BORROWED

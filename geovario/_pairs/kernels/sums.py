@@ -13,6 +13,8 @@ from ..._core.simd import Lanes, add_product, count, first_bit, load, spread, st
 from ..._geometry.kernels.geodesic import Ellipsoid
 from ..._geometry.kernels.tree import box_distances
 from ..layout import CELL, DISTANCE, SQUARE, TERM, TILE, Lookup
+from .by_edges import add_by_edges
+from .rough import rough_intervals
 from .rules import in_class, locate, pair_term
 from .tiles import fill, members, nearby, select_sector
 
@@ -153,7 +155,7 @@ def _add_by_pair(
 
 
 @inline
-def _reach(
+def reach(
     boxes: Floats, a: int, b: int, ellipsoid: Ellipsoid | None, rise_weight: float | None
 ) -> tuple[float, float]:
     """Distances that enclose those between two leaves, from their boxes; infinite past the regional."""
@@ -192,16 +194,27 @@ def add_tiles(
     values: Floats,
     other: Floats | None,
     term: int | None,
+    shortcut: tuple[Floats, Floats, Ints, Floats] | None,
     tile: Floats,
     out: Floats,
 ) -> None:
-    """Add to each row of ``out``, sector by interval, the five totals of `Running`."""
+    """Add to each row of ``out``, sector by interval, the five totals of `Running`.
+
+    ``shortcut`` is for `add_by_edges`, where that can be used.
+    """
     intervals = lookup[0].shape[0] - 1
     for t in range(tiles.shape[0]):
         a, b = tiles[t, 0], tiles[t, 1]
         row, missing = ZERO + DISTANCE, ZERO + _VALUES
         if sectors is None:
-            near, far = _reach(boxes, a, b, ellipsoid, rise_weight)
+            near, far = reach(boxes, a, b, ellipsoid, rise_weight)
+            if shortcut is not None:
+                first, last = rough_intervals(near, far, lookup)
+                quick = lookup[0], first, last, near, far
+                if first >= 0 and add_by_edges(
+                    coords, values, (a, b), ellipsoid, rise_weight, quick, shortcut, out
+                ):
+                    continue
             if a != b and far < np.inf and _classes(near, far, lookup)[2]:
                 missing = _EVERYTHING
         if missing != _EVERYTHING:

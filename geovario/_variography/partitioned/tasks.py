@@ -17,8 +17,9 @@ from ..._data.trend import Trend
 from ..._geometry.coordinates import Coordinates
 from ..._geometry.metric import Metric
 from ..._geometry.tree import PairTree
+from ..._pairs.batches import ClassSums
 from ..._pairs.binning import Binning
-from ..._pairs.search import ClassSums, PairSearch
+from ..._pairs.search import PairSearch
 from .bounding_boxes import BoundingBoxes, overlapping
 from .partitions import Graph
 from .reading import PartitionRows

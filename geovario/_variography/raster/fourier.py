@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from ..._core import Floats, Ints, Runner, Tick
+from .kernels.offsets import combine, powers
 
 _EPS = float(np.finfo(np.float64).eps)
 #: Numbers of each power in a task, which keeps its work in the cache.
@@ -32,8 +33,6 @@ class Spectra:
 
     @classmethod
     def of(cls, slabs: list[Floats], shifts: Ints, products: bool, runner: Runner) -> Spectra:
-        from .kernels.offsets import powers
-
         length = _padded(slabs[0].shape[2], slabs[-1].shape[2], shifts)
         centres = np.array([_centre(step) for step in slabs[0]])
 
@@ -48,7 +47,7 @@ class Spectra:
                 raised = np.zeros((steps, 5, part.shape[1], length))
                 powers(part, centres, raised)
                 squares[:, rows] = np.einsum("sprc,sprc->pr", raised, raised)
-                spectra[:, :, rows] = fft.rfft(raised)
+                spectra[:, :, rows] = scipy.fft.rfft(raised)
                 tick(band)
 
             list(runner.map(work, range(0, height, band), total=height, label="Transforming"))
@@ -72,12 +71,16 @@ class Spectra:
 
         def work(left: int, tick: Tick) -> None:
             columns = slice(left, left + strip)
-            first = fft.fft(self.first[..., columns], length, axis=2)
+            first = scipy.fft.fft(self.first[..., columns], length, axis=2)
             second = (
-                first if self.second is self.first else fft.fft(self.second[..., columns], length, axis=2)
+                first
+                if self.second is self.first
+                else scipy.fft.fft(self.second[..., columns], length, axis=2)
             )
             combined = self._combine(first, second, rows, rows)
-            out[..., columns] = fft.ifft(combined, axis=1, overwrite_x=True).take(drops, axis=1, mode="wrap")
+            out[..., columns] = scipy.fft.ifft(combined, axis=1, overwrite_x=True).take(
+                drops, axis=1, mode="wrap"
+            )
             tick(strip)
 
         list(runner.map(work, range(0, width, strip), total=width, label="Transforming"))
@@ -86,11 +89,9 @@ class Spectra:
 
     def sums(self, spectra: NDArray[Any], shifts: Ints) -> Floats:
         """From the spectra of some lines to their sums at some shifts."""
-        return np.asarray(fft.irfft(spectra, self.length).take(shifts, axis=2, mode="wrap"))
+        return np.asarray(scipy.fft.irfft(spectra, self.length).take(shifts, axis=2, mode="wrap"))
 
     def _combine(self, first: NDArray[Any], second: NDArray[Any], left: Ints, right: Ints) -> NDArray[Any]:
-        from .kernels.offsets import combine
-
         out = np.zeros((self.n_sums, len(left), first.shape[3]), complex)
         combine(first, second, left, right, self.centres, out)
         return out
@@ -99,7 +100,7 @@ class Spectra:
 def _padded(first: int, second: int, shifts: Ints) -> int:
     """A length at which none of these shifts wraps round onto another."""
     least = max(first + max(int(shifts.max()), 0), second - min(int(shifts.min()), 0), first, second)
-    return int(fft.next_fast_len(least, real=True))
+    return int(scipy.fft.next_fast_len(least, real=True))
 
 
 def _centre(values: Floats) -> float:

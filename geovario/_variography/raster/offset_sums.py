@@ -12,6 +12,7 @@ from ..._core import WIDTH, Bools, Floats, Ints, Runner, Tick
 from ..._geometry.raster import Window
 from ..._pairs.binning import Binning
 from ..._pairs.estimators import PRODUCT, SEMIDIFF
+from .kernels.offsets import add_up, slide
 from .offsets import LatticeOffsets
 
 #: The share of a class's sums of semidiffs, and of their squares, that round-off may come to.
@@ -99,8 +100,6 @@ class OffsetSums:
         return self._add(source, _OFFSETS_PER_TASK // max(len(self._shifts), spectra.length // 8), None)
 
     def _direct(self, cells: Bools) -> Floats:
-        from .kernels.offsets import slide
-
         steps, _, width = self.slabs[0].shape
         padded = [
             np.pad(slab.reshape(-1, slab.shape[2]), ((0, 0), (0, WIDTH)), constant_values=np.nan)
@@ -124,8 +123,6 @@ class OffsetSums:
 
     def _add(self, source: _SumsOf, lines_per_task: int, cells: Bools | None) -> Floats:
         """Sort the offsets into cells, or into some of them, and add up what the source gives for each."""
-        from .kernels.offsets import add_up
-
         size = max(lines_per_task, 1)
 
         def work(start: int, tick: Tick) -> Floats | None:

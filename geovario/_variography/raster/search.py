@@ -14,11 +14,12 @@ from ..._data.raster import SLAB, Job
 from ..._geometry.metric import Metric
 from ..._geometry.raster import RasterGeometry, Window
 from ..._geometry.tree import PairTree
+from ..._pairs.batches import ClassSums, PairBatch
 from ..._pairs.binning import MAX_CELLS, Binning
 from ..._pairs.estimators import SEMIDIFF
 from ..._pairs.lag_classes import LagClasses
 from ..._pairs.ranks import distinct_edges, equal_count_ranks
-from ..._pairs.search import ClassSums, PairBatch, PairSearch
+from ..._pairs.search import PairSearch
 from ..surface import SurfaceCells
 from .offset_sums import OffsetSums
 from .offsets import LatticeOffsets

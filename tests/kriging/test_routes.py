@@ -1,0 +1,50 @@
+"""Small jobs run on NumPy and large ones in kernels. The two must agree."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import geovario as gv
+from geovario._core import on_numpy, routes
+from geovario._core.threads import Runner
+from tests.kriging.brute import columns
+from tests.support import ORIGIN, UTM, frame, survey
+
+MODELS = [
+    gv.Nugget(0.1) + gv.Matern(1, 400, 1.2, azimuth=30, ratio=2),
+    gv.Circular(1, 300) * gv.HoleEffect(1, 200) + gv.Spherical(0.2, 500, azimuth=10, zonal=True),
+    gv.Power(0.01, 1.2),
+]
+LINES = frame(np.indices((4, 40)).reshape(2, -1).T * [300, 25] + ORIGIN, UTM, z=survey(160)["z"].to_numpy())
+
+
+@pytest.mark.filterwarnings("ignore::geovario.VarioWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"neighbors": 7, "trend": 2},
+        {"neighbors": 16, "sectors": 4},
+        {"radius": 120, "error_variance": 0.1},
+    ],
+)
+@pytest.mark.parametrize("model", MODELS)
+def test_kriging(model, options, monkeypatch):
+    points = survey(40, 1).geometry
+    jobs = [
+        (LINES, LINES.vario.grid(150)),
+        (survey(120).to_crs(4326), points),
+        (survey(120), points[:3].buffer(60)),
+    ]
+    small = [columns(gdf.vario.krige("z", targets, model, **options)) for gdf, targets in jobs]
+    monkeypatch.setattr(routes, "LARGEST", 0)
+    for found, (gdf, targets) in zip(small, jobs, strict=True):
+        assert_allclose(found, columns(gdf.vario.krige("z", targets, model, **options)), rtol=1e-7, atol=1e-8)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_job_counts_all_its_tasks(workers):
+    def small(tasks):
+        return set(Runner(workers).map(lambda *_: on_numpy(10, 50), range(tasks), total=1, label=""))
+
+    assert (small(5), small(6), on_numpy(10, 50)) == ({True}, {False}, True)
