@@ -20,7 +20,8 @@ from .kernels.nearest import bound_slots, nearest
 from .tree import PairTree, SpatialIndex
 
 _CHUNK = 4096
-_NUMPY_SCORES = 60_000_000  # points times centres
+_NUMPY_SCORES = 30_000_000  # points times centres
+_NUMPY_POINTS = 3200
 _SLANT = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460, 0.4142135623730951])
 
 
@@ -106,8 +107,8 @@ class NeighborSearch:
         tree = self.tree.nodes, self.tree.boxes, self.slots, self.tree.rows
         sizes = np.array([form.extra, form.upright * (centres.third is not None), radius**2]) / form.whole
         limits: Any = (*sizes.tolist(), self.tree.coords.rounding)
-        # Past a few thousand points, scoring them all is far slower than the tree however few the centres.
-        if on_numpy(len(self.tree.rows) * max(len(centres), len(self.tree.rows)), _NUMPY_SCORES):
+        points = len(self.tree.rows)
+        if on_numpy(points * len(centres) if points <= _NUMPY_POINTS else math.inf, _NUMPY_SCORES):
             small_jobs.nearest(tree, queries, wedges, limits, out)
         else:
             scratch = np.empty(128, np.int64), np.empty(128), np.zeros((5, 2 * (count + LEAF)))

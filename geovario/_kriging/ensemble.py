@@ -154,7 +154,9 @@ class AverageEnsemble(Ensemble):
 
     def regularized(self) -> AverageEnsemble:
         members = tuple(member.regularized() for member in self.members)
-        shared = dict.fromkeys(notice for member in members for notice in member.notices)
+        # Each transform would tell of the same duplicates in its own words.
+        own = (notice for m in members for notice in m.notices if notice not in m.data.merge_notices)
+        shared = dict.fromkeys([*self.data.merge_notices, *own])
         return replace(self, members=members, notices=self.notices + tuple(shared))
 
     def calibrated_on(self, rows: Observations, data: KrigingData) -> AverageEnsemble:

@@ -24,7 +24,7 @@ from .search import PairSearch
 
 R = TypeVar("R")
 
-_GUIDING = 100_000  # pairs drawn to find where the medians lie
+_GUIDING = 130_000  # pairs drawn to find where the medians lie
 _PROBES = 5
 _KEPT = 400_000  # pairs held at once
 _COUNTERS = 1 << 19
@@ -146,7 +146,7 @@ def sifted_medians(search: PairSearch, values: Floats, sums: ClassSums) -> Float
         sizes = np.abs(values[drawn.left] - values[drawn.right])
         for cell in np.flatnonzero(np.bincount(drawn.cell) > 30):
             own = sizes[drawn.cell == cell]
-            play = 2 / np.sqrt(len(own))  # four standard errors of the median's rank
+            play = 1.6 / np.sqrt(len(own))  # over three standard errors of the median's rank
             low, likely[1][cell] = np.quantile(own, [0.5 - play, 0.5 + play])
             likely[0][cell] = max(low, likely[1][cell] / 256)
     return _medians(search, values, sums.n_pairs, likely)
@@ -165,7 +165,10 @@ def equal_count_edges(search: PairSearch, count: int) -> Floats:
     directions = search.binning.directions
     # Distances, and how many pairs lie within each. Every count of pairs closes in on the ranks.
     known, within, probes = np.zeros(1), np.zeros(1, np.int64), np.linspace(0, reach, max(count, 15) + 1)[1:]
-    for probe in range(_PROBES):
+    guided = directions is None and search.candidates > 50 * _GUIDING
+    if guided and len(drawn := draw_some(search, _GUIDING, np.random.default_rng(0)).distance):
+        probes = np.append(np.quantile(drawn, np.arange(1, count) / count).clip(0, reach), reach)
+    for probe in range(guided, _PROBES):
         probes = np.setdiff1d(probes, known)
         if len(probes):
             sizes = replace(

@@ -1,12 +1,10 @@
 """The layouts and options that users bring, each as time per pair against the plain job in the same run."""
 
-import time
-
 import numpy as np
 
 import geovario as gv
 from geovario._pairs import search
-from tests.benchmarks.timing import best_of, print_table, seconds
+from tests.benchmarks.timing import once, print_table, seconds
 from tests.support import ORIGIN, UTM, frame, survey
 
 N = 20_000
@@ -45,16 +43,19 @@ def jobs():
 
 
 def rows():
-    base = None
+    plain = survey(N, size=10_000)
+    plain_pairs = gv.variogram(plain, "z", max_lag=4700).table["n_pairs"].sum()
     for name, gdf, options in jobs():
 
         def job(gdf=gdf, options=options):
             return gv.variogram(gdf, "z", progress=False, **{"max_lag": 4700} | options)
 
-        start = time.perf_counter()
-        pairs = job().table["n_pairs"].sum()
-        elapsed = time.perf_counter() - start if len(gdf) > N else best_of(job, 9)
-        base = base or elapsed / pairs
+        # The two take turns, so that a busy host slows both.
+        pairs, both = job().table["n_pairs"].sum(), (job, lambda: job(plain, {}))
+        elapsed, base = np.min(
+            [[once(each) for each in both] for _ in range(9 if len(gdf) <= N else 2)], axis=0
+        )
+        base /= plain_pairs
         yield name, f"{pairs / 1e6:,.0f}", seconds(elapsed), f"{elapsed / pairs / base:.1f}"
 
 
@@ -63,9 +64,7 @@ def million(gdf):
     for name, least in (("As it runs", search._ROUGH_PAIRS), ("Every pair in double precision", np.inf)):
         search._ROUGH_PAIRS = least
         gv.variogram(gdf[:N], "z")
-        start = time.perf_counter()
-        gv.variogram(gdf, "z", progress=False)
-        yield name, seconds(time.perf_counter() - start)
+        yield name, seconds(once(lambda: gv.variogram(gdf, "z", progress=False)))
 
 
 def main():

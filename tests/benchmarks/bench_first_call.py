@@ -1,4 +1,4 @@
-"""What a new user waits for: jobs in a new process, imports included, with the kernel cache empty and full."""
+"""What a new user waits for: jobs in a new process, with the kernel cache empty and full."""
 
 import tempfile
 

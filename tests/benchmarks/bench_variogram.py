@@ -2,12 +2,11 @@
 
 import platform
 import sys
-import time
 
 import numpy as np
 
 import geovario as gv
-from tests.benchmarks.timing import best_of, fresh, print_table, seconds, time_gstat
+from tests.benchmarks.timing import best_of, fresh, once, print_table, seconds, time_gstat
 from tests.support import survey
 
 JOBS = [
@@ -38,12 +37,6 @@ from tests.support import survey
 gdf = survey(20_000, size=10_000)
 print(best_of(lambda: gv.variogram(gdf, "z", max_lag=4700), 40))
 """
-
-
-def once(job):
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
 
 
 def against_peers(name, n, max_lag, azimuth):

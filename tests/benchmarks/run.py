@@ -13,10 +13,9 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"There is no benchmark {sorted(unknown)}. Choose from {known}.")
     about = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
-    processor = ", ".join(dict.fromkeys(re.findall(r"(?:model name|cpu family)\s*: (.*)", about)))
-    print(
-        f"{processor or platform.processor()}, {platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}"
-    )
+    found = re.search(r"family\s*: (\d+).*?model name\s*: ([^\n]*)", about, re.DOTALL)
+    processor = f"{found[2]} (family {found[1]})" if found else platform.processor()
+    print(f"{processor}, {usable_cores()} cores, Python {platform.python_version()}")
     for name in sys.argv[1:] or known:
         print(f"\n## {name}", flush=True)
         subprocess.run([sys.executable, "-m", f"tests.benchmarks.bench_{name}"], check=True)

@@ -10,15 +10,16 @@ import time
 from pathlib import Path
 
 
+def once(job):
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
 def best_of(job, repeats=5):
     """The least of several times, in seconds, after one run that loads whatever is lazy."""
     job()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(once(job) for _ in range(repeats))
 
 
 def fresh(code, **env):

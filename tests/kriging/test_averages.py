@@ -139,3 +139,11 @@ def test_cross_validating_a_given_average_fits_it_again(average):
     assert default.model == average
     assert "fitted again" in repr(given)
     assert given.scores["rms_zscore"] == pytest.approx(1, abs=0.15)
+
+
+def test_duplicates_are_reported_once():
+    soil = gv.datasets.topsoil()
+    twice = soil.iloc[[*range(100), 0]].assign(zinc=soil["zinc"][:101].to_numpy())
+    with pytest.warns(gv.VarioWarning) as caught:
+        twice.vario.krige("zinc", soil[:2])
+    assert sum("share 1 location" in str(each.message) for each in caught) == 1

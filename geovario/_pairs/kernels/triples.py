@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core import LEAF, WIDTH, Floats, Ints
 from ..._core.jit import ZERO, inline, kernel, step
-from ..._core.simd import Lanes, add_product, count, load, spread, total, where
+from ..._core.simd import Lanes, add_product, bits, count, load, spread, total, where
 from ..._geometry.kernels.geodesic import Ellipsoid
 from ..layout import DISTANCE, Lookup
 from .rules import in_class, locate
@@ -37,7 +37,11 @@ def _add_class(
     pairs, distances = ZERO, spread(0.0)
     uu = uv = uw = vv = vw = ww = (distances, distances)
     for slot in range(LEAF):
-        i = np.uint64(a * LEAF + slot)
+        i, present = np.uint64(a * LEAF + slot), 0
+        for column in range(0, LEAF, WIDTH):
+            present |= bits(in_class(load(tile, row, slot * LEAF + column), lower, upper))
+        if not present:
+            continue
         for column in range(0, LEAF, WIDTH):
             distance, j = load(tile, row, slot * LEAF + column), b * LEAF + column
             inside = in_class(distance, lower, upper)
