@@ -183,7 +183,8 @@ def anisotropy(
         warn(
             f"The directions differ in sill rather than in range: gamma levels off at {low['sill']:.3g} "
             f"along {low['azimuth']:g}° and at {high['sill']:.3g} along {high['azimuth']:g}°, so the "
-            "ratio means little. Remove a trend with trend=1, or nest a structure with zonal=True."
+            "ratio means little. Remove any trend that is left, with trend=, or nest a structure with "
+            "zonal=True."
         )
     else:
         warn(*fit_notices(fit, data))

@@ -64,6 +64,11 @@ def contours(
 
 
 def check_contourable(mapped: MappedValues) -> None:
+    if categories := mapped.layers[0].categories:
+        raise ValueError(
+            f"{mapped.layers[0].column!r} holds categories, which have no contours. Name a column of "
+            f"numbers, such as the chance 'p_{categories[0]}' from indicator_krige."
+        )
     if mapped.grid is None or min(mapped.grid.shape) < 2:
         raise ValueError(
             "Contours need a raster, or points on a lattice, of 2 by 2 cells or more. Krige onto "

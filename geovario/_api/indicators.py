@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -83,7 +84,10 @@ def indicator_krige(
     with destination(targets) as places:
         rows, job = read_indicators(given | {"gdf": places.samples(gdf, ())})
         places.check_size(len(job.names))
-        return places.fill(job, describe(rows.names[0], "indicator kriging"))
+        labels = describe(rows.names[0], "indicator kriging")
+        if not job.classes.ordered:
+            labels["categories"] = json.dumps(dict(zip(map(str, job.classes.labels), job.codes, strict=True)))
+        return places.fill(job, labels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

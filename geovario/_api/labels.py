@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,8 @@ from .._models.coregionalization import Coregionalization
 from .._models.spacetime import SpaceTime
 
 #: ``levels`` names the column or dimension of heights, times or groups, of which a map shows one.
-_KEYS = ("variable", "method", "model", "model_json", "levels")
+#: ``categories`` is JSON: the name of each category, and the number that stands for it in a raster.
+_KEYS = ("variable", "method", "model", "model_json", "levels", "categories")
 #: What it is where heights are the geometry's Z.
 GEOMETRY_Z = "geometry.z"
 
@@ -56,6 +58,12 @@ def labels_of(attrs: Mapping[Any, Any], column: Hashable = None) -> dict[str, st
     if not isinstance(own, Mapping) or "method" not in own or column in own.get("not_about", ()):
         return {}
     return {key: str(own[key]) for key in _KEYS if key in own}
+
+
+def kriged_categories(attrs: Mapping[Any, Any], column: Hashable) -> dict[str, float]:
+    """If the column is the likeliest category from `indicator_krige`, each one's number in a raster."""
+    stored = labels_of(attrs, column).get("categories") if column == "prediction" else None
+    return dict(json.loads(stored or "{}"))
 
 
 def title_and_legend(column: str, labels: Mapping[str, str]) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from .._core import Column, Floats, require
@@ -18,7 +19,8 @@ from .._data.raster import as_floats
 from .._geometry.cells import CellGrid
 from .._geometry.lattice import MAX_CELLS, LatticeSizeError, find_lattice
 from .._io.raster_layers import RasterLayers, is_raster
-from .labels import labels_of, title_and_legend
+from .indicator_setup import MAX_CLASSES
+from .labels import kriged_categories, labels_of, title_and_legend
 from .levels import one_level
 from .warning import warn
 
@@ -64,13 +66,31 @@ def _default_columns(names: Any, with_error: bool) -> list[Hashable]:
     return [first, *["variance"] * (with_error and first == "prediction" and "variance" in names)]
 
 
-def _layers(values: Mapping[Hashable, Floats], attrs: Mapping[Any, Any]) -> tuple[list[MapLayer], str]:
+def _layers(
+    values: Mapping[Hashable, Floats], attrs: Mapping[Any, Any], categories: tuple[str, ...]
+) -> tuple[list[MapLayer], str]:
     """Any second column is a variance, and is shown as its root."""
     layers = []
     for k, (column, each) in enumerate(values.items()):
         name, shown = ("standard_error", np.sqrt(np.maximum(each, 0))) if k else (str(column), each)
-        layers.append(MapLayer(name, *title_and_legend(name, labels_of(attrs, column)), shown))
+        title, legend = title_and_legend(name, labels_of(attrs, column))
+        layers.append(MapLayer(name, title, legend, shown, () if k else categories))
     return layers, labels_of(attrs, next(iter(values))).get("method", "")
+
+
+def _coded(series: pd.Series, attrs: Mapping[Any, Any]) -> tuple[pd.Series, tuple[str, ...]]:
+    """A column of categories as positions, with their names; and any other column as it is."""
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        return series, ()
+    names = series.cat.categories
+    if names.dtype.kind in "iuf" and not kriged_categories(attrs, series.name):
+        return series, ()
+    if len(names) > MAX_CLASSES:
+        raise ValueError(
+            f"{series.name!r} has {len(names):,} categories, and a map can tell {MAX_CLASSES} apart. Merge "
+            "some, or use .cat.remove_unused_categories()."
+        )
+    return series.cat.codes.where(series.notna()).rename(series.name), tuple(map(str, names))
 
 
 def _from_frame(gdf: Any, column: Column, with_error: bool) -> MappedValues:
@@ -79,6 +99,7 @@ def _from_frame(gdf: Any, column: Column, with_error: bool) -> MappedValues:
         as_series(gdf, each)
         for each in (_default_columns(gdf.columns, with_error) if column is None else [column])
     ]
+    series[0], categories = _coded(series[0], gdf.attrs)
     # Polygons are drawn as they are, so there is no call to warn of their centroids.
     xy, shapes = read_locations(gdf)[0], np.asarray(gdf.geometry.array, dtype=object)
     located = ~np.isnan(xy[0])
@@ -90,10 +111,12 @@ def _from_frame(gdf: Any, column: Column, with_error: bool) -> MappedValues:
         warn(f"{error} Until then they are drawn as dots.")
     # The cells of a lattice that is nearly all gaps would be too small to see.
     if lattice is None or max(len(lattice.x), len(lattice.y)) > 100 * located.sum() + 1:
-        return MappedValues(gdf.crs, *_layers(values, gdf.attrs), None, shapes, xy)
+        return MappedValues(gdf.crs, *_layers(values, gdf.attrs, categories), None, shapes, xy)
     cells = {name: lattice.raster(each) for name, each in values.items()}
     return MappedValues(
-        gdf.crs, *_layers(cells, gdf.attrs), CellGrid(lattice.x[None], lattice.y[:, None], gdf.crs)
+        gdf.crs,
+        *_layers(cells, gdf.attrs, categories),
+        CellGrid(lattice.x[None], lattice.y[:, None], gdf.crs),
     )
 
 
@@ -126,7 +149,10 @@ def _from_raster(source: Any, column: Column, with_error: bool, thin: bool) -> M
             for name, block in zip(names, blocks, strict=True)
         }
     values = {name: np.where(np.isfinite(each), each, np.nan) for name, each in values.items()}
+    if codes := kriged_categories(raster.attrs, names[0]):
+        found = pd.Index(list(codes.values())).get_indexer(values[names[0]].ravel())
+        values[names[0]] = np.where(found < 0, np.nan, found).reshape(values[names[0]].shape)
     crs = None if raster.grid.crs is None or raster.grid.crs.is_engineering else raster.grid.crs
     return MappedValues(
-        crs, *_layers(values, raster.attrs), replace(raster.grid.window(every, every), crs=crs)
+        crs, *_layers(values, raster.attrs, tuple(codes)), replace(raster.grid.window(every, every), crs=crs)
     )

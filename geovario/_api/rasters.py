@@ -15,7 +15,7 @@ from .._geometry.lattice import find_lattice
 from .._io.geotiff import GeoTiff
 from .._io.raster_layers import RasterLayers, is_raster, new_dataset
 from .frames import locations
-from .labels import labels_of
+from .labels import kriged_categories, labels_of
 from .warning import warn
 
 if TYPE_CHECKING:
@@ -32,7 +32,8 @@ def to_xarray(gdf: gpd.GeoDataFrame, columns: Labels | None = None) -> xarray.Da
     gdf : GeoDataFrame
         The centres of the cells, in any order. Cells without a point are NaN.
     columns : label or list of labels, optional
-        A variable is made of each; by default of every column of numbers.
+        A variable is made of each; by default of every column of numbers, and the likeliest category from
+        `indicator_krige`.
 
     Returns
     -------
@@ -48,6 +49,9 @@ def to_xarray(gdf: gpd.GeoDataFrame, columns: Labels | None = None) -> xarray.Da
     check_frame(gdf)
     require("rioxarray", "raster")
     labels = as_labels("columns", columns)
+    if (codes := kriged_categories(gdf.attrs, "prediction")) and "prediction" in gdf:
+        known = gdf["prediction"].isna() | (named := gdf["prediction"].astype(str)).isin(codes)
+        gdf = gdf.assign(prediction=named.map(codes).astype(float)) if known.all() else gdf
     if columns is None:
         labels = tuple(
             label for label, dtype in gdf.dtypes.items() if dtype.kind in "biuf" and label not in ("x", "y")

@@ -17,6 +17,8 @@ class MapLayer(NamedTuple):
     legend: str
     #: By row and column of the grid, or else one for each shape.
     values: Floats
+    #: For a map of categories, their names. The values are then positions among them.
+    categories: tuple[str, ...] = ()
 
     @property
     def is_chance(self) -> bool:

@@ -101,7 +101,8 @@ def parameter_notices(
             notes.append(
                 f"The fitted range, {length(structure.range, units)}, is beyond {edges[1]}, "
                 f"{length(span[1], units)}: the variogram is still rising there, so the range and sill are "
-                'guesses. Remove a trend with trend=, look at longer lags, or fit a "power" model.'
+                'guesses. Remove any trend that is left, with trend=; look at longer lags; or fit a "power" '
+                "model."
             )
         elif structure.range < span[0]:
             notes.append(

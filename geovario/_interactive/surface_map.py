@@ -90,7 +90,11 @@ def _shapes(shapes: Any, layer: MapLayer, scale: ScalarMappable, options: dict[s
         {"fillColor": _colour(scale, value), "fillOpacity": _OPACITY, "color": "white", "weight": 0.5}
         for value in layer.values[known]
     ]
-    tips = {"value": [f"{value:,.6g}" for value in layer.values[known]]}
+    tips = {
+        "value": [
+            safe(layer.categories[int(v)]) if layer.categories else f"{v:,.6g}" for v in layer.values[known]
+        ]
+    }
     marker = folium.CircleMarker(radius=5, fill=True)
     return geojson_layer(shapes[known], tips, styles, marker=marker, **options)
 
@@ -102,7 +106,9 @@ def _colour(scale: ScalarMappable, value: Any) -> str:
 
 def _key(layer: MapLayer, scale: ScalarMappable) -> str:
     norm: Any = scale.norm
-    if isinstance(norm, BoundaryNorm):
+    if layer.categories:
+        steps = [(float(k), safe(name)) for k, name in enumerate(layer.categories)]
+    elif isinstance(norm, BoundaryNorm):
         steps = [
             ((a + b) / 2, f"{figure_digits(a)} to {figure_digits(b)}") for a, b in pairwise(norm.boundaries)
         ]

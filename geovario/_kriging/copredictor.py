@@ -65,6 +65,16 @@ class CoPredictor(Predictor):
             **own, each=ordered, shapes=shapes, sills=sills[:, order][:, :, order], whole_rows=whole_rows
         )
 
+    def plausible_residuals(self) -> Floats:
+        """Also any as many standard deviations out as another variable's, on the side that it points to."""
+        covariance = self.sills.sum(axis=0)
+        scales = np.sign(covariance[0]) * np.sqrt(
+            covariance[0, 0] / np.maximum(covariance.diagonal(), 1e-300)
+        )
+        return np.concatenate(
+            [scale * own.data.rows.values for scale, own in zip(scales, self.each, strict=True)]
+        )
+
     @cached_property
     def _stack(self) -> StackedSites:
         return StackedSites.of([own.data.sites for own in self.each], self.shapes, self.sills)

@@ -132,7 +132,7 @@ class KrigingJob(_EnsembleJob):
         )
         if len(blocks):
             out.values[:, blocks], out.status[blocks] = self.ensemble.blocks(targets, blocks, self.wanted)
-        out.status[overshot(self.ensemble.lead.data, self.observed, targets, out.values[0])] |= OVERSHOT
+        out.status[overshot(self.ensemble.lead, self.observed, targets, out.values[0])] |= OVERSHOT
         return ()
 
     def notices(self, out: Outputs) -> Notices:

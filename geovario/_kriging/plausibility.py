@@ -104,15 +104,16 @@ def _likely_cause(rows: Observations, model: Model, far: PairComparison) -> str:
     )
 
 
-def overshot(data: KrigingData, values: Floats, targets: Targets, prediction: Floats) -> Bools:
-    """The predictions far outside the values, unless a trend or a known mean takes them there."""
+def overshot(predictor: Predictor, values: Floats, targets: Targets, prediction: Floats) -> Bools:
+    """The predictions far outside the values, unless the mean or another variable takes them there."""
     # The range of a few samples says little of the field's.
     margin = (_OVERSHOOT + 3 / len(values)) * np.ptp(values)
     far = ((prediction < values.min() - margin) | (prediction > values.max() + margin)) & (margin > 0)
     if not far.any():
         return np.asarray(far)
+    data = predictor.data
     trend = data.trend(data.drift(targets.xy[:, far], targets.covariates.iloc[far]))
-    residuals = np.append(data.rows.values, 0.0)
+    residuals = np.append(predictor.plausible_residuals(), 0.0)
     low, high = (data.back(trend + end) for end in (residuals.min(), residuals.max()))
     far[far] = (prediction[far] < low - margin) | (prediction[far] > high + margin)
     return np.asarray(far)

@@ -197,6 +197,10 @@ class Predictor:
             farthest = np.linalg.norm(ellipse.matrix, axis=0) @ [*[np.linalg.norm(sides[:3])] * 2, sides[3]]
         return len(self.data.sites) <= MAX_SITES and bool(self.neighborhood.radius >= farthest)
 
+    def plausible_residuals(self) -> Floats:
+        """Departures from the mean that the samples vouch for."""
+        return self.data.rows.values
+
     def status_notices(self, status: Ints) -> Notices:
         """One counted notice for each thing that went wrong at the targets."""
         notices, targets = [], plural(len(status), "target")

@@ -211,7 +211,10 @@ def _colour_bar(ax: Axes, scale: ScalarMappable, layer: MapLayer, shown: Floats)
     bar.set_label(plain(layer.legend or layer.title), fontsize=9)
     bar.ax.tick_params(labelsize=8)
     plain_numbers(bar.ax.yaxis)
-    if isinstance(norm, BoundaryNorm) and len(edges := norm.boundaries) <= 25:
+    if layer.categories:
+        bar.set_ticks(range(len(layer.categories)), labels=[plain(name) for name in layer.categories])
+        bar.minorticks_off()
+    elif isinstance(norm, BoundaryNorm) and len(edges := norm.boundaries) <= 25:
         short = [figure_digits(edge) for edge in edges]
         bar.set_ticks(
             edges.tolist(), labels=short if len(set(short)) == len(edges) else [f"{e:,.8g}" for e in edges]

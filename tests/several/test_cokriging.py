@@ -180,3 +180,12 @@ def test_unconditional_fields_have_the_models_covariances(column):
 def test_what_cokriging_cannot_do_is_refused(call, message):
     with pytest.raises((KeyError, TypeError, ValueError), match=message):
         call()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_peak_that_only_another_variable_saw_is_no_overshoot(sign):
+    soil = gv.datasets.topsoil()
+    soil["zinc"] **= sign
+    model = soil.vario.cross_variograms(["cadmium", "zinc"], transform="log").fit("exponential")
+    result = soil.vario.krige("cadmium", soil[["geometry"]], model)
+    assert result["prediction"].max() > 1.5 * soil["cadmium"].max()
