@@ -181,8 +181,8 @@ def anisotropy(
     if zonal:
         low, high = table.loc[table["sill"].idxmin()], table.loc[table["sill"].idxmax()]
         warn(
-            f"The directions differ in sill rather than in range: gamma levels off at {low['sill']:.3g} "
-            f"along {low['azimuth']:g}° and at {high['sill']:.3g} along {high['azimuth']:g}°, so the "
+            f"The directions differ in sill rather than in range: gamma levels off at {low['sill']:,.5g} "
+            f"along {low['azimuth']:g}° and at {high['sill']:,.5g} along {high['azimuth']:g}°, so the "
             "ratio means little. Remove any trend that is left, with trend=, or nest a structure with "
             "zonal=True."
         )

@@ -26,7 +26,7 @@ from .layout import CELL_BITS, CIRCULAR, GAMMA, HOLE_EFFECT, JOIN, JUMP, OCTAVES
 
 # A polynomial can follow neither the circular model's end nor the hole effect's endless waves.
 _FORMULAS = {"circular": CIRCULAR, "hole_effect": HOLE_EFFECT}
-_NUMPY_OFFSETS = 3_000_000  # few, as these kernels compile in under a second
+_NUMPY_OFFSETS = 15_000_000  # samples times targets: a third of a second, where compiling takes four
 
 
 @dataclass(frozen=True, eq=False)

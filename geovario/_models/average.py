@@ -144,13 +144,14 @@ class ModelAverage(Model):
         if not best.range:
             shape = "no spatial structure"
         else:
-            # The texture is named only where the members mostly agree on it.
+            # The texture is named only where the members mostly agree on it, and no nugget hides it.
             rough = sum(
                 w for m, w in zip(self._members, self._weights, strict=True) if "exponential" in m.family
             )
-            surface = "rough surface" if rough > 0.8 else "smooth surface" if rough < 0.2 else "surface"
+            smooth = rough < 0.2 and best.nugget < 0.05 * best.sill
+            surface = "rough surface" if rough > 0.8 else "smooth surface" if smooth else "surface"
             ellipse = f", {best.ratio:.1f} times as long toward {best.azimuth:.0f}° as across" * (
-                best.ratio > 1
+                best.ratio >= 1.05
             )
             scales = " on two scales" * (len(best.structures) > 2)
             reach, nugget = length(float(f"{best.range:.3g}"), best.units), best.nugget / best.sill

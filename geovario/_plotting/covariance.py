@@ -44,7 +44,7 @@ def plot_covariogram(
     titled(
         ax,
         f"Covariogram of {metadata.name}",
-        small_print(metadata, show_counts(ax, table, series(table), "covariance", counts)),
+        small_print(ax, metadata, show_counts(ax, table, series(table), "covariance", counts)),
     )
     return ax
 
@@ -79,6 +79,6 @@ def plot_correlogram(
     titled(
         ax,
         f"Correlogram of {metadata.name}",
-        small_print(metadata, show_counts(ax, table, series(table), column, counts)),
+        small_print(ax, metadata, show_counts(ax, table, series(table), column, counts)),
     )
     return ax

@@ -29,7 +29,8 @@ def show_counts(ax: Axes, table: pd.DataFrame, series: Series, column: str, want
         return "numbers are pair counts"
     counts = table["n_pairs"][known]
     _draw_bars(ax, list(series), column, counts.max())
-    return f"bars are pair counts, {counts.min():,.0f} to {counts.max():,.0f}"
+    ends = f"{counts.min():,.0f} to " if counts.nunique() > 1 else "each "
+    return f"bars are pair counts, {ends}{counts.max():,.0f}"
 
 
 def _draw_bars(ax: Axes, series: list[Any], column: str, most: float) -> None:

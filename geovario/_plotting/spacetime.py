@@ -69,7 +69,7 @@ def _curves(
         ax.axhline(metadata.variance, color=GREY, linestyle="--", linewidth=0.9, label="sample variance")
     finish(ax, metadata.units, label or "Semivariance γ", reach)
     lines = "" if model is None else f"lines are the {model.family.replace('_', '-')} model"
-    titled(ax, f"Space-time variogram of {metadata.name}", small_print(metadata, lines))
+    titled(ax, f"Space-time variogram of {metadata.name}", small_print(ax, metadata, lines))
 
 
 def _map(ax: Axes, table: pd.DataFrame, metadata: VariogramMetadata, words: str) -> None:

@@ -40,7 +40,7 @@ def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, A
     parts = list(table.groupby(keys, sort=False, observed=True, dropna=False)) if keys else [((), table)]
     for k, (values, rows) in enumerate(parts):
         named = dict(zip(keys, values, strict=True))
-        words = [f" {plain(named['group'])}"] if "group" in named else []
+        words = [f" {plain(named['group']).removesuffix(' 00:00:00')}"] if "group" in named else []
         words += filter(None, [direction_name(named, brief=True)])
         label = ", ".join(words) if len(parts) <= _MOST_LABELS else ""
         yield label, rows, {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
@@ -183,7 +183,8 @@ def reach_of(table: pd.DataFrame) -> float:
 def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero: bool = True) -> None:
     ax.set_xlim(0, 1.03 * reach)
     if from_zero:
-        low, high = ax.dataLim.intervaly
+        ends = np.array([panel.dataLim.intervaly for panel in ax.get_shared_y_axes().get_siblings(ax)])
+        low, high = ends[:, 0].min(), ends[:, 1].max()
         ax.set_ylim(min(1.1 * low, 0), max(1.1 * high, 0) or 1e-3 * abs(low) or 1)
     ax.set_ylabel(y_label)
     tidy(ax)
@@ -194,11 +195,12 @@ def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero
         ax.legend(fontsize=8, frameon=many, ncols=1 + entries // 5, loc="upper left" if many else "best")
 
 
-def small_print(metadata: VariogramMetadata, counted: str) -> str:
+def small_print(ax: Axes, metadata: VariogramMetadata, counted: str) -> str:
     facts = metadata.facts() + [counted] * bool(counted)
-    lines = [""]
+    # Text that is wider than its panel makes a constrained layout shrink the panel.
+    lines, room = [""], min(95, 17.1 * ax.bbox.width / ax.figure.dpi)
     for fact in facts:
-        if lines[-1] and len(lines[-1] + fact) > 95:
+        if lines[-1] and len(lines[-1] + fact) > room:
             lines.append("")
         lines[-1] += "; " * bool(lines[-1]) + fact
     return "\n".join(lines)
@@ -235,7 +237,7 @@ def plot_classes(
     titled(
         ax,
         f"{'Cross-variogram' if metadata.cross else 'Variogram'} of {metadata.name}",
-        small_print(metadata, counted),
+        small_print(ax, metadata, counted),
     )
     return ax
 

@@ -86,6 +86,7 @@ def test_small_jobs_never_load_the_compiler():
         "model = spots.vario.variogram('elevation', azimuth=[0, 60, 120]).fit('spherical'); "
         "spots.vario.cross_validate('elevation', model); "
         "spots.vario.krige('elevation', spots.vario.grid(1000), model, neighbors=16, trend=1); "
+        "spots.vario.krige('elevation', spots.vario.grid(200), model); "
     )
     assert python(chain + "print('numba' in sys.modules)").split() == ["False"]
 

@@ -1,6 +1,8 @@
 """Counts, parameters and numbers on the plots of variograms."""
 
 import numpy as np
+import pandas as pd
+from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 
 import geovario as gv
@@ -37,3 +39,19 @@ def test_models_of_one_family_are_told_apart():
 def test_small_multiples_of_pairs_have_a_scale():
     figure = DATA.vario.variogram("z").plot_pairs([0, 1])
     assert [bar.txt_label.get_text() for ax in figure.axes for bar in ax.artists] == ["20 km"] * 2
+
+
+def test_panels_that_share_an_axis_keep_their_width_and_all_their_dots():
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
+    high = DATA.vario.variogram("z", trend=1)
+    high.plot(left)
+    DATA.vario.variogram(DATA["z"] / 2, trend=2).plot(right)
+    figure.canvas.draw()
+    assert left.get_ylim()[1] > high.table["gamma"].max()
+    assert min(ax.get_position().width for ax in (left, right)) > 0.35
+
+
+def test_days_are_labelled_without_a_time():
+    days = pd.to_datetime(["2024-05-01", "2024-05-02"] * 75)
+    ax = DATA.assign(day=days).vario.variogram("z", by="day", pooled=False).plot()
+    assert [text.get_text().strip() for text in ax.get_legend().texts[:2]] == ["2024-05-01", "2024-05-02"]
