@@ -27,10 +27,11 @@ lint: .venv-lint/ready
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m tests.benchmarks.run $(ARGS)
 
+# Runs the code of every page and notebook, and puts its figures in the site.
 docs: .venv-docs/ready
-	.venv-docs/bin/sphinx-build --quiet --fail-on-warning --builder html docs build/docs
+	OPENBLAS_NUM_THREADS=1 .venv-docs/bin/sphinx-build --quiet --fail-on-warning --jobs auto --builder html docs build/docs
 
-# Runs the notebooks, the example scripts, and the code in the README and the manual.
+# Runs the example scripts, and the code in the README.
 examples: .venv-docs/ready
 	.venv-docs/bin/python -m tests.run_examples
 
@@ -46,4 +47,4 @@ oldest:
 	$(call PYTEST,.venv-oldest) --few-cases
 
 clean:
-	rm -rf .venv-* build dist geovario-figures
+	rm -rf .venv-* build docs/examples dist geovario-figures

@@ -1,4 +1,4 @@
-"""Run the code in the README and the manual, the example scripts and the notebooks."""
+"""Run the code in the README, and the example scripts. Building the manual runs the notebooks."""
 
 import os
 import re
@@ -9,26 +9,17 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-NOTEBOOK = (
-    "import sys, nbclient, nbformat; "
-    "nbclient.NotebookClient(nbformat.read(sys.argv[1], 4), timeout=900, kernel_name='python3').execute()"
-)
 
 
 def run(path):
     """What went wrong, or None."""
-    env = (
-        os.environ
-        | {"OPENBLAS_NUM_THREADS": "1"}
-        | ({} if path.suffix == ".ipynb" else {"MPLBACKEND": "Agg"})
-    )
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "MPLBACKEND": "Agg"}
+    arguments = [path]
     if path.suffix == ".md":
-        code = "\n".join(
-            re.findall(r"^```python\n(.*?)^```", path.read_text("utf-8"), re.DOTALL | re.MULTILINE)
-        )
-        arguments = ["-c", code]
-    else:
-        arguments = ["-c", NOTEBOOK, path] if path.suffix == ".ipynb" else [path]
+        blocks = re.findall(r"^```python\n(.*?)^```", path.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+        # A newcomer's first lines must not draw a warning.
+        strict = "import warnings, geovario; warnings.simplefilter('error', geovario.VarioWarning)"
+        arguments = ["-c", "\n".join([strict, *blocks])]
     with tempfile.TemporaryDirectory() as folder:
         done = subprocess.run(
             [sys.executable, *arguments], cwd=folder, env=env, capture_output=True, text=True
@@ -38,13 +29,6 @@ def run(path):
 
 
 if __name__ == "__main__":
-    found = [
-        ROOT / "README.md",
-        *ROOT.glob("docs/*.md"),
-        *ROOT.glob("examples/*.py"),
-        *ROOT.glob("examples/*.ipynb"),
-    ]
-    paths = [Path(name).resolve() for name in sys.argv[1:]] or sorted(found)
     with ThreadPoolExecutor(2) as pool:
-        failures = [failure for failure in pool.map(run, paths) if failure]
-    sys.exit("\n".join(failures) or 0)
+        failures = pool.map(run, [ROOT / "README.md", *sorted(ROOT.glob("examples/*.py"))])
+        sys.exit("\n".join(filter(None, failures)) or 0)
