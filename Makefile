@@ -11,6 +11,12 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest --quiet --numprocesses
 	.venv-$*/bin/python -m pip install --quiet --editable ".$(if $(filter-out demo,$*),[$*])"
 	touch $@
 
+.venv-oldest/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) tests/lowest_versions.py > .venv-oldest/lowest.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/lowest.txt --editable ".[test]"
+	touch $@
+
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/quickstart.py $(ARGS)
 
@@ -40,10 +46,7 @@ package:
 	$(PYTHON) tests/check_package.py $(ARGS)
 
 # Runs every test, with a quarter of its cases, on the lowest version of each dependency that pyproject.toml admits.
-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	$(PYTHON) tests/lowest_versions.py > .venv-oldest/lowest.txt
-	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/lowest.txt --editable ".[test]"
+oldest: .venv-oldest/ready
 	$(call PYTEST,.venv-oldest) --few-cases
 
 clean:
