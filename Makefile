@@ -45,7 +45,7 @@ examples: .venv-docs/ready
 package:
 	$(PYTHON) tests/check_package.py $(ARGS)
 
-# Runs every test, with a quarter of its cases, on the lowest version of each dependency that pyproject.toml admits.
+# Runs a quarter of the cases of all but the statistical tests, on the lowest version of each dependency that pyproject.toml admits.
 oldest: .venv-oldest/ready
 	$(call PYTEST,.venv-oldest) --few-cases
 

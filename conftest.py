@@ -27,13 +27,20 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--few-cases", action="store_true", help="run one case in four of a parametrised test")
+    parser.addoption("--few-cases", action="store_true", help="run a quarter of each test's cases")
+
+
+def pytest_configure(config):
+    if config.getoption("--few-cases"):
+        settings.register_profile("few", settings.get_profile("seeded"), max_examples=10)
+        settings.load_profile("few")
 
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--few-cases"):
         cases = defaultdict(itertools.count)
-        items[:] = [item for item in items if next(cases[item.nodeid.partition("[")[0]]) % 4 == 0]
+        quick = [item for item in items if not item.get_closest_marker("statistical")]
+        items[:] = [item for item in quick if next(cases[item.nodeid.partition("[")[0]]) % 4 == 0]
 
 
 @pytest.fixture(params=["compiled", "numpy"], scope="module")

@@ -45,6 +45,6 @@ class ColourOptions(NamedTuple):
             raise ValueError(f"{layer.column!r} holds categories, so leave out vmin, vmax and levels.")
         count, cmap = len(layer.categories), self.cmap
         if cmap is None:  # the seventh usual colour is black, on which samples would not show
-            cmap = ListedColormap(COLOURS[:count]) if count <= 6 else "tab20" if count <= 20 else "turbo"
+            cmap = ListedColormap([*COLOURS[:count]]) if count <= 6 else "tab20" if count <= 20 else "turbo"
         norm = BoundaryNorm(np.arange(count + 1) - 0.5, count)
         return ScalarMappable(norm, matplotlib.colormaps.get_cmap(cmap).resampled(count))

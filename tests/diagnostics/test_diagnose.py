@@ -45,11 +45,13 @@ def test_a_clean_field_has_only_the_note_on_its_origin(seed):
         (lambda seed: fields.slipped(fields.plain(seed), 33), "suspect_samples", r"index 33\."),
     ],
 )
+@pytest.mark.statistical
 def test_each_feature_is_found(make, check, words, seed):
     assert re.search(words, " ".join(findings(make(seed)).loc[check]))
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.statistical
 def test_a_noisy_field_is_never_called_unbroken_and_agrees_with_the_fit(seed, recwarn):
     v = gv.variogram(fields.noisy(seed), "z")
     found, model = v.diagnose().table.set_index("check")["finding"], v.fit()

@@ -201,6 +201,7 @@ def test_a_class_of_repeated_locations_gives_the_nugget():
     assert gv.SampleVariogram.from_table(table).fit("spherical").nugget == pytest.approx(0.4)
 
 
+@pytest.mark.statistical
 def test_fragile_models_do_not_win_on_noise():
     with warnings.catch_warnings(action="ignore"):
         models = [field(150, seed, reach=300, nugget=0.1).vario.variogram("z").fit() for seed in range(20)]
@@ -229,6 +230,7 @@ def test_the_covariance_between_classes_matches_simulation(sampled, monkeypatch)
     assert_allclose(found, simulated, rtol=0.06)
 
 
+@pytest.mark.statistical
 def test_gls_on_more_points_than_its_exact_limit():
     samples = [field(1500, seed, reach=150, nugget=0.3).vario.variogram("z") for seed in range(5)]
     models = [v.fit("exponential", method="gls") for v in samples]

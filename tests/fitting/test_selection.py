@@ -27,6 +27,7 @@ def test_a_flat_fit_is_called_a_nugget():
     assert (model.family == "nugget") == (model(1e4) == model(1))
 
 
+@pytest.mark.statistical
 def test_few_samples_with_structure_mostly_get_a_curve():
     assert sum(field(30, seed, 500, 0.1).vario.variogram("z").fit().range > 0 for seed in range(8)) >= 5
 

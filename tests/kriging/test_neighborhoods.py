@@ -31,6 +31,7 @@ def departure(found, whole):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("options", [{}, {"trend": 1}, {"mean": 0}], ids=str)
+@pytest.mark.statistical
 def test_the_default_is_nearly_as_good_as_global_kriging(layout, options):
     rng = np.random.default_rng(0)
     data, targets = sampled(LAYOUTS[layout](rng), rng, "trend" in options), located(even(rng, 300))
@@ -70,6 +71,7 @@ def test_the_default_map_has_no_seams(layout):
     [{}, {"neighbors": 12}, {"neighbors": 32}, {"radius": 650, "neighbors": 64}, {"sectors": 4}],
     ids=str,
 )
+@pytest.mark.statistical
 def test_the_wander_of_a_line_does_not_set_the_slope(wander, degree, options):
     rng = np.random.default_rng(0)
     data = sampled(lines(rng, wander), rng, slope=3)

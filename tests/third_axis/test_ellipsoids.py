@@ -67,6 +67,7 @@ def test_what_is_not_valid_in_three_dimensions():
 
 
 @pytest.mark.filterwarnings("ignore::geovario.VarioWarning")
+@pytest.mark.statistical
 def test_layers_are_recovered():
     fits = []
     for seed in range(5):

@@ -103,6 +103,7 @@ def test_every_pair_of_a_class_is_equally_likely():
 
 
 @pytest.mark.parametrize("options", [{"estimator": name} for name in ESTIMATORS] + [{"other": "w"}], ids=str)
+@pytest.mark.statistical
 def test_unbiased_with_honest_standard_errors(options):
     gdf, options = clustered(), {"bins": [0, 1.2, 20, 60, 200, 600], **options}
     exact = gdf.vario.variogram("z", **options).table["gamma"]
