@@ -230,4 +230,6 @@ def test_an_archive_far_past_the_limit_is_not_unpacked_up_to_it(monkeypatch):
         unpacking.unpack(
             "big.gz", gzip.GzipFile(fileobj=packed), lambda: packed.tell() / len(packed.getvalue())
         )
-    assert packed.tell() < len(packed.getvalue()) / 50
+    # The limit is a quarter of the way through. From Python 3.12, gzip's read-ahead delays the refusal.
+    read_ahead = getattr(gzip, "READ_BUFFER_SIZE", 0)
+    assert packed.tell() < len(packed.getvalue()) / 50 + 2 * read_ahead
