@@ -28,6 +28,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--few-cases", action="store_true", help="run a quarter of each test's cases")
+    parser.addoption("--one-in", type=int, default=1, metavar="N", help="then run only every Nth test")
 
 
 def pytest_configure(config):
@@ -41,6 +42,7 @@ def pytest_collection_modifyitems(config, items):
         cases = defaultdict(itertools.count)
         quick = [item for item in items if not item.get_closest_marker("statistical")]
         items[:] = [item for item in quick if next(cases[item.nodeid.partition("[")[0]]) % 4 == 0]
+    items[:] = items[:: config.getoption("--one-in")]
 
 
 @pytest.fixture(params=["compiled", "numpy"], scope="module")
