@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .._core import Bools, require
+from .._core import Bools, label_text, require
 from .._data.columns import position_among
 from .._data.third_column import ThirdColumn
 from .._io.raster_layers import is_raster
@@ -110,4 +110,4 @@ def _find(levels: pd.Index, at: Any) -> int:
 
 
 def written(level: Any) -> str:
-    return f"{level:.6g}" if isinstance(level, float) else str(level).removesuffix(" 00:00:00")
+    return f"{level:.6g}" if isinstance(level, float) else label_text(level)

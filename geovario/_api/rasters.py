@@ -49,9 +49,7 @@ def to_xarray(gdf: gpd.GeoDataFrame, columns: Labels | None = None) -> xarray.Da
     check_frame(gdf)
     require("rioxarray", "raster")
     labels = as_labels("columns", columns)
-    if (codes := kriged_categories(gdf.attrs, "prediction")) and "prediction" in gdf:
-        known = gdf["prediction"].isna() | (named := gdf["prediction"].astype(str)).isin(codes)
-        gdf = gdf.assign(prediction=named.map(codes).astype(float)) if known.all() else gdf
+    gdf = _with_category_numbers(gdf)
     if columns is None:
         labels = tuple(
             label for label, dtype in gdf.dtypes.items() if dtype.kind in "biuf" and label not in ("x", "y")
@@ -85,6 +83,17 @@ def to_xarray(gdf: gpd.GeoDataFrame, columns: Labels | None = None) -> xarray.Da
     }
     grid = CellGrid(lattice.x[None], lattice.y[::-1, None], gdf.crs)
     return new_dataset(layers, grid).assign_attrs(labels_of(gdf.attrs))
+
+
+def _with_category_numbers(gdf: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The frame with the likeliest categories from `indicator_krige` as their numbers in a raster."""
+    codes = kriged_categories(gdf.attrs, "prediction")
+    if not codes or "prediction" not in gdf:
+        return gdf
+    names = gdf["prediction"].astype(str)
+    if (gdf["prediction"].notna() & ~names.isin(codes)).any():  # the column was changed since
+        return gdf
+    return gdf.assign(prediction=names.map(codes).astype(float))
 
 
 def to_geotiff(

@@ -15,6 +15,8 @@ from .jit import can_compile
 _REPEATS: ContextVar[float] = ContextVar("repeats", default=1.0)
 #: The largest job for NumPy, as a multiple of each caller's limit. Tests set it to 0.
 LARGEST = 1.0
+#: Past this many points, a search that scores them all is far slower than the tree, however few the targets.
+NUMPY_POINTS = 3200
 
 
 def on_numpy(size: float, limit: float) -> bool:

@@ -13,6 +13,11 @@ def _digits(value: float) -> str:
     return f"{value:.5g}" if abs(value) < 1e5 or abs(value) >= 1e9 else f"{value:.0f}"
 
 
+def label_text(label: object) -> str:
+    """A group's or a level's label as text. A day has no time."""
+    return str(label).removesuffix(" 00:00:00")
+
+
 def as_text(title: str, facts: list[str], table: pd.DataFrame) -> str:
     body = pd.DataFrame(table).to_string(max_rows=_ROWS, index=False, float_format=_digits)
     return "\n".join([title, *(["; ".join(facts)] if facts else []), body])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .._core import LEAF, Bools, Floats, Ints, Runner, Tick, on_numpy
+from .._core import LEAF, NUMPY_POINTS, Bools, Floats, Ints, Runner, Tick, on_numpy
 from . import small_jobs
 from .anisotropy import AnisotropyTransform
 from .coordinates import Coordinates
@@ -21,7 +21,6 @@ from .tree import PairTree, SpatialIndex
 
 _CHUNK = 4096
 _NUMPY_SCORES = 30_000_000  # points times centres
-_NUMPY_POINTS = 3200
 _SLANT = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460, 0.4142135623730951])
 
 
@@ -108,7 +107,7 @@ class NeighborSearch:
         sizes = np.array([form.extra, form.upright * (centres.third is not None), radius**2]) / form.whole
         limits: Any = (*sizes.tolist(), self.tree.coords.rounding)
         points = len(self.tree.rows)
-        if on_numpy(points * len(centres) if points <= _NUMPY_POINTS else math.inf, _NUMPY_SCORES):
+        if on_numpy(points * len(centres) if points <= NUMPY_POINTS else math.inf, _NUMPY_SCORES):
             small_jobs.nearest(tree, queries, wedges, limits, out)
         else:
             scratch = np.empty(128, np.int64), np.empty(128), np.zeros((5, 2 * (count + LEAF)))

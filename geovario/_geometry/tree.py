@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core import LEAF, Floats, Ints, Runner, Tick, aligned, on_numpy, repeated
+from .._core import LEAF, NUMPY_POINTS, Floats, Ints, Runner, Tick, aligned, on_numpy, repeated
 from . import small_jobs
 from .coordinates import Coordinates
 from .kernels import tree as kernels
@@ -15,7 +15,7 @@ from .kernels import tree as kernels
 _NO_TILES = np.empty((0, 2), dtype=np.int64)
 _ROUTES_PER_TASK = 2048
 _ROWS_PER_TASK = 8192
-_NUMPY_NODES = 200  # 3,200 points
+_NUMPY_NODES = 2 * NUMPY_POINTS // LEAF  # a tree has two nodes for each leaf
 #: The least and greatest straight-line distance of the pairs wanted, and their greatest rise.
 Reach: TypeAlias = tuple[float, float, float]
 

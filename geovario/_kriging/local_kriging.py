@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._core import WIDTH, Floats, Ints, Runner, Tick, aligned, on_numpy
+from .._core import NUMPY_POINTS, WIDTH, Floats, Ints, Runner, Tick, aligned, on_numpy
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import Neighbors, NeighborSearch
 from . import small_jobs
@@ -24,7 +24,6 @@ from .sites import KrigingEstimate, Sites, Support
 from .survey_trend import SurveyTrend
 
 _BURST = 2e9  # operations between two chances to stop
-_NUMPY_SITES = 3200
 _NUMPY_ENTRIES = 30_000_000  # of the targets' matrices, taken to be 32 wide at least
 
 
@@ -65,7 +64,7 @@ def kriging_weights(
     given = targets.points, targets.shares, drift, axes, targets.within(compiled, axes)
     out = KrigingWeights(np.zeros(found.rows.shape), np.empty(len(targets)), np.empty(len(targets), np.int64))
     fixed = compiled.packed, compiled.sill, sites.packed
-    entries = len(targets) * max(most, 32) ** 2 if len(sites) <= _NUMPY_SITES else math.inf
+    entries = len(targets) * max(most, 32) ** 2 if len(sites) <= NUMPY_POINTS else math.inf
     small = on_numpy(entries, _NUMPY_ENTRIES)
     burst = int(_BURST / (most * (most + terms) ** 2 + 1)) + 1
     for start in range(0, len(targets), burst):

@@ -168,7 +168,8 @@ def equal_count_edges(search: PairSearch, count: int) -> Floats:
     guided = directions is None and search.candidates > 50 * _GUIDING
     if guided and len(drawn := draw_some(search, _GUIDING, np.random.default_rng(0)).distance):
         probes = np.append(np.quantile(drawn, np.arange(1, count) / count).clip(0, reach), reach)
-    for probe in range(guided, _PROBES):
+    # Random pairs stand in for the first round, which only finds how the distances are spread.
+    for probe in range(1 if guided else 0, _PROBES):
         probes = np.setdiff1d(probes, known)
         if len(probes):
             sizes = replace(

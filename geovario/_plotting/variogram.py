@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
-from .._core import Floats
+from .._core import Floats, label_text
 from .._pairs.directions import DIRECTION_COLUMNS, direction_name, sector_lags
 from .._pairs.estimators import ESTIMATORS
 from .._variography.metadata import VariogramMetadata
@@ -40,7 +40,7 @@ def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, A
     parts = list(table.groupby(keys, sort=False, observed=True, dropna=False)) if keys else [((), table)]
     for k, (values, rows) in enumerate(parts):
         named = dict(zip(keys, values, strict=True))
-        words = [f" {plain(named['group']).removesuffix(' 00:00:00')}"] if "group" in named else []
+        words = [f" {plain(label_text(named['group']))}"] if "group" in named else []
         words += filter(None, [direction_name(named, brief=True)])
         label = ", ".join(words) if len(parts) <= _MOST_LABELS else ""
         yield label, rows, {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
