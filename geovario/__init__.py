@@ -2,39 +2,39 @@
 
 from . import datasets
 from ._api.accessor import VarioAccessor
-from ._api.anisotropy import Anisotropy, anisotropy
-from ._api.autofit import autofit
-from ._api.bootstrap import Bootstrap
-from ._api.check_results import Diagnosis, Envelope
-from ._api.cloud import VariogramCloud, cloud
-from ._api.compare import Comparison, compare
-from ._api.contours import contours
-from ._api.correlogram import Correlogram, correlogram
-from ._api.covariogram import Covariogram, covariogram
-from ._api.cross_validate import CrossValidation, cross_validate
-from ._api.cross_variograms import VariogramMatrix, cross_variograms
-from ._api.decluster import decluster
-from ._api.distances import distances
-from ._api.extract import extract
-from ._api.grid import grid
-from ._api.grid_variogram import grid_covariogram, grid_variogram
-from ._api.idw import idw
-from ._api.indicators import IndicatorValidation, indicator_cross_validate, indicator_krige
-from ._api.krige import krige
+from ._api.fitting.autofit import autofit
+from ._api.fitting.bootstrap import Bootstrap
+from ._api.fitting.reml import reml
+from ._api.maps.contours import contours
+from ._api.maps.extract import extract
+from ._api.maps.grid import grid
+from ._api.maps.plot_surface import explore_surface, plot_surface
+from ._api.maps.rasters import to_geotiff, to_xarray
+from ._api.maps.report import report
 from ._api.pages import Inspector, Report
-from ._api.plot_surface import explore_surface, plot_surface
-from ._api.rasters import to_geotiff, to_xarray
+from ._api.prediction.compare import Comparison, compare
+from ._api.prediction.cross_validate import CrossValidation, cross_validate
+from ._api.prediction.idw import idw
+from ._api.prediction.indicators import IndicatorValidation, indicator_cross_validate, indicator_krige
+from ._api.prediction.krige import krige
+from ._api.prediction.simulate import simulate
 from ._api.read_points import read_points
-from ._api.reml import reml
-from ._api.report import report
-from ._api.sample_variogram import SampleVariogram
-from ._api.simulate import simulate
-from ._api.spacetime_variogram import SpaceTimeVariogram, spacetime_variogram
-from ._api.surface import VariogramSurface, surface
-from ._api.trend import TrendSurface, detrend, trend
-from ._api.variogram import variogram
+from ._api.variography.anisotropy import Anisotropy, anisotropy
+from ._api.variography.check_results import Diagnosis, Envelope
+from ._api.variography.cloud import VariogramCloud, cloud
+from ._api.variography.correlogram import Correlogram, correlogram
+from ._api.variography.covariogram import Covariogram, covariogram
+from ._api.variography.cross_variograms import VariogramMatrix, cross_variograms
+from ._api.variography.decluster import decluster
+from ._api.variography.distances import distances
+from ._api.variography.grid_variogram import grid_covariogram, grid_variogram
+from ._api.variography.sample_variogram import SampleVariogram
+from ._api.variography.spacetime_variogram import SpaceTimeVariogram, spacetime_variogram
+from ._api.variography.surface import VariogramSurface, surface
+from ._api.variography.trend import TrendSurface, detrend, trend
+from ._api.variography.variogram import variogram
 from ._api.warning import VarioWarning
-from ._api.workbench import Workbench, workbench
+from ._api.workbench.verb import Workbench, workbench
 from ._models.average import ModelAverage
 from ._models.base import Model
 from ._models.coregionalization import Coregionalization

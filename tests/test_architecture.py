@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import geovario as gv
-from geovario._api.kriging_setup import read_ensemble
+from geovario._api.prediction.kriging_setup import read_ensemble
 from geovario._api.warning import ignoring
 from geovario._core.threads import Runner
 from geovario._geometry.tree import PairTree

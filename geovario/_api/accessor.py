@@ -10,33 +10,33 @@ import geopandas as gpd
 import pandas as pd
 
 from .._data.locations import frame_problem
-from .anisotropy import anisotropy
-from .autofit import autofit
-from .cloud import cloud
-from .compare import compare
-from .contours import contours
-from .correlogram import correlogram
-from .covariogram import covariogram
-from .cross_validate import cross_validate
-from .cross_variograms import cross_variograms
-from .decluster import decluster
-from .distances import distances
-from .extract import extract
-from .grid import grid
-from .idw import idw
-from .indicators import indicator_cross_validate, indicator_krige
-from .krige import krige
+from .fitting.autofit import autofit
+from .fitting.reml import reml
 from .late_accessors import register
-from .plot_surface import explore_surface, plot_surface
-from .rasters import to_geotiff, to_xarray
-from .reml import reml
-from .report import report
-from .simulate import simulate
-from .spacetime_variogram import spacetime_variogram
-from .surface import surface
-from .trend import detrend, trend
-from .variogram import variogram
-from .workbench import workbench
+from .maps.contours import contours
+from .maps.extract import extract
+from .maps.grid import grid
+from .maps.plot_surface import explore_surface, plot_surface
+from .maps.rasters import to_geotiff, to_xarray
+from .maps.report import report
+from .prediction.compare import compare
+from .prediction.cross_validate import cross_validate
+from .prediction.idw import idw
+from .prediction.indicators import indicator_cross_validate, indicator_krige
+from .prediction.krige import krige
+from .prediction.simulate import simulate
+from .variography.anisotropy import anisotropy
+from .variography.cloud import cloud
+from .variography.correlogram import correlogram
+from .variography.covariogram import covariogram
+from .variography.cross_variograms import cross_variograms
+from .variography.decluster import decluster
+from .variography.distances import distances
+from .variography.spacetime_variogram import spacetime_variogram
+from .variography.surface import surface
+from .variography.trend import detrend, trend
+from .variography.variogram import variogram
+from .workbench.verb import workbench
 
 P = ParamSpec("P")
 R = TypeVar("R")

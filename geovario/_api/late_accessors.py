@@ -8,10 +8,10 @@ from importlib.machinery import ModuleSpec
 from types import MethodType, ModuleType
 from typing import Any
 
-from .contours import contours
-from .plot_surface import explore_surface, plot_surface
-from .rasters import to_geotiff
-from .variogram import variogram
+from .maps.contours import contours
+from .maps.plot_surface import explore_surface, plot_surface
+from .maps.rasters import to_geotiff
+from .variography.variogram import variogram
 
 
 class DaskAccessor:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._fitting.judge import SampleJudge
+from .._fitting.sequential_score import SampleJudge
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
 from .._variography.tables import measure

@@ -16,7 +16,7 @@ from .._data.observations import Observations
 from .._data.preprocessing import Preprocessing
 from .._data.samples import Samples
 from .._fitting.reml_likelihood import ExactWhitener, restricted_deviance
-from .._fitting.upright import by_dip, fit_upright
+from .._fitting.vertical_fit import by_dip, fit_upright
 from .._geometry.distance import offsets
 from .._geometry.units import length
 from .._models.families import Exponential, Nugget

@@ -10,9 +10,9 @@ import pandas as pd
 from .._core import Floats
 from .._fitting.fit_data import FitData
 from .._fitting.fit_warnings import NO_STRUCTURE, shows_structure
-from .._fitting.judge import SampleJudge
 from .._fitting.parameters import FitOptions
 from .._fitting.selection import fit_variogram
+from .._fitting.sequential_score import SampleJudge
 from .._geometry.units import length
 from .._models.base import Model
 from .._models.families import Exponential, Nugget

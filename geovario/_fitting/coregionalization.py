@@ -16,10 +16,10 @@ from .._core import Floats
 from .._models.base import Model
 from .._models.families import Nugget
 from .fit_data import FitData
-from .judge import SampleJudge
 from .least_squares import circle_penalty
 from .optimization import least_residuals
 from .parameters import ParameterSpace
+from .sequential_score import SampleJudge
 
 #: Steps for each trial of the ranges, and for the last. A fixed number keeps the loss smooth in the ranges.
 _SEARCH_STEPS, _FINAL_STEPS = 40, 5_000

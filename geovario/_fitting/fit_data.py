@@ -17,7 +17,7 @@ from .._pairs.estimators import ESTIMATORS
 from .._pairs.pair_sampling import draw_pairs
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
-from .judge import SampleJudge
+from .sequential_score import SampleJudge
 
 METHODS = ("wls", "ols", "cressie", "gls")
 _DRAWN, _KEPT = 600, 40  # pairs of a class

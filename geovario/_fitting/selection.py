@@ -18,9 +18,9 @@ from .._models.base import Model
 from .._models.families import FAMILIES, FLAT, Bounded, Spatial
 from .fit_data import FitData
 from .fit_warnings import NO_STRUCTURE, fit_notices, parameter_notices, shows_structure
-from .judge import SampleJudge
 from .least_squares import Fit, check_fit_data, fit_least_squares, gls_whitener, parameter_space
 from .parameters import Family, FitOptions
+from .sequential_score import SampleJudge
 
 USUAL_FAMILIES = ("spherical", "exponential", "gaussian")
 SCORES = ("adjusted_loss", "loss", "rmse", "mae", "r2", "cv")

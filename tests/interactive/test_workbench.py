@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 from scipy.spatial.distance import pdist
 
 import geovario as gv
-from geovario._api import workbench_analysis
+from geovario._api.workbench import analysis as workbench_analysis
 from geovario._core.threads import in_background
 from tests.diagnostics.kinds import NASTY, nasty, placed, soil
 from tests.support import field, frame, survey

@@ -114,7 +114,7 @@ def test_turned_and_large_lazy_rasters_are_drawn_in_place(tmp_path, monkeypatch)
     assert_allclose(
         colours_at(ax, DATA.get_coordinates())[:, 0], DATA.vario.extract(path)["t"] / 600, atol=0.05
     )
-    monkeypatch.setattr("geovario._api.map_input.MOST_PIXELS", 30)
+    monkeypatch.setattr("geovario._api.maps.map_input.MOST_PIXELS", 30)
     assert_array_equal(cone().chunk(40).vario.plot_surface().images[0].get_array(), cone()[::4, ::4][::-1])
 
 

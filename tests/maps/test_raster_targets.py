@@ -34,7 +34,7 @@ def test_the_result_is_on_exactly_the_cells(kind, tmp_path, monkeypatch):
         given = given if kind == "nc" else xr.load_dataset(given)
     exact = brute.krige(MODEL, xy_of(DATA), DATA["z"].to_numpy(), xy_of(centres(raster)))
     monkeypatch.setattr(shapely, "points", None)
-    monkeypatch.setattr("geovario._api.destinations._BATCH", 100)
+    monkeypatch.setattr("geovario._api.prediction.destinations._BATCH", 100)
     result = DATA.vario.krige("z", given, MODEL)
     assert list(result.data_vars) == ["prediction", "variance"]
     assert (result.rio.crs.to_epsg(), result["variance"].rio.transform()) == (UTM, TRANSFORM)

@@ -17,7 +17,7 @@ from tests.support import frame
 
 @pytest.fixture(autouse=True)
 def _small(monkeypatch):
-    monkeypatch.setattr("geovario._api.report._CELLS_ACROSS", 30)
+    monkeypatch.setattr("geovario._api.maps.report._CELLS_ACROSS", 30)
     monkeypatch.setattr("geovario._interactive.document._DPI", 20)
 
 

@@ -11,7 +11,7 @@ import tqdm
 from scipy.spatial.distance import pdist
 
 import geovario as gv
-from geovario._api import sample_variogram
+from geovario._api.variography import sample_variogram
 from geovario._core import threads
 from geovario._geometry.coordinates import Coordinates
 from geovario._kriging.sequential import Vecchia

@@ -16,7 +16,7 @@ from ..._core.jit import inline, step
 from ..._core.simd import Lanes, add_product, lane, load, spread, store
 from ..._geometry.kernels.geodesic import Ellipsoid
 from ..layout import FACTORS, MINE, THEIRS, TILE
-from .rough import measure, tightened, up_to
+from .float32_distances import measure, tightened, up_to
 
 # A difference of sums is only as exact as the larger of them. So a tile may outweigh what a class already
 # holds by this much at most, which costs that class no more than four of its sixteen digits.

@@ -10,7 +10,7 @@ from ..._core.simd import bit_count, bits, first_bit, lane, load, narrow, store
 from ..._geometry.kernels.geodesic import Ellipsoid
 from ..layout import ACROSS, OWN, TILE, Lookup
 from .by_edges import tile_totals
-from .rough import measure, rough_intervals, tightened, up_to
+from .float32_distances import measure, rough_intervals, tightened, up_to
 from .sums import reach
 from .tiles import nearby
 

@@ -14,7 +14,7 @@ from ..._geometry.kernels.geodesic import Ellipsoid
 from ..._geometry.kernels.tree import box_distances
 from ..layout import CELL, DISTANCE, SQUARE, TERM, TILE, Lookup
 from .by_edges import add_by_edges
-from .rough import rough_intervals
+from .float32_distances import rough_intervals
 from .rules import in_class, locate, pair_term
 from .tiles import fill, members, nearby, select_sector
 

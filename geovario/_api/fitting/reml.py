@@ -1,0 +1,89 @@
+"""The ``reml`` verb: a model fitted to the samples themselves, with no lag classes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import geopandas as gpd
+
+from ..._core import Column, Labels, integer
+from ..._fitting.parameters import Bounds, Family, FitOptions, Fixed
+from ..._fitting.reml import fit_reml, reml_wait
+from ..._fitting.unused_options import unused_options
+from ..._geometry.north import north_of
+from ..._models.base import Model
+from ..._variography.options import VariogramOptions
+from ..frames import read_samples
+from ..variography.sample_variogram import default_variogram
+from ..warning import warn
+
+_MOST_PLOTTED = 50_000
+
+
+def reml(
+    gdf: gpd.GeoDataFrame,
+    column: Column,
+    family: Family = "exponential",
+    *,
+    trend: int | None = None,
+    covariates: Labels | None = None,
+    transform: str | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    anisotropic: bool = False,
+    bounds: Bounds = None,
+    nugget: float | None = None,
+    psill: Fixed = None,
+    sill: float | None = None,
+    range: Fixed = None,
+    ratio: Fixed = None,
+    azimuth: Fixed = None,
+    vertical_ratio: Fixed = None,
+    smoothness: Fixed = None,
+    exponent: Fixed = None,
+    neighbors: int | None = None,
+    units: str | None = None,
+    distance: str = "auto",
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Model:
+    """Fit a model by restricted maximum likelihood, which allows for the trend being estimated too.
+
+    It maximises ``-((n - p) log 2π + log|V| + log|X'V⁻¹X| + r'V⁻¹r) / 2``, where V is the model's
+    covariance matrix, X the p terms of the mean and r the residuals. No starting values are needed.
+
+    ``family`` and the options that fix or bound parameters are those of `SampleVariogram.fit`, for
+    families with a sill. With ``vertical`` it fits ``vertical_ratio`` too. The others are those of
+    `variogram`, and this.
+
+    Parameters
+    ----------
+    neighbors : int, optional
+        Approximate the likelihood by conditioning each point on this many others (Vecchia's method).
+        By default it is exact up to 3,000 points, uses 30 up to 50,000, and 15 beyond.
+
+    Returns
+    -------
+    Model
+        With ``log_likelihood``, ``aic`` and ``standard_errors``. These compare models with the same trend.
+
+    Examples
+    --------
+    >>> model = gv.datasets.jacksboro(200, rng=0).vario.reml("elevation", "spherical")
+    >>> list(model.standard_errors.index)
+    ['nugget', 'psill', 'range']
+    """
+    given = locals()
+    options = VariogramOptions.read(given | {"azimuth": None})
+    count = None if neighbors is None else integer("neighbors", neighbors, most=200)
+    samples = read_samples(gdf, [column], options)
+    fit_options = FitOptions.read(given, samples.metric.units)
+    warn(*reml_wait(len(samples), fit_options, count, options.runner, solid=options.third is not None))
+    model, notices = fit_reml(samples, fit_options, count, options.runner)
+    warn(*unused_options(fit_options), *notices)
+    axes = None if model._isotropic else [round(model.azimuth), round(model.azimuth) + 90]
+    sample = default_variogram(samples, axes, options.runner) if len(samples) <= _MOST_PLOTTED else None
+    heights = None if samples.metric.axis is None else samples.metric.axis.units or ""
+    return model._with(
+        replace(model._fit_info, north=north_of(samples.metric), sample=sample, vertical_units=heights)
+    )

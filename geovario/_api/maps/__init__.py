@@ -1,0 +1,1 @@
+"""The verbs that make targets, and that draw and write results."""

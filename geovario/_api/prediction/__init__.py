@@ -1,0 +1,1 @@
+"""The verbs that predict, validate and simulate."""

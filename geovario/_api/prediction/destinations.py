@@ -1,0 +1,315 @@
+"""Where the results of `krige`, `simulate` and `idw` go: rows or cells, in memory or in Dask."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..._core import Floats, Notices, Runner, plural, repeated, require
+from ..._data.columns import as_series
+from ..._data.locations import check_frame, read_locations
+from ..._data.third_column import ThirdColumn
+from ..._geometry.cells import CellGrid, converted
+from ..._io.raster_layers import RasterLayers, is_raster, opened, shared_crs
+from ..._kriging.jobs import LevelsJob, Outputs, TargetJob, repeatable
+from ..._kriging.simulation import MAX_VALUES
+from ..._kriging.targets import Targets
+from ..frames import as_frame, with_columns
+from ..maps.extract import no_overlap, values_under
+from ..maps.labels import GEOMETRY_Z, labelled
+from ..maps.levels import as_coordinate, level_name, raster_slices, stacked
+from ..warning import warn
+
+#: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.
+_LAZY_PARTS = 30  # that a chunk or partition is taken to be one of
+_BATCH = 1 << 18
+
+
+@contextmanager
+def destination(targets: Any, gdf: Any = None, third: ThirdColumn | None = None) -> Iterator[Rows | Cells]:
+    """With a third axis, a raster that has no times of its own takes those of the samples in ``gdf``."""
+    if is_raster(targets) and third is not None:
+        with opened(targets) as source:
+            yield CellStack.of(source, gdf, third)
+    elif is_raster(targets):
+        with RasterLayers.open(targets) as raster:
+            warn(*raster.notices)
+            yield Cells(raster)
+    elif (module := sys.modules.get("dask_geopandas")) and isinstance(targets, module.GeoDataFrame):
+        yield DaskRows(targets)
+    elif module and isinstance(targets, module.GeoSeries):
+        yield DaskRows(targets.to_frame("geometry").set_geometry("geometry"))
+    else:
+        yield Rows(as_frame(targets))
+
+
+def check_outputs(outputs: int, places: int, noun: str, fix: str) -> None:
+    if outputs * places > MAX_VALUES:
+        raise ValueError(
+            f"{plural(outputs, 'output')} at {plural(places, noun)} are past the limit of {MAX_VALUES:,} "
+            f"values. Ask for fewer quantiles or thresholds, or {fix}."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    frame: Any
+
+    @property
+    def crs(self) -> Any:
+        return self.frame.crs
+
+    @property
+    def size(self) -> int:
+        """How many targets there are, or 0 if that would have to be computed."""
+        return len(self.frame)
+
+    def check_size(self, outputs: int) -> None:
+        check_outputs(outputs, self.size, "target", "krige the targets in parts")
+
+    def samples(self, gdf: gpd.GeoDataFrame, covariates: Sequence[Hashable]) -> gpd.GeoDataFrame:
+        """The samples, with any covariates that the targets can give them."""
+        return gdf
+
+    def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
+        out, notices = _at_rows(job, self.frame)
+        warn(*notices)
+        if job.third is not None and (job.third.column is True or job.third.label is not None):
+            labels = {**labels, "levels": GEOMETRY_Z if job.third.column is True else str(job.third.label)}
+        return labelled(with_columns(self.frame, job.columns(out)), labels, job.names)
+
+
+class DaskRows(Rows):
+    @property
+    def size(self) -> int:
+        return 0
+
+    def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
+        meta = Rows(self.frame._meta).fill(job, labels)
+        frame = self.frame if job.divisible else self.frame.repartition(npartitions=1)
+        return frame.map_partitions(_fill_partition, _RemoteJob.delayed(job), dict(labels), meta=meta)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    raster: RasterLayers
+
+    @property
+    def crs(self) -> Any:
+        return self.raster.grid.crs
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.raster.grid.shape)
+
+    def check_size(self, outputs: int) -> None:
+        if self.raster.chunks is None:
+            fix = "pass the raster in chunks, as from rioxarray.open_rasterio(path, chunks=1024, masked=True)"
+            check_outputs(outputs, self.size, "cell", fix)
+
+    def samples(self, gdf: gpd.GeoDataFrame, covariates: Sequence[Hashable]) -> gpd.GeoDataFrame:
+        check_frame(gdf)
+        names = [self.raster.name_of(label, "for the mean to depend on") for label in covariates]
+        if not (lacking := [name for name in names if name not in gdf.columns]):
+            warn(*no_overlap(read_locations(gdf)[0], gdf.crs, self.raster.grid))
+            return gdf
+        out = gdf.copy()
+        for name, values in values_under(gdf, self.raster, lacking, "They are left out").items():
+            out[name] = values
+        return out
+
+    def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
+        values = self.values(job)
+        return self.raster.dataset({name: values[k] for k, name in enumerate(job.names)}, labels)
+
+    def values(self, job: TargetJob) -> Any:
+        """By output, row and column."""
+        grid = replace(self.raster.grid, crs=shared_crs(self.raster.grid, job.crs))
+        return self._in_memory(job, grid) if self.raster.chunks is None else self._lazy(job, grid)
+
+    def _in_memory(self, job: TargetJob, grid: CellGrid) -> Floats:
+        layers = {name: layer.read for name, layer in self.raster.layers.items()}
+        out = _at_cells(job, grid, layers)
+        if not len(out.status):
+            raise ValueError(
+                "Every cell of the raster is nodata, and those stay NaN. To predict in all of them, pass "
+                "raster.fillna(0)."
+            )
+        warn(*job.notices(out))
+        return out.values
+
+    def _lazy(self, job: TargetJob, grid: CellGrid) -> Any:
+        da, raster = require("dask.array", "dask"), self.raster
+        chunks = raster.chunks if job.divisible else tuple((size,) for size in grid.shape)
+        if grid.upright:
+            axes = [da.from_array(grid.x[0], chunks[1:]), "j", da.from_array(grid.y[:, 0], chunks[:1]), "i"]
+        else:
+            axes = [da.from_array(grid.x, chunks), "ij", da.from_array(grid.y, chunks), "ij"]
+        layers = [part for layer in raster.layers.values() for part in (layer.lazy(chunks), "ij")]
+        values = da.blockwise(
+            _fill_chunk,
+            "kij",
+            *(_RemoteJob.delayed(job), None, *axes, *layers),
+            new_axes={"k": len(job.names)},
+            meta=np.empty((0, 0, 0)),
+            crs=grid.crs,
+            names=list(raster.layers),
+        )
+        return values.rechunk({1: raster.chunks[0], 2: raster.chunks[1]})
+
+
+@dataclass(frozen=True, eq=False)
+class CellStack(Cells):
+    """A raster at each of some heights or times. ``raster`` is the first."""
+
+    levels: pd.Index
+    slices: list[RasterLayers]
+    #: The layers that differ between the levels; and whether there is one level, with no dimension of its
+    #: own.
+    varying: set[Hashable]
+    single: bool
+
+    @classmethod
+    def of(cls, source: Any, gdf: gpd.GeoDataFrame, third: ThirdColumn) -> CellStack:
+        name, dims = level_name(third, source), set[Hashable]()
+        if name in source.coords:
+            (levels, parts), dims = raster_slices(source, name), set(source.coords[name].dims)
+            slices = [RasterLayers.of(part) for part in parts]
+        elif third.timed:
+            check_frame(gdf)
+            third.read(gdf)  # which refuses text
+            levels = (
+                as_coordinate(pd.Index(as_series(gdf, third.column).dropna().unique()))
+                .sort_values()
+                .rename(name)
+            )
+            slices = [RasterLayers.of(source)] * len(levels)
+        else:
+            raise KeyError(
+                f"The raster has no coordinate {name!r} for its heights. Give it one level with "
+                f"raster.assign_coords({name}=...), or several with raster.expand_dims({name}=[...])."
+            )
+        warn(*slices[0].notices)
+        own = {label: getattr(source, "data_vars", {}).get(label, source) for label in slices[0].layers}
+        varying = {label for label, layer in own.items() if dims & set(layer.dims)}
+        return cls(slices[0], levels, slices, varying, name in source.coords and not dims)
+
+    @property
+    def size(self) -> int:
+        return super().size * len(self.levels)
+
+    def samples(self, gdf: gpd.GeoDataFrame, covariates: Sequence[Hashable]) -> gpd.GeoDataFrame:
+        if lacking := [label for label in covariates if label in self.varying and label not in gdf.columns]:
+            raise KeyError(
+                f"The samples lack the covariates {lacking}, and in the raster those change with "
+                f"{self.levels.name!r}, so they are not read from it. Add them to the samples."
+            )
+        return super().samples(gdf, covariates)
+
+    def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
+        assert job.third is not None
+        levels, axis = job.third.of_raster(self.levels, job.crs, job.axis)
+        job, names, parts = replace(job, axis=axis), list(self.raster.layers), []
+        labels = {**labels, "levels": str(self.levels.name)}
+        # Lazy levels are computed each by itself, unless they are drawn as one field.
+        apart = job.divisible and self.raster.chunks is not None
+        for run in np.arange(len(levels)).reshape((-1, 1) if apart else (1, -1)).tolist():
+            layers: dict[Hashable, Any] = {
+                f"{k} {name}": self.slices[k].layers[name] for k in run for name in names
+            }
+            outputs = [f"{k} {name}" for k in run for name in job.names]
+            together = LevelsJob(outputs, job.crs, tuple(layers), job.runner, job, levels[run], names)
+            values = Cells(replace(self.raster, layers=layers)).values(together)
+            for start in range(0, len(outputs), len(job.names)):
+                parts.append(
+                    self.raster.dataset({name: values[start + k] for k, name in enumerate(job.names)}, labels)
+                )
+        whole = stacked(parts, self.levels)
+        return whole.isel({self.levels.name: 0}) if self.single else whole
+
+
+def _at_rows(job: TargetJob, frame: gpd.GeoDataFrame) -> tuple[Floats, Notices]:
+    levels = None
+    if job.third is not None:
+        levels, axis = job.third.of_targets(frame, job.axis)
+        job = replace(job, axis=axis)
+    targets = Targets.read(frame, job.crs, job.covariates, blocks=job.blocks, third=levels)
+    out = job(targets)
+    return out.values, targets.notices + job.notices(out)
+
+
+def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) -> Outputs:
+    """Values by name, row and column; and the status of each cell in which some layer has data.
+
+    Each layer is a function that reads a window.
+    """
+    height, width = grid.shape
+    values, status, notices = np.full((len(job.names), height, width), np.nan), [], tuple[str, ...]()
+    depth = len(job.levels) if isinstance(job, LevelsJob) else 1
+    step = max(_BATCH // (width * depth), 1) if job.divisible else height
+    with job.runner.stages(height, "Filling the raster", alike=height // step) as (quiet, tick):
+        # A single batch shows its own progress. Workers keep their job, and with it its search tree.
+        job = job.on(quiet) if step < height and job.runner.progress is not False else job
+        for top in range(0, height, step):
+            blocks = {name: read(slice(top, top + step), slice(None)) for name, read in layers.items()}
+            present = np.full((min(step, height - top), width), not blocks)
+            for block in blocks.values():
+                present |= ~np.isnan(block)
+            row, column = np.nonzero(present)
+            xy = converted(grid.centres(row + top, column), grid.crs, job.crs)
+            given = pd.DataFrame({label: blocks[label][present] for label in job.covariates}, range(len(row)))
+            out = job(Targets.at(xy, given.where(np.isfinite(given))))
+            values[:, row + top, column], notices = out.values, notices + out.notices
+            status.append(out.status.astype(np.uint8))
+            tick(len(present) * (step < height))
+    return Outputs(values, np.concatenate(status), notices)
+
+
+@dataclass(eq=False)
+class _RemoteJob:
+    """A job as Dask's tasks share it. Each process warns of only the first chunk with something to say."""
+
+    job: TargetJob
+    warned: list[bool] = field(default_factory=list)
+
+    @classmethod
+    def delayed(cls, job: TargetJob) -> Any:
+        """In the graph and not scattered, so that a lost worker's copy can be made again."""
+        own = repeatable(job.on(Runner(job.runner.workers or 1, False)))
+        if isinstance(rng := getattr(job, "rng", None), np.random.Generator):
+            # The caller's generator moves on, as it would have if the fields had been drawn now.
+            rng.bit_generator.state = type(rng.bit_generator)(rng.integers(1 << 62)).state
+        return require("dask", "dask").delayed(cls(own), traverse=False)
+
+    def tell(self, notices: Notices) -> None:
+        if notices and not self.warned:
+            self.warned.append(True)
+            warn(*(f"In one chunk, and perhaps in others: {notice}" for notice in notices))
+
+
+def _fill_partition(frame: gpd.GeoDataFrame, remote: _RemoteJob, labels: Mapping[str, str]) -> Any:
+    with repeated(_LAZY_PARTS):
+        out, notices = _at_rows(repeatable(remote.job), frame)
+    remote.tell(notices)
+    return labelled(frame.assign(**remote.job.columns(out)), labels, remote.job.names)
+
+
+def _fill_chunk(
+    remote: _RemoteJob, x: Floats, y: Floats, *blocks: Floats, crs: Any, names: list[Any]
+) -> Floats:
+    grid = CellGrid(x[None], y[:, None], crs) if x.ndim == 1 else CellGrid(x, y, crs)
+    layers = {
+        name: lambda *window, block=block: block[window] for name, block in zip(names, blocks, strict=True)
+    }
+    with repeated(_LAZY_PARTS):
+        out = _at_cells(repeatable(remote.job), grid, layers)
+    remote.tell(remote.job.notices(out))
+    return out.values

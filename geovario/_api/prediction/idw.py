@@ -1,0 +1,82 @@
+"""The ``idw`` verb."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import geopandas as gpd
+
+from ..._core import Column, Runner, number
+from ..._data.observations import Observations
+from ..._data.preprocessing import Preprocessing
+from ..._geometry.metric import Metric
+from ..._kriging.inverse_distance import InverseDistance
+from ..._kriging.jobs import WeightingJob
+from ..._kriging.neighborhood import Neighborhood
+from ..maps.labels import describe
+from ..warning import warn
+from .destinations import destination
+
+
+def idw(
+    gdf: gpd.GeoDataFrame,
+    column: Column,
+    targets: Any,
+    *,
+    power: float = 2,
+    neighbors: int | str | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    min_neighbors: int | None = None,
+    units: str | None = None,
+    distance: str = "auto",
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Predict at points by inverse distance weighting (Shepard, 1968).
+
+    The prediction is the mean of the samples with weights of ``1 / distance ** power``. It passes through
+    the samples and stays within their values. It needs no model, and gives no variance.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The samples. Rows with missing data are left out, and rows at one place averaged, with a warning.
+    column : label, Series, array or callable
+        The values.
+    targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path
+        Points or a raster, as in `krige`. Other shapes stand at their centroid, with a warning.
+    power : float, default 2
+        The higher, the more the nearest sample counts. With 0 all the neighbours count alike.
+    neighbors : int or "all", optional
+        Use only this many of the nearest samples, up to 1,000. By default all are used if there are up to
+        2,000, and beyond that the nearest 4 in each of 8 sectors.
+    radius, sectors, min_neighbors
+        As in `krige`. Targets with too few samples in reach get NaN, with a warning.
+    units, distance, workers, progress
+        As in `variogram`. ``units`` are those of ``radius``.
+
+    Returns
+    -------
+    GeoDataFrame or xarray.Dataset
+        The targets, or a raster's cells, with ``prediction``.
+
+    Examples
+    --------
+    >>> line = gpd.GeoDataFrame({"z": [1.0, 3.0]}, geometry=gpd.points_from_xy([0, 100], [0, 0]))
+    >>> line.vario.idw("z", gpd.GeoSeries.from_xy([0, 25, 50], [0, 0, 0])).round(3)
+           geometry  prediction
+    0   POINT (0 0)         1.0
+    1  POINT (25 0)         1.2
+    2  POINT (50 0)         2.0
+    """
+    neighborhood, runner = Neighborhood.from_options(locals()), Runner(workers, progress)
+    exponent = number("power", power, least=0)
+    with destination(targets) as places:
+        places.check_size(1)
+        rows = Observations.read(places.samples(gdf, ()), [column], Preprocessing(), least=1)
+        metric = Metric.choose(gdf.crs, rows.xy, units, distance)
+        weighting = InverseDistance.of(rows, metric, exponent, neighborhood, runner)
+        warn(*rows.report.notices, *weighting.notices(places.size))
+        labels = describe(rows.names[0], f"inverse distance weighting, power {exponent:g}")
+        return places.fill(WeightingJob(["prediction"], gdf.crs, (), runner, weighting), labels)

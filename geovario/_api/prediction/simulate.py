@@ -1,0 +1,173 @@
+"""The ``simulate`` verb."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+
+from ..._core import Column, Labels, Seed, flag, generator, integer
+from ..._data.locations import check_frame
+from ..._kriging.jobs import FreeFieldJob, SimulationJob
+from ..._kriging.options import KrigingOptions
+from ..._kriging.simulation import check_size
+from ..._models.base import Model
+from ..._models.coregionalization import Coregionalization
+from ..._models.spacetime import SpaceTime
+from ..maps.labels import describe, kriging_method
+from ..warning import warn
+from .destinations import destination
+from .groups import map_groups
+from .kriging_setup import read_ensemble, warn_of_default_fit
+
+MAX_REALISATIONS = 100_000
+
+
+def simulate(
+    gdf: gpd.GeoDataFrame,
+    column: Column = None,
+    targets: Any = None,
+    model: Model | Coregionalization | SpaceTime | None = None,
+    *,
+    n: int = 1,
+    conditional: bool = True,
+    mean: float | None = None,
+    trend: int | None = None,
+    covariates: Labels | None = None,
+    transform: str | None = None,
+    weights: Column = None,
+    error_variance: Column = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    time: Column = None,
+    by: Column = None,
+    neighbors: int | str | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    min_neighbors: int | None = None,
+    units: str | None = None,
+    distance: str = "auto",
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Draw Gaussian fields that have the model's variogram and pass through the samples.
+
+    Each is ``krige(z) + u - krige(u)``, where ``u`` is an unconditional field at the samples and the targets.
+    Over many realisations the mean and variance are those of `krige` with the same options.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The samples.
+    column : label, Series, array or callable, optional
+        The values. Without them the fields are unconditional, about ``mean`` or else 0.
+    targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path, optional
+        Points or a raster, as in `krige`; by default the rows of ``gdf``. A field is drawn whole, so a lazy
+        result is one task.
+    model : Model, Coregionalization or SpaceTime, optional
+        The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
+        draws its variables jointly: name several as a list, for columns such as ``Cd_sim_0``.
+    n : int, default 1
+        The number of realisations. Times the number of places, it may be up to 200 million.
+    conditional : bool, default True
+        If False the fields take only their mean, trend and distribution from the samples.
+    mean, trend, covariates, transform, weights, error_variance, neighbors, radius, sectors, min_neighbors
+        As in `krige`. ``neighbors`` and ``radius`` choose the samples that a field is conditioned on.
+    vertical, vertical_units, time, by, units, distance, workers, progress
+        As in `krige`.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Returns
+    -------
+    GeoDataFrame or xarray.Dataset
+        The targets, or a raster's cells, with ``sim_0`` to ``sim_{n-1}`` in the data's units.
+
+    Examples
+    --------
+    >>> spots = gv.datasets.jacksboro(300, rng=0)
+    >>> model = gv.Exponential(psill=20_000, range=8, units="km")
+    >>> fields = spots.vario.simulate("elevation", spots.vario.grid(1000), model, n=3, rng=0)
+    >>> list(fields.columns)
+    ['geometry', 'sim_0', 'sim_1', 'sim_2']
+
+    Unconditional fields need only places and a model:
+
+    >>> spots.vario.grid(1000).vario.simulate(model=model, mean=500, rng=0).shape
+    (960, 2)
+    """
+    arguments = dict(locals())
+    options, count, random = (
+        KrigingOptions.read(arguments),
+        integer("n", n, most=MAX_REALISATIONS),
+        generator(rng),
+    )
+    flag("conditional", conditional)
+    check_frame(gdf)
+    names, covariates = [f"sim_{k}" for k in range(count)], options.preprocessing.covariates
+    if (whole := options.coregionalization) is not None and (column is None or isinstance(column, list)):
+        names = [f"{whole.columns[k]}_{name}" for k in options.variables for name in names]
+    if by is not None:
+        if column is None:
+            raise ValueError(
+                "by= conditions each group on its own samples, and no column was named. Leave it out."
+            )
+        return map_groups(simulate, arguments | {"rng": random}, options, names)
+    with destination(gdf if targets is None else targets, gdf, options.third) as places:
+        check_size(len(names), places.size)
+        if column is None or not conditional:
+            _check_unconditional(options, arguments, column is None)
+        method = f"simulation conditioned by {kriging_method(options)}"
+        method = method if conditional and column is not None else "unconditional simulation"
+        if column is None:
+            free = FreeFieldJob(names, places.crs, (), options.runner, options, random, third=options.third)
+            assert options.model is not None
+            return places.fill(free, describe(None, method, options.as_given(options.model)))
+        rows, ensemble = read_ensemble(places.samples(gdf, covariates), column, options, solving=conditional)
+        warn_of_default_fit(options, ensemble.model)
+        job = SimulationJob(
+            names,
+            gdf.crs,
+            covariates,
+            options.runner,
+            ensemble,
+            random,
+            conditional,
+            third=options.third,
+            axis=rows.axis,
+        )
+        return places.fill(
+            job,
+            describe(
+                rows.names[0] if len(names) == count else None, method, options.as_given(ensemble.model)
+            ),
+        )
+
+
+def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], free: bool) -> None:
+    """Refuse or point out what has no use in fields that do not pass through the samples."""
+    if free and options.model is None:
+        raise ValueError(
+            "Without a column there is nothing to fit a model to. Pass model=, or name a column."
+        )
+    steps = (
+        [options.preprocessing]
+        if options.coregionalization is None
+        else options.each_preprocessing().values()
+    )
+    if free and any(own.has_trend or own.transform == "normal_score" for own in steps):
+        raise ValueError(
+            "A trend, covariates and normal scores all come from the samples, and no column was named. For "
+            "unconditional fields that have them, name the column and pass conditional=False."
+        )
+    why = "no column was named" if free else "conditional=False does without them"
+    for name in ("error_variance", "radius", "neighbors", "sectors", "min_neighbors"):
+        # A model that is fitted here has the measurement error taken out of its nugget.
+        if arguments[name] is None or (name == "error_variance" and options.model is None):
+            continue
+        # Released programs pass the first three, and must go on working.
+        if name in ("sectors", "min_neighbors") or (free and name != "neighbors"):
+            raise ValueError(f"{name}= is about the samples, and {why}. Leave it out.")
+        warn(f"{name}= has no effect: it is about the samples, and {why}. Leave it out.")

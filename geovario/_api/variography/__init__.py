@@ -1,0 +1,1 @@
+"""The verbs that measure: variograms, their relatives, and the checks of each."""

@@ -1,0 +1,95 @@
+"""The ``decluster`` verb."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from ..._core import Column, choice, number
+from ..._data.observations import Observations
+from ..._data.preprocessing import Preprocessing
+from ..._data.samples import check_spread
+from ..._geometry.declustering import cell_weights, equal_area, usual_cell_size, voronoi_weights
+from ..._geometry.metric import Metric
+from ..frames import with_columns
+from ..maps.grid import read_area
+from ..warning import warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def decluster(
+    gdf: gpd.GeoDataFrame,
+    column: Column,
+    method: str = "cell",
+    *,
+    cell_size: float | None = None,
+    mask: Any = None,
+    plot: bool | Axes = False,
+    units: str | None = None,
+    distance: str = "auto",
+) -> gpd.GeoDataFrame:
+    """Weigh each sample by the area that it stands for, so that clusters do not bias the mean.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The samples, in any CRS.
+    column : label, Series, array or callable
+        The values. Rows without one get NaN, with a warning.
+    method : {"cell", "voronoi"}
+        One over the number of samples in the same square cell, averaged over 21 origins; or the area that is
+        nearer to the sample than to any other.
+    cell_size : float, optional
+        By default about the samples' spacing where they are sparse.
+    mask : GeoDataFrame, GeoSeries, shapely geometry or path, optional
+        The study area that Voronoi polygons are clipped to; by default the samples' convex hull.
+    plot : bool or Axes, default False
+        Draw the declustered mean against the size of the cells.
+    units, distance
+        As in `variogram`.
+
+    Returns
+    -------
+    GeoDataFrame
+        The frame with ``weight``, whose mean is 1. Pass it on as ``weights="weight"``.
+
+    Examples
+    --------
+    >>> line = gpd.GeoDataFrame({"z": [1, 5, 6]}, geometry=gpd.points_from_xy([0, 1000, 1001], [0, 0, 0]))
+    >>> line.vario.decluster("z", cell_size=100)["weight"].round(1).tolist()
+    [1.5, 0.8, 0.8]
+    """
+    by_cells = choice("method", method, ("cell", "voronoi")) == "cell"
+    if by_cells and mask is not None:
+        raise ValueError('mask= clips Voronoi polygons. Pass method="voronoi", or leave it out.')
+    if not by_cells and (cell_size is not None or plot is not False):
+        raise ValueError('cell_size= and plot= are for method="cell". Leave them out.')
+    size = None if cell_size is None else number("cell_size", cell_size, above=0)
+    rows = Observations.read(gdf, [column], Preprocessing())
+    metric = Metric.choose(gdf.crs, rows.xy, units, distance)
+    coords, values = metric.coords(rows.xy), rows.observed[0]
+    check_spread(coords, len(rows))
+    warn(*rows.report.notices, *metric.notices)
+    if not by_cells:
+        area = None if mask is None else shapely.union_all(read_area(mask, gdf.crs, "mask"))
+        if area is not None and not shapely.intersects_xy(area, *rows.xy).any():
+            raise ValueError("No sample lies within the mask. Check that it covers the data, and its CRS.")
+        return with_columns(gdf, {"weight": rows.spread(voronoi_weights(metric, rows.xy, area))})
+    flat = equal_area(coords)
+    size = size or usual_cell_size(flat)
+    weights = cell_weights(flat, size)
+    if plot is not False:
+        from ..._plotting.declustering import plot_declustering
+
+        sizes = size * 2 ** np.linspace(-3, 2, 26)
+        means = np.array([np.average(values, weights=cell_weights(flat, each)) for each in sizes])
+        chosen = size, float(np.average(values, weights=weights))
+        plot_declustering(
+            sizes, means, chosen, values.mean(), rows.names[0], metric.units, None if plot is True else plot
+        )
+    return with_columns(gdf, {"weight": rows.spread(weights)})

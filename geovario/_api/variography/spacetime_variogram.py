@@ -1,0 +1,282 @@
+"""The ``spacetime_variogram`` verb and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from ..._core import Column, Labels, Numbers, Runner, Seed, choice, number
+from ..._data.samples import Samples
+from ..._data.third_column import as_durations
+from ..._fitting.spacetime import FAMILIES, SpaceTimeData, SpaceTimeFit, fit_spacetime, spacetime_notices
+from ..._geometry.third_axis import TIME_UNITS, TIME_WORDS
+from ..._models.base import FitInfo
+from ..._models.families import Bounded, family_class
+from ..._models.spacetime import SpaceTime
+from ..._pairs.estimators import check_values
+from ..._variography.options import VariogramOptions
+from ..._variography.pairing import Pairing
+from ..._variography.spacetime import tabulate_spacetime, time_lags_for
+from ..frames import read_samples
+from ..pages import Inspector
+from ..result import LagResult
+from ..warning import warn
+from .sample_variogram import SampleVariogram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpaceTimeVariogram(LagResult):
+    """Gamma by time lag and distance, with the way back to the pairs and on to a model.
+
+    Its ``table`` is that of a `SampleVariogram`, by ``time_lag`` and then by ``lag``, with the pairs' mean
+    ``time_distance``. Lag 0 holds the pairs at one place.
+    """
+
+    #: The same table, with the time lags standing in for directions.
+    _classes: SampleVariogram
+    time_units: str
+
+    @property
+    def variance(self) -> float:
+        """The sample variance of the values analysed, which the sill should come near."""
+        return self._metadata.variance
+
+    def plot(
+        self, ax: Axes | None = None, *, model: SpaceTime | None = None, kind: str | None = None
+    ) -> Axes:
+        """Draw a curve for each time lag, and a map of gamma by distance and time.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Draw only one of them, there: by default the curves.
+        model : SpaceTime, optional
+            Drawn over the curves.
+        kind : {"curves", "map"}, optional
+            Draw only this one.
+        """
+        from ..._plotting.spacetime import plot_spacetime
+
+        kinds = (
+            ["curves", "map"][: 2 if ax is None else 1]
+            if kind is None
+            else [choice("kind", kind, ["curves", "map"])]
+        )
+        curve = None
+        if model is not None:
+            if not isinstance(model, SpaceTime):
+                raise TypeError(f"model must be a gv.SpaceTime, as from fit(), not a {type(model).__name__}.")
+            if "curves" not in kinds:
+                raise ValueError('A model is drawn over the curves. Leave out model=, or kind="map".')
+            own = model._gamma if self.units is None else model._gamma.to_units(self.units)
+            scale = TIME_UNITS[self.time_units] / TIME_UNITS[model.time_units]
+            curve = own._curve()._replace(gamma=lambda lags: own._gamma(lags * [[1], [1], [scale]]))
+        return plot_spacetime(self._table, self._metadata, curve, TIME_WORDS[self.time_units], kinds, ax)
+
+    def fit(
+        self,
+        family: str = "auto",
+        *,
+        space: str = "exponential",
+        time: str = "exponential",
+        joint: str = "exponential",
+    ) -> SpaceTime:
+        """Fit a valid model of space and time. No starting values are needed.
+
+        It minimises the sum of ``N / (h² + u²)`` times the squared error, with the distance and the time lag
+        each as a share of the longest.
+
+        Parameters
+        ----------
+        family : {"auto", "separable", "product_sum", "metric", "sum_metric"}
+            ``"auto"`` takes the first of `compare`.
+        space, time, joint : str, default "exponential"
+            The family of each part, which needs a sill. Each part has a nugget too.
+
+        Returns
+        -------
+        SpaceTime
+            With ``scores`` and ``plot()``. It remembers the units, trend and transform.
+        """
+        name = choice(
+            "family", family.replace("-", "_") if isinstance(family, str) else family, ["auto", *FAMILIES]
+        )
+        data, fits = self._fits(list(FAMILIES) if name == "auto" else [name], space, time, joint)
+        warn(*spacetime_notices(data, fits[0].model, TIME_WORDS[self.time_units]))
+        return fits[0].model
+
+    def compare(
+        self, *, space: str = "exponential", time: str = "exponential", joint: str = "exponential"
+    ) -> pd.DataFrame:
+        """Fit the four families, and list their scores and each ``model``, best first.
+
+        They rank by ``adjusted_loss``: the loss, raised by 15% for each parameter. To rank them by how they
+        predict, pass them to ``gdf.vario.compare``.
+        """
+        fits = self._fits(list(FAMILIES), space, time, joint)[1]
+        return pd.DataFrame(
+            {"family": fit.family, **fit.scores, "adjusted_loss": fit.adjusted_loss, "model": fit.model}
+            for fit in fits
+        )
+
+    def _fits(
+        self, families: list[str], space: str, time: str, joint: str
+    ) -> tuple[SpaceTimeData, list[SpaceTimeFit]]:
+        shapes: dict[str, Any] = {
+            "space": family_class(space),
+            "time": family_class(time),
+            "joint": family_class(joint),
+        }
+        for part, kind in shapes.items():
+            if not issubclass(kind, Bounded):
+                raise ValueError(
+                    f'{part}= needs a family with a range and a sill, such as "spherical", not '
+                    f"{kind.family!r}."
+                )
+        data, metadata = SpaceTimeData.of(self._table, self.units, self.time_units), self._metadata
+        able = [name for name in families if len(FAMILIES[name][0]) + FAMILIES[name][1] <= len(data.gamma)]
+        fits = sorted(
+            (fit_spacetime(data, name, shapes) for name in able or families),
+            key=lambda fit: fit.adjusted_loss,
+        )
+        info = FitInfo(metadata.preprocessing, "wls", (), (), self, metadata.estimator, metadata.north)
+        return data, [
+            fit._replace(model=fit.model._with(replace(info, scores=tuple(fit.scores.items()))))
+            for fit in fits
+        ]
+
+    def pairs(
+        self,
+        lag: int | Sequence[int] | None = None,
+        time_lag: Any = None,
+        sample: int | None = None,
+        *,
+        rng: Seed = 0,
+    ) -> gpd.GeoDataFrame:
+        """The very pairs that the table counted, as in `SampleVariogram.pairs`, by lag and time lag."""
+        return self._classes.pairs(lag, self._time_lags(time_lag), sample, rng=rng)
+
+    def plot_pairs(self, lag: int | Sequence[int] = 1, time_lag: Any = None, *, sample: int = 5000) -> Figure:
+        """Map the pairs of a class, and draw them in time, as in `SampleVariogram.plot_pairs`.
+
+        By default there is a panel for each of the first four time lags.
+        """
+        chosen = self._table["time_lag"].unique()[:4] if time_lag is None else self._time_lags(time_lag)
+        return self._classes.plot_pairs(lag, chosen, sample=sample)
+
+    def inspect(self, *, sample: int = 20_000, tiles: Any = None) -> Inspector:
+        """The linked view of `SampleVariogram.inspect`, with a series for each time lag."""
+        return self._classes.inspect(sample=sample, tiles=tiles)
+
+    def influence(self) -> gpd.GeoDataFrame:
+        """As `SampleVariogram.influence`, with columns such as ``change_0_t1`` for lag 0 and time lag 1.
+
+        A record is judged by its nearest others, which at a station are its own before and after.
+        """
+        return self._classes.influence()
+
+    def _time_lags(self, time_lag: Any) -> Any:
+        return None if time_lag is None else as_durations("time_lag", time_lag, self.time_units)
+
+    def _without_other_columns(self) -> SpaceTimeVariogram:
+        return replace(self, _classes=self._classes._without_other_columns())
+
+    def _summary(self) -> tuple[str, list[str]]:
+        return f"Space-time variogram of {self._metadata.name}", [
+            *self._metadata.facts(),
+            f"time lags in {TIME_WORDS[self.time_units]}",
+        ]
+
+
+def spacetime_variogram(
+    gdf: gpd.GeoDataFrame,
+    column: Column,
+    *,
+    time: Column,
+    time_lags: Any = None,
+    time_tolerance: Any = None,
+    time_units: str = "D",
+    max_lag: float | None = None,
+    n_lags: int | None = None,
+    lag_width: float | None = None,
+    bins: Numbers | str | None = None,
+    lags: Numbers | None = None,
+    lag_tolerance: Numbers | None = None,
+    estimator: str = "matheron",
+    trend: int | None = None,
+    covariates: Labels | None = None,
+    transform: str | None = None,
+    weights: Column = None,
+    by: Column = None,
+    units: str | None = None,
+    distance: str = "auto",
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> SpaceTimeVariogram:
+    """The sample variogram by time lag and distance, from a long table with a row for each record.
+
+    Times may be regular or not, and records may be missing. The work grows with the record's length, as pairs
+    beyond the last time lag are never looked at. The other parameters are those of `variogram`.
+
+    Parameters
+    ----------
+    time : label, Series, array or callable
+        Dates, with or without a time zone; durations; or numbers in ``time_units``.
+    time_lags : sequence of float or timedelta, optional
+        The midpoints of up to 360 classes of time. By default up to eight, a station's usual step apart.
+    time_tolerance : float or timedelta, optional
+        Their half-width; by default half their least spacing.
+    time_units : {"D", "h", "min", "s", "ms", "W"}
+        The units of every time lag given as a number, or returned.
+
+    Returns
+    -------
+    SpaceTimeVariogram
+
+    Examples
+    --------
+    >>> places = gpd.points_from_xy([0, 0, 900, 900], [0, 0, 0, 0])
+    >>> days = pd.to_datetime(["2024-05-01", "2024-05-02"] * 2)
+    >>> rain = gpd.GeoDataFrame({"mm": [1, 3, 2, 6], "day": days}, geometry=places)
+    >>> v = rain.vario.spacetime_variogram("mm", time="day", max_lag=1000, n_lags=1)
+    >>> v.table[["time_lag", "lag", "n_pairs", "gamma"]]
+       time_lag  lag  n_pairs  gamma
+    0       0.0    0        0    NaN
+    1       0.0    1        2    2.5
+    2       1.0    0        2    5.0
+    3       1.0    1        2    6.5
+    """
+    options = VariogramOptions.read(locals())
+    if time is None:
+        raise TypeError("time= must name the column of each record's time. Without times, use variogram().")
+    midpoints = None if time_lags is None else as_durations("time_lags", time_lags, time_units)
+    half = None
+    if time_tolerance is not None:
+        half = number(
+            "time_tolerance", as_durations("time_tolerance", [time_tolerance], time_units)[0], above=0
+        )
+    samples = read_samples(gdf, [column], options)
+    check_values(options.estimator, float(samples.values.min()))
+    return _measured(
+        samples, replace(options, directions=time_lags_for(samples, midpoints, half)), time_units
+    )
+
+
+def _measured(samples: Samples, options: VariogramOptions, time_units: str) -> SpaceTimeVariogram:
+    classes = SampleVariogram(*tabulate_spacetime(Pairing.plan(samples, options), options.estimator))
+    return SpaceTimeVariogram(classes._table, classes._metadata, classes, time_units)
+
+
+def default_spacetime_model(samples: Samples, time_units: str, runner: Runner) -> SpaceTime:
+    """The best family for the default classes."""
+    options = replace(VariogramOptions.plain(runner), directions=time_lags_for(samples, None, None))
+    best: SpaceTime = _measured(samples, options, time_units).compare()["model"][0]
+    return best

@@ -1,0 +1,1 @@
+"""The workbench: a live page for fitting by eye."""
