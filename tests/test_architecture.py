@@ -15,14 +15,15 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import geovario as gv
-from geovario._api.prediction.kriging_setup import read_ensemble
+from geovario._api.prediction.options import KrigingOptions
+from geovario._api.prediction.samples import read_variables
 from geovario._api.warning import ignoring
-from geovario._core.threads import Runner
+from geovario._data.trend_basis import NO_COVARIATES
 from geovario._geometry.tree import PairTree
-from geovario._kriging.neighborhood import Neighborhood
-from geovario._kriging.options import KrigingOptions
-from geovario._kriging.predictor import Predictor
 from geovario._pairs.lag_classes import LagClasses, LagOptions
+from geovario._predictors.jobs import PredictorJob
+from geovario._predictors.kriging import Kriging
+from geovario._predictors.targets import Targets
 from geovario._variography.tables import measure
 from tests.support import survey
 
@@ -61,18 +62,20 @@ def test_samples_are_paired_again_on_the_same_tree(trees):
 
 def test_a_predictor_pickles_and_keeps_its_tree_for_another_model(trees):
     gdf, xy = survey(), survey(5, seed=1).get_coordinates().to_numpy()
-    first = read_ensemble(gdf, "z", KrigingOptions(MODEL, Neighborhood(1), Runner()))[1].lead
-    distances = cdist(xy, gdf.get_coordinates())
-    # From one neighbour, kriging gives its value with a variance of twice gamma.
-    for predictor in (first, Predictor.of(first.data, gv.Linear(0.01), first.neighborhood, first.runner)):
-        found = predictor.predict(xy.T)
-        assert_allclose(
-            found.moments(), [gdf["z"][distances.argmin(1)], 2 * predictor.model(distances.min(1))]
-        )
-    assert len(trees) == 1
-    assert_allclose(
-        pickle.loads(pickle.dumps(predictor)).predict(xy.T).quantiles(np.array([0.5]))[0], found.mean
+    options = KrigingOptions.read({"column": "z", "neighbors": 1})
+    variables, distances = (
+        read_variables(gdf.assign(secret="private"), options),
+        cdist(xy, gdf.get_coordinates()),
     )
+    # From one neighbour, kriging gives its value with a variance of twice gamma.
+    for model in (MODEL, gv.Linear(0.01)):
+        kriging = Kriging.of(variables, model, options.neighborhood, options.runner)
+        job = PredictorJob.of(kriging, ["prediction", "variance"], options.runner, None)
+        found = job(targets := Targets.at(xy.T, NO_COVARIATES)).values
+        assert_allclose(found, [gdf["z"][distances.argmin(1)], 2 * model(distances.min(1))])
+    assert len(trees) == 1
+    assert b"private" not in pickle.dumps(job)
+    assert_allclose(pickle.loads(pickle.dumps(job))(targets).values, found)
 
 
 def test_overlapping_calls_leave_the_warning_filters_as_they_were():

@@ -58,6 +58,16 @@ def add_product(lanes: Lanes, a: Lanes, b: Lanes) -> Lanes:
     return lanes + a * b
 
 
+def piecewise(table: Floats, lanes: Lanes, first: int, shift: int) -> Lanes:
+    """A row of ``table`` is a polynomial for the floats that share all but their last ``shift`` bits.
+
+    ``first`` is the shared bits of the first row's. Those last bits run from -1/2 to 1/2 across a row.
+    """
+    words = lanes.view(np.int64)
+    rows, within = table.take((words >> shift) - first, axis=0, mode="clip"), words % (1 << shift)
+    return np.polynomial.polynomial.polyval(within / (1 << shift) - 0.5, rows.T, tensor=False)
+
+
 def where(mask: Lanes, yes: Lanes, no: Lanes) -> Lanes:
     return np.where(mask, yes, no)
 

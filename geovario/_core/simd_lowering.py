@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -52,9 +53,12 @@ def _spread(context: Any, builder: Any, kind: Any, value: Any, lanes: Any) -> An
     """A plain number in every lane. A vector stays as it is."""
     if not isinstance(kind, types.Number):
         return value
-    number = context.cast(builder, value, kind, lanes.number)
-    one = builder.insert_element(_vector(lanes)(ir.Undefined), number, _INDEX(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_INDEX, lanes.width)([0] * lanes.width))
+    return _repeated(builder, context.cast(builder, value, kind, lanes.number), _vector(lanes))
+
+
+def _repeated(builder: Any, number: Any, vector: Any) -> Any:
+    one = builder.insert_element(vector(ir.Undefined), number, _INDEX(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INDEX, vector.count)([0] * vector.count))
 
 
 def _define(function: Any, result: Any, forms: Any, lower: Callable[..., Any]) -> None:
@@ -147,6 +151,33 @@ def _narrow(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.fptrunc(builder.fmul(builder.fsub(leaf, origin), scale), _vector(_SINGLES))
 
 
+def _piecewise(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    doubles, longs = _vector(_DOUBLES), ir.VectorType(ir.IntType(64), WIDTH)
+    table = context.make_array(signature.args[0])(context, builder, arguments[0])
+    rows = builder.sub(builder.extract_value(table.shape, 0), ir.IntType(64)(1))
+    first, shift, last = (_repeated(builder, word, longs) for word in (*arguments[2:], rows))
+    words = builder.bitcast(arguments[1], longs)
+    cells = builder.sub(leading := builder.lshr(words, shift), first)
+    cells = _intrinsic("smin")(builder, _intrinsic("smax")(builder, cells, longs(0)), last)
+    within = builder.sitofp(builder.sub(words, builder.shl(leading, shift)), doubles)
+    within = builder.fsub(
+        builder.fdiv(within, builder.sitofp(builder.shl(longs(1), shift), doubles)), doubles(0.5)
+    )
+    start = builder.bitcast(table.data, doubles.as_pointer())
+    terms = [
+        builder.load(builder.gep(start, [builder.extract_element(cells, _INDEX(k))]), align=8)
+        for k in range(WIDTH)
+    ]
+    for _ in range(3):  # so many perfect shuffles transpose the eight rows
+        picks = [ir.VectorType(_INDEX, WIDTH)([*range(odd, 2 * WIDTH, 2)]) for odd in (0, 1)]
+        terms = [
+            builder.shuffle_vector(*terms[k : k + 2], pick) for pick in picks for k in range(0, WIDTH, 2)
+        ]
+    return functools.reduce(
+        lambda rest, term: _intrinsic("fmuladd")(builder, rest, within, term), terms[::-1]
+    )
+
+
 def _register() -> None:
     for kind in (_LanesType, _MaskType):
         register_model(kind)(lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind)))
@@ -204,6 +235,7 @@ def _register() -> None:
         (simd.load, lambda array, *_: _SINGLES if array.dtype == types.float32 else _DOUBLES, place, _load),
         (simd.store, types.none, (*place, _LanesType), _store),
         (simd.narrow, _SINGLES, (*place, types.UniTuple), _narrow),
+        (simd.piecewise, _DOUBLES, (types.Array, _LanesType, types.int64, types.int64), _piecewise),
         (simd.lane, types.float64, index, lambda c, b, s, a: b.extract_element(*a)),
         (
             simd.with_lane,

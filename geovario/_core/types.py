@@ -1,4 +1,4 @@
-"""Type aliases shared across the package."""
+"""Types shared across the package."""
 
 from __future__ import annotations
 
@@ -18,5 +18,19 @@ Column: TypeAlias = Hashable | ArrayLike | Callable[..., Any]
 Labels: TypeAlias = Hashable | Sequence[Hashable]
 Numbers: TypeAlias = float | Sequence[float] | NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | None
-#: What a function noticed about doubtful input, as sentences. The verbs issue them as warnings.
+#: What a function noticed about doubtful input. The verbs issue them as warnings.
 Notices: TypeAlias = tuple[str, ...]
+
+
+class Notice(str):
+    """A notice whose words vary with the data, with a kind that does not. Plain text is its own kind."""
+
+    kind: str
+
+    def __new__(cls, kind: str, text: str) -> Notice:
+        notice = super().__new__(cls, text)
+        notice.kind = kind
+        return notice
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.kind, str(self)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._core import Column, Floats, Ints, Notices
+from .._core import Column, Floats, Ints, Notices, number
 from .._geometry.metric import Metric
 from .._geometry.third_axis import ThirdAxis
 from .columns import as_numbers, as_series, label_at, read_covariates
@@ -46,6 +47,8 @@ class Observations:
     group_labels: pd.Index | None = None
     #: How much each row counts in a mean, variance, trend or table of normal scores.
     weights: Floats | None = None
+    #: The variance of each row's measurement error.
+    errors: Floats | None = None
     #: Each row's height or time, and what those are.
     third: Floats | None = None
     axis: ThirdAxis | None = None
@@ -59,6 +62,7 @@ class Observations:
         *,
         by: Column = None,
         weights: Column = None,
+        error_variance: Column = None,
         third: ThirdColumn | None = None,
         least: int = 2,
     ) -> Observations:
@@ -69,13 +73,16 @@ class Observations:
         names = tuple(str(column.name) for column in series)
         covariates = read_covariates(frame, preprocessing.covariates)
         xy, report = read_locations(frame)
-        keys = None if by is None else as_series(frame, by)
-        shares = None if weights is None else as_series(frame, weights)
+        if isinstance(error_variance, numbers.Real):
+            error_variance = np.full(len(frame), number("error_variance", error_variance, least=0))
+        others = [
+            None if given is None else as_series(frame, given) for given in (by, weights, error_variance)
+        ]
+        keys, shares, errors = others
 
         gaps = [(repr(name), np.isnan(values)) for name, values in zip(names, observed, strict=True)]
         gaps += [(repr(label), column.isna().to_numpy()) for label, column in covariates.items()]
-        gaps += [] if keys is None else [(repr(keys.name), keys.isna().to_numpy())]
-        gaps += [] if shares is None else [(repr(shares.name), shares.isna().to_numpy())]
+        gaps += [(repr(column.name), column.isna().to_numpy()) for column in others if column is not None]
         levels, axis = (None, None) if third is None else third.read(frame)
         if third is not None and axis is not None and levels is not None:
             gaps.append((repr(axis.name), np.isnan(levels)))
@@ -85,22 +92,15 @@ class Observations:
         missing = tuple((name, int(gap.sum())) for name, gap in gaps)
         report = replace(report, n_rows=len(frame), n_complete=len(rows), missing=missing)
         report.require(least)
-        copy = frame.copy(deep=_DEEP_COPY)
+        copy, every = frame.copy(deep=_DEEP_COPY), np.arange(len(frame))
         everything = cls(
-            copy,
-            np.arange(len(frame)),
-            xy,
-            names,
-            observed,
-            covariates,
-            preprocessing,
-            report,
-            third=levels,
-            axis=axis,
+            copy, every, xy, names, observed, covariates, preprocessing, report, third=levels, axis=axis
         )
         complete = everything if len(rows) == len(frame) else everything.take(rows)
         if shares is not None:
             complete = replace(complete, weights=_read_weights(shares.iloc[rows]))
+        if errors is not None:
+            complete = replace(complete, errors=_read_errors(errors.iloc[rows]))
         if keys is None:
             return complete
         groups, labels = pd.factorize(keys.iloc[rows], sort=True)
@@ -145,6 +145,7 @@ class Observations:
             covariates=self.covariates.iloc[chosen],
             groups=None if self.groups is None else self.groups[chosen],
             weights=None if self.weights is None else self.weights[chosen],
+            errors=None if self.errors is None else self.errors[chosen],
             third=None if self.third is None else self.third[chosen],
         )
 
@@ -210,22 +211,25 @@ def _read_weights(series: pd.Series) -> Floats:
     return np.asarray(np.maximum(weights / weights.mean(), 1e-9))
 
 
-def read_variables(
-    frame: gpd.GeoDataFrame,
-    steps: Mapping[Hashable, Preprocessing],
-    weights: Column = None,
-    third: ThirdColumn | None = None,
-) -> tuple[list[Observations], Notices]:
-    """Each variable on the rows that have it. Only a row that serves none of them is reported as left out."""
-    each = [
-        Observations.read(frame, [label], own, weights=weights, third=third) for label, own in steps.items()
-    ]
-    for rows in each:
-        if not np.ptp(rows.observed):
-            raise ValueError(
-                f"{rows.names[0]!r} is constant, so it says nothing of the others. Leave it out."
-            )
-    unused = len(frame) - len(np.unique(np.concatenate([rows.rows for rows in each])))
-    empty = ("every variable", int(frame[list(steps)].isna().all(axis=1).sum()))
-    missing = (empty, *each[0].report.missing[1:]) if unused else ()
-    return each, replace(each[0].report, n_complete=len(frame) - unused, missing=missing).notices
+def _read_errors(series: pd.Series) -> Floats:
+    errors = as_numbers(series)
+    if errors.min(initial=0) < 0:
+        raise ValueError(
+            f"error_variance must be 0 or more, but {series.name!r} has {errors.min():g} at index "
+            f"{label_at(series.index, int(errors.argmin()))!r}. It is the square of a standard error."
+        )
+    return errors
+
+
+def joint_notices(each: list[Observations]) -> Notices:
+    """Those of some variables, each read on the rows that have it. Only a row that serves none is left out."""
+    if len(each) == 1:
+        return each[0].report.notices
+    for own in each:
+        if not np.ptp(own.observed):
+            raise ValueError(f"{own.names[0]!r} is constant, so it says nothing of the others. Leave it out.")
+    frame, report = each[0].frame, each[0].report
+    unused = len(frame) - len(np.unique(np.concatenate([own.rows for own in each])))
+    labels = [label for label in frame.columns if str(label) in {own.names[0] for own in each}]
+    missing = (("every variable", int(frame[labels].isna().all(axis=1).sum())), *report.missing[1:])
+    return replace(report, n_complete=len(frame) - unused, missing=missing if unused else ()).notices

@@ -8,7 +8,7 @@ chosen here in a way that a few bad values cannot sway.
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from scipy.special import ndtri, stdtrit
 from .._core import Bools, Floats, Ints, Runner, Tick
 from .._data.samples import Samples
 from .._geometry.neighbors import Neighbors, distances_to, nearest_others
-from .._kriging.compiled_model import CompiledModel
+from .._kriging.covariance import VariogramCovariance
 from .._kriging.local_kriging import kriging_weights
 from .._kriging.sites import Sites, Support
 from .._models.base import Model
@@ -77,7 +77,9 @@ class _Neighbours:
 
     def residuals(self, values: Floats, chosen: Ints, trusted: Bools, model: Model) -> tuple[Floats, Floats]:
         """The standardised kriging error of some samples from trusted others, and its variance."""
-        compiled = CompiledModel.of(model, tolerance=None)
+        # As a measurement error, the nugget parts even two samples at one place.
+        covariance = VariogramCovariance((model,), np.zeros((1, 1)), 0.0)
+        sites = replace(self.sites, errors=self.sites.errors + model.nugget)
 
         def work(start: int, tick: Tick) -> Floats:
             own = chosen[start : start + _CHUNK]
@@ -85,9 +87,12 @@ class _Neighbours:
             usable = (near >= 0) & trusted[near]
             near = np.take_along_axis(near, np.argsort(~usable, axis=1, kind="stable")[:, :_NEIGHBOURS], 1)
             found = Neighbors(near.astype(np.int64), np.minimum(usable.sum(axis=1), _NEIGHBOURS))
-            targets = Support.at(self.sites.coords.take(own), self.sites.drift[own])
-            weights, variance, _ = kriging_weights(compiled, self.sites, targets, found, tick)
-            error = (weights * (values[own, None] - values[near])).sum(axis=1)
+            targets = Support.at(sites.coords.take(own))
+            weights, left, _ = kriging_weights(
+                covariance, sites, targets, sites.drift[own, None], found, tick
+            )
+            error = (weights[:, 0] * (values[own, None] - values[near])).sum(axis=1)
+            variance = left[:, 0, 0] + model.nugget
             tick(len(own))
             return np.array([error / np.sqrt(variance), variance])
 
@@ -112,7 +117,7 @@ def find_suspects(samples: Samples, runner: Runner) -> Suspects:
     )
     gaps = distances_to(coords, rows[:, min(2, count // 20)])
     usual = gaps[np.isfinite(gaps) & (gaps > coords.rounding)]
-    sites = Sites(coords, np.zeros(count), np.ones((count, 1)), np.empty((count, 0)))
+    sites = Sites.of(coords, np.ones((count, 1)))
     neighbours = _Neighbours(sites, rows, float(np.median(usual)) if len(usual) else 1.0, runner)
     scores = np.fmax.reduce([_disagreement(neighbours, values, limit) for values in distinct.fields])
     remoteness = _remoteness(coords.cartesian().T, gaps)

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from .._core import Floats, Ints, Runner, plural
-from .._data.observations import Observations
+from .._core import Bools, Floats, Ints, Runner, plural
 from .._data.transforms import out_of_domain
 from .._geometry.north import north_of
-from .._kriging.cross_validation import HeldOut
-from .._kriging.data import KrigingData
-from .._kriging.ensemble import AverageEnsemble
+from .._kriging.calibration import Calibration
+from .._kriging.neighborhood import Neighborhood
 from .._kriging.sample_sequence import SampleSequence, charged_scores
+from .._kriging.variable import Variable
 from .._models.average import ModelAverage
 from .._models.base import FitInfo, Model
+from .._predictors.average import Average
+from .._predictors.base import Predictor
+from .._predictors.kriging import Kriging
 from .candidates import CANDIDATES, Candidate, fit_candidate
 
 #: The transforms to choose among, unless the caller names one.
@@ -32,16 +35,15 @@ _LEAST_WEIGHT = 0.02
 _REFITS = 5
 
 
-def fit_average(
-    rows: Observations, data: KrigingData, transforms: tuple[str | None, ...], runner: Runner
-) -> ModelAverage:
-    """The average of the candidates that predict best. ``data`` has the first of ``transforms``."""
-    _check_fittable(data)
-    useful = [data] + [
-        data.transformed(rows, name) for name in transforms[1:] if _helps(name, rows.observed[0])
-    ]
+def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: Runner) -> ModelAverage:
+    """The average of the candidates that predict best. ``variable`` has the first of ``transforms``."""
+    _check_fittable(variable)
+    names = [transforms[0], *(name for name in transforms[1:] if _helps(name, variable.observed))]
+    useful = [variable.transformed(name) for name in names]
     residuals = np.hstack([each.sites.values for each in useful])
-    sequence = SampleSequence.of(data.sites.coords, data.sites.drift, residuals, runner, most=_MOST_SCORED)
+    sequence = SampleSequence.of(
+        variable.sites.coords, variable.sites.drift, residuals, runner, most=_MOST_SCORED
+    )
     models: list[Model] = []
     starts: dict[Candidate, dict[str, float]] = {}
     with runner.stages(math.inf, "Fitting") as (_, tick):
@@ -53,23 +55,25 @@ def fit_average(
                 if (fit := fit_candidate(candidate, sequence, column, start, tick)) is not None:
                     starts[candidate] = fit.values
                     model = candidate.model(
-                        fit.values, sequence.coords.diagonal(), fit.sill, data.metric.units
+                        fit.values, sequence.coords.diagonal(), fit.sill, variable.metric.units
                     )
                     scores = (("crps", float(charged_scores(fit.errors, score, fit.parameters).mean())),)
-                    info = FitInfo(each.preprocessing, "autofit", scores, north=north_of(data.metric))
-                    models.append(_without_error(model._with(info), float(data.sites.errors.mean())))
+                    info = FitInfo(
+                        each.observations.preprocessing, "autofit", scores, north=north_of(variable.metric)
+                    )
+                    models.append(_without_error(model._with(info), float(variable.sites.errors.mean())))
     if not models:  # the few samples that differ are not among those scored
-        models = [_flat(data)]
-    return _weighed(models, data, len(sequence.rows), transforms)
+        models = [_flat(variable)]
+    return _weighed(models, variable, len(sequence.rows), transforms)
 
 
-def _check_fittable(data: KrigingData) -> None:
-    if len(data.sites) < (needed := max(data.sites.drift.shape[1], 1) + 2):
+def _check_fittable(variable: Variable) -> None:
+    if len(variable.sites) < (needed := max(variable.sites.drift.shape[1], 1) + 2):
         raise ValueError(
             f"An automatic model with this mean needs samples at {needed} places or more, and there "
-            f"{'is' if len(data.sites) == 1 else 'are'} {plural(len(data.sites), 'place')}. Use more rows."
+            f"{'is' if len(variable.sites) == 1 else 'are'} {plural(len(variable.sites), 'place')}. Use more rows."
         )
-    if not np.ptp(data.sites.values):
+    if not np.ptp(variable.sites.values):
         raise ValueError(
             "The values are constant, or the trend explains them exactly, so there is nothing to fit. "
             "Check the column."
@@ -81,15 +85,14 @@ def _helps(transform: str | None, values: Floats) -> bool:
     return not out_of_domain(transform, values).any() and values.std() > 0.1 * values.mean()
 
 
-def _crps(data: KrigingData, values: Floats, error: Floats, variance: Floats) -> Floats:
+def _crps(variable: Variable, values: Floats, error: Floats, variance: Floats) -> Floats:
     """The score in the data's own units, the only ones in which transforms can be compared."""
-    back = data.tempered().back
-    return back.crps(values - error, variance, back(values))
+    return variable.transform.crps(values - error, variance, variable.transform.backward(values))
 
 
-def _flat(data: KrigingData) -> Model:
-    model = CANDIDATES[0].model({}, 1.0, float(data.sites.values.var()), data.metric.units)
-    return model._with(FitInfo(data.preprocessing, "autofit", (("crps", 1.0),)))
+def _flat(variable: Variable) -> Model:
+    model = CANDIDATES[0].model({}, 1.0, float(variable.sites.values.var()), variable.metric.units)
+    return model._with(FitInfo(variable.observations.preprocessing, "autofit", (("crps", 1.0),)))
 
 
 def _without_error(model: Model, error: float) -> Model:
@@ -100,12 +103,12 @@ def _without_error(model: Model, error: float) -> Model:
 
 
 def _weighed(
-    models: list[Model], data: KrigingData, count: int, transforms: tuple[str | None, ...]
+    models: list[Model], variable: Variable, count: int, transforms: tuple[str | None, ...]
 ) -> ModelAverage:
     scores = np.array([dict(model._fit_info.scores)["crps"] for model in models])
     order = np.argsort(scores, kind="stable")
     weights = (scores[order] / scores.min()) ** (-_SHARPNESS * count)
-    weights = weights[: next(most for size, most in _MEMBERS if len(data.sites) <= size)]
+    weights = weights[: next(most for size, most in _MEMBERS if len(variable.sites) <= size)]
     weights = weights[weights >= _LEAST_WEIGHT * weights.sum()]
     ranked = [models[k] for k in order]
     single = next(model for model in ranked if model.transform == transforms[0])
@@ -114,26 +117,65 @@ def _weighed(
     )
 
 
-def hold_out_refitted(rows: Observations, ensemble: AverageEnsemble, folds: Ints) -> HeldOut:
-    """Cross-validate the automatic fit itself, which has seen every sample and would flatter its own scores.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AutomaticAverage(Average):
+    """Kriging with each member of an automatic model, its variance calibrated on the errors nearby."""
 
-    The folds are dealt into a few batches. Each is predicted by an average that was fitted, weighed and
-    calibrated on the other batches alone.
-    """
-    data, runner = ensemble.data, ensemble.lead.runner
-    out, batches = HeldOut.empty(len(rows)), folds[data.site] % _REFITS
-    with runner.stages(batches.max() + 1, "Validating") as (quiet, tick):
-        for batch in range(batches.max() + 1):
-            training = rows.take(np.flatnonzero(batches != batch))
-            try:
-                known = data.subset(training, batches != batch)
-                average = fit_average(training, known, ensemble.transforms, quiet)
-                fitted = AverageEnsemble.of_average(
-                    rows, data, average, ensemble.neighborhood, quiet
-                ).regularized()
-                calibrated = fitted.calibrated_on(training, known)
-            except ValueError:  # the other batches are too few, or constant
-                calibrated = ensemble
-            out.fill(batches == batch, calibrated.hold_out(rows, folds, batches == batch))
-            tick(1)
-    return out
+    #: The samples before any member's transform, and the neighbourhood as the caller asked for it.
+    untransformed: Variable
+    asked: Neighborhood
+    #: Those that were open to the fit, and can take these values.
+    transforms: tuple[str | None, ...]
+
+    @classmethod
+    def of(
+        cls,
+        variable: Variable,
+        model: ModelAverage,
+        asked: Neighborhood,
+        runner: Runner,
+        *,
+        solving: bool = True,
+        training: Variable | None = None,
+    ) -> AutomaticAverage:
+        """It is calibrated on the ``training`` samples, or else on those that it kriges from."""
+        able = tuple(kind for kind in model._transforms if not out_of_domain(kind, variable.observed).any())
+        notices = tuple(
+            f"The average's members with transform={kind!r} are left out, as {variable.name!r} has values "
+            "that it cannot take. Run autofit on these samples."
+            for kind in dict.fromkeys(member.transform for member in model._members)
+            if kind not in able
+        )
+        usable = model._among(able)
+        kinds = [member.transform for member in usable._members]
+        own = {kind: variable.transformed(kind) for kind in set(kinds)}
+        members = [Kriging.of([own[m.transform]], m, asked, runner, solving=solving) for m in usable._members]
+        if solving:
+            known = own if training is None else {kind: training.transformed(kind) for kind in own}
+            found = Calibration.of(
+                [member.model for member in members], [known[kind] for kind in kinds], runner
+            )
+            members = [replace(member, calibration=each) for member, each in zip(members, found, strict=True)]
+        lead, notices = members[0], notices + sum((member.notices for member in members), ())
+        shared = lead.variable, lead.model, lead.neighborhood, notices, tuple(members)
+        return cls(
+            *shared, weights=np.array(usable._weights), untransformed=variable, asked=asked, transforms=able
+        )
+
+    def refits(self, folds: Ints, runner: Runner) -> Iterator[tuple[Predictor, Bools]]:
+        """The fit has seen every sample, and would flatter its own scores.
+
+        So the folds are dealt into a few batches. Each is predicted by an average that was fitted, weighed
+        and calibrated on the other batches alone.
+        """
+        variable, batches = self.untransformed, folds[self.variable.site] % _REFITS
+        with runner.stages(batches.max() + 1, "Validating") as (quiet, tick):
+            for batch in range(batches.max() + 1):
+                try:
+                    training = variable.like(variable.observations.take(np.flatnonzero(batches != batch)))
+                    model = fit_average(training, self.transforms, quiet)
+                    fitted = AutomaticAverage.of(variable, model, self.asked, quiet, training=training)
+                except ValueError:  # the other batches are too few, or constant
+                    fitted = self
+                yield fitted, batches == batch
+                tick(1)

@@ -14,10 +14,9 @@ import pandas as pd
 from .._core import Floats, Notices, Runner
 from .._data.samples import Samples
 from .._data.transforms import apply_transform
-from .._geometry.neighbors import same_place
-from .._kriging.compiled_model import CompiledModel
-from .._kriging.simulation import draw_fields
+from .._kriging.covariance import covariance_of
 from .._models.base import Model
+from .._simulation.samplers import draw_fields
 from .._variography.pairing import Pairing
 from .._variography.tables import estimate
 from .fit_data import FitData
@@ -43,8 +42,8 @@ def simulate_surveys(
 ) -> Floats:
     """Gaussian values at the samples, a row for each survey, treated as the samples' own values were."""
     # Rows at one place differ by the nugget, so it is added row by row. A trace keeps the rest solvable.
-    inner = replace(CompiledModel.of(model, same_place(samples.coords)), nugget=1e-6 * model.nugget)
-    fields = rng.normal(0, np.sqrt(model.nugget - inner.nugget), (count, len(samples)))
+    inner = covariance_of(model, samples.metric, samples.coords).with_nuggets(1e-6 * model.nugget)
+    fields = rng.normal(0, np.sqrt(model.nugget - inner.nugget[0, 0]), (count, len(samples)))
     for rows in samples.data.by_group():
         if len(rows) > 1:
             fields[:, rows] += draw_fields(inner, samples.coords.take(rows), count, rng, runner).T

@@ -11,7 +11,7 @@ from .._core import Floats, Notices, Runner, plural
 from .._data.samples import Samples
 from .._geometry.neighbors import nearest_distances, nearest_others
 from .._geometry.tree import SpatialIndex
-from .._kriging.sequential import Vecchia, Whitened
+from .._kriging.vecchia import Vecchia, Whitened
 from .._models.base import FitInfo, Model
 from .._variography.workload import long_wait
 from .fit_warnings import parameter_notices

@@ -9,7 +9,7 @@ import numpy as np
 from .._core import Floats
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import offsets
-from .._kriging.sequential import JITTER, Whitened
+from .._kriging.vecchia import JITTER, Whitened
 from .._models.base import Model
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core import Floats
-from .._kriging.sequential import Whitened
+from .._kriging.vecchia import Whitened
 from .._models.base import Model
 from .optimization import best_apart, cube_bounds, spread_points
 from .parameters import ParameterBounds, ParameterSpace

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Notices, choice
-from .._kriging.compiled_model import CompiledModel
 from .._models.base import Model
 from .._models.families import FAMILIES, FLAT, Bounded, Spatial
 from .fit_data import FitData
@@ -62,7 +61,7 @@ def _unusual_traits(model: Model) -> int:
         2 * (len(spatial) - 1)
         + sum(part._shape_parameter is not None for part in spatial)
         + sum(part.family == "hole_effect" for part in spatial)
-        + CompiledModel.of(model, None).smooth
+        + model._smooth
         + math.isinf(model.sill)
     )
 

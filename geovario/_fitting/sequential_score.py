@@ -9,8 +9,8 @@ import numpy as np
 
 from .._core import Floats
 from .._geometry.neighbors import find_sites
-from .._kriging.back_transform import BackTransform
 from .._kriging.sample_sequence import SampleSequence, charged_scores
+from .._kriging.transforms import Transform
 from .._models.base import NOT_VARIANCES, Model
 from .._models.families import Nugget
 from .._variography.pairing import Pairing
@@ -65,4 +65,4 @@ class SampleJudge:
 
 
 def _crps(error: Floats, variance: Floats) -> Floats:
-    return BackTransform().crps(0 * error, variance, error)
+    return Transform().crps(0 * error, variance, error)

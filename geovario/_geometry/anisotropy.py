@@ -72,16 +72,19 @@ class AnisotropyTransform(NamedTuple):
         return QuadraticForm(least, most - least, tuple(vectors[:, 1]), square[2, 2], tuple(tilt))
 
     def lengths(self, lags: Floats) -> Floats:
-        """The isotropic distance that each lag vector is worth. East, north and any rise are on axis 0."""
-        if self.tilted:
-            return np.asarray(
-                np.sqrt(np.square(np.tensordot(self.matrix[:, : len(lags)], lags, 1)).sum(axis=0))
-            )
-        (east, north), (whole, extra, (x, y), upright, _) = lags[:2], self.form
+        """The isotropic distance that each lag vector is worth.
+
+        On axis 0 are east, north, any rise, and for a chord through the globe how far it sags below level.
+        """
+        (east, north, *rest), (whole, extra, (x, y), upright, tilt) = lags, self.form
         squared = east * east + north * north
-        if extra:
+        if len(rest) > 1:
+            squared = squared + rest[1] * rest[1]
+        if extra or whole != 1:
             squared = whole * squared + extra * np.square(east * x + north * y)
-        return np.asarray(np.sqrt(squared + upright * np.square(lags[2]) if len(lags) > 2 else squared))
+        if self.tilted:
+            rest = [(rest[0] if rest else 0.0) + east * tilt[0] + north * tilt[1]]
+        return np.asarray(np.sqrt(squared + upright * np.square(rest[0]) if rest else squared))
 
     def radius(self, longest: float, azimuths: ArrayLike) -> Floats:
         """The radius of the range ellipse in each direction."""

@@ -48,12 +48,13 @@ class Coordinates:
         north, third = (None if each is None else each[rows] for each in (self.north, self.third))
         return replace(self, array=self.array[:, rows], north=north, third=third)
 
-    def join(self, other: Coordinates) -> Coordinates:
+    @staticmethod
+    def joined(parts: list[Coordinates]) -> Coordinates:
         north, third = (
-            None if mine is None or theirs is None else np.append(mine, theirs)
-            for mine, theirs in ((self.north, other.north), (self.third, other.third))
+            None if getattr(parts[0], name) is None else np.hstack([getattr(part, name) for part in parts])
+            for name in ("north", "third")
         )
-        return replace(self, array=np.hstack([self.array, other.array]), north=north, third=third)
+        return replace(parts[0], array=np.hstack([part.array for part in parts]), north=north, third=third)
 
     @property
     def ground(self) -> Coordinates:

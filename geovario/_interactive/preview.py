@@ -14,15 +14,15 @@ from .._data.preprocessing import Preprocessing
 from .._data.samples import Samples
 from .._data.trend_basis import NO_COVARIATES
 from .._geometry.projection import LocalProjection
-from .._kriging.cross_validation import failure_notices, score_errors
-from .._kriging.data import KrigingData
-from .._kriging.distribution import Summaries
-from .._kriging.ensemble import Ensemble
 from .._kriging.neighborhood import Neighborhood
-from .._kriging.options import check_varies
-from .._kriging.plausibility import model_notices
+from .._kriging.variable import Variable
 from .._models.base import Model
 from .._plotting.maps import map_limits, map_shape
+from .._predictors.jobs import PredictorJob
+from .._predictors.kriging import Kriging
+from .._predictors.plausibility import model_notices
+from .._predictors.targets import Targets
+from .._predictors.validation import HeldOut, failure_notices, hold_out, score_errors
 
 MOST_VALIDATED = 2_000
 _CELLS = 48  # along the longer side
@@ -51,25 +51,27 @@ def kriged_preview(samples: Samples, model: Model, runner: Runner) -> KrigedPrev
         raise ValueError(
             "There is no preview with other= or by=, as kriging takes one variable in one group."
         )
-    check_varies(model)
-
-    def ensemble_of(data: KrigingData) -> Ensemble:
-        return Ensemble.of(rows, data, model, Neighborhood(automatic=True), runner).regularized()
-
-    data = KrigingData.of(rows, samples.metric)
-    ensemble, wanted = ensemble_of(data), np.zeros(len(rows), dtype=bool)
+    variable, automatic = Variable.of(rows, samples.metric), Neighborhood(automatic=True)
+    kriging, wanted = Kriging.of([variable], model, automatic, runner), np.zeros(len(rows), dtype=bool)
     wanted[np.random.default_rng(0).permutation(len(rows))[:MOST_VALIDATED]] = True
-    held = ensemble.hold_out(rows, np.arange(len(data.sites)), wanted)
-    notices = (*model_notices(rows, ensemble.lead), *ensemble.notices, *failure_notices(held.status))
-    scores = score_errors(held, rows.observed[0][wanted])
+    held, status, _ = hold_out(kriging, np.arange(len(variable.sites)), runner, wanted)
+    notices = (
+        *model_notices(variable, kriging.model),
+        *variable.merge_notices,
+        *kriging.notices,
+        *failure_notices(status[wanted]),
+    )
+    scores = score_errors(HeldOut(*held), variable.observed)
 
     if residual := bool(rows.preprocessing.covariates):
         rows = replace(
             rows, observed=samples.fields, covariates=rows.covariates[[]], preprocessing=Preprocessing()
         )
-        ensemble = ensemble_of(KrigingData.of(rows, samples.metric))
+        kriging = Kriging.of([variable.like(rows)], model, automatic, runner)
     centres, cell = _covering_cells(samples)
-    prediction = ensemble.points(centres, NO_COVARIATES, Summaries())[0][0]
+    prediction = PredictorJob.of(kriging, ["prediction"], runner, None)(
+        Targets.at(centres, NO_COVARIATES)
+    ).values[0]
     return KrigedPreview(
         scores, int(wanted.sum()), centres, cell, prediction, rows.observed[0], residual, notices
     )

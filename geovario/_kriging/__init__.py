@@ -1,1 +1,1 @@
-"""Kriging, cross-validation and simulation."""
+"""The kriging equations: sites, a covariance between places, one solve, and the way back from transforms."""

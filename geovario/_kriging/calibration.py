@@ -11,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import Floats, Runner, Tick
-from .._geometry.coordinates import Coordinates
+from .._core import Floats, Runner
 from .._geometry.neighbors import NeighborSearch
 from .._geometry.tree import PairTree
 from .._models.base import Model
 from .._models.editing import turned
-from .data import KrigingData
 from .sample_sequence import SampleSequence
+from .sites import Sites, Support
+from .variable import Variable
 
 _MOST_ERRORS = 4_000
 _NEARBY = 20
@@ -29,33 +29,21 @@ _SURVEY, _MODEL = 6.0, 2.0
 _OPTIMISM = 4.0
 #: How far beyond the samples' extremes a prediction is expected to lie, as a share of their range.
 _EXCESS = 0.05
-_CHUNK = 8192
-
-
-def restrained(mean: Floats, variance: Floats, data: KrigingData) -> Floats:
-    """Shrink the part of a prediction that lies beyond the samples, as a normal prior on it would.
-
-    A confident prediction stays as it is, and so does any under a trend or a known mean.
-    """
-    sites = data.sites
-    if sites.drift.shape[1] != 1 or not np.ptp(sites.values):
-        return mean
-    values = sites.values[:, 0] + data.trend(sites.drift)
-    excess = mean - np.clip(mean, values.min(), values.max())
-    return np.asarray(mean - excess * variance / (variance + (_EXCESS * np.ptp(values)) ** 2))
+_PROBES = 16  # pieces of a block at which its factor is found
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """One model's squared standardised errors at some samples, and a search for those."""
+
     search: NeighborSearch
-    #: The squared standardised errors, a row for each model.
     squares: Floats
 
     @classmethod
-    def of(cls, models: list[Model], data: list[KrigingData], runner: Runner) -> Calibration:
-        """``data`` has the same samples under each model's transform."""
-        sites = data[0].sites
-        residuals = np.hstack([each.sites.values for each in data])
+    def of(cls, models: list[Model], variables: list[Variable], runner: Runner) -> list[Calibration]:
+        """``variables`` has the same samples under each model's transform."""
+        sites = variables[0].sites
+        residuals = np.hstack([each.sites.values for each in variables])
         sequence = SampleSequence.of(sites.coords, sites.drift, residuals, runner, most=_MOST_ERRORS)
         north = sites.coords.north
         turn = 0.0 if north is None else float(np.angle(np.exp(2j * np.radians(north)).mean(), deg=True)) / 2
@@ -64,21 +52,33 @@ class Calibration:
             errors = sequence.errors_of(turned(model, turn), k, noise=float(sites.errors.mean()))
             if errors is not None and errors.freedom > 0:
                 squares[k] = errors.standardised**2 * len(sequence.rows) / errors.freedom
-        return cls(NeighborSearch.over(PairTree.build(sites.coords.take(sequence.rows), runner)), squares)
+        search = NeighborSearch.over(PairTree.build(sites.coords.take(sequence.rows), runner))
+        return [cls(search, row) for row in squares]
 
-    def factors(self, targets: Coordinates, runner: Runner) -> Floats:
-        """What to multiply each model's variance by at each target. It changes smoothly over the map."""
-        count = self.squares.shape[1]
-        usual = (self.squares.sum(axis=1, keepdims=True) + _MODEL) / (count + _MODEL)
+    def factors(self, targets: Support) -> Floats:
+        """What to multiply the variance by at each target. It changes smoothly over the map."""
+        count, probes = len(self.squares), slice(None, None, max(targets.shares.shape[1] // _PROBES, 1))
+        found = targets.once(
+            id(self.search), lambda: self.search.nearest(targets.points.take(probes), min(_NEARBY + 1, count))
+        )
+        assert found.scores is not None
+        # The biweight kernel, which reaches 0 at the farthest of the list.
+        weights = np.square(1 - found.scores / np.maximum(found.scores[:, -1:], 1e-300))
+        nearby, usual = (
+            np.einsum("tk,tk->t", weights, self.squares[found.rows]),
+            (self.squares.sum() + _MODEL) / (count + _MODEL),
+        )
+        factors = (nearby + _SURVEY * usual) / (weights.sum(axis=1) + _SURVEY) * (1 + _OPTIMISM / count)
+        return np.asarray(factors.reshape(len(targets), -1).mean(axis=1))
 
-        def work(start: int, tick: Tick) -> Floats:
-            found = self.search.nearest(targets.take(slice(start, start + _CHUNK)), min(_NEARBY + 1, count))
-            assert found.scores is not None
-            # The biweight kernel, which reaches 0 at the farthest of the list.
-            weights = np.square(1 - found.scores / np.maximum(found.scores[:, -1:], 1e-300))
-            tick(len(weights))
-            nearby = np.array([np.einsum("tk,tk->t", weights, row[found.rows]) for row in self.squares])
-            return np.asarray((nearby + _SURVEY * usual) / (weights.sum(axis=1) + _SURVEY))
 
-        parts = runner.map(work, range(0, len(targets), _CHUNK), total=len(targets), label="Calibrating")
-        return np.asarray(np.hstack([np.empty((len(usual), 0)), *parts]) * (1 + _OPTIMISM / count))
+def restrained(mean: Floats, variance: Floats, sites: Sites) -> Floats:
+    """Shrink the part of a prediction that lies beyond the sites' values, as a normal prior on it would.
+
+    A confident prediction stays as it is, and so does any under a trend or a known mean.
+    """
+    low, high = sites.values.min(), sites.values.max()
+    if sites.drift.shape[1] != 1 or low == high:
+        return mean
+    excess = mean - np.clip(mean, low, high)
+    return np.asarray(mean - excess * variance / (variance + (_EXCESS * (high - low)) ** 2))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core import Notices
+from .._core import Notice, Notices
 from .._geometry.coordinates import Coordinates
 from .._geometry.metric import Metric
 from .._models.base import Model, check_model
@@ -23,13 +23,10 @@ TURN_LIMIT = 10.0
 def valid_model(model: Model, metric: Metric, coords: Coordinates) -> tuple[Model, Notices]:
     """The model in the metric's units, and with a spherical structure for any invalid circular one."""
     model = check_model(model, metric.units)
-    if coords.heights is not None and any(isinstance(leaf, Circular) for leaf in model._leaves):
+    circular = any(isinstance(leaf, Circular) for leaf in model._leaves)
+    if coords.heights is not None and circular:
         raise ValueError("The circular model is not valid in three dimensions. Use Spherical with vertical=.")
-    if (
-        coords.ellipsoid is None
-        or coords.timed
-        or not any(isinstance(leaf, Circular) for leaf in model._leaves)
-    ):
+    if coords.ellipsoid is None or coords.timed or not circular:
         return model, ()
     limit = _CURVED * coords.ellipsoid[0]
 
@@ -44,10 +41,12 @@ def valid_model(model: Model, metric: Metric, coords: Coordinates) -> tuple[Mode
 
     if coords.diagonal() <= limit or valid(model) == model:
         return model, ()
-    return valid(model), (
+    notice = Notice(
+        "invalid on the globe",
         "An anisotropic circular model of so long a range may not be a valid covariance on the globe, so the "
         f"nearest valid one is used: {valid(model)._formula()}. To choose yourself, fit another family.",
     )
+    return valid(model), (notice,)
 
 
 def north_turns(model: Model, coords: Coordinates) -> float:

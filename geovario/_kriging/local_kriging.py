@@ -1,189 +1,302 @@
-"""Simple, ordinary and universal kriging of each target from its own neighbours."""
+"""Kriging of each target from its own neighbours. `solve` has the algebra."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
 
-from .._core import NUMPY_POINTS, WIDTH, Floats, Ints, Runner, Tick, aligned, on_numpy
-from .._geometry.coordinates import Coordinates
-from .._geometry.neighbors import Neighbors, NeighborSearch
-from . import small_jobs
-from .compiled_model import CompiledModel
-from .global_kriging import GlobalKriging
-from .kernels.kriging_system import lapack_dpotrf, solve
-from .layout import BORROWED, UNDETERMINED, UNREACHED
-from .neighborhood import Neighborhood
-from .sites import KrigingEstimate, Sites, Support
-from .survey_trend import SurveyTrend
+from .._core import NUMPY_POINTS, WIDTH, Bools, Floats, Ints, Runner, Tick
+from .._geometry.neighbors import Neighbors
+from .covariance import Covariance
+from .global_kriging import GlobalKriging, sole_evidence
+from .neighborhood import MAX_NEIGHBORS, Search
+from .sites import Estimate, Places, Sites, Status, Support
+from .solve import Constraints, Shift, combination, error_covariance, heavier_diagonals, inner
 
-_BURST = 2e9  # operations between two chances to stop
+#: The neighbours fit the trend while that adds up to this many times the variance that there is without it.
+#: The local drift fades linearly to zero between 1 and 2 times this.
+MAX_DRIFT_VARIANCE_RATIO = 1.0
+_ENTRIES = 1 << 21  # of the matrices that are solved at a time
 _NUMPY_ENTRIES = 30_000_000  # of the targets' matrices, taken to be 32 wide at least
+_ABSENT = 1e60  # the noise of a neighbour that only fills up a list, over its variance
+_SPREAD, _PER_TERM, _MOST = 300, 20, 2_000  # sites of each variable in the survey's trend
 
 
 class KrigingWeights(NamedTuple):
-    """For each target: its neighbours' weights, the kriging variance, and the status bits of `layout`."""
+    """As an `Estimate`, with the weight of each neighbour in place of the mean."""
 
     weights: Floats
-    variance: Floats
+    covariance: Floats
     status: Ints
 
 
 def kriging_weights(
-    compiled: CompiledModel,
+    covariance: Covariance,
     sites: Sites,
     targets: Support,
+    drift: Floats,
     found: Neighbors,
     tick: Tick,
     *,
     taper: Floats | None = None,
     survey: Floats | None = None,
 ) -> KrigingWeights:
-    """Solve each target's kriging system. ``survey`` is the covariance of the whole survey's trend."""
-    most, axes, drift = int(found.counts.max()), targets.centres.local_axes(), targets.drift
-    terms, padded = sites.drift.shape[1], most + -most % WIDTH + WIDTH
-    drift, survey = (
-        np.ascontiguousarray(drift[:, :terms]),
-        np.zeros((terms, terms)) if survey is None else survey,
-    )
-    neighbors = found.rows, found.counts, np.zeros(found.rows.shape) if taper is None else taper
-    scratch = (
-        compiled.scratch(most * (most + 1) // 2),
-        np.zeros((5, padded)),
-        aligned(most + 1 + terms, padded + terms + -terms % WIDTH + WIDTH),
-        np.zeros((3 + terms, padded)),
-        np.zeros(terms),
-        np.zeros(4, dtype=np.int32),
-    )
-    given = targets.points, targets.shares, drift, axes, targets.within(compiled, axes)
-    out = KrigingWeights(np.zeros(found.rows.shape), np.empty(len(targets)), np.empty(len(targets), np.int64))
-    fixed = compiled.packed, compiled.sill, sites.packed
-    entries = len(targets) * max(most, 32) ** 2 if len(sites) <= NUMPY_POINTS else math.inf
-    small = on_numpy(entries, _NUMPY_ENTRIES)
-    burst = int(_BURST / (most * (most + terms) ** 2 + 1)) + 1
-    for start in range(0, len(targets), burst):
-        part = slice(start, start + burst)
-        sliced: Any = [tuple(array[part] for array in arrays) for arrays in (given, neighbors, out)]
-        asked, near, answered = sliced
-        if small:
-            small_jobs.solve(*fixed, asked, targets.block, near, survey, answered)
-        else:
-            solve(*fixed, asked, targets.block, near, survey, lapack_dpotrf(), scratch, answered)
-        tick(0)
+    """Solve each target's kriging system.
+
+    ``taper`` is the multiple of its gamma to add to each neighbour as noise, and ``survey`` the covariance of
+    the whole survey's trend.
+    """
+    (points, shares), axes, width = targets.outputs(), targets.centres.local_axes(), found.rows.shape[1]
+    entries = len(targets) * max(found.counts.max(), 32) ** 2 if len(sites) <= NUMPY_POINTS else math.inf
+    filler = covariance.for_job(entries, _NUMPY_ENTRIES)
+    priors = covariance.within(points, shares, axes, filler)
+    outputs, terms, constants = *drift.shape[1:], sites.n_constants
+
+    def solve(t: Ints, count: int) -> KrigingWeights:
+        absent = np.arange(count) >= found.counts[t, None]
+        index = np.where(absent, found.rows[t, :1], found.rows[t, :count])
+        near, own, north = sites.places_at(index), (points[:, t], shares[t]), axes[t]
+        rows, prior = filler.between(near, *own, north), priors[t]
+        additions = np.empty((3, *index.shape))
+        additions[1], additions[2] = 1 + _ABSENT * absent, sites.errors.take(index)
+        if fades := taper is not None and taper[t].any():
+            noise = taper[t, :count] * np.abs(
+                covariance.variances(near) - to_same_variable(near, rows, *own, north)
+            )
+            additions[2] += noise
+        # Increments are taken from the target's first output.
+        shift = Shift.of(covariance, np.hstack([prior[:, 0, :1], rows[:, 0]]), known_mean=not constants)
+        additions[0], own_shifts = shift(rows[:, 0]), shift(prior[:, 0])
+        prior += own_shifts[:, None] + own_shifts[..., None]
+        rows += additions[0][:, None] + own_shifts[..., None]
+        columns, wanted = _centred(sites.drift.take(index, axis=0).swapaxes(1, 2), drift[t], sites)
+        rows = np.concatenate([rows, columns], axis=1)
+
+        (white, solved), status = (
+            filler.whiten(near, north, additions, rows),
+            np.zeros((len(t), outputs), np.int64),
+        )
+        ladder = itertools.islice(heavier_diagonals(covariance), 1, None)
+        while len(again := np.flatnonzero(np.isnan(solved[:, 0, 0]))):
+            heavier, status[again] = additions.take(again, axis=1), Status.SINGULAR
+            heavier[1] *= next(ladder)
+            white[again], solved[again] = filler.whiten(near[:, again], north[again], heavier, rows[again])
+
+        white, white_drift = white[:, :outputs], white[:, outputs:]
+        constraints = Constraints.of(white_drift, sites.constants)
+        shortfall = constraints.shortfall(white, wanted)
+        status |= Status.UNDETERMINED * constraints.undetermined(wanted)
+        if survey is not None and terms > constants:
+            # The trend's constraints are cut back where they cost far more than relying on the survey's does.
+            ordinary = white + combination(shortfall[..., :constants], constraints.span[:, :constants])
+            missed, added = (
+                wanted - inner(ordinary, white_drift),
+                np.square(shortfall[..., constants:]).sum(2),
+            )
+            allowed = np.einsum("tkk->tk", error_covariance(prior, white, shortfall[..., :constants]))
+            allowed = MAX_DRIFT_VARIANCE_RATIO * (
+                allowed + (inner(missed, survey[None]) * missed).sum(axis=2)
+            )
+            allowed = np.maximum(allowed, 1e-12 * np.einsum("tkk->tk", prior))  # at a sample
+            shortfall[..., constants:] *= np.clip(2 - added / allowed, 0, 1)[..., None]
+            status |= Status.BORROWED * (added > allowed)
+        multipliers = combination(shortfall, constraints.to_span)
+        weights = solved[:, :outputs] + combination(multipliers, solved[:, outputs:])
+        unreal = inner(weights, weights * noise[:, None]) if fades else 0.0
+        return KrigingWeights(
+            weights * ~absent[:, None], error_covariance(prior, white, shortfall, unreal), status
+        )
+
+    def to_same_variable(near: Floats, rows: Floats, points: Floats, shares: Floats, north: Floats) -> Floats:
+        """Each neighbour's mean covariance to the target's points, were those of its own variable."""
+        if len(covariance.models) == 1:
+            return np.asarray(rows.mean(axis=1))
+        out, points = np.zeros(near.shape[1:]), points.copy()
+        for variable in range(len(covariance.models)):
+            Places(*points).variable[:] = variable
+            out += (Places(*near).variable == variable) * filler.between(near, points, shares, north).mean(1)
+        return out
+
+    shape = len(targets), outputs
+    out = KrigingWeights(np.zeros((*shape, width)), np.full((*shape, outputs), np.nan), np.full(shape, 0))
+    out.status[found.counts == 0] = Status.UNREACHED
+    # Targets with about as many neighbours are solved together.
+    sizes = np.minimum(found.counts + -found.counts % WIDTH, found.counts.max())
+    for count in np.flatnonzero(np.bincount(sizes)[1:]) + 1:
+        alike, step = np.flatnonzero(sizes == count), _ENTRIES // (count + outputs + terms) ** 2 + 1
+        for t in np.array_split(alike, math.ceil(len(alike) / step)):
+            out.weights[t, :, :count], out.covariance[t], out.status[t] = solve(t, int(count))
+            tick(0)
     return out
+
+
+def _centred(columns: Floats, wanted: Floats, sites: Sites) -> tuple[Floats, Floats]:
+    """The drift at the neighbours and at the outputs, measured from the neighbours' mean to keep its digits."""
+    if (first := sites.n_constants) == wanted.shape[2]:
+        return columns, wanted
+    ones = columns[:, sites.constants]
+    middle = columns.sum(axis=2) / np.maximum(ones.sum(axis=2), 1) * (np.arange(wanted.shape[2]) >= first)
+    return columns - ones * middle[..., None], wanted - wanted[..., sites.constants] * middle[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class LocalKriging:
-    """Kriging in a moving neighbourhood (Journel and Huijbregts, 1978).
+    """Kriging in a moving neighbourhood (Journel and Huijbregts, 1978), with a search for each variable.
 
-    Whatever part of the trend the weights do not reproduce is made up from the whole survey's. In the
-    automatic neighbourhood that is all but the constant. In any other it is only what the neighbours barely
-    determine.
+    Whatever part of the trend the weights do not reproduce is made up from the whole survey's, by generalised
+    least squares. In the automatic neighbourhood that is all but the constant. In any other it is only what
+    the neighbours barely determine.
     """
 
-    compiled: CompiledModel
+    covariance: Covariance
     sites: Sites
-    neighborhood: Neighborhood
-    search: NeighborSearch
-    #: None if the mean is a constant.
-    survey: SurveyTrend | None = None
+    searches: tuple[Search, ...]
+    values: Floats
+    #: The system that gives the survey's trend, and the sites that it is on. None for a constant mean.
+    survey: GlobalKriging | None = None
+    survey_index: Ints | None = None
+    #: In cross-validation, each site's fold.
+    folds: Ints | None = None
+    #: Each site's row of the values, if only some have one.
+    value_rows: Ints | None = None
 
-    @cached_property
-    def _solved_sites(self) -> Sites:
-        """The sites with the terms of the drift that the weights are to reproduce."""
-        level = self.survey is not None and self.neighborhood.automatic
-        return replace(self.sites, drift=self.sites.drift[:, :1]) if level else self.sites
+    @classmethod
+    def of(
+        cls, covariance: Covariance, sites: Sites, searches: tuple[Search, ...], folds: Ints | None = None
+    ) -> LocalKriging:
+        """The survey's trend is fitted to a few hundred sites.
 
-    def batch(self, points: int) -> int:
+        They are an even thinning of the survey, which says nearly all there is to say of a surface, and the
+        sites of highest leverage, which hold any rare category.
+        """
+        if sites.drift.shape[1] == sites.n_constants:
+            return cls(covariance, sites, searches, sites.values, folds=folds)
+        moments = np.linalg.pinv(np.einsum("ni,nj->ij", sites.drift, sites.drift), hermitian=True)
+        leverage, chosen = np.einsum("ni,ni->n", sites.drift @ moments, sites.drift), []
+        for variable, search in enumerate(searches):
+            own = np.flatnonzero(sites.variable == variable)
+            # Within a scale the order is scrambled, as the rows' own order may follow the survey's lines.
+            coarse = np.log2(search.scales) + np.arange(len(own)) * 0.6180339887 % 1
+            most = min(_PER_TERM * np.bincount(sites.constants).max(), _MOST)
+            chosen.append(own[np.union1d(_highest(coarse, _SPREAD), _highest(leverage[own], most))])
+        # A trace of nugget keeps a smooth model from reading the trend out of rounding errors.
+        traces = [1e-5 * model._greatest_gamma(sites.coords.diagonal()) for model in covariance.models]
+        noisy, index = (
+            covariance.with_nuggets(np.maximum(covariance.nugget.diagonal(), traces)),
+            np.hstack(chosen),
+        )
+        survey = GlobalKriging.of(noisy, sites.take(index), Runner(1, False))
+        return cls(covariance, sites, searches, sites.values, survey, index, folds)
+
+    def batch(self, points: int, *, apart: bool = False) -> int:
         """How many targets of this many points to take at a time."""
-        most = 2048 * 128 // max(self.neighborhood.neighbors or 512, 128)
+        most = 2048 * 128 // max(sum(search.neighborhood.neighbors or 512 for search in self.searches), 128)
         return max(most // points, 8 if points <= 1024 else 1)
 
-    def for_blocks(self, points: int) -> LocalKriging:
-        """The solver for blocks of this many points. A large one holds about an eighth as many samples.
+    def sites_near(self, supports: list[Support]) -> Ints:
+        """The sites whose values count at some targets. A few targets in a large survey need only some."""
+        each = sum(search.neighborhood.neighbors or MAX_NEIGHBORS for search in self.searches)
+        if each * sum(map(len, supports)) >= len(self.sites):
+            return np.arange(len(self.sites))
+        lists = [self._neighbors(support)[0].rows.ravel() for support in supports]
+        return np.unique(np.hstack(lists if self.survey_index is None else [*lists, self.survey_index]))
 
-        An automatic neighbourhood grows to take them all in, and thins only on scales beyond the block.
-        """
-        if not self.neighborhood.automatic or self.sites.scales is None or points <= 64:
-            return self
-        side = self.sites.coords.diagonal() * math.sqrt(points / 16 / len(self.sites))
-        search = NeighborSearch.over(self.search.tree, weights=1 / np.maximum(self.sites.scales, side / 4))
-        return replace(
-            self, neighborhood=replace(self.neighborhood, neighbors=min(points // 2, 512)), search=search
-        )
+    def with_values(self, values: Floats, index: Ints) -> LocalKriging:
+        """The same system for other values, given at the sites that `sites_near` listed."""
+        rows, survey = np.zeros(len(self.sites), dtype=np.intp), self.survey
+        rows[index] = np.arange(len(index))
+        survey = survey and survey.with_values(values[rows[self.survey_index]], index)
+        return replace(self, values=values, value_rows=rows, survey=survey)
 
-    def neighbors(self, centres: Coordinates, barred: tuple[ArrayLike, ArrayLike] = (-1, -1)) -> Neighbors:
-        return self.neighborhood.select(self.search, centres, self.compiled, barred)
-
-    def estimate(
-        self,
-        targets: Support,
-        tick: Tick,
-        *,
-        variance: bool = True,
-        folds: Ints | None = None,
-        found: Neighbors | None = None,
-    ) -> KrigingEstimate:
-        """The variance comes even if it is not wanted. With ``folds``, each target does without its own.
-
-        ``found`` are the neighbours, if another system on the same sites has already searched for them.
-        """
-        found = found or self.neighbors(targets.centres, (-1, -1) if folds is None else (folds, folds))
-        covariance = None if self.survey is None else self.survey.covariance
-        weights, left, status = kriging_weights(
-            self.compiled,
-            self._solved_sites,
-            targets,
-            found,
-            tick,
-            taper=self.neighborhood.taper(found),
-            survey=covariance,
-        )
-        mean = weighted(found, weights, self.sites.values)
-        mean[status == UNREACHED] = np.nan
-        if self.survey is not None:
-            status |= BORROWED * self.neighborhood.automatic
-            lack = targets.drift - weighted(found, weights, self.sites.drift)
-            # An undetermined term keeps its least-squares value, which was taken from the sites beforehand.
-            lack[status & (BORROWED | UNDETERMINED) != BORROWED] = 0.0
-            mean += self.survey.correction(lack, folds)
-            left += np.einsum("ti,ti->t", lack, np.einsum("ij,tj->ti", self.survey.covariance, lack))
-        return KrigingEstimate(mean, left, status)
-
-    def held_out(self, chosen: Ints, keys: Ints, tick: Tick) -> KrigingEstimate:
-        """Estimate some sites, each without those that share its key. The variance includes its own error."""
-        targets = Support.at(self.sites.coords.take(chosen), self.sites.drift[chosen])
-        estimate = self.estimate(targets, tick, folds=keys)
-        return estimate._replace(variance=estimate.variance + self.sites.errors[chosen])
-
-    def joint(self, targets: Support, target: int, status: int) -> tuple[Floats, Floats]:
-        """The mean and covariance of one block's points, from the neighbours and status of that block."""
-        centre = targets.centres.take(slice(target, target + 1))
-        found = self.neighbors(centre)
-        sites = self.sites.take(found.rows[found.present])
-        if self.survey is None or not status & BORROWED:
-            return GlobalKriging.build(self.compiled, sites, Runner(1, False), centre.central_axes()).joint(
-                targets, target
+    def _neighbors(self, targets: Support) -> tuple[Neighbors, Floats | None, Bools]:
+        """Every variable's neighbours side by side; the noise that fades them; and which variables have any."""
+        parts = [search.around(targets, self.folds, len(self.searches)) for search in self.searches]
+        reached = np.column_stack([found.counts > 0 for found, _ in parts])
+        if len(parts) == 1:
+            return *parts[0], reached
+        starts = np.searchsorted(self.sites.variable, np.arange(len(parts)))
+        rows = np.hstack([found.rows + start for (found, _), start in zip(parts, starts, strict=True)])
+        present = np.hstack([found.present for found, _ in parts])
+        taper = None if parts[0][1] is None else np.hstack([noise for _, noise in parts])
+        if (most := present.sum(axis=1).max()) > MAX_NEIGHBORS:
+            raise ValueError(
+                f"Some targets have {most:,} neighbours over all the variables, and the limit is "
+                f"{MAX_NEIGHBORS:,}. Lower neighbors=, which counts for each variable, or shorten the radius."
             )
-        # Ordinary kriging of the terms of the drift too shows how much of each the weights leave out.
-        level = replace(sites, drift=sites.drift[:, :1], values=np.hstack([sites.values, sites.drift]))
-        system = GlobalKriging.build(self.compiled, level, Runner(1, False), centre.central_axes())
-        mean, covariance = system.joint(replace(targets, terms=targets.terms[..., :1]), target)
-        lack = targets.terms[target] - mean[:, 1:]
-        return mean[:, :1] + self.survey.correction(lack), covariance + lack @ self.survey.covariance @ lack.T
+        if not present.all():
+            order = np.argsort(~present, axis=1, kind="stable")
+            rows, taper = (
+                each if each is None else np.take_along_axis(each, order, 1) for each in (rows, taper)
+            )
+        return Neighbors(rows, present.sum(axis=1)), taper, reached
+
+    @cached_property
+    def _trend_covariance(self) -> Floats | None:
+        return self.survey and self.survey.constraints.to_span[0].T @ self.survey.constraints.to_span[0]
+
+    @cached_property
+    def _without_folds(self) -> tuple[Floats, Bools]:
+        """How the trend's coefficients change without each fold, and the sites that it cannot do without.
+
+        Leaving a fold out is the same as replacing its values by their predictions from the rest.
+        """
+        assert self.survey is not None
+        assert self.folds is not None
+        own, changes = (
+            self.folds[self.survey_index],
+            np.zeros((self.folds.max() + 1, self.sites.drift.shape[1])),
+        )
+        held = self.survey.held_out(np.unique(own, return_inverse=True)[1], Runner(1, False)).mean[:, 0]
+        np.add.at(changes, own, np.nan_to_num(held - self.survey.sites.values) * self.survey.trend_weights())
+        return changes, sole_evidence(self.sites.drift, self.folds)
+
+    def estimate(self, targets: Support, drift: Floats, tick: Tick, *, variance: bool = True) -> Estimate:
+        """``drift`` is by target, output and term. The covariance comes even if it is not wanted."""
+        (found, taper, reached), survey = self._neighbors(targets), self._trend_covariance
+        automatic = self.searches[0].neighborhood.automatic
+        solved = self.sites.without_trend if automatic else self.sites
+        terms = drift[..., : solved.drift.shape[1]]
+        weights, covariance, status = kriging_weights(
+            self.covariance, solved, targets, terms, found, tick, taper=taper, survey=survey
+        )
+        mean = _weighted(
+            found.rows if self.value_rows is None else self.value_rows[found.rows], weights, self.values
+        )
+        if self.survey is not None and survey is not None:
+            status |= Status.BORROWED * automatic
+            lack = drift - _weighted(found.rows, weights, self.sites.drift)
+            # An undetermined term keeps its least-squares value, which was taken from the sites beforehand.
+            lack[status & (Status.BORROWED | Status.UNDETERMINED) != Status.BORROWED] = 0.0
+            mean += combination(lack, self.survey.trend_coefficients[None])
+            covariance += inner(lack, inner(lack, survey[None]))
+            if self.folds is not None:
+                changes, lost = self._without_folds
+                mean += inner(lack, changes[self.folds[targets.held_sites], None])
+                status |= Status.UNDETERMINED * lost[targets.held_sites, None]
+        unreached = ~np.repeat(
+            reached[:, targets.variables], drift.shape[1] // len(targets.variables), axis=1
+        )
+        mean[unreached], covariance[unreached], status[unreached] = np.nan, np.nan, Status.UNREACHED
+        return Estimate(mean, covariance, status)
 
 
-def weighted(found: Neighbors, weights: Floats, columns: Floats) -> Floats:
-    """Each target's weighted sum of its neighbours' rows."""
-    starts = np.arange(0, weights.size + 1, weights.shape[1])
-    matrix = scipy.sparse.csr_array(
-        (weights.ravel(), found.rows.ravel().clip(0), starts), (len(weights), len(columns))
+def _weighted(index: Ints, weights: Floats, columns: Floats) -> Floats:
+    """By target and output, the weighted sum of its neighbours' rows."""
+    count, outputs, width = weights.shape
+    entries = (
+        weights.ravel(),
+        np.repeat(index, outputs, axis=0).ravel(),
+        np.arange(0, weights.size + 1, width),
     )
-    return np.asarray(matrix @ columns)
+    matrix = scipy.sparse.csr_array(entries, (count * outputs, len(columns)))
+    return np.asarray(matrix @ columns).reshape(count, outputs, -1)
+
+
+def _highest(values: Floats, count: int) -> Ints:
+    return np.argpartition(-values, min(count, len(values)) - 1)[:count]

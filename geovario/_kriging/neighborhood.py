@@ -13,26 +13,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import Floats, choice, integer, number
+from .._core import Floats, Ints, choice, integer, number
+from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.coordinates import Coordinates
-from .._geometry.neighbors import Neighbors, NeighborSearch
+from .._geometry.neighbors import Neighbors, NeighborSearch, same_place
+from .._geometry.quadtree import thinning_scales
+from .._geometry.tree import PairTree
 from .._geometry.units import length
-from .compiled_model import CompiledModel
 from .global_kriging import MAX_SITES
+from .sites import Support
 
 #: Left alone, kriging uses all the samples up to this many.
 GLOBAL_UP_TO = 2_000
+_GLOBAL_IN_ALL = 3_000  # over all the variables
 MAX_NEIGHBORS = 1_000
 #: The size of the automatic neighbourhood. In a smooth model near samples do not screen off far ones.
 _AUTOMATIC, _AUTOMATIC_SMOOTH = 39, 47
-_AUTOMATIC_SOLID = 63  # with a third axis
+_AUTOMATIC_3D = 63  # with a third axis
 _FADE_FROM = 0.8  # of the last sample's weighted distance
 _SECTORED = 32
 
@@ -53,7 +57,7 @@ class Neighborhood:
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> Neighborhood:
         neighbors, radius, sectors, least = (
-            given[name] for name in ("neighbors", "radius", "sectors", "min_neighbors")
+            given.get(name) for name in ("neighbors", "radius", "sectors", "min_neighbors")
         )
         if isinstance(neighbors, str):
             choice("neighbors", neighbors, ["all"])
@@ -81,20 +85,29 @@ class Neighborhood:
         return self.neighbors is None and math.isinf(self.radius)
 
     def settled(
-        self, n_sites: int, terms: int, *, turning: bool = False, smooth: bool = False, solid: bool = False
+        self,
+        counts: list[int],
+        terms: int,
+        *,
+        turning: bool = False,
+        smooth: bool = False,
+        is_3d: bool = False,
     ) -> Neighborhood:
-        """The neighbourhood for this many sites and terms of a polynomial trend, or a refusal.
+        """The neighbourhood for so many sites of each variable and terms of a polynomial trend, or a refusal.
 
-        ``turning`` says that north turns too far for one anisotropy to serve for all the data.
+        ``terms`` is 0 where no system is solved. ``turning`` says that north turns too far for one
+        anisotropy to serve for all the data.
         """
         if self.automatic:
-            count = _AUTOMATIC_SOLID if solid else _AUTOMATIC_SMOOTH if smooth else _AUTOMATIC
-            count = max(count, self.min_neighbors)
-            return replace(self, neighbors=count if n_sites > GLOBAL_UP_TO or turning else None)
-        if self.neighbors is None or (self.neighbors >= n_sites and not self.sectors):
-            if math.isinf(self.radius) and n_sites > MAX_SITES:
+            count = max(
+                _AUTOMATIC_3D if is_3d else _AUTOMATIC_SMOOTH if smooth else _AUTOMATIC, self.min_neighbors
+            )
+            local = max(counts) > GLOBAL_UP_TO or sum(counts) > _GLOBAL_IN_ALL or turning
+            return replace(self, neighbors=count if local else None)
+        if self.neighbors is None or (self.neighbors >= max(counts) and not self.sectors):
+            if math.isinf(self.radius) and terms and (total := sum(counts)) > MAX_SITES:
                 raise ValueError(
-                    f"Kriging from all {n_sites:,} samples at once needs {8e-9 * n_sites**2:,.0f} GB, and "
+                    f"Kriging from all {total:,} samples at once needs {8e-9 * total**2:,.0f} GB, and "
                     f"the limit is {MAX_SITES:,} samples. Pass neighbors=32 to use each target's nearest."
                 )
             return replace(self, neighbors=None)
@@ -121,46 +134,77 @@ class Neighborhood:
             )
         return f"no sample {reach}. Raise radius=, or leave it out."
 
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A neighbourhood over the sites of one variable, with distances stretched by an ellipse."""
+
+    neighborhood: Neighborhood
+    tree: PairTree
+    ellipse: AnisotropyTransform
+    #: In cross-validation, each site's fold.
+    folds: Ints | None = None
+    _by_size: dict[int, NeighborSearch] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def scales(self) -> Floats:
+        return thinning_scales(self.tree.coords, self.ellipse)
+
+    def _ranking(self, points: int) -> NeighborSearch:
+        """For targets of this many points. Around a large block, only scales beyond it are thinned."""
+        if points not in self._by_size:
+            coords, weights = self.tree.coords, None
+            if self.neighborhood.automatic:
+                side = coords.diagonal() * math.sqrt(points / 16 / len(coords)) if points > 1 else 0.0
+                weights = 1 / np.maximum(self.scales, side / 4)
+            self._by_size[points] = NeighborSearch.over(self.tree, self.folds, weights)
+        return self._by_size[points]
+
+    def around(
+        self, targets: Support, folds: Ints | None, variables: int = 1
+    ) -> tuple[Neighbors, Floats | None]:
+        """Each target's neighbours outside its fold, and the noise that fades each, as a multiple of gamma.
+
+        A large block holds about an eighth as many samples as points, and an automatic neighbourhood grows to
+        take them all in.
+        """
+        own, points = self.neighborhood, targets.shares.shape[1]
+        if grows := own.automatic and own.neighbors is not None and points > 64:
+            own = replace(own, neighbors=min(points // 2, 512, MAX_NEIGHBORS // variables))
+        key = -1 if folds is None else folds[targets.held_sites]
+        select = partial(self.select, targets.centres, (key, key), own, points if grows else 1)
+        found = targets.once((id(self.tree), self.ellipse, own), select)
+        if not own.automatic or found.scores is None:
+            return found, None
+        # A list that is not full holds every sample, and ends in 0.
+        last = np.where(found.scores[:, -1:] > 0, found.scores[:, -1:], np.inf)
+        fading = np.clip((np.sqrt(found.scores / last) - _FADE_FROM) / (1 - _FADE_FROM), 0, 1 - 1e-9)
+        return found, np.asarray(0.1 * fading * fading * fading / (1 - fading))
+
     def select(
-        self,
-        search: NeighborSearch,
-        centres: Coordinates,
-        compiled: CompiledModel,
-        barred: tuple[ArrayLike, ArrayLike],
+        self, centres: Coordinates, barred: tuple[ArrayLike, ArrayLike], own: Neighborhood, points: int = 1
     ) -> Neighbors:
         """Each centre's neighbours, apart from those whose keys are barred; none if there are too few."""
-        radius, total = self.radius + (compiled.tolerance or 0.0), len(search.tree.coords)
-        nearest = partial(
-            search.nearest, centres, radius=radius, anisotropy=compiled.model._ellipse, barred=barred
-        )
-        if self.neighbors and self.sectors:
+        radius, search = own.radius + same_place(self.tree.coords), self._ranking(points)
+        nearest = partial(search.nearest, centres, radius=radius, anisotropy=self.ellipse, barred=barred)
+        if own.neighbors and own.sectors:
             parts = [
-                nearest(self.neighbors // self.sectors, sector=(k, self.sectors)) for k in range(self.sectors)
+                nearest(own.neighbors // own.sectors, sector=(k, own.sectors)) for k in range(own.sectors)
             ]
             rows, present = (
                 np.hstack([part.rows for part in parts]),
                 np.hstack([part.present for part in parts]),
             )
-            found = Neighbors(
-                np.take_along_axis(rows, np.argsort(~present, axis=1, kind="stable"), 1), present.sum(axis=1)
-            )
+            order = np.argsort(~present, axis=1, kind="stable")
+            found = Neighbors(np.take_along_axis(rows, order, 1), present.sum(axis=1))
         else:
-            found = nearest(min(self.neighbors or 64, total + self.automatic))
-        while not self.neighbors and (room := found.counts.max()) == found.rows.shape[1]:
+            found = nearest(min(own.neighbors or 64, len(self.tree.coords) + own.automatic))
+        while not own.neighbors and (room := found.counts.max()) == found.rows.shape[1]:
             if room > MAX_NEIGHBORS:
                 raise ValueError(
-                    f"Some targets have more than {MAX_NEIGHBORS:,} samples within radius={self.radius:g}, "
+                    f"Some targets have more than {MAX_NEIGHBORS:,} samples within radius={own.radius:g}, "
                     "which is the limit of a neighbourhood. Add neighbors=64, or shorten the radius."
                 )
             found = nearest(min(4 * int(room), MAX_NEIGHBORS + 1))
-        found.counts[found.counts < self.min_neighbors] = 0
+        found.counts[found.counts < own.min_neighbors] = 0
         return found
-
-    def taper(self, found: Neighbors) -> Floats | None:
-        """The noise that fades out each automatic neighbour, as a multiple of its gamma to the target."""
-        if not self.automatic or found.scores is None:
-            return None
-        # A list that is not full holds every sample, and ends in 0.
-        last = np.where(found.scores[:, -1:] > 0, found.scores[:, -1:], np.inf)
-        fading = np.clip((np.sqrt(found.scores / last) - _FADE_FROM) / (1 - _FADE_FROM), 0, 1 - 1e-9)
-        return np.asarray(0.1 * fading * fading * fading / (1 - fading))

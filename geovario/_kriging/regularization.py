@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import Runner
-from .._geometry.neighbors import NeighborSearch, nearest_distances
-from .._geometry.tree import SpatialIndex
-from .compiled_model import CompiledModel
+from .._geometry.neighbors import nearest_distances
+from .covariance import Covariance
 from .local_kriging import LocalKriging
-from .neighborhood import Neighborhood
-from .sites import Sites
+from .neighborhood import Neighborhood, Search
+from .sites import Support
+from .variable import Variable
 
 _NEIGHBORS = 32
 _PROBES = 200
@@ -28,31 +28,34 @@ _DOUBTFUL, _UNSAFE = 1e-5, 1e-7
 _REAL_GAIN = 20.0  # in twice the log-likelihood
 
 
-def regularizing_nugget(compiled: CompiledModel, sites: Sites, index: SpatialIndex, runner: Runner) -> float:
+def regularizing_nugget(covariance: Covariance, variable: Variable, runner: Runner) -> float:
     """The nugget to add: 0 for most models, or else the power of ten that best predicts the closest sites."""
-    if not compiled.smooth or len(sites) < 2:
+    # The trend has been taken out of the values, and a level is enough for the rest.
+    (model,), sites = covariance.models, variable.sites.without_trend
+    if not model._smooth or len(sites) < 2:
         return 0.0
-    extent = sites.coords.diagonal()
-    scale, top = (
-        compiled.greatest_rise(extent * math.sqrt(min(_NEIGHBORS / len(sites), 1))),
-        compiled.greatest_rise(extent),
-    )
-    present = compiled.nugget + sites.errors.min()
+    extent, present = sites.coords.diagonal(), model.nugget + sites.errors.min()
+    scale = model._greatest_gamma(extent * math.sqrt(min(_NEIGHBORS / len(sites), 1)))
     if present >= _DOUBTFUL * scale:
         return 0.0
-    # The trend has been taken out of the values, and a level is enough for the rest.
-    level, search = replace(sites, drift=sites.drift[:, :1]), NeighborSearch.over(index.tree(runner))
-    local = LocalKriging(compiled, level, Neighborhood(_NEIGHBORS), search)
-    closest = np.argsort(nearest_distances(index, runner), kind="stable")[:_PROBES]
+    search, top = (
+        Search(Neighborhood(_NEIGHBORS), variable.index.tree(runner), model._ellipse),
+        model._greatest_gamma(extent),
+    )
+    closest = np.argsort(nearest_distances(variable.index, runner), kind="stable")[:_PROBES]
     probes = np.union1d(closest, np.linspace(0, len(sites) - 1, _PROBES).astype(np.int64))
+    targets = replace(Support.at(sites.coords.take(probes)), held_sites=probes)
 
     def trial(added: float) -> tuple[float, float]:
         """The least variance, and how unlikely the errors are once the model's scale is fitted to them."""
-        system = replace(local, compiled=replace(compiled, nugget=compiled.nugget + added))
-        mean, variance, status = system.held_out(probes, probes, lambda _: None)
-        if status.any() or not variance.all():
+        system = LocalKriging.of(
+            covariance.with_nuggets(model.nugget + added), sites, (search,), np.arange(len(sites))
+        )
+        found = system.estimate(targets, sites.drift[probes, None], lambda _: None)
+        variance = found.variance[:, 0] + sites.errors[probes]
+        if found.status.any() or not variance.all():
             return 0.0, math.inf
-        spread = np.mean((mean - sites.values[probes])[:, 0] ** 2 / variance)
+        spread = np.mean((found.mean[:, 0] - sites.values[probes])[:, 0] ** 2 / variance)
         return float(variance.min()), float(np.log(variance).sum() + len(probes) * np.log(spread + 1e-300))
 
     least, plain = trial(0.0)

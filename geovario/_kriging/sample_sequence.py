@@ -15,11 +15,10 @@ import numpy as np
 
 from .._core import Floats, Ints, Runner
 from .._geometry.coordinates import Coordinates
-from .._geometry.distance import lag_vectors
 from .._geometry.neighbors import nearest_others
 from .._geometry.tree import SpatialIndex
 from .._models.base import Model
-from .sequential import Vecchia
+from .vecchia import Vecchia
 
 _NEIGHBORS = 16
 #: A trend of more terms is taken as least squares left it.
@@ -83,13 +82,13 @@ class SampleSequence:
         return cls(order[chosen], coords, vecchia, drift.shape[1])
 
     def errors(
-        self, rise: Callable[[Floats], Floats], nugget: float, sill: float, column: int = 0
+        self, structured_gamma: Callable[[Floats], Floats], nugget: float, sill: float, column: int = 0
     ) -> SequentialErrors | None:
         """The errors in one set of values, about its generalised least-squares trend.
 
-        ``rise`` is gamma less the nugget, at lag vectors. None if that is not a valid covariance.
+        ``structured_gamma`` is gamma less the nugget, at lag vectors. None if that is not a valid covariance.
         """
-        found = self.vecchia.errors(rise, nugget, sill)
+        found = self.vecchia.errors(structured_gamma, nugget, sill)
         if found is None:
             return None
         errors, log_precision = found[1 + self.terms + column], 0.0
@@ -111,7 +110,7 @@ class SampleSequence:
         sill = model.sill
         if math.isinf(sill):
             # A sill far above any gamma leaves the mean as free as a model without one does.
-            sill = 100 * float(model._gamma(lag_vectors(self.coords.diagonal(), np.arange(0, 180, 30))).max())
+            sill = 100 * (model.nugget + model._greatest_gamma(self.coords.diagonal()))
         return (
             self.errors(model._structured_gamma, model.nugget + noise, sill + noise, column) if sill else None
         )

@@ -125,7 +125,7 @@ class Model(ABC):
         object.__setattr__(twin, "_fit_info", info)
         return twin
 
-    def _plain(self, transform: str | None = None) -> Model:
+    def _single_model(self, transform: str | None = None) -> Model:
         """The model as one curve. An average gives its best for values under this transform."""
         return self
 
@@ -147,7 +147,7 @@ class Model(ABC):
         )
 
     @property
-    def _solid(self) -> bool:
+    def _is_3d(self) -> bool:
         """Whether it says anything of heights, and so needs them."""
         shaped = any(leaf.vertical_ratio != 1 or leaf.dip or leaf.roll for leaf in self._leaves)
         return shaped or self._fit_info.vertical_units is not None
@@ -156,6 +156,27 @@ class Model(ABC):
     def _ellipse(self) -> AnisotropyTransform:
         """That of the longest structure, which shapes the search for neighbours."""
         return AnisotropyTransform(self.azimuth, self.ratio, False, self.vertical_ratio, self.dip, self.roll)
+
+    def _greatest_gamma(self, distance: float) -> float:
+        """The most that gamma exceeds the nugget at this distance, over six directions."""
+        return float(self._structured_gamma(lag_vectors(distance, np.arange(0, 180, 30))).max())
+
+    @property
+    def _starts(self) -> list[float]:
+        """For each spatial structure, how many times it grows as a short distance doubles."""
+        leaves: list[Any] = [leaf for leaf in self._leaves if hasattr(leaf, "_shape")]
+        curves = (leaf._shape(np.array([1e-3, 2e-3]), **leaf._shape_values) for leaf in leaves)
+        return [second / first for first, second in curves]
+
+    @property
+    def _smooth(self) -> bool:
+        """Whether every structure starts out more like a parabola than a straight line."""
+        return bool(min(self._starts, default=0) >= 2**1.5)
+
+    @property
+    def _very_smooth(self) -> bool:
+        """Whether every structure has no term in h³ either, as a Gaussian or a Matern of 2.5 has not."""
+        return bool(min(self._starts, default=0) > 4 - 1e-3)
 
     @property
     def structures(self) -> tuple[Model, ...]:
@@ -260,12 +281,16 @@ class Model(ABC):
         changes = {name: value for name, value in locals().items() if name != "self" and value is not None}
         from .editing import edited
 
-        return edited(self._plain(), changes)
+        return edited(self._single_model(), changes)
 
     def __add__(self, other: Model) -> Model:
         from .compound import Nested
 
-        return Nested((self._plain(), other._plain())) if isinstance(other, Model) else NotImplemented
+        return (
+            Nested((self._single_model(), other._single_model()))
+            if isinstance(other, Model)
+            else NotImplemented
+        )
 
     def __radd__(self, other: int) -> Model:
         # sum() starts from 0.
@@ -275,7 +300,7 @@ class Model(ABC):
         from .compound import Product
 
         if isinstance(other, Model):
-            return Product((self._plain(), other._plain()))
+            return Product((self._single_model(), other._single_model()))
         if not isinstance(other, numbers.Real):
             return NotImplemented
         scaled = self._scaled(variance=number("A model's multiplier", other, least=0), units=self.units)
@@ -349,7 +374,7 @@ class Model(ABC):
         """What a figure needs to draw the model."""
         shape = self.nugget, self.sill, self.range, self.azimuth, self.ratio, self._isotropic
         return ModelCurve(
-            self._gamma, self.family, *shape, self.units, self._ellipse if self._solid else None
+            self._gamma, self.family, *shape, self.units, self._ellipse if self._is_3d else None
         )
 
     def to_json(self) -> str:
@@ -373,7 +398,7 @@ class Model(ABC):
         """
         from .peers import to_gstools
 
-        return to_gstools(self._plain())
+        return to_gstools(self._single_model())
 
     @staticmethod
     def from_gstools(model: Any) -> Model:
@@ -390,7 +415,7 @@ class Model(ABC):
         """
         from .peers import to_pykrige
 
-        return to_pykrige(self._plain())
+        return to_pykrige(self._single_model())
 
     def to_gstat(self) -> str:
         """The R call that builds the same model in gstat. Products and the cubic family are errors.
@@ -402,7 +427,7 @@ class Model(ABC):
         """
         from .peers import to_gstat
 
-        return to_gstat(self._plain())
+        return to_gstat(self._single_model())
 
     def _facts(self) -> list[str]:
         scores = dict(self._fit_info.scores)
@@ -434,7 +459,7 @@ def check_model(model: object, units: str | None, transform: str | None = None) 
     """A caller's model as one curve, in the units of the analysis."""
     if not isinstance(model, Model):
         raise TypeError(f"model must be a model such as gv.Spherical(...) or v.fit(...), not {model!r:.100}.")
-    return model._plain(transform) if units is None else model._plain(transform).to_units(units)
+    return model._single_model(transform) if units is None else model._single_model(transform).to_units(units)
 
 
 def _cell(value: object) -> str:

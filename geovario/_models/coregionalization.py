@@ -170,7 +170,7 @@ class Coregionalization:
     @property
     def table(self) -> pd.DataFrame:
         """A row for each structure and pair of variables, with their ``psill`` and ``correlation`` in it."""
-        rows, solid = [], any(shape._solid for shape in self._shapes)
+        rows, solid = [], any(shape._is_3d for shape in self._shapes)
         for k, (shape, sills) in enumerate(self.structures):
             form = {"structure": k} | {
                 name: getattr(shape, name)

@@ -85,7 +85,7 @@ def turned(model: Model, degrees: float) -> Model:
 def model_for(model: object, metadata: VariogramMetadata) -> Model:
     """A caller's model in the units of a sample variogram, and with its azimuths from the same north."""
     converted = check_model(model, metadata.units, metadata.preprocessing.transform)
-    if converted._solid and metadata.metric is not None and metadata.metric.axis is None:
+    if converted._is_3d and metadata.metric is not None and metadata.metric.axis is None:
         raise ValueError(
             f"{converted._formula()} is a model in three dimensions, and this variogram has no heights. "
             "Compute it with vertical=."

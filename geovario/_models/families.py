@@ -273,7 +273,7 @@ class Circular(Bounded):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self._solid:
+        if self._is_3d:
             raise ValueError("The circular model is not valid in three dimensions. Use Spherical instead.")
 
 

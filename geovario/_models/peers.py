@@ -73,7 +73,7 @@ def to_gstools(model: Model) -> Any:
     gstools = require("gstools", "peers")
     parts, (ratio, angle) = _spatial(model, "GSTools"), _one_ellipse(model, "GSTools")
     shared: dict[str, Any] = {"dim": 2, "anis": 1 / ratio, "angles": math.radians(angle)}
-    if model._solid:
+    if model._is_3d:
         # Its angles turn the x, y and z axes onto the ellipsoid's: first about z, then y, then x.
         along, right, up = model._ellipse.axes
         turns = _euler("zyx", np.column_stack([along, -right, up]))
@@ -169,7 +169,7 @@ def _pykrige_curve(model: Model, parameters: object, distances: Floats) -> Any:
 
 
 def to_pykrige(model: Model) -> dict[str, Any]:
-    if model._solid:
+    if model._is_3d:
         raise ValueError("Only models of a plane go to PyKrige. Use to_gstools() or to_gstat().")
     ratio, angle = _one_ellipse(model, "PyKrige")
     parts = [part for part in model.structures if not isinstance(part, Nugget)]
@@ -232,7 +232,7 @@ def _vgm(nugget: float, parts: list[Spatial], sills: list[float] | None = None) 
             raise ValueError(f'gstat has no {part.family} model. Fit "pentaspherical" or "gaussian" instead.')
         ratio, stretch = (_ENDLESS, _ENDLESS) if part.zonal else (part.ratio, 1.0)
         anis = [part.azimuth, 1 / ratio] * (ratio > 1)
-        if part._solid:
+        if part._is_3d:
             stretch, anis = _gstat_ellipsoid(part._anisotropy)
         if isinstance(part, Bounded):
             amount, reach = part.psill, (part.range if part.family == "hole_effect" else part.scale) * stretch

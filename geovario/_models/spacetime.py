@@ -180,7 +180,7 @@ def _check_parts(parts: dict[str, Model], speed: float | None) -> None:
         raise ValueError(
             "joint= and speed=, the distance that a unit of time is worth, go together. Give both."
         )
-    if any(part._solid for part in parts.values()):
+    if any(part._is_3d for part in parts.values()):
         raise ValueError(
             "Time is the third axis, so no part can have heights. Leave out vertical_ratio and dip."
         )
@@ -255,13 +255,16 @@ class SpaceTimeGamma(Model):
         return AnisotropyTransform(self.azimuth, self.ratio, vertical_ratio=distance / duration)
 
     def _structured_gamma(self, lags: Floats) -> Floats:
-        whole, level = self.whole, lags[:2]
-        rise = lags[2:] if len(lags) > 2 else 0 * lags[:1]
-        space = 0.0 if whole.space is None else whole.space._gamma(level)
-        time = 0.0 if whole.time is None else whole.time._gamma(np.concatenate([rise, 0 * rise]))
+        whole, dt = self.whole, lags[2:3] if len(lags) > 2 else 0 * lags[:1]
+        space = (
+            0.0 if whole.space is None else whole.space._gamma(np.concatenate([lags[:2], 0 * dt, lags[3:]]))
+        )
+        time = 0.0 if whole.time is None else whole.time._gamma(np.concatenate([dt, 0 * dt]))
         gamma = space + time - whole.k * space * time
         if whole.joint is not None and whole.speed is not None:
-            gamma = gamma + whole.joint._structured_gamma(np.concatenate([level, whole.speed * rise]))
+            gamma = gamma + whole.joint._structured_gamma(
+                np.concatenate([lags[:2], whole.speed * dt, lags[3:]])
+            )
         return np.asarray(gamma)
 
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:

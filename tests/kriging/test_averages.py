@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import geovario as gv
-from geovario._kriging.mixture import DEVIATES, Mixture
+from geovario._kriging.distributions import Mixture, Normal
 from tests import surveys
 from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
@@ -24,7 +24,9 @@ def average():
 
 def test_a_mixture_of_normals_has_its_closed_forms():
     weights, means, spreads = np.array([0.7, 0.3]), np.array([1.0, 4.0]), np.array([0.5, 2.0])
-    mixture = Mixture(weights, (means[:, None] + spreads[:, None] * DEVIATES)[..., None])
+    mixture = Mixture(
+        weights, [Normal(np.array([m]), np.array([s * s])) for m, s in zip(means, spreads, strict=True)]
+    )
 
     def below(x):
         return weights @ stats.norm.cdf(x, means, spreads)

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import geovario as gv
-from geovario._kriging.back_transform import BackTransform
-from geovario._kriging.cross_validation import leave_one_out_rmse
-from geovario._kriging.distribution import PredictiveDistribution
+from geovario._kriging.distributions import Normal
+from geovario._kriging.transforms import Transform
+from geovario._predictors.validation import leave_one_out_rmse
 from tests.kriging import brute
 from tests.kriging.brute import columns, xy_of
 from tests.support import ORIGIN, UTM, field, frame, survey
@@ -141,13 +141,10 @@ def test_scores_of_the_true_model_are_calibrated():
 
 @pytest.mark.parametrize("transform", [None, "log", "normal_score"])
 def test_crps_matches_its_definition(transform):
-    back = BackTransform.of(transform, np.exp(Z - 10))
+    back = Transform.of(transform, np.exp(Z - 10))
     mean, variance, observed = np.array([0.3, -1, 0.5]), np.array([0.5, 0.2, 0]), np.array([2.0, 0.3, 1])
     levels = (np.arange(200_000) + 0.5) / 200_000
-    misses = (
-        observed[:, None]
-        - PredictiveDistribution(mean, variance, back, np.zeros(len(mean))).quantiles(levels).T
-    )
+    misses = observed[:, None] - Normal(mean, variance, back).quantiles(levels).T
     assert_allclose(
         back.crps(mean, variance, observed), 2 * (misses * (levels - (misses < 0))).mean(axis=1), rtol=2e-3
     )

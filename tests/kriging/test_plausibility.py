@@ -119,7 +119,7 @@ def test_sequential_fields_of_a_very_smooth_model(monkeypatch):
     xy = even(rng, 60)
     data = located(xy, z=wave_field(rng, model.scale, np.inf)(xy))
     data.vario.simulate("z", TARGETS, model)
-    monkeypatch.setattr("geovario._kriging.simulation.EXACT_UP_TO", 50)
+    monkeypatch.setattr("geovario._simulation.samplers.EXACT_UP_TO", 50)
     with pytest.warns(gv.VarioWarning, match="several times the variance"):
         data.vario.simulate("z", TARGETS, model)
     data.vario.simulate("z", TARGETS, model.replace(nugget=1e-3))

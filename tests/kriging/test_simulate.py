@@ -17,7 +17,7 @@ MODEL = gv.Nugget(0.1) + gv.Exponential(1, 400, azimuth=30, ratio=2)
 @pytest.fixture(params=["at once", "in sequence"])
 def _method(request, monkeypatch):
     if request.param == "in sequence":
-        monkeypatch.setattr("geovario._kriging.simulation.EXACT_UP_TO", 0)
+        monkeypatch.setattr("geovario._simulation.samplers.EXACT_UP_TO", 0)
 
 
 either = pytest.mark.usefixtures("_method")

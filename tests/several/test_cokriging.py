@@ -170,10 +170,6 @@ def test_unconditional_fields_have_the_models_covariances(column):
         (lambda: DATA.vario.krige("a", TARGETS, MODEL, mean=0), "not for cokriging"),
         (lambda: DATA.vario.krige("a", TARGETS, MODEL["a", "b"]), "must be a model"),
         (lambda: DATA.vario.cross_validate("b", MODEL["b", "b"], hold_out="row"), "is for cokriging"),
-        (
-            lambda: DATA.vario.krige("a", TARGETS.buffer(9), MODEL, neighbors=5, transform="sqrt"),
-            "needs all the",
-        ),
     ],
 )
 @pytest.mark.filterwarnings("ignore:The values of")

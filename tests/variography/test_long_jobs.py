@@ -14,7 +14,7 @@ import geovario as gv
 from geovario._api.variography import sample_variogram
 from geovario._core import threads
 from geovario._geometry.coordinates import Coordinates
-from geovario._kriging.sequential import Vecchia
+from geovario._kriging.vecchia import Vecchia
 from geovario._pairs.search import PairSearch
 from geovario._plotting import variogram as plotting
 from geovario._variography import workload

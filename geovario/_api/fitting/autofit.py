@@ -9,15 +9,14 @@ import numpy as np
 
 from ..._core import Column, Labels, Runner
 from ..._data.observations import Observations
-from ..._data.preprocessing import Preprocessing
 from ..._data.samples import Samples
 from ..._fitting.autofit import AUTOMATIC, fit_average
 from ..._geometry.metric import Metric
-from ..._kriging.data import KrigingData
 from ..._models.average import ModelAverage
 from ..._models.base import Model
+from ..prediction.options import KrigingOptions
+from ..prediction.samples import read_variables
 from ..variography.sample_variogram import default_variogram
-from ..warning import warn
 
 _MOST_PLOTTED = 20_000
 
@@ -65,22 +64,18 @@ def autofit(
     >>> list(spots.vario.krige("elevation", spots.vario.grid(2000), average).columns)
     ['geometry', 'prediction', 'variance']
     """
-    runner, named = (
-        Runner(workers, progress),
-        None if isinstance(transform, str) and transform == "none" else transform,
-    )
-    rows = Observations.read(gdf, [column], Preprocessing.from_options(trend, covariates, named))
-    data = KrigingData.of(rows, Metric.choose(gdf.crs, rows.xy, units, distance))
-    warn(*rows.report.notices, *data.notices)
-    average = fit_average(rows, data, AUTOMATIC if transform is None else (named,), runner)
-    return with_sample_variograms(average, rows, data.metric, runner)
+    named = None if isinstance(transform, str) and transform == "none" else transform
+    options = KrigingOptions.read(locals() | {"transform": named})
+    (variable,) = read_variables(gdf, options, least=2)
+    average = fit_average(variable, AUTOMATIC if transform is None else (named,), options.runner)
+    return with_sample_variograms(average, variable.observations, variable.metric, options.runner)
 
 
 def with_sample_variograms(
     average: ModelAverage, rows: Observations, metric: Metric, runner: Runner
 ) -> ModelAverage:
     """The average, with each member able to plot over the default variogram of its own transform."""
-    rows, samples = replace(rows, names=rows.names[:1], observed=rows.observed[:1]), {}
+    samples = {}
     for kind in {model.transform for model in (average, *average._members)}:
         every = Samples.of(replace(rows, preprocessing=rows.preprocessing._replace(transform=kind)), metric)
         samples[kind] = default_variogram(

@@ -22,9 +22,9 @@ from ..._fitting.bootstrap import (
 from ..._fitting.fit_data import METHODS
 from ..._fitting.least_squares import check_fit_data
 from ..._kriging.globe import valid_model
-from ..._kriging.simulation import check_size
 from ..._models.base import NOT_VARIANCES, Model
 from ..._models.editing import model_for
+from ..._simulation.samplers import check_size
 from ..._variography.workload import FEWER_PAIRS, pair_wait, table_cost
 from ..result import LagResult
 from ..warning import warn

@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..._kriging.options import KrigingOptions
 from ..._models.base import Model
 from ..._models.coregionalization import Coregionalization
 from ..._models.spacetime import SpaceTime
@@ -19,18 +18,6 @@ from ..._models.spacetime import SpaceTime
 _KEYS = ("variable", "method", "model", "model_json", "levels", "categories")
 #: What it is where heights are the geometry's Z.
 GEOMETRY_Z = "geometry.z"
-
-
-def kriging_method(options: KrigingOptions) -> str:
-    preprocessing, kind = (
-        options.preprocessing,
-        "kriging" if options.coregionalization is None else "cokriging",
-    )
-    if preprocessing.covariates:
-        return f"{kind} with an external drift"
-    return (
-        f"{'universal' if preprocessing.trend else 'ordinary' if options.mean is None else 'simple'} {kind}"
-    )
 
 
 def describe(

@@ -15,7 +15,6 @@ import shapely
 from ..._core import Column, Numbers
 from ..._data.columns import as_series
 from ..._data.observations import Observations
-from ..._kriging.options import KrigingOptions
 from ..._models.average import ModelAverage
 from ..._models.base import Model
 from ..._models.coregionalization import Coregionalization
@@ -24,6 +23,7 @@ from ..pages import Report
 from ..prediction.cross_validate import cross_validate
 from ..prediction.destinations import destination
 from ..prediction.krige import krige, read_summaries
+from ..prediction.options import KrigingOptions
 from ..variography.variogram import variogram
 from ..warning import recording
 from .grid import grid
@@ -110,10 +110,9 @@ def report(
     """
     from .report_page import ReportContents, write_report
 
-    local = dict.fromkeys(("neighbors", "radius", "sectors", "min_neighbors"))
-    options = KrigingOptions.read(locals() | local)
+    options = KrigingOptions.read(locals())
     preprocessing, limits = (
-        options.preprocessing,
+        options.own.preprocessing,
         read_summaries(None, thresholds).thresholds,
     )
     if len(limits) > 12:
@@ -143,7 +142,7 @@ def report(
             model = script.run("model", autofit, gdf, column, **running)
         else:
             script.keep("model", model, f"gv.Model.from_json({json.dumps(json.loads(model.to_json()))!r})")
-        own: Any = options.model if isinstance(model, Coregionalization) else model
+        own: Any = options.own.model if isinstance(model, Coregionalization) else model
         best, paired = own.best if isinstance(own, ModelAverage) else own, gdf
         if len(gdf) > MOST_PAIRED:
             code = f"samples.sample({MOST_PAIRED}, random_state=0)"

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._core import Floats, plural
 from ..._data.observations import Observations
 from ..._interactive.document import Document
-from ..._kriging.distribution import Summaries
+from ..._kriging.distributions import Summaries
 from ..._kriging.neighborhood import GLOBAL_UP_TO
 from ..._models.average import ModelAverage
 from ..._models.base import Model

@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 
-from ..._core import Column, Ints, Seed, choice, generator, number, plural
-from ..._data.observations import Observations, read_variables
+from ..._core import Bools, Column, Ints, Notice, Seed, choice, number, plural
+from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
-from ..._fitting.autofit import hold_out_refitted
-from ..._kriging.comparison import LEVEL, rank_methods, tiles
-from ..._kriging.cross_validation import HeldOut
-from ..._kriging.data import KrigingData
-from ..._kriging.ensemble import AverageEnsemble
-from ..._kriging.folds import assign_folds
-from ..._kriging.inverse_distance import InverseDistance
-from ..._kriging.layout import SINGULAR
-from ..._kriging.options import KrigingOptions
-from ..._kriging.plausibility import flattery_fact, flattery_notices
 from ..._models.base import Model
 from ..._models.coregionalization import Coregionalization
 from ..._models.spacetime import SpaceTime
+from ..._predictors.base import Predictor
+from ..._predictors.comparison import LEVEL, rank_methods, tiles
+from ..._predictors.inverse_distance import InverseDistance
+from ..._predictors.validation import HeldOut
 from ..result import Result
-from ..warning import warn
-from .kriging_setup import coensemble_for, ensemble_for
+from ..warning import recording, warn
+from .cross_validate import Validation
+from .options import KrigingOptions
+from .samples import fit_predictor, read_variables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,59 +117,46 @@ def compare(
     ['kriging', 'inverse distance']
     """
     given = dict(locals())
-    shared, random = KrigingOptions.read(given | {"model": None, "hold_out": None}), generator(rng)
-    options = [_read_method(name, method, given) for name, method in _check_methods(methods).items()]
-    if power is not None and None not in options:
+    plan, options = (
+        Validation.read(given),
+        [_read_method(*item, given) for item in _check_methods(methods).items()],
+    )
+    weighted = [isinstance(method, str) and method == "idw" for method in methods.values()]
+    if power is not None and not any(weighted):
         raise ValueError('power= is that of inverse distance, and no method is "idw". Leave it out.')
-    if hold_out is not None and not any(each and each.coregionalization for each in options):
+    if hold_out is not None and all(len(each.variables) == 1 for each in options):
         raise ValueError("hold_out= is for cokriging, and no method is a Coregionalization. Leave it out.")
-    third = next((each.third for each in options if each), shared.third)
-    if third is not None and None in options:
+    if (third := options[0].third) is not None and any(weighted):
         raise ValueError('Inverse distance is on the ground alone. Leave out "idw", or vertical= and time=.')
-    if len({each.third.units for each in options if each and each.third} - {None}) > 1:
+    if len({each.third.units for each in options if each.third} - {None}) > 1:
         raise ValueError("The models differ in their units of height or time. Fit them all in the same.")
     exponent = 2.0 if power is None else number("power", power, least=0)
-    size = None if block_size is None else number("block_size", block_size, above=0)
 
-    labels = dict.fromkeys(label for each in options if each for label in each.preprocessing.covariates)
-    rows = Observations.read(gdf, [column], Preprocessing(covariates=tuple(labels)), third=third)
-    metric, plain = rows.metric(units, distance), _prepared(rows, Preprocessing())
-    data = KrigingData.of(plain, metric)
-    split = assign_folds(data, rows, folds, size, random)
-    warn(*rows.report.notices, *split.notices)
-    scattered = size is None and split.labels is None
-    held, flattered = [], ""
-    with shared.runner.stages(len(options), "Comparing") as (quiet, tick):
-        for each in options:
-            if each is None:
-                weighting = InverseDistance.of(plain, metric, exponent, shared.neighborhood, quiet)
-                # Kriging says the same of the samples in its own words.
-                warn(*(() if any(options) else weighting.notices(len(data.sites))))
-                unknown = np.full(len(rows), np.nan)
-                held.append(
-                    HeldOut(weighting.hold_out(split.codes), unknown, unknown, unknown, 0 * data.site)
-                )
-            else:
-                found, doubt = _hold_out(
-                    _prepared(rows, each.preprocessing), replace(each, runner=quiet), split.codes, scattered
-                )
-                held.append(found)
-                flattered = flattered or doubt
-            tick(1)
-    warn(*filter(None, [flattered]))
-
-    known = _predicted_by_all(dict(zip(methods, held, strict=True)))
-    groups = tiles(data.sites.coords.flatten()) if scattered else split.codes
-    table = rank_methods(
-        [HeldOut(*(values[known] for values in each)) for each in held],  # type: ignore[arg-type]
-        rows.observed[0][known],
-        groups[data.site][known],
+    labels = dict.fromkeys(label for each in options for label in each.own.preprocessing.covariates)
+    shared, predictors = (
+        Observations.read(gdf, [column], Preprocessing(covariates=tuple(labels)), third=third),
+        list[Predictor](),
     )
-    names = list(methods)
+    with recording():  # so that what the methods all notice is said once
+        warn(*shared.report.notices)
+        for each, is_weighted in zip(options, weighted, strict=True):
+            variables = read_variables(gdf, each, only=shared.rows)
+            if is_weighted:
+                predictors.append(weighting := InverseDistance.of(variables[0], exponent, each.neighborhood))
+                warn(*variables[0].merge_notices, *weighting.wait(len(shared), each.runner))
+            else:
+                predictors.append(fit_predictor(variables, each)[0])
+        held, split, doubts = plan.run(predictors, options[0].runner)
+
+    variable, names = predictors[0].variable, list(methods)
+    known = _predicted_by_all({name: np.isnan(out.values[0]) for name, out in zip(names, held, strict=True)})
+    groups = (tiles(variable.sites.coords.flatten()) if split.scattered else split.codes)[variable.site]
+    table = rank_methods(
+        [HeldOut(*out.values[:, known]) for out in held], variable.observed[known], groups[known]
+    )
     table.insert(0, "method", [names[k] for k in table.index])
-    facts = [plural(len(known), "sample"), split.scheme, str(metric)]
-    facts += flattery_fact(rows.axis) * bool(flattered)
-    return Comparison(table.reset_index(drop=True).rename_axis(columns=None), rows.names[0], tuple(facts))
+    facts = (plural(len(known), "sample"), split.scheme, str(variable.metric), *doubts)
+    return Comparison(table.reset_index(drop=True).rename_axis(columns=None), variable.name, facts)
 
 
 def _check_methods(methods: object) -> Mapping[str, object]:
@@ -185,49 +168,21 @@ def _check_methods(methods: object) -> Mapping[str, object]:
     return methods
 
 
-def _read_method(name: str, method: object, given: dict[str, Any]) -> KrigingOptions | None:
-    """The options to krige with, or None for inverse distance."""
+def _read_method(name: str, method: object, given: dict[str, Any]) -> KrigingOptions:
     if isinstance(method, str):
-        if choice(f"methods[{name!r}]", method, ("idw", "auto")) == "idw":
-            return None
-    elif not isinstance(method, Model | Coregionalization | SpaceTime):
+        own = {"mean": 0.0} if choice(f"methods[{name!r}]", method, ("idw", "auto")) == "idw" else {}
+        return KrigingOptions.read(given | own | {"hold_out": None})
+    if not isinstance(method, Model | Coregionalization | SpaceTime):
         raise TypeError(
             f'methods[{name!r}] must be a model such as v.fit(), "idw" or "auto", '
             f"not a {type(method).__name__}."
         )
-    return KrigingOptions.read(
-        given
-        | {"model": None if isinstance(method, str) else method}
-        | ({} if isinstance(method, Coregionalization) else {"hold_out": None})
-    )
+    hold_out = given["hold_out"] if isinstance(method, Coregionalization) else None
+    return KrigingOptions.read(given | {"model": method, "hold_out": hold_out})
 
 
-def _prepared(rows: Observations, preprocessing: Preprocessing) -> Observations:
-    covariates = rows.covariates.iloc[
-        :, [rows.preprocessing.covariates.index(c) for c in preprocessing.covariates]
-    ]
-    return replace(rows, preprocessing=preprocessing, covariates=covariates)
-
-
-def _hold_out(
-    rows: Observations, options: KrigingOptions, folds: Ints, scattered: bool
-) -> tuple[HeldOut, str]:
-    """As `cross_validate` does; and the notice, if any, that such folds flatter the map."""
-    if options.coregionalization is None:
-        ensemble = ensemble_for(rows, options)
-    else:
-        each = read_variables(rows.frame, options.each_preprocessing(), None, options.third)[0]
-        each[options.variables[0]] = rows
-        ensemble = coensemble_for(each, options)
-    refitted = isinstance(ensemble, AverageEnsemble)
-    held = hold_out_refitted(rows, ensemble, folds) if refitted else ensemble.hold_out(rows, folds)  # type: ignore[arg-type]
-    warn(*ensemble.lead.status_notices(held.status & SINGULAR))
-    return held, "".join(flattery_notices(ensemble.lead) if scattered else ())
-
-
-def _predicted_by_all(held: dict[str, HeldOut]) -> Ints:
+def _predicted_by_all(failed: dict[str, Bools]) -> Ints:
     """The rows to score, with a warning if they are not all."""
-    failed = {name: np.isnan(each.prediction) for name, each in held.items()}
     lost = np.logical_or.reduce(list(failed.values()))
     counts = ", ".join(f"{int(rows.sum()):,} by {name!r}" for name, rows in failed.items() if rows.any())
     why = (
@@ -237,5 +192,6 @@ def _predicted_by_all(held: dict[str, HeldOut]) -> Ints:
     if lost.all():
         raise ValueError(f"No sample can be predicted by every method: {why}")
     if lost.any():
-        warn(f"{int(lost.sum()):,} of {plural(len(lost), 'sample')} are left out of every score, as {why}")
+        text = f"{int(lost.sum()):,} of {plural(len(lost), 'sample')} are left out of every score, as {why}"
+        warn(Notice("not validated", text))
     return np.flatnonzero(~lost)

@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..._core import Column, Floats, Labels, Seed, choice, generator, number, plural
+from ..._core import Column, Floats, Labels, Runner, Seed, choice, generator, number, plural
 from ..._data.columns import labels_at
-from ..._fitting.autofit import hold_out_refitted
-from ..._kriging.cross_validation import HeldOut, failure_notices, score_errors
-from ..._kriging.ensemble import AverageEnsemble
-from ..._kriging.folds import assign_folds
-from ..._kriging.layout import SINGULAR
-from ..._kriging.options import KrigingOptions
-from ..._kriging.plausibility import flattery_fact, flattery_notices
+from ..._kriging.sites import Status
 from ..._models.average import ModelAverage
 from ..._models.base import Model
 from ..._models.coregionalization import Coregionalization
 from ..._models.spacetime import SpaceTime
+from ..._predictors.base import Outputs, Predictor
+from ..._predictors.folds import Folds, assign_folds
+from ..._predictors.plausibility import flattery_fact, flattery_notices, status_notices
+from ..._predictors.validation import HeldOut, failure_notices, score_errors
+from ..._predictors.validation import hold_out as predict_held_out
 from ..fitting.autofit import with_sample_variograms
 from ..frames import writable
 from ..result import Result
 from ..warning import warn
 from .groups import Groups
-from .kriging_setup import read_ensemble
+from .options import KrigingOptions
+from .samples import fit_predictor, read_variables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,52 +157,78 @@ def cross_validate(
     True
     """
     given = dict(locals())
-    options, random = KrigingOptions.read(given), generator(rng)
-    size = None if block_size is None else number("block_size", block_size, above=0)
+    options, plan = KrigingOptions.read(given), Validation.read(given)
     if by is not None:
-        return _pooled(Groups.of(given | {"rng": random}, options), model)
-    rows, ensemble = read_ensemble(gdf, column, options, least=2)
-    predictor, used = ensemble.lead, options.as_given(ensemble.model)
-    split = assign_folds(predictor.data, rows, folds, size, random)
-    flattered = flattery_notices(predictor) if size is None and split.labels is None else ()
-    warn(*split.notices, *flattered)
-    if isinstance(ensemble, AverageEnsemble):
-        held = hold_out_refitted(rows, ensemble, split.codes)
-        formula = "an automatic model, fitted again without the samples held out"
-    else:
-        held, formula = ensemble.hold_out(rows, split.codes), used._formula()
-    warn(*failure_notices(held.status), *predictor.status_notices(held.status & SINGULAR))
+        return _pooled(Groups.of(given | {"rng": plan.rng}, options), model)
+    predictor, used = fit_predictor(read_variables(gdf, options, least=2), options)
+    (out,), split, facts = plan.run([predictor], options.runner)
+    warn(*failure_notices(out.status))
+    variable, held = predictor.variable, HeldOut(*out.values)
+    observations, observed = variable.observations, variable.observed
     if model is None and isinstance(used, ModelAverage):
-        used = with_sample_variograms(used, rows, predictor.data.metric, options.runner)
+        used = with_sample_variograms(used, observations, variable.metric, options.runner)
 
-    observed = rows.observed[0]
     results = {"observed": observed, "prediction": held.prediction, "variance": held.variance}
     results |= {"residual": observed - held.prediction, "zscore": held.zscore}
-    columns: dict[str, Any] = {name: rows.spread(values) for name, values in results.items()}
-    if folds is not None or size is not None:
-        codes = split.codes[predictor.data.site]
-        own = pd.Series(codes if split.labels is None else labels_at(split.labels, codes), rows.rows)
+    columns: dict[str, Any] = {name: observations.spread(values) for name, values in results.items()}
+    if folds is not None or block_size is not None:
+        codes = split.codes[variable.site]
+        own = pd.Series(codes if split.labels is None else labels_at(split.labels, codes), observations.rows)
         columns["fold"] = (
-            own if len(rows) == len(gdf) else own.convert_dtypes().reindex(range(len(gdf)))
+            own if len(own) == len(gdf) else own.convert_dtypes().reindex(range(len(gdf)))
         ).array
-    table = gpd.GeoDataFrame(columns, geometry=gdf.geometry.array.copy(), crs=gdf.crs).set_axis(gdf.index)
 
-    count = predictor.neighborhood.neighbors
-    facts = [plural(len(rows), "sample"), split.scheme, formula, *rows.preprocessing.facts()]
-    facts += [f"the {hold_out or 'row'} held out"] * (options.coregionalization is not None)
-    facts += [*([plural(count, "neighbour")] if count else []), str(predictor.data.metric)]
-    facts += flattery_fact(rows.axis) * bool(flattered)
-    facts += ["the model was fitted to all the samples"] * (model is None and rows.axis is not None)
-    scores = score_errors(held, observed)
+    refitted = "an automatic model, fitted again without the samples held out"
+    method = [
+        refitted if isinstance(used, ModelAverage) else used._formula(),
+        *options.own.preprocessing.facts(),
+    ]
+    if len(options.variables) > 1:
+        method.append(f"the {hold_out or 'row'} held out")
+    if count := predictor.neighborhood.neighbors:
+        method.append(plural(count, "neighbour"))
+    if model is None and observations.axis is not None:
+        facts.append("the model was fitted to all the samples")
+    facts = [plural(len(observed), "sample"), split.scheme, *method, str(variable.metric), *facts]
+    places, crps = observations.spread(observations.xy.T).T, observations.spread(held.crps)
     return CrossValidation(
-        writable(table),
-        used,
-        scores,
-        rows.names[0],
-        tuple(facts),
-        rows.spread(rows.xy.T).T,
-        rows.spread(held.crps),
+        on_rows(gdf, columns), used, score_errors(held, observed), variable.name, tuple(facts), places, crps
     )
+
+
+def on_rows(gdf: gpd.GeoDataFrame, columns: Any) -> gpd.GeoDataFrame:
+    """Results by position, with the frame's own geometry and index."""
+    return writable(
+        gpd.GeoDataFrame(columns, geometry=gdf.geometry.array.copy(), crs=gdf.crs).set_axis(gdf.index)
+    )
+
+
+class Validation(NamedTuple):
+    """The options that choose the folds, and the one driver of every verb that cross-validates."""
+
+    folds: Column
+    block_size: float | None
+    rng: np.random.Generator
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> Validation:
+        size = None if given["block_size"] is None else number("block_size", given["block_size"], above=0)
+        return cls(given["folds"], size, generator(given["rng"]))
+
+    def run(self, predictors: Sequence[Predictor], runner: Runner) -> tuple[list[Outputs], Folds, list[str]]:
+        """Hold out the same folds from predictors of the same rows. Also any doubt, in brief for a repr."""
+        split, held = assign_folds(predictors[0].variable, *self), []
+        doubts = (flattery_notices(predictor, runner) for predictor in predictors if split.scattered)
+        flattered = next(filter(None, doubts), ())
+        warn(*split.notices, *flattered)
+        with runner.stages(len(predictors), "Comparing") as (quiet, tick):
+            for predictor in predictors:
+                held.append(
+                    out := predict_held_out(predictor, split.codes, quiet if predictors[1:] else runner)
+                )
+                warn(*status_notices(predictor, out._replace(status=out.status & Status.SINGULAR)))
+                tick(len(predictors) > 1)
+        return held, split, flattery_fact(predictors[0].variable.metric.axis) if flattered else []
 
 
 def _pooled(groups: Groups, model: object) -> CrossValidation:
@@ -230,11 +257,9 @@ def _pooled(groups: Groups, model: object) -> CrossValidation:
     shared = [fact for fact in first._facts[1:] if all(fact in check._facts for check in checks.values())]
     return replace(
         first,
-        _table=writable(
-            gpd.GeoDataFrame(table, geometry=gdf.geometry.array.copy(), crs=gdf.crs).set_axis(gdf.index)
-        ),
+        _table=on_rows(gdf, table),
         model=fitted if model is None else model,
-        _scores=score_errors(HeldOut(prediction, variance, zscore, crps, rows), observed),
+        _scores=score_errors(HeldOut(prediction, variance, zscore, crps), observed),
         _facts=(*facts, *shared),
         _xy=gathered([check._xy.T for check in checks.values()]).to_numpy().T,
         _crps=crps,

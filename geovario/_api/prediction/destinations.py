@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import sys
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -19,9 +20,10 @@ from ..._data.locations import check_frame, read_locations
 from ..._data.third_column import ThirdColumn
 from ..._geometry.cells import CellGrid, converted
 from ..._io.raster_layers import RasterLayers, is_raster, opened, shared_crs
-from ..._kriging.jobs import LevelsJob, Outputs, TargetJob, repeatable
-from ..._kriging.simulation import MAX_VALUES
-from ..._kriging.targets import Targets
+from ..._predictors.base import Outputs
+from ..._predictors.jobs import LevelsJob, TargetJob
+from ..._predictors.targets import Targets
+from ..._simulation.samplers import MAX_VALUES
 from ..frames import as_frame, with_columns
 from ..maps.extract import no_overlap, values_under
 from ..maps.labels import GEOMETRY_Z, labelled
@@ -226,7 +228,19 @@ class CellStack(Cells):
                 f"{k} {name}": self.slices[k].layers[name] for k in run for name in names
             }
             outputs = [f"{k} {name}" for k in run for name in job.names]
-            together = LevelsJob(outputs, job.crs, tuple(layers), job.runner, job, levels[run], names)
+            together = LevelsJob(
+                outputs,
+                job.crs,
+                tuple(layers),
+                job.runner,
+                None,
+                None,
+                False,
+                rng=job.rng,
+                inner=job,
+                levels=levels[run],
+                layers=names,
+            )
             values = Cells(replace(self.raster, layers=layers)).values(together)
             for start in range(0, len(outputs), len(job.names)):
                 parts.append(
@@ -256,8 +270,8 @@ def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) ->
     depth = len(job.levels) if isinstance(job, LevelsJob) else 1
     step = max(_BATCH // (width * depth), 1) if job.divisible else height
     with job.runner.stages(height, "Filling the raster", alike=height // step) as (quiet, tick):
-        # A single batch shows its own progress. Workers keep their job, and with it its search tree.
-        job = job.on(quiet) if step < height and job.runner.progress is not False else job
+        # A single batch shows its own progress.
+        job = replace(job, runner=quiet) if step < height else job
         for top in range(0, height, step):
             blocks = {name: read(slice(top, top + step), slice(None)) for name, read in layers.items()}
             present = np.full((min(step, height - top), width), not blocks)
@@ -283,8 +297,8 @@ class _RemoteJob:
     @classmethod
     def delayed(cls, job: TargetJob) -> Any:
         """In the graph and not scattered, so that a lost worker's copy can be made again."""
-        own = repeatable(job.on(Runner(job.runner.workers or 1, False)))
-        if isinstance(rng := getattr(job, "rng", None), np.random.Generator):
+        own = _repeatable(replace(job, runner=Runner(job.runner.workers or 1, False)))
+        if (rng := job.rng) is not None:
             # The caller's generator moves on, as it would have if the fields had been drawn now.
             rng.bit_generator.state = type(rng.bit_generator)(rng.integers(1 << 62)).state
         return require("dask", "dask").delayed(cls(own), traverse=False)
@@ -295,9 +309,14 @@ class _RemoteJob:
             warn(*(f"In one chunk, and perhaps in others: {notice}" for notice in notices))
 
 
+def _repeatable(job: TargetJob) -> TargetJob:
+    """The job with its own copy of any random generator, so that running it again gives the same result."""
+    return replace(job, rng=copy.deepcopy(job.rng))
+
+
 def _fill_partition(frame: gpd.GeoDataFrame, remote: _RemoteJob, labels: Mapping[str, str]) -> Any:
     with repeated(_LAZY_PARTS):
-        out, notices = _at_rows(repeatable(remote.job), frame)
+        out, notices = _at_rows(_repeatable(remote.job), frame)
     remote.tell(notices)
     return labelled(frame.assign(**remote.job.columns(out)), labels, remote.job.names)
 
@@ -310,6 +329,6 @@ def _fill_chunk(
         name: lambda *window, block=block: block[window] for name, block in zip(names, blocks, strict=True)
     }
     with repeated(_LAZY_PARTS):
-        out = _at_cells(repeatable(remote.job), grid, layers)
+        out = _at_cells(_repeatable(remote.job), grid, layers)
     remote.tell(remote.job.notices(out))
     return out.values

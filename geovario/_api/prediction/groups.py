@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,18 +11,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..._core import Ints, Runner, plural, require
+from ..._core import Ints, Notice, Runner, plural, require
 from ..._data.columns import as_series, by_label, label_at
 from ..._data.locations import check_frame
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
 from ..._io.raster_layers import RasterLayers, is_raster, opened
-from ..._kriging.options import KrigingOptions
 from ..frames import as_frame, with_columns
 from ..maps.labels import labelled, labels_of
 from ..maps.levels import as_coordinate, raster_slices, stacked, written
 from ..warning import recording, warn
 from .destinations import check_outputs
+from .options import KrigingOptions
 
 #: The options that may hold a value for each row.
 _BY_ROW = ("column", "weights", "error_variance", "folds", "vertical", "time")
@@ -45,8 +44,8 @@ class Groups:
         """Bad values are refused here, as within a group they would only cost that group its result."""
         check_frame(gdf := given["gdf"])
         keys = as_series(gdf, given["by"])
-        if options.coregionalization is None:
-            steps = Preprocessing(transform=options.preprocessing.transform)
+        if len(options.variables) == 1:
+            steps = Preprocessing(transform=options.own.preprocessing.transform)
             Observations.read(
                 gdf, [given["column"]], steps, by=keys, third=options.third, least=1
             ).transformed()
@@ -61,7 +60,7 @@ class Groups:
             if isinstance(
                 value := given.get(name), pd.Series | np.ndarray | pd.Index | pd.api.extensions.ExtensionArray
             )
-            or (isinstance(value, list) and options.coregionalization is None)
+            or (isinstance(value, list) and len(options.variables) == 1)
             or (callable(value) and name not in ("vertical", "time"))
         }
         return cls(
@@ -78,7 +77,7 @@ class Groups:
 
         A group that cannot be done, as for too few samples, is left out. Each kind of notice is given once.
         """
-        results, failures, heard = {}, {}, defaultdict[str, dict[int, str]](dict)
+        results, failures, by_kind = {}, {}, defaultdict[str, dict[int, str]](dict)
         with self.runner.stages(len(changes), "Groups", alike=len(changes)) as (_, tick):
             for code, own in changes.items():
                 rows = self.rows[code]
@@ -98,13 +97,13 @@ class Groups:
                         results[code] = verb(**arguments)
                     except ValueError as error:
                         failures[code] = error
-                        notices[:] = [f"The result is NaN. {error}"]
+                        notices[:] = [Notice("failed", f"The result is NaN. {error}")]
                 for notice in notices:
-                    heard[re.sub(r"[\d,.]+|s\b", "", notice)[:18]].setdefault(code, notice)
+                    by_kind[getattr(notice, "kind", notice)].setdefault(code, notice)
                 tick(1)
         if not results:
             raise next(iter(failures.values()))
-        for alike in heard.values():
+        for alike in by_kind.values():
             code, notice = next(iter(alike.items()))
             where = f"{len(alike):,} of {plural(len(changes), 'group')}"
             first = written(label_at(self.labels, code))

@@ -6,16 +6,14 @@ from typing import Any
 
 import geopandas as gpd
 
-from ..._core import Column, Runner, number
-from ..._data.observations import Observations
-from ..._data.preprocessing import Preprocessing
-from ..._geometry.metric import Metric
-from ..._kriging.inverse_distance import InverseDistance
-from ..._kriging.jobs import WeightingJob
-from ..._kriging.neighborhood import Neighborhood
+from ..._core import Column, number
+from ..._predictors.inverse_distance import InverseDistance
+from ..._predictors.jobs import PredictorJob
 from ..maps.labels import describe
 from ..warning import warn
 from .destinations import destination
+from .options import KrigingOptions
+from .samples import read_variables
 
 
 def idw(
@@ -70,13 +68,11 @@ def idw(
     1  POINT (25 0)         1.2
     2  POINT (50 0)         2.0
     """
-    neighborhood, runner = Neighborhood.from_options(locals()), Runner(workers, progress)
-    exponent = number("power", power, least=0)
+    options, exponent = KrigingOptions.read(locals() | {"mean": 0.0}), number("power", power, least=0)
     with destination(targets) as places:
         places.check_size(1)
-        rows = Observations.read(places.samples(gdf, ()), [column], Preprocessing(), least=1)
-        metric = Metric.choose(gdf.crs, rows.xy, units, distance)
-        weighting = InverseDistance.of(rows, metric, exponent, neighborhood, runner)
-        warn(*rows.report.notices, *weighting.notices(places.size))
-        labels = describe(rows.names[0], f"inverse distance weighting, power {exponent:g}")
-        return places.fill(WeightingJob(["prediction"], gdf.crs, (), runner, weighting), labels)
+        (variable,) = read_variables(places.samples(gdf, ()), options)
+        weighting = InverseDistance.of(variable, exponent, options.neighborhood)
+        warn(*variable.merge_notices, *weighting.wait(places.size, options.runner))
+        labels = describe(variable.name, f"inverse distance weighting, power {exponent:g}")
+        return places.fill(PredictorJob.of(weighting, ["prediction"], options.runner, options.third), labels)

@@ -8,16 +8,16 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Column, Floats, Labels, Numbers, number_list
-from ..._kriging.distribution import Summaries
-from ..._kriging.jobs import KrigingJob
-from ..._kriging.options import KrigingOptions
+from ..._kriging.distributions import Summaries
 from ..._models.base import Model
 from ..._models.coregionalization import Coregionalization
 from ..._models.spacetime import SpaceTime
-from ..maps.labels import describe, kriging_method
+from ..._predictors.jobs import PredictorJob
+from ..maps.labels import describe
 from .destinations import destination
 from .groups import map_groups
-from .kriging_setup import read_ensemble, warn_of_default_fit
+from .options import KrigingOptions
+from .samples import fit_predictor, read_variables
 
 
 def krige(
@@ -123,27 +123,15 @@ def krige(
     """
     given = dict(locals())
     options = KrigingOptions.read(given)
-    wanted, covariates = read_summaries(quantiles, thresholds), options.preprocessing.covariates
+    wanted, covariates = read_summaries(quantiles, thresholds), options.own.preprocessing.covariates
     if by is not None:
         return map_groups(krige, given, options, wanted.names)
     with destination(targets, gdf, options.third) as places:
         places.check_size(len(wanted.names))
-        rows, ensemble = read_ensemble(places.samples(gdf, covariates), column, options)
-        warn_of_default_fit(options, ensemble.model)
-        name = rows.names[0]
-        job = KrigingJob(
-            wanted.names,
-            gdf.crs,
-            covariates,
-            options.runner,
-            ensemble,
-            wanted,
-            name,
-            rows.observed[0],
-            third=options.third,
-            axis=rows.axis,
-        )
-        return places.fill(job, describe(name, kriging_method(options), options.as_given(ensemble.model)))
+        variables = read_variables(places.samples(gdf, covariates), options)
+        predictor, used = fit_predictor(variables, options, announce=True)
+        job = PredictorJob.of(predictor, wanted.names, options.runner, options.third, wanted=wanted)
+        return places.fill(job, describe(predictor.variable.name, options.method, used))
 
 
 def read_summaries(quantiles: Numbers | None, thresholds: Numbers | None) -> Summaries:

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
 
 from ..._core import Column, Labels, Seed, flag, generator, integer
 from ..._data.locations import check_frame
-from ..._kriging.jobs import FreeFieldJob, SimulationJob
-from ..._kriging.options import KrigingOptions
-from ..._kriging.simulation import check_size
 from ..._models.base import Model
 from ..._models.coregionalization import Coregionalization
 from ..._models.spacetime import SpaceTime
-from ..maps.labels import describe, kriging_method
+from ..._predictors.jobs import FreeFieldJob, PredictorJob
+from ..._simulation.samplers import check_size
+from ..maps.labels import describe
 from ..warning import warn
 from .destinations import destination
 from .groups import map_groups
-from .kriging_setup import read_ensemble, warn_of_default_fit
+from .options import KrigingOptions
+from .samples import fit_predictor, predictor_without_samples, read_variables
 
 MAX_REALISATIONS = 100_000
 
@@ -99,16 +101,12 @@ def simulate(
     (960, 2)
     """
     arguments = dict(locals())
-    options, count, random = (
-        KrigingOptions.read(arguments),
-        integer("n", n, most=MAX_REALISATIONS),
-        generator(rng),
-    )
-    flag("conditional", conditional)
+    options, count = KrigingOptions.read(arguments, several=True), integer("n", n, most=MAX_REALISATIONS)
+    random, given = generator(rng), flag("conditional", conditional) and column is not None
     check_frame(gdf)
-    names, covariates = [f"sim_{k}" for k in range(count)], options.preprocessing.covariates
-    if (whole := options.coregionalization) is not None and (column is None or isinstance(column, list)):
-        names = [f"{whole.columns[k]}_{name}" for k in options.variables for name in names]
+    names, covariates = [f"sim_{k}" for k in range(count)], options.own.preprocessing.covariates
+    if len(options.variables) > 1 and isinstance(column, list | None):
+        names = [f"{options.variables[k].column}_{name}" for k in options.predicted for name in names]
     if by is not None:
         if column is None:
             raise ValueError(
@@ -117,33 +115,20 @@ def simulate(
         return map_groups(simulate, arguments | {"rng": random}, options, names)
     with destination(gdf if targets is None else targets, gdf, options.third) as places:
         check_size(len(names), places.size)
-        if column is None or not conditional:
+        if not given:
             _check_unconditional(options, arguments, column is None)
-        method = f"simulation conditioned by {kriging_method(options)}"
-        method = method if conditional and column is not None else "unconditional simulation"
+        method = f"simulation conditioned by {options.method}" if given else "unconditional simulation"
         if column is None:
-            free = FreeFieldJob(names, places.crs, (), options.runner, options, random, third=options.third)
-            assert options.model is not None
-            return places.fill(free, describe(None, method, options.as_given(options.model)))
-        rows, ensemble = read_ensemble(places.samples(gdf, covariates), column, options, solving=conditional)
-        warn_of_default_fit(options, ensemble.model)
-        job = SimulationJob(
-            names,
-            gdf.crs,
-            covariates,
-            options.runner,
-            ensemble,
-            random,
-            conditional,
-            third=options.third,
-            axis=rows.axis,
-        )
-        return places.fill(
-            job,
-            describe(
-                rows.names[0] if len(names) == count else None, method, options.as_given(ensemble.model)
-            ),
-        )
+            shared = names, places.crs, (), options.runner, options.third, None, False
+            free = FreeFieldJob(
+                *shared, rng=random, predictor_for=partial(predictor_without_samples, options)
+            )
+            return places.fill(free, describe(None, method, model))
+        variables = read_variables(places.samples(gdf, covariates), options)
+        predictor, used = fit_predictor(variables, options, solving=given, announce=True)
+        job = PredictorJob.of(predictor, names, options.runner, options.third, rng=random, conditional=given)
+        name = predictor.variable.name if len(names) == count else None
+        return places.fill(replace(job, blocks=False), describe(name, method, used))
 
 
 def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], free: bool) -> None:
@@ -152,11 +137,7 @@ def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], 
         raise ValueError(
             "Without a column there is nothing to fit a model to. Pass model=, or name a column."
         )
-    steps = (
-        [options.preprocessing]
-        if options.coregionalization is None
-        else options.each_preprocessing().values()
-    )
+    steps = [own.preprocessing for own in options.variables]
     if free and any(own.has_trend or own.transform == "normal_score" for own in steps):
         raise ValueError(
             "A trend, covariates and normal scores all come from the samples, and no column was named. For "

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Column, Labels, Numbers
-from ..._data.observations import read_variables, shared_metric
+from ..._data.observations import Observations, joint_notices, shared_metric
 from ..._data.samples import Samples
 from ..._data.transforms import check_transform
 from ..._fitting.coregionalization import best_matrix_fit, fit_matrix
@@ -232,7 +232,10 @@ def cross_variograms(
     steps = {
         label: options.preprocessing._replace(transform=check_transform(kinds.get(label))) for label in labels
     }
-    rows, notices = read_variables(gdf, steps, weights, options.third)
+    rows = [
+        Observations.read(gdf, [k], own, weights=weights, third=options.third) for k, own in steps.items()
+    ]
+    notices = joint_notices(rows)
     metric = shared_metric(rows, units, distance)
     variables = variable_samples(rows, metric)
     warn(*notices, *(notice for own in variables for notice in own.notices))

@@ -27,7 +27,6 @@ from ..._fitting.sequential_score import SampleJudge
 from ..._fitting.unused_options import unused_options
 from ..._fitting.vertical_fit import by_dip
 from ..._geometry.units import check_units
-from ..._kriging.cross_validation import leave_one_out_rmse, leave_one_out_seconds
 from ..._models.base import FitInfo, Model
 from ..._models.coregionalization import CrossModel
 from ..._models.editing import model_for
@@ -35,6 +34,7 @@ from ..._pairs.directions import Directions
 from ..._pairs.lag_classes import LagClasses
 from ..._pairs.permutations import check_permutations
 from ..._plotting.model_curve import ModelCurve
+from ..._predictors.validation import leave_one_out_rmse, leave_one_out_seconds
 from ..._variography.metadata import VariogramMetadata
 from ..._variography.options import check_sample
 from ..._variography.pairing import ClassSelection, Pairing, as_lines

@@ -180,7 +180,9 @@ def _across(plan: PairingPlan, one: Points, two: Points) -> GroupSums:
     if not len(one.coords):
         return {}
     both = Points(
-        one.coords.join(two.coords), np.hstack([one.fields, two.fields]), np.append(one.groups, two.groups)
+        Coordinates.joined([one.coords, two.coords]),
+        np.hstack([one.fields, two.fields]),
+        np.append(one.groups, two.groups),
     )
     totals = {}
     for code, rows in plan.kept_apart(both.groups):

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from .._core import Floats, Ints
-from .cross_validation import HeldOut, score_errors
+from .validation import HeldOut, score_errors
 
 LEVEL = 0.95
 _SCORES = ["rmse", "mae", "mean_error", "crps", "coverage_90"]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .._core import Floats, Ints, Notices, plural
+from .._core import Floats, Ints, Notice, Notices, plural
 from .._data.columns import read_covariates
 from .._data.locations import in_crs, read_locations
 from .._geometry.reprojection import POLYGONS, joined
@@ -24,10 +24,12 @@ class Targets:
     xy: Floats
     covariates: pd.DataFrame
     #: The rows with a location and every covariate.
-    rows: Ints
-    #: Valid polygons, and None for the rest.
+    complete: Ints
+    #: If any is a polygon: the valid polygons, and None for the rest.
     polygons: Any
     notices: Notices
+    #: Whether they are the samples' own rows, held out.
+    held: bool = False
 
     @classmethod
     def read(
@@ -53,12 +55,13 @@ class Targets:
         if third is not None:
             xy, report = np.vstack([xy, third]), replace(report, n_stacked=0)
         notices += report.notices
-        return cls.at(xy, covariates, polygons, notices)
+        return cls.at(xy, covariates, None if shapely.is_missing(polygons).all() else polygons, notices)
 
     @classmethod
     def at(cls, xy: Floats, covariates: pd.DataFrame, polygons: Any = None, notices: Notices = ()) -> Targets:
-        complete = ~(np.isnan(xy).any(axis=0) | covariates.isna().to_numpy(bool).any(axis=1))
-        polygons = np.full(xy.shape[1], None) if polygons is None else polygons
+        complete = ~np.isnan(xy).any(axis=0)
+        if covariates.size:
+            complete &= covariates.notna().to_numpy(bool).all(axis=1)
         return cls(xy, covariates, np.flatnonzero(complete), polygons, notices)
 
     def __len__(self) -> int:
@@ -81,9 +84,10 @@ def _take_polygons(frame: gpd.GeoDataFrame, given: Any, polygons: Any) -> tuple[
     redrawn = shapely.get_num_coordinates(shapes[rows]) != shapely.get_num_coordinates(given[rows])
     repaired = int((~shapely.is_valid(given[rows[(broken | redrawn) & solid]])).sum())
     valid = joined(valid, frame.crs)
-    notice = (
+    notice = Notice(
+        "invalid polygons",
         f"The targets have {plural(repaired, 'invalid polygon')}, averaged over the area that make_valid() "
-        "gives. To see why, use targets.is_valid_reason()."
+        "gives. To see why, use targets.is_valid_reason().",
     )
     shapes = shapes.copy()
     polygons[rows[solid]], shapes[rows[solid]] = valid[solid], shapely.centroid(valid[solid])

@@ -1,4 +1,4 @@
-"""From a Gaussian prediction of transformed values back to the data's units."""
+"""From the data's units to values that are kriged as Gaussian, and back from a prediction of those."""
 
 from __future__ import annotations
 
@@ -12,30 +12,40 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._core import Floats
-from .._data.transforms import apply_transform, ranked_scores
+from .._data.transforms import ranked_scores, score_table
 
 
 @dataclass(frozen=True)
-class BackTransform:
-    """From a normal distribution of transformed values to the data's units. This one changes nothing."""
+class Transform:
+    """Forward from values, and backward from a normal distribution. This one changes nothing."""
 
     @staticmethod
-    def of(transform: str | None, values: Floats | None, weights: Floats | None = None) -> BackTransform:
+    def of(transform: str | None, values: Floats | None, weights: Floats | None = None) -> Transform:
         """``values`` are the data before the transform, which only normal scores need."""
         if transform == "normal_score":
             assert values is not None
             order = np.argsort(values)
             masses = np.ones(len(values)) if weights is None else weights[order]
-            return _FromScores(ranked_scores(masses), values[order], masses / masses.sum())
-        return {"log": _FromLogs, "sqrt": _FromRoots, None: BackTransform}[transform]()
+            return _Scores(ranked_scores(masses), values[order], masses / masses.sum())
+        return {"log": _Logs, "sqrt": _Roots, None: Transform}[transform]()
 
     #: Whether the way back depends on the kriging variance at each target.
     needs_variance: ClassVar[bool] = False
+    #: The least and greatest values that come back, if a whole range of transformed ones stands for each.
+    ends: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
 
-    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+    @property
+    def linear(self) -> bool:
+        """Whether the mean over a block comes back as a single value does."""
+        return type(self) is Transform
+
+    def forward(self, values: Floats) -> Floats:
+        return values
+
+    def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         return transformed
 
-    def for_model(self, dispersion: Callable[[], float], mean: float | None) -> BackTransform:
+    def for_model(self, dispersion: Callable[[], float], mean: float | None) -> Transform:
         """Suited to a model that gives the values this variance over the survey, and to any known mean."""
         return self
 
@@ -51,8 +61,11 @@ class BackTransform:
         return np.asarray((observed - mean) * (2 * ndtr(z) - 1) + spread * bell)
 
 
-class _FromLogs(BackTransform):
-    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+class _Logs(Transform):
+    def forward(self, values: Floats) -> Floats:
+        return np.asarray(np.log(values))
+
+    def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         if (transformed > 700).any():
             raise ValueError(
                 'With transform="log" the results are too large for a number. The model, and any mean= or '
@@ -61,13 +74,13 @@ class _FromLogs(BackTransform):
         return np.exp(transformed)
 
     def moments(self, mean: Floats, variance: Floats, total: float | None = None) -> tuple[Floats, Floats]:
-        return self(mean + variance / 2), self(2 * (mean + variance)) * -np.expm1(-variance)
+        return self.backward(mean + variance / 2), self.backward(2 * (mean + variance)) * -np.expm1(-variance)
 
     def crps(self, mean: Floats, variance: Floats, observed: Floats) -> Floats:
         spread = np.maximum(np.sqrt(variance), 1e-150)
         z = (np.log(observed) - mean) / spread
         tail = ndtr(z - spread) - ndtr(-spread / np.sqrt(2))
-        return np.asarray(observed * (2 * ndtr(z) - 1) - 2 * self(mean + variance / 2) * tail)
+        return np.asarray(observed * (2 * ndtr(z) - 1) - 2 * self.backward(mean + variance / 2) * tail)
 
 
 #: Ties are allowed for once they take this share from the variance of the normal scores.
@@ -77,7 +90,7 @@ _NODES = np.linspace(-5.5, 5.5, 265)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 
-class _ByQuadrature(BackTransform):
+class _ByQuadrature(Transform):
     """One whose moments and score are summed over nodes, for want of a closed form."""
 
     def _outcomes(
@@ -87,10 +100,13 @@ class _ByQuadrature(BackTransform):
         for start in range(0, len(mean), 512):
             part = slice(start, start + 512)
             own = variance[part, None]
-            yield part, self(mean[part, None] + np.sqrt(own) * _NODES, own if total is None else total)
+            yield (
+                part,
+                self.backward(mean[part, None] + np.sqrt(own) * _NODES, own if total is None else total),
+            )
 
     def moments(self, mean: Floats, variance: Floats, total: float | None = None) -> tuple[Floats, Floats]:
-        first, second = self(mean, variance if total is None else total), np.empty(len(mean))
+        first, second = self.backward(mean, variance if total is None else total), np.empty(len(mean))
         for part, outcomes in self._outcomes(mean, variance, total):
             outcomes -= first[part, None]
             shift = np.einsum("tk,k->t", outcomes, _WEIGHTS)
@@ -106,15 +122,20 @@ class _ByQuadrature(BackTransform):
         return out
 
 
-class _FromRoots(_ByQuadrature):
+class _Roots(_ByQuadrature):
     """Squares. A root below 0 stands for a value of 0, so that zeros keep a share."""
 
-    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+    ends = (0.0, math.inf)
+
+    def forward(self, values: Floats) -> Floats:
+        return np.asarray(np.sqrt(values))
+
+    def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         return np.square(np.maximum(transformed, 0.0))
 
 
 @dataclass(frozen=True)
-class FromTemperedLogs(_ByQuadrature):
+class TemperedLogs(_ByQuadrature, _Logs):
     """The exponential up to the greatest sample, and its tangent beyond.
 
     Samples say nothing of the tail past their greatest, and a lognormal one can carry a mean far past them.
@@ -123,14 +144,14 @@ class FromTemperedLogs(_ByQuadrature):
     #: The logarithm of that sample.
     top: float
 
-    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+    def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         return np.asarray(
             np.exp(np.minimum(transformed, self.top)) * np.maximum(1 + transformed - self.top, 1)
         )
 
 
 @dataclass(frozen=True, eq=False)
-class _FromScores(_ByQuadrature):
+class _Scores(_ByQuadrature):
     """Straight lines between the sorted values, level along ties and beyond the ends."""
 
     scores: Floats
@@ -138,21 +159,24 @@ class _FromScores(_ByQuadrature):
     #: Each value's share of the distribution.
     masses: Floats
 
-    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+    def forward(self, values: Floats) -> Floats:
+        return np.asarray(np.interp(values, *score_table(self.values, self.masses)))
+
+    def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         return np.asarray(np.interp(transformed, self.scores, self.values))
 
-    def for_model(self, dispersion: Callable[[], float], mean: float | None) -> BackTransform:
-        scores = apply_transform("normal_score", self.values, "", self.masses)
+    def for_model(self, dispersion: Callable[[], float], mean: float | None) -> Transform:
+        scores = self.forward(self.values)
         if (
             not np.ptp(scores)
             or self.masses @ (scores - self.masses @ scores) ** 2 > (1 - _TIED) * self.masses @ self.scores**2
         ):
             return self
-        return _FromTiedScores.build(self, scores, dispersion(), mean)
+        return _TiedScores.build(self, scores, dispersion(), mean)
 
 
 @dataclass(frozen=True, eq=False)
-class _FromTiedScores(_FromScores):
+class _TiedScores(_Scores):
     """The way back when many values tie, as at dry gauges or a detection limit.
 
     Tied values share one score, so the scores are not standard normal, and neither is a kriged field of
@@ -171,9 +195,7 @@ class _FromTiedScores(_FromScores):
     centre: float
 
     @classmethod
-    def build(
-        cls, plain: _FromScores, scores: Floats, dispersion: float, mean: float | None
-    ) -> _FromTiedScores:
+    def build(cls, plain: _Scores, scores: Floats, dispersion: float, mean: float | None) -> _TiedScores:
         spread, own = math.sqrt(dispersion) or scores.std(), float(plain.masses @ scores)
         centre, reach = own if mean is None else mean, max(6 * spread, np.abs(scores).max() + 3 * spread)
         grid = np.linspace(min(own, centre) - reach, max(own, centre) + reach, 801)
@@ -187,7 +209,7 @@ class _FromTiedScores(_FromScores):
             deviates.append(ndtri(np.clip(ranks, 1e-12, 1 - 1e-12)))
         return cls(plain.scores, plain.values, plain.masses, np.array(deviates), grid, spread, centre)
 
-    def __call__(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+    def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         share = np.nan_to_num(np.sqrt(variance) / self.spread)
         # Beyond the survey's own spread the mixture is a wider Gaussian.
         narrowed = self.centre + (transformed - self.centre) / np.maximum(share, 1)
@@ -198,4 +220,4 @@ class _FromTiedScores(_FromScores):
         from scipy import ndimage
 
         deviate = ndimage.map_coordinates(self.deviates, np.broadcast_arrays(*steps), order=1, mode="nearest")
-        return super().__call__(np.where(np.isnan(transformed), np.nan, deviate))
+        return super().backward(np.where(np.isnan(transformed), np.nan, deviate))

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core import Column, Ints, Notices, integer, plural
+from .._core import Column, Ints, Notice, Notices, integer, plural
 from .._data.columns import as_series, label_at
 from .._data.observations import Observations
 from .._geometry.units import length
-from .data import KrigingData
+from .._kriging.variable import Variable
 
 
 class Folds(NamedTuple):
@@ -20,18 +20,20 @@ class Folds(NamedTuple):
     codes: Ints
     #: How they were made, in words.
     scheme: str
+    #: Whether the sites of a fold are strewn among the others, and not together in blocks or named groups.
+    scattered: bool
     labels: pd.Index | None = None
     notices: Notices = ()
 
 
 def assign_folds(
-    data: KrigingData, rows: Observations, folds: Column, block_size: float | None, rng: np.random.Generator
+    variable: Variable, folds: Column, block_size: float | None, rng: np.random.Generator
 ) -> Folds:
     """Each site alone, random folds, square blocks (Roberts et al., 2017), or a column's folds."""
-    count = len(data.sites)
+    count, observations = len(variable.sites), variable.observations
     if count < 2:
         raise ValueError(
-            f"All {len(rows):,} rows are at one location, so none is left to predict it from. "
+            f"All {len(observations):,} rows are at one location, so none is left to predict it from. "
             "Check that the geometry was built from the right columns."
         )
     if folds is not None and not isinstance(folds, numbers.Real):
@@ -39,29 +41,27 @@ def assign_folds(
             raise ValueError(
                 "folds= names each row's fold, so block_size= has no use. Give one or the other."
             )
-        return _named(rows, data.site, folds)
+        return _named(observations, variable.site, folds)
     group: Ints = np.arange(count)
     noun = "location"
     if block_size is not None:
-        group, noun = _blocks(data, block_size), "block"
-        size = length(block_size, data.metric.units)
+        group, noun = _blocks(variable, block_size), "block"
+        size = length(block_size, variable.metric.units)
         if not group.any():
             raise ValueError(f"All samples fall in one block of {size}. Use a smaller block_size=.")
     groups = int(group.max()) + 1
     if folds is None:
-        return Folds(
-            group,
-            "leave-one-out" if block_size is None else f"{groups:,} blocks of {size}, each in turn",
-        )
+        scheme = "leave-one-out" if block_size is None else f"{groups:,} blocks of {size}, each in turn"
+        return Folds(group, scheme, block_size is None)
     wanted = integer("folds", folds, least=2)
     if wanted > groups:
         raise ValueError(f"folds={wanted:,} is more than the {plural(groups, noun)} to share out. Use fewer.")
     scheme = f"{wanted:,} random folds" + ("" if block_size is None else f" of {size} blocks")
-    return Folds((rng.permutation(groups) % wanted)[group], scheme)
+    return Folds((rng.permutation(groups) % wanted)[group], scheme, block_size is None)
 
 
-def _blocks(data: KrigingData, size: float) -> Ints:
-    flat = data.sites.coords.flatten()
+def _blocks(variable: Variable, size: float) -> Ints:
+    flat = variable.sites.coords.flatten()
     cells = np.floor((flat - flat.min(axis=1, keepdims=True)) / size)
     return np.unique(cells[1] + 1j * cells[0], return_inverse=True)[1]
 
@@ -82,10 +82,15 @@ def _named(data: Observations, site: Ints, folds: Column) -> Folds:
             "Name two folds or more; rows at one place are always held out together."
         )
     moved = int((chosen[site] != codes).sum())
-    notice = (
+    notice = Notice(
+        "moved to a fold",
         f"Rows at one place are held out together, so {plural(moved, 'row')} moved to the fold of the "
-        "first row at the same place."
+        "first row at the same place.",
     )
     return Folds(
-        fold, f"{len(used):,} folds by {given.name}", pd.Index(labels)[used], (notice,) if moved else ()
+        fold,
+        f"{len(used):,} folds by {given.name}",
+        False,
+        pd.Index(labels)[used],
+        (notice,) if moved else (),
     )

@@ -1,0 +1,174 @@
+"""The one place where the arguments of kriging, cross-validation and simulation are read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..._core import Column, Notices, Runner, choice, number
+from ..._data.preprocessing import Preprocessing
+from ..._data.third_column import ThirdColumn
+from ..._kriging.neighborhood import Neighborhood
+from ..._models.average import ModelAverage
+from ..._models.base import Model, check_model
+from ..._models.coregionalization import Coregionalization, position_of
+from ..._models.spacetime import SpaceTime, SpaceTimeGamma
+from ..._predictors.kriging import check_varies
+
+
+class VariableOptions(NamedTuple):
+    """What a call says of one variable, or else its model does."""
+
+    column: Column
+    #: Its own variogram.
+    model: Model | None
+    preprocessing: Preprocessing
+    mean: float | None
+    error_variance: Column
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any], column: Column, model: Model | None) -> VariableOptions:
+        fitted = Preprocessing() if model is None else model._fit_info.preprocessing
+        trend, covariates, transform, mean = map(given.get, ("trend", "covariates", "transform", "mean"))
+        steps = Preprocessing.from_options(
+            fitted.trend if trend is None else trend,
+            list(fitted.covariates) if covariates is None else covariates,
+            fitted.transform if transform is None else transform,
+        )
+        if fitted.transform not in (None, steps.transform):
+            raise ValueError(
+                f"The model describes values after transform={fitted.transform!r}, not "
+                f"{steps.transform!r}. Leave out transform=, or fit the model with the same one."
+            )
+        if mean is not None:
+            mean = number("mean", mean)
+            if steps.has_trend:
+                raise ValueError(
+                    "mean= says that the mean is a known constant, but the call or the model has a trend or "
+                    "covariates. Leave out mean=, or pass trend=0 and covariates=[]."
+                )
+            if model is not None and math.isinf(model.sill):
+                raise ValueError(
+                    f"A known mean needs a model with a sill, and {model._formula()} has none. "
+                    "Leave out mean=, or use a family such as Exponential."
+                )
+        return cls(column, model, steps, mean, given.get("error_variance"))
+
+
+@dataclass(frozen=True)
+class KrigingOptions:
+    """A call's options, checked as far as they can be without the data."""
+
+    model: Model | Coregionalization | None
+    #: In the model's order, and the positions of those that are wanted.
+    variables: tuple[VariableOptions, ...]
+    predicted: tuple[int, ...]
+    neighborhood: Neighborhood
+    runner: Runner
+    third: ThirdColumn | None
+    units: str | None
+    distance: str
+    weights: Column
+    #: What the cross-validation of cokriging holds out.
+    hold_out: str | None
+    #: Whether an option names a transform, or is in the units of one, so that no other can be used.
+    fixes_transform: bool
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any], *, several: bool = False) -> KrigingOptions:
+        """From a verb's ``locals()``. With ``several``, the column may be a list of them, or None for all."""
+        neighborhood, runner = (
+            Neighborhood.from_options(given),
+            Runner(*map(given.get, ("workers", "progress"))),
+        )
+        model, column, hold_out, weights = map(given.get, ("model", "column", "hold_out", "weights"))
+        model, predicted = model._gamma if isinstance(model, SpaceTime) else model, (0,)
+        if isinstance(model, Coregionalization):
+            labels = (column or model.columns) if several and isinstance(column, list | None) else [column]
+            predicted = tuple(dict.fromkeys(position_of(model.columns, label) for label in labels))
+            variables = tuple(VariableOptions.read(given, k, model[k, k]) for k in model.columns)
+            if given.get("mean") is not None or given.get("error_variance") is not None:
+                raise ValueError(
+                    "mean= and error_variance= are for one variable, not for cokriging. Leave them out."
+                )
+        else:
+            if model is not None:
+                check_varies(check_model(model, None))
+            variables = (VariableOptions.read(given, column, model),)
+        own, brought = variables[predicted[0]].model, None
+        if own is not None:
+            timed = isinstance(own, SpaceTimeGamma) and given.get("time") is not None
+            brought = own.whole.time_units if timed else own._fit_info.vertical_units or None
+        third = ThirdColumn.from_options(given, brought)
+        if own is not None:
+            _check_axis(own, third)
+        if hold_out is not None and choice("hold_out", hold_out, ("row", "variable")) and len(variables) == 1:
+            raise ValueError("hold_out= is for cokriging, and the model is of one variable. Leave it out.")
+        # Unconditional fields take their mean from the samples. Kriging weighs them by the model instead.
+        if given.get("conditional") is not False or column is None:
+            steps = max(
+                (each.preprocessing for each in variables), key=lambda own: own.transform == "normal_score"
+            )
+            steps.check_weights(weights, in_trend=False)
+        fixed = any(given.get(name) is not None for name in ("transform", "mean", "error_variance"))
+        if isinstance(model, ModelAverage) and fixed:
+            model = model._only(variables[0].preprocessing.transform)
+        shared = (
+            neighborhood,
+            runner,
+            third,
+            given.get("units"),
+            given.get("distance", "auto"),
+            weights,
+            hold_out,
+            fixed,
+        )
+        return cls(model, variables, predicted, *shared)
+
+    @property
+    def own(self) -> VariableOptions:
+        """Those of the first variable that is wanted."""
+        return self.variables[self.predicted[0]]
+
+    @property
+    def method(self) -> str:
+        """In words, for the labels of a map."""
+        steps, kind = self.own.preprocessing, "kriging" if len(self.variables) == 1 else "cokriging"
+        if steps.covariates:
+            return f"{kind} with an external drift"
+        return f"{'universal' if steps.trend else 'ordinary' if self.own.mean is None else 'simple'} {kind}"
+
+    @property
+    def axis_notices(self) -> Notices:
+        if self.third is None or self.third.timed or self.own.model is None:
+            return ()
+        fitted, stated = self.own.model._fit_info.vertical_units, self.third.units
+        if self.own.model._fit_info.method and not self.own.model._is_3d:
+            return (
+                "The model was fitted without heights, so it is taken to be the same downward as along the "
+                "ground, which is seldom so. Fit it to variogram(..., vertical=..., dip=[0, 90]).",
+            )
+        return (
+            f"The model was fitted with heights in {fitted}, and these are stated to be in {stated}. If they "
+            "are the same column, leave out vertical_units=.",
+        ) * bool(fitted and stated != fitted)
+
+
+def _check_axis(model: Model, third: ThirdColumn | None) -> None:
+    timed = third is not None and third.timed
+    if isinstance(model, SpaceTimeGamma) != timed:
+        raise ValueError(
+            "With time=, the model must be a gv.SpaceTime, as from spacetime_variogram(...).fit(). To map "
+            "each time from its own samples, pass the column as by= instead."
+            if timed
+            else "The model is of space and time, so it needs the samples' times. Name them with time=."
+        )
+    if third is None and model._is_3d:
+        raise ValueError(
+            f"{model._formula()} is a model in three dimensions, so it needs the samples' heights. Name "
+            "their column with vertical=, in a verb that takes it."
+        )
+    if third is not None and isinstance(model, ModelAverage):
+        raise ValueError("An average from autofit is of a plane, and has no heights. Leave out model=.")

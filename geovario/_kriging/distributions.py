@@ -1,0 +1,183 @@
+"""What a predictor knows of the value at each target, in the data's units. It is NaN where it knows nothing."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._core import Floats
+from .transforms import Transform
+
+_FARTHEST = 8.5  # standard deviations, beyond which a chance rounds to 0 or 1
+#: Each member of a mixture is known by its quantiles at these standard normal deviates.
+_DEVIATES = np.linspace(-4.5, 4.5, 73)
+_LEVELS = ndtr(_DEVIATES)
+_MASSES = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
+
+
+class Summaries(NamedTuple):
+    """What is wanted of each prediction besides its mean and variance: quantiles, then chances of excess."""
+
+    levels: Floats = np.empty(0)
+    thresholds: Floats = np.empty(0)
+
+    @property
+    def names(self) -> list[str]:
+        quantiles = (f"quantile_{level:.12g}" for level in self.levels)
+        return ["prediction", "variance", *quantiles, *(f"exceeds_{limit:.12g}" for limit in self.thresholds)]
+
+
+class Distribution(ABC):
+    @abstractmethod
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and the variance."""
+
+    @abstractmethod
+    def quantiles(self, levels: Floats) -> Floats:
+        """A row for each level."""
+
+    @abstractmethod
+    def exceedance(self, thresholds: Floats) -> Floats:
+        """A row for each threshold: the chance of lying above it."""
+
+    def zscores(self, observed: Floats) -> Floats:
+        """The standard normal deviate of each value's rank."""
+        return np.full(len(observed), np.nan)
+
+    def crps(self, observed: Floats) -> Floats:
+        """The continuous ranked probability score (Gneiting and Raftery, 2007)."""
+        return np.full(len(observed), np.nan)
+
+    def scored(self, observed: Floats) -> Floats:
+        """The rows of a cross-validation."""
+        return np.array([*self.moments(), self.zscores(observed), self.crps(observed)])
+
+    def summary(self, wanted: Summaries) -> Floats:
+        """A row for each of their names."""
+        return np.vstack([*self.moments(), self.quantiles(wanted.levels), self.exceedance(wanted.thresholds)])
+
+
+@dataclass(frozen=True, eq=False)
+class Normal(Distribution):
+    """Gaussian after any transform, and so for ``"log"`` lognormal in the data's units."""
+
+    #: After the transform.
+    mean: Floats
+    variance: Floats
+    transform: Transform = Transform()  # noqa: RUF009
+
+    def moments(self) -> tuple[Floats, Floats]:
+        return self.transform.moments(self.mean, self.variance)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return self.transform.backward(
+            self.mean + np.sqrt(self.variance) * ndtri(levels)[:, None], self.variance
+        )
+
+    def exceedance(self, thresholds: Floats) -> Floats:
+        """Every transform rises, some with level steps, so bisection finds the last deviate not above it."""
+        deviate, spread = np.zeros((len(thresholds), len(self.mean))), np.sqrt(self.variance)
+        for step in _FARTHEST * 0.5 ** np.arange(1, 41 if len(thresholds) else 1):
+            above = self.transform.backward(self.mean + spread * deviate, self.variance) > thresholds[:, None]
+            deviate += np.where(above, -step, step)
+        chance = np.where(deviate > _FARTHEST - 1e-6, 0.0, ndtr(-deviate))
+        return np.where(np.isnan(self.mean), np.nan, chance)
+
+    def zscores(self, observed: Floats) -> Floats:
+        error, (low, high) = self.transform.forward(observed) - self.mean, self.transform.ends
+        with np.errstate(divide="ignore", invalid="ignore"):
+            zscore = np.where(error == 0, 0.0, error / np.sqrt(self.variance))
+        # Every root below 0 stands for a 0, so a 0 is no surprise where the root was expected below it.
+        return np.clip(zscore, np.where(observed >= high, 0, -np.inf), np.where(observed <= low, 0, np.inf))
+
+    def crps(self, observed: Floats) -> Floats:
+        return self.transform.crps(self.mean, self.variance, observed)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws(Distribution):
+    """Known by its mean, and by a row of equally likely outcomes for each target."""
+
+    mean: Floats
+    outcomes: Floats
+
+    def moments(self) -> tuple[Floats, Floats]:
+        return self.mean, self.outcomes.var(axis=1)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.quantile(self.outcomes, levels, axis=1, method="hazen")
+
+    def exceedance(self, thresholds: Floats) -> Floats:
+        return np.where(np.isnan(self.mean), np.nan, (self.outcomes > thresholds[:, None, None]).mean(axis=2))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Distribution):
+    """A weighted mixture of any distributions, whose spread holds their disagreement too."""
+
+    weights: Floats
+    members: list[Distribution]
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        """By member, then level, then target."""
+        return np.array([member.quantiles(_LEVELS) for member in self.members])
+
+    def moments(self) -> tuple[Floats, Floats]:
+        # Differences from the median keep the digits of large values.
+        medians = self.outcomes[:, len(_DEVIATES) // 2]
+        offsets = self.outcomes - medians[:, None]
+        shifts = np.einsum("mkt,k->mt", offsets, _MASSES)
+        variances = np.maximum(np.einsum("mkt,mkt,k->mt", offsets, offsets, _MASSES) - shifts**2, 0)
+        mean = np.einsum("m,mt->t", self.weights, medians + shifts)
+        return mean, np.einsum("m,mt->t", self.weights, variances + np.square(medians + shifts - mean))
+
+    def exceedance(self, thresholds: Floats) -> Floats:
+        chances = np.array([member.exceedance(thresholds) for member in self.members])
+        return np.asarray(np.minimum(np.einsum("m,mkt->kt", self.weights, chances), 1.0))
+
+    def _pooled(self) -> Floats:
+        """A row of all the members' outcomes for each target."""
+        return self.outcomes.reshape(-1, self.outcomes.shape[2]).T
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Each member's distribution function runs straight between its outcomes."""
+        members, nodes, targets = self.outcomes.shape
+        if not len(levels):
+            return np.empty((0, targets))
+        low, span = self.outcomes.min(axis=(0, 1)), np.ptp(self.outcomes, axis=(0, 1))
+        # Outcomes that tie, such as zeros, are set a hair apart so that every density is finite.
+        places = np.nan_to_num((self.outcomes - low) / np.where(span > 0, span, 1))
+        places += 1e-9 * np.arange(nodes)[:, None]
+        masses = self.weights[:, None, None] * np.diff(_LEVELS)[:, None]
+        changes = np.diff(masses / np.diff(places, axis=1), axis=1, prepend=0, append=0)
+        places, changes = (array.reshape(members * nodes, targets).T for array in (places, changes))
+        order = np.argsort(places, axis=1)
+        places, changes, values = (
+            np.take_along_axis(array, order, 1) for array in (places, changes, self._pooled())
+        )
+        steps = np.maximum(np.cumsum(changes, axis=1)[:, :-1] * np.diff(places, axis=1), 0)
+        below = _LEVELS[0] + np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1)
+        # Adding each row's number lets one interpolation serve all the targets.
+        rows = 2.0 * np.arange(targets)
+        wanted = np.clip(levels[:, None], below[:, 0], below[:, -1]) + rows
+        found = np.interp(wanted, (below + rows[:, None]).ravel(), np.nan_to_num(values).ravel())
+        return np.where(np.isnan(span), np.nan, found)
+
+    def crps(self, observed: Floats) -> Floats:
+        """``E|X - observed| - E|X - X'| / 2``."""
+        errors = self._pooled() - observed[:, None]
+        order = np.argsort(errors, axis=1)
+        errors, masses = np.take_along_axis(errors, order, 1), np.outer(self.weights, _MASSES).ravel()[order]
+        ranks = 2 * np.cumsum(masses, axis=1) - masses - 1
+        return np.asarray(((np.abs(errors) - errors * ranks) * masses).sum(axis=1))
+
+    def zscores(self, observed: Floats) -> Floats:
+        each = np.array([member.zscores(observed) for member in self.members])
+        below, above = (np.maximum(self.weights @ ndtr(sign * each), 1e-300) for sign in (1, -1))
+        return np.where(below < above, ndtri(below), -ndtri(above))

@@ -1,0 +1,191 @@
+"""Fill covariances from the steps and tables of a `CompiledCovariance`, and factorise them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Final, TypeAlias
+
+from ..._core import WIDTH, Floats
+from ..._core.jit import ZERO, inline, kernel, step
+from ..._core.simd import Lanes, add_product, load, piecewise, spread, store, where
+from ..._models import shapes
+from .cholesky import back_substitute, cholesky
+
+#: The steps; the tables of shapes and of sills; and the squared distance within
+#: which two places are one.
+Program: TypeAlias = tuple[Any, Floats, Floats, float]
+#: The axes and the places in lanes, the offsets and gamma, and the covariances.
+Scratch: TypeAlias = tuple[Floats, Floats, Floats, Floats]
+
+# A model's table has 32 cells for each doubling of the squared distance, from 2^-128 to 2^128.
+CELL_BITS: Final = 5
+OCTAVES: Final = 128
+_SHIFT = 52 - CELL_BITS
+_FIRST_CELL = (1023 - OCTAVES) << CELL_BITS
+
+# What a step does: add a structure from its table or its formula, add a nugget of distance alone or of time
+# alone, join two rows, or turn a row of gamma into covariance.
+TABLE, CIRCULAR, HOLE_EFFECT, JUMP, JOIN, EMIT = range(6)
+# Rows of the places: `Places`, and then the additions to the matrix.
+_THIRD, _VARIABLE, _PIECE, _SHIFTS, _WEIGHTS, _NOISE = range(3, 9)
+# Rows of the scratch space, which has offsets where places have positions. After GAMMA come products' factors.
+_SILLS, _SQUARED, _STRETCHED, GAMMA = _VARIABLE, 6, 7, 8
+
+_circular, _hole_effect = inline(shapes.circular), inline(shapes.hole_effect)
+
+
+@inline
+def _direction(east: float, north: float, axes: Floats, axis: int) -> Lanes:
+    return east * load(axes, axis, 0) + north * load(axes, 3 + axis, 0)
+
+
+@step
+def _add_structure(own: Any, tables: Floats, axes: Floats, work: Floats, count: int, same: float) -> None:
+    height, ground, vertical, across = own.height, own.ground_weight, own.vertical_weight, own.across_weight
+    east, north, row = own.across_east, own.across_north, int(own.row)
+    side = (
+        _direction(east, north, axes, 0),
+        _direction(east, north, axes, 1),
+        _direction(east, north, axes, 2),
+    )
+    east, north = own.tilt_east, own.tilt_north
+    tilt = (
+        _direction(east, north, axes, 0),
+        _direction(east, north, axes, 1),
+        _direction(east, north, axes, 2),
+    )
+    for i in range(0, count, WIDTH):
+        x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
+        level, dz = (
+            side[0] * x + side[1] * y + side[2] * z,
+            load(work, _THIRD, i) + tilt[0] * x + tilt[1] * y + tilt[2] * z,
+        )
+        store(
+            work,
+            _STRETCHED,
+            i,
+            ground * load(work, _SQUARED, i) + across * level * level + vertical * dz * dz,
+        )
+    stretched, out = work[_STRETCHED], work[row]
+    if own.kind == JUMP:
+        for i in range(count):
+            out[i] += height if stretched[i] > same or ground * work[_PIECE, i] else 0.0
+    elif own.kind == TABLE:
+        table = tables[int(own.table)]
+        for i in range(0, count, WIDTH):
+            shape = piecewise(table, load(work, _STRETCHED, i), _FIRST_CELL, _SHIFT)
+            store(work, row, i, add_product(load(work, row, i), shape, height))
+    elif own.kind == CIRCULAR:
+        for i in range(count):
+            out[i] += height * _circular(math.sqrt(stretched[i]))  # type: ignore[arg-type]
+    else:
+        for i in range(count):
+            out[i] += height * _hole_effect(math.sqrt(stretched[i]))  # type: ignore[arg-type]
+
+
+@step
+def _add_covariances(
+    program: Program, axes: Floats, near: Floats, origin: int, count: int, work: Floats, out: Floats, row: int
+) -> None:
+    """Add to a row of ``out`` the covariances of the first ``count`` places of ``near``, eight at a time.
+
+    Each is with the place in its lane of the eight at ``origin``. ``axes`` has a column for each lane.
+    """
+    (steps, tables, sills, same), variables = program, program[2].shape[1]
+    for i in range(0, count, WIDTH):
+        for axis in range(4):
+            store(work, axis, i, load(near, axis, i) - load(near, axis, origin))
+        x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
+        store(work, _SQUARED, i, x * x + y * y + z * z)
+        store(work, _PIECE, i, load(near, _PIECE, i) + load(near, _PIECE, origin))
+    for s in range(steps.shape[0]):
+        own = steps[s]
+        gamma, height, jump = int(own.row), own.height, own.jump
+        if own.kind == JOIN:
+            for i in range(0, count, WIDTH):
+                a, b = load(work, gamma, i), load(work, gamma + 1, i)
+                store(work, gamma, i, own.own_weight * a + (own.next_weight - own.product_weight * a) * b)
+                store(work, gamma + 1, i, spread(0.0))
+        elif own.kind == EMIT:
+            # In each lane, the sill between its origin's variable and each of the variables.
+            for k in range(variables * WIDTH):
+                work[_SILLS, k] = sills[int(own.table), int(near[_VARIABLE, origin + k % WIDTH]), k // WIDTH]
+            for i in range(0, count, WIDTH):
+                dz, factor = load(work, _THIRD, i), load(work, _SILLS, 0)
+                for k in range(1, variables):
+                    factor = where(load(near, _VARIABLE, i) >= k, load(work, _SILLS, k * WIDTH), factor)
+                apart = (load(work, _SQUARED, i) + dz * dz > same) | (load(work, _PIECE, i) > 0.0)
+                value = where(apart, height - jump - load(work, gamma, i), height)
+                store(out, row, i, add_product(load(out, row, i), factor, value))
+                store(work, gamma, i, spread(0.0))
+        else:
+            _add_structure(own, tables, axes, work, count, same)
+
+
+@kernel
+def between(
+    program: Program,
+    axes: Floats,
+    sites: Floats,
+    points: Floats,
+    shares: Floats,
+    scratch: Scratch,
+    out: Floats,
+) -> None:
+    """As `Covariance.between`. The lanes are eight sites, which are by target, site and axis."""
+    (north, near, work, found), count = scratch, sites.shape[1]
+    origin = near.shape[1] - WIDTH
+    for t in range(shares.shape[0]):
+        for axis in range(6):
+            store(north, axis, 0, spread(axes[min(t, axes.shape[0] - 1), axis]))
+            for i in range(count if t < sites.shape[0] else 0):
+                near[axis, i] = sites[t, i, axis]
+        for k in range(shares.shape[1]):
+            for point in range(shares.shape[2]):
+                for axis in range(6):
+                    store(near, axis, origin, spread(points[axis, t, k, point]))
+                _add_covariances(program, north, near, origin, origin, work, found, ZERO)
+                share, row = shares[t, k, point], out[t, k]
+                for i in range(count):
+                    row[i], found[0, i] = share * found[0, i] + (row[i] if point else 0.0), 0.0
+
+
+@kernel
+def whiten(
+    program: Program,
+    axes: Floats,
+    sites: Floats,
+    additions: Floats,
+    scratch: Scratch,
+    white: Floats,
+    solved: Floats,
+) -> None:
+    """As `Covariance.whiten`, with ``white`` holding the rows at first. The lanes are eight targets."""
+    (north, near, work, matrix), (targets, outputs, count) = scratch, white.shape
+    for start in range(0, targets, WIDTH):
+        for lane in range(WIDTH):
+            t = min(start + lane, targets - 1)
+            for axis in range(6):
+                north[axis, lane] = axes[t, axis]
+            for i in range(count):
+                for axis in range(6):
+                    near[axis, i * WIDTH + lane] = sites[t, i, axis]
+                for k in range(3):
+                    near[_SHIFTS + k, i * WIDTH + lane] = additions[k, t, i]
+                for k in range(outputs):
+                    matrix[count + k, i * WIDTH + lane] = white[t, k, i]
+        for i in range(count):
+            own = i * WIDTH
+            for j in range(0, own + WIDTH, WIDTH):
+                store(matrix, i, j, load(near, _SHIFTS, own) + load(near, _SHIFTS, j))
+            _add_covariances(program, north, near, own, own + WIDTH, work, matrix, i)
+            store(matrix, i, own, load(matrix, i, own) * load(near, _WEIGHTS, own) + load(near, _NOISE, own))
+        cholesky(matrix, count, outputs)
+        for done in range(2):
+            out = solved if done else white
+            for lane in range(min(WIDTH, targets - start)):
+                for k in range(outputs):
+                    for i in range(count):
+                        out[start + lane, k, i] = matrix[count + k, i * WIDTH + lane]
+            if not done:
+                back_substitute(matrix, count, outputs)

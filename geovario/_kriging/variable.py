@@ -1,0 +1,164 @@
+"""The samples as kriging sees them: distinct sites, with their values transformed and detrended."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core import Floats, Ints, Notice, Notices, plural
+from .._data.columns import label_at
+from .._data.observations import Observations
+from .._data.trend import Trend
+from .._geometry.coordinates import Coordinates
+from .._geometry.distance import offsets
+from .._geometry.metric import Metric
+from .._geometry.neighbors import find_sites
+from .._geometry.north import oriented
+from .._geometry.quadtree import stretched, z_order
+from .._geometry.tree import SpatialIndex
+from .._models.base import Model
+from .sites import Sites
+from .transforms import TemperedLogs, Transform
+
+_PAIRS = 2_000
+
+
+class PairComparison(NamedTuple):
+    """Over some pairs: the values' mean semidiff, the model's mean gamma, and the usual distance."""
+
+    semidiff: float
+    model: float
+    distance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One variable's samples. They serve any number of models.
+
+    Kriging works on the values less their least-squares trend, which is added back to its results. That
+    changes no prediction, keeps the digits of large values, and leaves something to fall back on where a
+    target's neighbours cannot determine the trend.
+    """
+
+    observations: Observations
+    metric: Metric
+    #: The north that the models' azimuths are measured from, if it may not be the metric's.
+    north: str | None
+    #: The known mean of simple kriging, or else the fitted trend.
+    mean: float | Trend
+    transform: Transform
+    #: Each row, and the site that it is merged into.
+    unmerged: Sites
+    site: Ints
+    sites: Sites
+    index: SpatialIndex
+
+    @classmethod
+    def of(
+        cls, observations: Observations, metric: Metric, mean: float | None = None, north: str | None = None
+    ) -> Variable:
+        coords, values = oriented(metric, observations.places, north), observations.transformed()
+        trend: float | Trend
+        if mean is None:
+            trend, drift = observations.fit_trend(values)
+            residuals = trend.residuals(drift, values)
+        else:
+            trend, drift, residuals = mean, np.empty((len(coords), 0)), values - mean
+        errors, (site, first) = observations.errors, find_sites(coords)
+        unmerged = Sites.of(coords, drift, residuals[0], 0.0 if errors is None else errors)
+        sites, name = unmerged.merge(site, first), observations.preprocessing.transform
+        transform = Transform.of(name, observations.observed[0], observations.weights)
+        return cls(
+            observations, metric, north, trend, transform, unmerged, site, sites, SpatialIndex(sites.coords)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A job is sent to other machines, and the frame's other columns may be large or private.
+        bare = self.observations.frame[[self.observations.frame.geometry.name]].iloc[:0]
+        return vars(self) | {"observations": replace(self.observations, frame=bare)}
+
+    def like(self, observations: Observations) -> Variable:
+        """Other values, or some of the rows, read in the same way. The same rows share the kd-tree."""
+        other = Variable.of(
+            observations, self.metric, None if isinstance(self.mean, Trend) else self.mean, self.north
+        )
+        return replace(other, index=self.index) if len(observations) == len(self.observations) else other
+
+    def transformed(self, name: str | None) -> Variable:
+        """Under another transform. From logarithms the way back does not run away beyond the greatest sample."""
+        steps, own = self.observations.preprocessing, self
+        if name != steps.transform:
+            own = self.like(replace(self.observations, preprocessing=steps._replace(transform=name)))
+        return replace(own, transform=TemperedLogs(math.log(self.observed.max()))) if name == "log" else own
+
+    @property
+    def name(self) -> str:
+        return self.observations.names[0]
+
+    @property
+    def observed(self) -> Floats:
+        return np.asarray(self.observations.observed[0])
+
+    @property
+    def notices(self) -> Notices:
+        return self.metric.notices + (self.mean.basis.notices if isinstance(self.mean, Trend) else ())
+
+    @property
+    def merge_notices(self) -> Notices:
+        """Rows with a measurement error may differ at one place. Exact ones contradict the model."""
+        exact = np.bincount(self.site, self.unmerged.errors == 0)
+        if not (shared := exact > 1).any():
+            return ()
+        first = label_at(self.observations.index, int(shared[self.site].argmax()))
+        scale = " after the transform" if self.observations.preprocessing.transform else ""
+        text = (
+            f"{plural(int(exact[shared].sum()), 'row')} share {plural(int(shared.sum()), 'location')}, the "
+            f"first at index {first!r}. The duplicates at each are averaged{scale} into one sample. If "
+            "they are repeated measurements, kriging takes error_variance= so that each counts."
+        )
+        return (Notice("duplicates", text),)
+
+    @property
+    def polynomial_terms(self) -> int:
+        sides = 2 if self.sites.coords.heights is None else 3
+        return max(
+            min(math.comb(self.observations.preprocessing.trend + sides, sides), self.sites.drift.shape[1]), 1
+        )
+
+    def coords(self, xy: Floats) -> Coordinates:
+        return oriented(self.metric, xy, self.north)
+
+    def drift(self, xy: Floats, covariates: pd.DataFrame) -> Floats:
+        """The terms of the mean at some points, a row each."""
+        if isinstance(self.mean, Trend):
+            return self.mean.basis.matrix(xy, covariates)
+        return np.empty((xy.shape[1], 0))
+
+    def trend(self, drift: Floats) -> Floats:
+        """What was taken from the values, where the terms of the mean are these."""
+        if isinstance(self.mean, Trend):
+            return np.asarray(np.einsum("...k,k->...", drift, self.mean.coefficients))
+        return np.full(drift.shape[:-1], float(self.mean))
+
+    def compare_pairs(self, model: Model, *, near: bool) -> PairComparison:
+        """The values and a model on a few thousand pairs of neighbours, or else on pairs at random."""
+        rng, sites, count = np.random.default_rng(0), self.sites, len(self.sites)
+        left: Ints
+        if near:
+            # Points that follow each other on a Z curve are mostly neighbours.
+            coords = sites.coords
+            points = coords.cartesian() if coords.third is None else stretched(coords, model._ellipse)
+            order, some = z_order(points)[0], slice(None, None, count // _PAIRS + 1)
+            left, right = order[:-1][some], order[1:][some]
+        else:
+            left = rng.integers(count, size=_PAIRS)
+            right = (left + rng.integers(1, count, _PAIRS)) % count
+        distance, *lags = offsets(sites.coords, left, sites.coords, right)
+        noise = model.nugget + (sites.errors[left] + sites.errors[right]) / 2
+        gamma = model._structured_gamma(np.array(lags)) + noise
+        semidiffs = np.square(sites.values[left] - sites.values[right]) / 2
+        return PairComparison(float(semidiffs.mean()), float(gamma.mean()), float(np.median(distance)))

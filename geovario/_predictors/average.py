@@ -1,0 +1,45 @@
+"""A weighted average of any predictors on the same samples: the mixture of their predictions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import Floats, Ints, Notices, Runner, Tick
+from .._kriging.distributions import Distribution, Mixture
+from .._kriging.sites import Support
+from .base import Outputs, Predictor
+from .targets import Targets
+
+_MIXED = 1024  # targets whose mixtures stay in a processor's cache
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Average(Predictor):
+    weights: Floats
+
+    blocks = True
+
+    def batch(self, points: int) -> int:
+        return min(super().batch(points), _MIXED)
+
+    def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
+        each, status = zip(*(member.predict(targets, tick) for member in self.members), strict=True)
+        return Mixture(self.weights, list(each)), np.bitwise_or.reduce(status)
+
+    def sample(
+        self,
+        targets: Targets,
+        out: Outputs,
+        numbers: Ints,
+        rng: np.random.Generator,
+        runner: Runner,
+        given: bool,
+    ) -> Notices:
+        # Each member gets its share of the realisations, as nearly as whole numbers allow.
+        places = (rng.permutation(len(numbers)) + rng.random()) / len(numbers)
+        drawn, notices = np.searchsorted(np.cumsum(self.weights)[:-1], places), tuple[str, ...]()
+        for k in np.unique(drawn):
+            notices += self.members[k].sample(targets, out, numbers[drawn == k], rng, runner, given)
+        return notices

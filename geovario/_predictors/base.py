@@ -1,0 +1,145 @@
+"""What every predictor can do, and the one driver that takes it through the targets in batches."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+import shapely
+
+from .._core import Bools, Floats, Ints, Notices, Runner, Tick, repeated
+from .._geometry.coordinates import Coordinates
+from .._geometry.tree import PairTree
+from .._kriging.blocks import block_support, piece_counts
+from .._kriging.distributions import Distribution
+from .._kriging.neighborhood import Neighborhood
+from .._kriging.sites import Status, Support
+from .._kriging.variable import Variable
+from .._models.base import Model
+from .targets import Targets
+
+_CACHED = 5_000  # sites that stay in a processor's cache in any case
+
+
+class Outputs(NamedTuple):
+    #: A row for each thing that is wanted, and a column for each target.
+    values: Floats
+    #: The `Status` of each target.
+    status: Ints
+    notices: Notices = ()
+
+    @classmethod
+    def blank(cls, count: int, targets: Targets) -> Outputs:
+        status = np.full(len(targets), Status.INCOMPLETE.value)
+        status[targets.complete] = 0
+        return cls(np.full((count, len(targets)), np.nan), status)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor(ABC):
+    """Samples and a method, fitted and ready to predict. It holds no frame once it is pickled.
+
+    One that wraps others has them as ``members``. Its variable, model and neighbourhood are then those of
+    the member that speaks for all in the checks of a map.
+    """
+
+    variable: Variable
+    model: Model
+    neighborhood: Neighborhood
+    #: Each liberty that was taken in setting it up.
+    notices: Notices = ()
+    members: tuple[Predictor, ...] = ()
+
+    #: Whether a polygon gets the mean over its area.
+    blocks: ClassVar[bool] = False
+
+    @abstractmethod
+    def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
+        """The value at each of a batch of targets, and its `Status`. The predictor must be `prepared`."""
+
+    def prepared(
+        self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
+    ) -> Self:
+        """With the factors or searches for targets at these coordinates; or for holding out some sites."""
+        return replace(
+            self, members=tuple(member.prepared(xy, runner, folds, needed) for member in self.members)
+        )
+
+    def batch(self, points: int) -> int:
+        """How many targets of this many points to take at a time."""
+        return min(member.batch(points) for member in self.members)
+
+    @property
+    def linear(self) -> bool:
+        """Whether a block is estimated as a whole, and not piece by piece."""
+        return all(member.linear for member in self.members)
+
+    def refits(self, folds: Ints, runner: Runner) -> Iterator[tuple[Predictor, Bools]]:
+        """In cross-validation, each predictor to use and the rows that it predicts."""
+        yield self, np.ones(len(self.variable.site), dtype=bool)
+
+    def plausible_residuals(self) -> Floats:
+        """Departures from the mean that the samples vouch for."""
+        return self.variable.unmerged.values
+
+    def sample(
+        self,
+        targets: Targets,
+        out: Outputs,
+        numbers: Ints,
+        rng: np.random.Generator,
+        runner: Runner,
+        given: bool,
+    ) -> Notices:
+        """Write realisations into these rows of ``out``; if ``given`` the samples, ones that pass through them."""
+        raise NotImplementedError
+
+
+def batches(
+    predictor: Predictor, targets: Targets, runner: Runner, most: int = 1 << 20
+) -> list[tuple[Ints, int]]:
+    """The complete targets, some at a time, with the number of points that stand for each."""
+    index, variable = targets.complete, predictor.variable
+    if not predictor.neighborhood.is_global and len(variable.sites) >= _CACHED:
+        # Near targets share their sites, which are then still in the processor's cache.
+        index = index[PairTree.build(Coordinates(targets.xy[:2, index]), runner).order]
+    sizes, found = np.ones(len(index), dtype=np.int64), []
+    if targets.polygons is not None:
+        own = index[solid := ~shapely.is_missing(targets.polygons[index])]
+        shapes, xy = targets.polygons[own], targets.xy[:, own]
+        sizes[solid] = piece_counts(variable, predictor.model, shapes, xy, linear=predictor.linear)
+    for size in np.flatnonzero(np.bincount(sizes)).tolist():
+        alike, step = index[sizes == size], min(predictor.batch(size), most)
+        found += [(alike[start : start + step], size) for start in range(0, len(alike), step)]
+    return found
+
+
+def support_of(variable: Variable, targets: Targets, index: Ints, size: int) -> Support:
+    xy, covariates = targets.xy[:, index], targets.covariates
+    covariates = covariates.iloc[index] if covariates.size else covariates
+    if size > 1:
+        return block_support(variable, targets.polygons[index], xy, covariates, size)
+    support = Support.at(variable.coords(xy), xy, covariates)
+    return replace(support, held_rows=index, held_sites=variable.site[index]) if targets.held else support
+
+
+def predict(
+    predictor: Predictor,
+    targets: Targets,
+    read: Callable[[Distribution, Ints], Floats],
+    runner: Runner,
+    label: str,
+) -> Iterator[tuple[Ints, Floats, Ints]]:
+    """For each batch of targets: their positions, what is ``read`` from their distribution, and their status."""
+
+    def work(task: tuple[Ints, int], tick: Tick) -> tuple[Ints, Floats, Ints]:
+        with repeated(len(predictor.members)):
+            distribution, status = predictor.predict(support_of(predictor.variable, targets, *task), tick)
+        values = read(distribution, task[0])
+        tick(len(status))
+        return task[0], values, status
+
+    return runner.map(work, batches(predictor, targets, runner), total=len(targets.complete), label=label)

@@ -1,0 +1,308 @@
+"""Kriging of one variable or of several: simple, ordinary or universal, at points or over blocks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .._core import Bools, Floats, Ints, Notice, Notices, Runner, Tick
+from .._data.trend import Trend
+from .._geometry.anisotropy import AnisotropyTransform
+from .._geometry.coordinates import Coordinates
+from .._geometry.neighbors import find_sites
+from .._kriging.blocks import block_means, without_nugget
+from .._kriging.calibration import Calibration, restrained
+from .._kriging.covariance import Covariance, covariance_of
+from .._kriging.distributions import Distribution, Normal
+from .._kriging.global_kriging import MAX_SITES, GlobalKriging
+from .._kriging.globe import TURN_LIMIT, north_turns, valid_model
+from .._kriging.local_kriging import LocalKriging
+from .._kriging.neighborhood import Neighborhood, Search
+from .._kriging.regularization import regularizing_nugget
+from .._kriging.sites import Estimate, Sites, Support
+from .._kriging.variable import Variable
+from .._models.base import Model
+from .._models.coregionalization import Coregionalization
+from .._simulation.conditioning import Solver, fields_to_condition
+from .base import Outputs, Predictor, batches, support_of
+from .targets import Targets
+
+_DRAWN = 1 << 22  # simulated values that are worked on at a time
+
+
+def check_varies(model: Model) -> None:
+    if not any(getattr(part, "slope", part.sill) for part in model.structures):
+        raise ValueError(
+            f"{model._formula()} is 0 at every distance, so it cannot weigh the samples. "
+            "Give it a positive psill, slope or nugget."
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Kriging(Predictor):
+    """The Gaussian predictor. With several variables it is cokriging."""
+
+    covariance: Covariance
+    #: In the model's order, and the positions of those that are wanted. The first of them is `variable`.
+    variables: tuple[Variable, ...]
+    predicted: tuple[int, ...] = (0,)
+    #: What shapes the search for neighbours, if not each variable's own model.
+    ellipse: AnisotropyTransform | None = None
+    #: Whether cross-validation holds out the other variables at the same places too.
+    whole_rows: bool = True
+    #: Without it a single model is taken at its word.
+    calibration: Calibration | None = None
+    means_only: bool = False
+    solver: Solver | None = None
+
+    blocks = True
+
+    @classmethod
+    def of(
+        cls,
+        variables: list[Variable],
+        model: Model | Coregionalization,
+        neighborhood: Neighborhood,
+        runner: Runner,
+        *,
+        predicted: tuple[int, ...] = (0,),
+        solving: bool = True,
+    ) -> Kriging:
+        """Without ``solving`` no system will be solved, and so none needs to be made safe."""
+        variable = variables[predicted[0]]
+        metric, coords = variable.metric, variable.unmerged.coords
+        covariance, added = covariance_of(model, metric, coords), np.zeros(len(variables))
+        own = covariance.models[predicted[0]]
+        check_varies(own)
+        notices = valid_model(model if isinstance(model, Model) else own, metric, coords)[1]
+        settled = neighborhood.settled(
+            [len(each.sites) for each in variables],
+            variable.polynomial_terms,
+            turning=(turn := north_turns(own, coords)) > TURN_LIMIT,
+            smooth=own._very_smooth,
+            is_3d=coords.third is not None,
+        )
+        if solving and settled.is_global and turn > TURN_LIMIT:
+            text = (
+                f"The compass turns by up to {turn:.0f}° across the data, and kriging from all samples at "
+                "once measures the model's azimuth at their middle. With neighbors=32 it follows north at "
+                "each target."
+            )
+            notices += (Notice("north turns", text),)
+        for k, (each, alone) in enumerate(zip(variables, covariance.models, strict=True) if solving else ()):
+            added[k] = regularizing_nugget(covariance_of(alone, metric, coords), each, runner)
+            if added[k]:
+                text = (
+                    f"{alone._formula()} is too smooth for samples this close together, which makes kriging "
+                    f"unstable, so a nugget of {added[k]:.3g} is added. To choose yourself, give the model a "
+                    "nugget, or use a rougher family such as Exponential."
+                )
+                notices += (Notice("nugget added", text),)
+        covariance = covariance.with_nuggets(covariance.nugget.diagonal() + added)
+        suited = tuple(map(_suited, variables, covariance.models))
+        fields = suited[predicted[0]], own, settled, notices
+        return cls(*fields, covariance=covariance, variables=suited, predicted=predicted)
+
+    @cached_property
+    def _stacked(self) -> tuple[Sites, list[Ints]]:
+        return Sites.stack([each.sites for each in self.variables])
+
+    def prepared(
+        self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
+    ) -> Self:
+        everywhere = self._reaches_all(xy, 0 if folds is None else int(np.bincount(folds).max()))
+        if folds is None and isinstance(self.solver, GlobalKriging if everywhere else LocalKriging):
+            return self
+        sites = self._stacked[0]
+        folds = None if folds is None else self._stacked_folds(folds)
+        if everywhere:
+            solver = GlobalKriging.of(self.covariance, sites, runner)
+            if folds is not None:
+                wanted = sites.variable == self.predicted[0]
+                wanted[wanted] = True if needed is None else needed
+                solver = replace(solver, held=solver.held_out(folds, runner, wanted))
+            return replace(
+                self, solver=solver.for_means() if self.means_only or folds is not None else solver
+            )
+        searches = []
+        for k, (each, model) in enumerate(zip(self.variables, self.covariance.models, strict=True)):
+            ellipse, own = (
+                self.ellipse or model._ellipse,
+                None if folds is None else folds[sites.variable == k],
+            )
+            searches.append(
+                Search(self.neighborhood, each.index.tree(runner, ellipse.vertical_ratio), ellipse, own)
+            )
+        return replace(self, solver=LocalKriging.of(self.covariance, sites, tuple(searches), folds))
+
+    def _reaches_all(self, xy: Floats, leaving: int) -> bool:
+        """Whether every target has all the sites in reach, and enough with ``leaving`` of them held out."""
+        own, sites, ellipse = self.neighborhood, self._stacked[0], self.ellipse or self.model._ellipse
+        if own.neighbors is not None or own.min_neighbors > len(self.variable.sites) - leaving:
+            return False
+        if math.isinf(own.radius):
+            return True
+        sides = np.ptp(Coordinates.joined([sites.coords, self.variable.coords(xy)]).cartesian(), axis=1)
+        farthest = ellipse.ratio * (level := np.linalg.norm(sides[:3]))
+        if len(sides) > 3:
+            farthest = np.linalg.norm(ellipse.matrix, axis=0) @ [level, level, sides[3]]
+        return len(sites) <= MAX_SITES and bool(own.radius >= farthest)
+
+    def _stacked_folds(self, folds: Ints) -> Ints:
+        """Each stacked site's fold, from the predicted variable's. Those never held out share one more."""
+        if len(self.variables) == 1:
+            return folds
+        sites, never = self._stacked[0], folds.max() + 1
+        place, own = find_sites(sites.coords)[0], sites.variable == self.predicted[0]
+        at_place = np.full(place.max() + 1, never)
+        at_place[place[own]] = folds
+        return np.where(own | self.whole_rows, at_place[place], never)
+
+    def batch(self, points: int) -> int:
+        return self.solver.batch(points, apart=not self.linear) if self.solver else max(4096 // points, 1)
+
+    @property
+    def linear(self) -> bool:
+        return all(self.variables[k].transform.linear for k in self.predicted)
+
+    def plausible_residuals(self) -> Floats:
+        """Also any as many standard deviations out as another variable's, on the side that it points to."""
+        places, own = (
+            np.repeat(self.variable.sites.places[:, :1], len(self.variables), axis=1),
+            self.predicted[0],
+        )
+        places[4] = range(len(self.variables))
+        sills = self.covariance(places[:, None], places[..., None], np.zeros((6, 1, 1)))
+        scales = np.sign(sills[own]) * np.sqrt(np.abs(sills[own, own]) / np.maximum(sills.diagonal(), 1e-300))
+        scales[own] = 1.0
+        return np.concatenate(
+            [by * each.unmerged.values for by, each in zip(scales, self.variables, strict=True)]
+        )
+
+    def _drift(self, targets: Support) -> tuple[Floats, Floats]:
+        """By target and output: the terms of the stacked drift, and the trend that was taken from the values."""
+        (sites, columns), drifts, trends = self._stacked, [], []
+        for k in targets.variables:
+            own = targets.averaged(self.variables[k].drift(targets.xy, targets.covariates))
+            drifts.append(np.zeros((*own.shape[:2], sites.drift.shape[1])))
+            drifts[-1][..., columns[k]] = own
+            trends.append(self.variables[k].trend(own))
+        return np.hstack(drifts), np.hstack(trends)
+
+    def _calibrated(self, targets: Support, found: Estimate) -> tuple[Floats, Floats]:
+        """By target: the mean of the samples' own values at each output, and a factor for the covariance."""
+        if self.calibration is None:
+            return found.mean[..., 0], np.ones(len(targets))
+        variance = found.variance + targets.apart * self.covariance.nugget[0, 0]
+        return restrained(found.mean[..., 0], variance, self.variable.sites), self.calibration.factors(
+            targets
+        )
+
+    def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
+        assert self.solver is not None
+        own, transform = self.predicted[0], self.variable.transform
+        targets = replace(targets, variables=(own,), apart=targets.block and not self.linear)
+        if targets.held_sites is not None:
+            targets = replace(
+                targets, held_sites=targets.held_sites + sum(len(v.sites) for v in self.variables[:own])
+            )
+        drift, trend = self._drift(targets)
+        found = self.solver.estimate(targets, drift, tick, variance=not self.means_only)
+        (mean, factors), status = self._calibrated(targets, found), np.bitwise_or.reduce(found.status, axis=1)
+        mean, covariance = mean + trend, found.covariance * factors[:, None, None]
+        if targets.apart:
+            nuggets = self.covariance.nugget[own, own] * factors
+            return block_means(transform, mean, covariance, nuggets, targets.shares, tick), status
+        errors = (
+            0.0 if targets.held_rows is None else self.variable.unmerged.errors[targets.held_rows] * factors
+        )
+        return Normal(mean[:, 0], covariance[:, 0, 0] + errors, transform), status
+
+    def sample(
+        self,
+        targets: Targets,
+        out: Outputs,
+        numbers: Ints,
+        rng: np.random.Generator,
+        runner: Runner,
+        given: bool,
+    ) -> Notices:
+        """The realisations of each wanted variable follow those of the one before."""
+        ready, count = (
+            self.prepared(targets.xy[:, targets.complete], runner) if given else self,
+            len(numbers) // len(self.predicted),
+        )
+        tasks = []
+        for index, size in batches(ready, targets, runner, _DRAWN // count + 1):
+            support = replace(
+                support_of(self.variable, targets, index, size), apart=size > 1 and not self.linear
+            )
+            for k, rows in zip(self.predicted, numbers.reshape(-1, count), strict=True):
+                tasks.append((rows, index, replace(support, variables=(k,))))
+        fields, solver, notices = fields_to_condition(
+            self.covariance, ready.solver, [t[2] for t in tasks], count, rng, runner
+        )
+
+        def work(task: int, tick: Tick) -> Ints:
+            rows, index, support = tasks[task]
+            (k,), (drift, trend), values = (
+                support.variables,
+                self._drift(support),
+                support.averaged(fields[task]),
+            )
+            transform, status, factors = (
+                self.variables[k].transform,
+                np.zeros_like(index),
+                np.ones(len(index)),
+            )
+            nugget, variance = (
+                self.covariance.nugget[k, k],
+                np.full(trend.shape, self.covariance.models[k].sill),
+            )
+            if solver is not None:
+                found = solver.estimate(
+                    support, drift, tick, variance=transform.needs_variance or bool(self.calibration)
+                )
+                (mean, factors), status = (
+                    self._calibrated(support, found),
+                    np.bitwise_or.reduce(found.status, axis=1),
+                )
+                values = values + found.mean[..., 1:] - found.mean[..., :1]
+                values = mean[..., None] + np.sqrt(factors)[:, None, None] * values
+                variance = (found.variance + support.apart * nugget) * factors[:, None]
+            values, variance = values + trend[..., None], np.nan_to_num(variance, posinf=values.var())
+            if support.apart:
+                for t in np.flatnonzero(~np.isnan(values[:, 0, 0])):
+                    pieces = without_nugget(transform, values[t], nugget * factors[t], variance[t].mean())
+                    values[t, 0] = support.shares[t] @ pieces
+            else:
+                values = transform.backward(values, variance[..., None])
+            out.values[np.ix_(rows, index)] = values[:, 0].T
+            tick(len(index))
+            return status
+
+        done = runner.map(
+            work, range(len(tasks)), total=sum(len(task[1]) for task in tasks), label="Conditioning"
+        )
+        for (_, index, _), status in zip(tasks, done, strict=True):
+            out.status[index] |= status
+        return notices
+
+
+def _suited(variable: Variable, model: Model) -> Variable:
+    """With a transform that allows for how widely the model spreads the values."""
+
+    def dispersion() -> float:
+        """The model's variance over the survey, enlarged for whatever a trend took out."""
+        residuals = variable.sites.values[:, 0]
+        whole = (residuals + variable.trend(variable.sites.drift)).var()
+        return variable.compare_pairs(model, near=False).model * (
+            whole / residuals.var() if residuals.var() else 1.0
+        )
+
+    known = None if isinstance(variable.mean, Trend) else variable.mean
+    return replace(variable, transform=variable.transform.for_model(dispersion, known))
