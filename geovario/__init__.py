@@ -11,7 +11,6 @@ from ._api.maps.grid import grid
 from ._api.maps.plot_surface import explore_surface, plot_surface
 from ._api.maps.rasters import to_geotiff, to_xarray
 from ._api.maps.report import report
-from ._api.pages import Inspector, Report
 from ._api.prediction.compare import Comparison, compare
 from ._api.prediction.cross_validate import CrossValidation, cross_validate
 from ._api.prediction.idw import idw
@@ -19,6 +18,7 @@ from ._api.prediction.indicators import IndicatorValidation, indicator_cross_val
 from ._api.prediction.krige import krige
 from ._api.prediction.simulate import simulate
 from ._api.read_points import read_points
+from ._api.result import Inspector, Report
 from ._api.variography.anisotropy import Anisotropy, anisotropy
 from ._api.variography.check_results import Diagnosis, Envelope
 from ._api.variography.cloud import VariogramCloud, cloud

@@ -183,11 +183,9 @@ def _register() -> None:
         register_model(kind)(lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind)))
     one, number, mask, masks = [(_LanesType,)], [(types.Number,)], [(_MaskType,)], [(_MaskType, _MaskType)]
     two = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
-    build, fused, steps = (
-        ir.IRBuilder,
-        _intrinsic("fmuladd"),
-        _vector(_DOUBLES)(list(map(float, range(WIDTH)))),
-    )
+    build = ir.IRBuilder
+    fused = _intrinsic("fmuladd")
+    steps = _vector(_DOUBLES)(list(map(float, range(WIDTH))))
     arithmetic = {"add": build.fadd, "sub": build.fsub, "mul": build.fmul, "truediv": build.fdiv}
     comparisons = {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}
     for function, result, forms, emit in (
@@ -226,11 +224,9 @@ def _register() -> None:
     ):
         _define(function, result, forms, _on_vectors(emit))
 
-    place, index, word = (
-        (types.Array, types.Integer, types.Integer),
-        (_LanesType, types.Integer),
-        (types.int64,),
-    )
+    place = (types.Array, types.Integer, types.Integer)
+    index = (_LanesType, types.Integer)
+    word = (types.int64,)
     for function, result, form, lower in (
         (simd.load, lambda array, *_: _SINGLES if array.dtype == types.float32 else _DOUBLES, place, _load),
         (simd.store, types.none, (*place, _LanesType), _store),

@@ -12,13 +12,11 @@ import pandas as pd
 
 from .._core import Column, Floats, Ints, Notices, number
 from .._geometry.metric import Metric
-from .._geometry.third_axis import ThirdAxis
+from .._geometry.units import ThirdAxis
 from .columns import as_numbers, as_series, label_at, read_covariates
-from .locations import check_frame, read_locations
-from .preprocessing import Preprocessing
-from .row_report import RowReport
+from .locations import RowReport, check_frame, read_locations
+from .preprocessing import Preprocessing, apply_transform
 from .third_column import ThirdColumn
-from .transforms import apply_transform
 from .trend import Trend, TrendFactor
 from .trend_basis import TrendBasis
 
@@ -222,7 +220,7 @@ def _read_errors(series: pd.Series) -> Floats:
 
 
 def joint_notices(each: list[Observations]) -> Notices:
-    """Those of some variables, each read on the rows that have it. Only a row that serves none is left out."""
+    """Of variables that were each read on the rows that have it. Only a row that serves none is left out."""
     if len(each) == 1:
         return each[0].report.notices
     for own in each:

@@ -1,13 +1,65 @@
-"""What is done to a column before it is analysed: a transform, and then the removal of a trend."""
+"""What is done to a column before it is analysed: a transform toward normal values, and a trend's removal."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from .._core import Labels, integer
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from .._core import Bools, Floats, Ints, Labels, choice, integer, plural
 from .columns import as_labels
-from .transforms import check_transform
+
+TRANSFORMS = ("log", "sqrt", "normal_score")
+#: The transforms that take each value by itself.
+FUNCTIONS = {"log": np.log, "sqrt": np.sqrt}
+
+
+def check_transform(transform: object) -> str | None:
+    return None if transform is None else choice("transform", transform, TRANSFORMS)
+
+
+def score_table(values: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
+    """The distinct values and their normal scores (Deutsch and Journel, 1998). Ties get their mid-rank."""
+    distinct, which = np.unique(values, return_inverse=True)
+    return distinct, ranked_scores(np.bincount(which, weights))
+
+
+def ranked_scores(masses: Floats | Ints) -> Floats:
+    """The normal score at the middle of each of some masses, which are in order."""
+    return np.asarray(ndtri((np.cumsum(masses) - masses / 2) / masses.sum()))
+
+
+def out_of_domain(transform: str | None, values: ArrayLike) -> Bools:
+    """Which values the transform cannot take."""
+    values = np.asarray(values)
+    return values <= 0 if transform == "log" else (values < 0) & (transform == "sqrt")
+
+
+def domain_error(transform: str, problem: str) -> ValueError:
+    needs = "positive values" if transform == "log" else "values of 0 or more"
+    return ValueError(
+        f'transform="{transform}" needs {needs}, but {problem}. Add a constant first, or use '
+        'transform="normal_score".' + ' transform="sqrt" allows zeros.' * (transform == "log")
+    )
+
+
+def apply_transform(
+    transform: str | None, values: Floats, name: str, weights: Floats | None = None
+) -> Floats:
+    if transform is None:
+        return values
+    if transform == "normal_score":
+        distinct, scores = score_table(values, weights)
+        return scores[np.searchsorted(distinct, values)]
+    if count := int(out_of_domain(transform, values).sum()):
+        which = "of 0 or less" if transform == "log" else "below 0"
+        raise domain_error(
+            transform, f"{name!r} has {plural(count, 'value')} {which} (the least is {values.min():g})"
+        )
+    return np.asarray(FUNCTIONS[transform](values))
 
 
 class Preprocessing(NamedTuple):

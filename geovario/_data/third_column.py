@@ -15,7 +15,7 @@ import shapely
 
 from .._core import Column, Floats, Notices, choice, number_list
 from .._geometry.crs import crs_info
-from .._geometry.third_axis import HEIGHT_UNITS, TIME_UNITS, ThirdAxis
+from .._geometry.units import HEIGHT_UNITS, TIME_UNITS, ThirdAxis
 from .columns import as_numbers, as_series, label_at
 
 _SPELLINGS = {"feet": "ft", "foot": "ft", "metres": "m", "meters": "m"} | {

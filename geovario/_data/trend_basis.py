@@ -187,10 +187,8 @@ class TrendBasis:
                 factors = [shift[a] if v < 0 else self.axes[a, v] for a, v in zip(term, picks, strict=True)]
                 powers[tuple(sorted(v for v in picks if v >= 0))] += weight * float(np.prod(factors))
         terms = _monomials(len(self.centre), self.degree)
-        names, values = (
-            [_name(term, self.projection.variables) for term in terms],
-            [powers[term] for term in terms],
-        )
+        names = [_name(term, self.projection.variables) for term in terms]
+        values = [powers[term] for term in terms]
         rest = iter(full[len(self._terms) :])
         for covariate in self.covariates:
             for name in covariate.names:

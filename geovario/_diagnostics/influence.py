@@ -30,13 +30,11 @@ def influence_columns(pairing: Pairing, estimator: str) -> tuple[dict[str, Any],
         )
     notices: Notices = ()
     if ESTIMATORS[estimator].median:
-        estimator, notices = (
-            "matheron",
-            (
-                "Dowd's estimator is a median, which one sample hardly moves and sums cannot give, so the "
-                'change columns are those of estimator="matheron". influence and suspect are the same '
-                "for both.",
-            ),
+        estimator = "matheron"
+        notices = (
+            "Dowd's estimator is a median, which one sample hardly moves and sums cannot give, so the "
+            'change columns are those of estimator="matheron". influence and suspect are the same '
+            "for both.",
         )
     changes = data.spread(_changes(pairing, ESTIMATORS[estimator]))
     found = find_suspects(pairing.samples, pairing.runner)

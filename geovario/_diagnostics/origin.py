@@ -84,8 +84,6 @@ def _continuous(exponent: float, evidence: str) -> Finding:
     if exponent > _SMOOTH:
         finding, step = "parabolic at the origin: the surface is smooth", '["gaussian", "cubic", "matern"]'
     else:
-        finding, step = (
-            "linear at the origin: the surface is unbroken but rough",
-            '["spherical", "exponential"]',
-        )
+        finding = "linear at the origin: the surface is unbroken but rough"
+        step = '["spherical", "exponential"]'
     return Finding("origin", "note", f"Gamma is {finding}.", evidence, f"v.compare({step})")

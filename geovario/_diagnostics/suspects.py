@@ -111,10 +111,8 @@ def find_suspects(samples: Samples, runner: Runner) -> Suspects:
     if count < LEAST_SAMPLES:
         return Suspects(np.full(len(samples), np.nan), limit, np.zeros(len(samples), dtype=bool))
 
-    coords, rows = (
-        distinct.coords,
-        nearest_others(distinct.index, min(_NEIGHBOURS + _SPARE, count - 1), runner),
-    )
+    coords = distinct.coords
+    rows = nearest_others(distinct.index, min(_NEIGHBOURS + _SPARE, count - 1), runner)
     gaps = distances_to(coords, rows[:, min(2, count // 20)])
     usual = gaps[np.isfinite(gaps) & (gaps > coords.rounding)]
     sites = Sites.of(coords, np.ones((count, 1)))

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from .._core import Bools, Floats, Ints, Runner, plural
-from .._data.transforms import out_of_domain
+from .._data.preprocessing import out_of_domain
 from .._geometry.north import north_of
 from .._kriging.calibration import Calibration
 from .._kriging.neighborhood import Neighborhood
@@ -68,10 +68,10 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
 
 
 def _check_fittable(variable: Variable) -> None:
-    if len(variable.sites) < (needed := max(variable.sites.drift.shape[1], 1) + 2):
+    if (count := len(variable.sites)) < (needed := max(variable.sites.drift.shape[1], 1) + 2):
         raise ValueError(
             f"An automatic model with this mean needs samples at {needed} places or more, and there "
-            f"{'is' if len(variable.sites) == 1 else 'are'} {plural(len(variable.sites), 'place')}. Use more rows."
+            f"{'is' if count == 1 else 'are'} {plural(count, 'place')}. Use more rows."
         )
     if not np.ptp(variable.sites.values):
         raise ValueError(

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Notices, Runner
+from .._data.preprocessing import apply_transform
 from .._data.samples import Samples
-from .._data.transforms import apply_transform
 from .._kriging.covariance import covariance_of
 from .._models.base import Model
 from .._simulation.samplers import draw_fields

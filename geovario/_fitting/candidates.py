@@ -72,18 +72,20 @@ class Candidate:
             ],
         )
 
-    def rise(self, values: dict[str, float], diagonal: float) -> tuple[Callable[[Floats], Floats], float]:
+    def structured_gamma(
+        self, values: dict[str, float], diagonal: float
+    ) -> tuple[Callable[[Floats], Floats], float]:
         """Gamma less the nugget, and the nugget, without the cost of building a model."""
         nugget, ellipse, parts = self._parts(values, diagonal)
 
-        def rise(lags: Floats) -> Floats:
+        def structured_gamma(lags: Floats) -> Floats:
             lengths = ellipse.lengths(lags)
             curves = (
                 psill * Matern._shape(lengths / reach, smoothness) for psill, reach, smoothness in parts
             )
             return np.asarray(sum(curves) if parts else 0 * lengths)
 
-        return rise, nugget
+        return structured_gamma, nugget
 
     def model(self, values: dict[str, float], diagonal: float, sill: float, units: str | None) -> Model:
         nugget, (azimuth, ratio, *_), parts = self._parts(values, diagonal)
@@ -128,7 +130,7 @@ def fit_candidate(
         """Minus twice the log posterior, with the sill at its best; the errors; and that sill."""
         tick(1)
         found = sequence.errors(
-            *candidate.rise(dict(zip(priors, point.tolist(), strict=True)), diagonal), 1.0, column
+            *candidate.structured_gamma(dict(zip(priors, point.tolist(), strict=True)), diagonal), 1.0, column
         )
         if found is None or not (sill := found.variance_ratio):
             return math.inf, None, 0.0

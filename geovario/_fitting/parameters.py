@@ -219,10 +219,8 @@ class ParameterSpace:
 
         [self.nugget], [self.sill] = partial_sills("nugget", 1), partial_sills("sill", 1)
         bounded = sum(issubclass(kind, Bounded) for kind in kinds)
-        psills, slopes = (
-            iter(partial_sills("psill", bounded)),
-            iter(partial_sills("slope", len(kinds) - bounded)),
-        )
+        psills = iter(partial_sills("psill", bounded))
+        slopes = iter(partial_sills("slope", len(kinds) - bounded))
         self.parts = [
             StructureParameters(
                 kind, next(psills if issubclass(kind, Bounded) else slopes), zonal=bool(start and start.zonal)

@@ -16,8 +16,7 @@ from .._models.base import FitInfo, Model
 from .._variography.workload import long_wait
 from .fit_warnings import parameter_notices
 from .parameters import FitOptions, ParameterSpace
-from .reml_likelihood import ExactWhitener, restricted_deviance
-from .reml_search import RestrictedLikelihood, Whitener
+from .reml_likelihood import ExactWhitener, RestrictedLikelihood, Whitener, restricted_deviance
 
 MAX_EXACT = 3_000
 MAX_LINKS = 120_000_000  # points times pairs among a point's neighbours
@@ -90,10 +89,8 @@ def reml_wait(
     size: int, options: FitOptions, count: int | None, runner: Runner, *, solid: bool = False
 ) -> Notices:
     """The notice of a long job, from the usual number of steps that the search takes."""
-    space, count = (
-        ParameterSpace(options, (1.0, 2.0), 1.0, ["vertical_ratio"] if solid else None),
-        _neighbour_count(size, count),
-    )
+    space = ParameterSpace(options, (1.0, 2.0), 1.0, ["vertical_ratio"] if solid else None)
+    count = _neighbour_count(size, count)
     near = min(count or 30, size - 1)
     if size * near * (near + 1) / 2 > MAX_LINKS:  # which is refused
         return ()

@@ -110,10 +110,8 @@ def _areas_on_the_globe(
     normals = basis @ sites.array[3:]
     lowest = normals[2].min() if mask is None and normals[2].min() > 0.05 else -1.0
     # A Fibonacci spiral over the cap that holds the hull, or over the whole globe.
-    up, angle = (
-        1 - (1 - lowest) * (np.arange(_PROBES) + 0.5) / _PROBES,
-        np.arange(_PROBES) * np.pi * (3 - 5**0.5),
-    )
+    up = 1 - (1 - lowest) * (np.arange(_PROBES) + 0.5) / _PROBES
+    angle = np.arange(_PROBES) * np.pi * (3 - 5**0.5)
     probes = np.array([np.sqrt(1 - up**2) * np.cos(angle), np.sqrt(1 - up**2) * np.sin(angle), up])
     inside = np.ones(_PROBES, dtype=bool)
     if mask is not None:

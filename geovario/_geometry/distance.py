@@ -21,10 +21,8 @@ def offsets(first: Coordinates, left: Ints, second: Coordinates, right: Ints) ->
     With a third axis the rise follows. The two arrays of row numbers broadcast against each other.
     """
     if first.third is not None and second.third is not None:
-        level, rise = (
-            offsets(first.ground, left, second.ground, right),
-            second.third[right] - first.third[left],
-        )
+        level = offsets(first.ground, left, second.ground, right)
+        rise = second.third[right] - first.third[left]
         if not first.timed:
             level[0] = np.sqrt(level[0] * level[0] + rise * rise)
         return np.concatenate([level, rise[None]])

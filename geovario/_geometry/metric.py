@@ -10,8 +10,7 @@ from pyproj import CRS
 from .._core import Floats, Notices, choice
 from .coordinates import Coordinates
 from .crs import crs_info, map_scale, on_ellipsoid
-from .third_axis import ThirdAxis
-from .units import METRES, check_units
+from .units import METRES, ThirdAxis, check_units
 
 #: A projection whose scale is off by more than this at the data gets geodesic distances.
 _SCALE_LIMIT = 0.01

@@ -40,10 +40,8 @@ class SampleMap:
             flat = projection.flat(samples.data.xy)
         else:
             mercator = _mercator()
-            projection, flat = (
-                LocalProjection(mercator.target_crs),
-                np.array(mercator.transform(*degrees(samples))),
-            )
+            projection = LocalProjection(mercator.target_crs)
+            flat = np.array(mercator.transform(*degrees(samples)))
         dots = np.arange(len(samples))
         if len(samples) > MOST_DOTS:
             wanted = dots[:0] if wanted is None else wanted

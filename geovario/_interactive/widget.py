@@ -8,7 +8,7 @@ from typing import Any
 from anywidget import AnyWidget
 from traitlets import Unicode
 
-from .._data.transforms import TRANSFORMS
+from .._data.preprocessing import TRANSFORMS
 from .._fitting.parameters import MAX_STRUCTURES
 from .._models.families import FAMILIES
 from .._pairs.estimators import ESTIMATORS

@@ -41,10 +41,8 @@ def read_raster(data: Any, given: Mapping[str, Any], runner: Runner) -> Raster:
                 "override them pass data.values."
             )
         crs = crs if x is None else found
-        name, mask = (
-            name if data.name is None else str(data.name),
-            cf_conventions.align_mask(mask, data, dims),
-        )
+        name = name if data.name is None else str(data.name)
+        mask = cf_conventions.align_mask(mask, data, dims)
         data, fill_values, doubts = cf_values.decode(data, _checked(cf_conventions.values_of(data, dims)))
         notices += doubts
 

@@ -52,10 +52,8 @@ class Layer(NamedTuple):
             return out
         corners, tile = np.unique(cells[:, inside] // _TILE * _TILE, axis=1, return_inverse=True)
         for k, (top, left) in enumerate(corners.T):
-            own, block = (
-                inside[tile.ravel() == k],
-                self.read(slice(top, top + _TILE), slice(left, left + _TILE)),
-            )
+            own = inside[tile.ravel() == k]
+            block = self.read(slice(top, top + _TILE), slice(left, left + _TILE))
             out[own] = block[cells[0, own] - top, cells[1, own] - left]
         return out
 

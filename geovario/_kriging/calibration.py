@@ -64,10 +64,8 @@ class Calibration:
         assert found.scores is not None
         # The biweight kernel, which reaches 0 at the farthest of the list.
         weights = np.square(1 - found.scores / np.maximum(found.scores[:, -1:], 1e-300))
-        nearby, usual = (
-            np.einsum("tk,tk->t", weights, self.squares[found.rows]),
-            (self.squares.sum() + _MODEL) / (count + _MODEL),
-        )
+        nearby = np.einsum("tk,tk->t", weights, self.squares[found.rows])
+        usual = (self.squares.sum() + _MODEL) / (count + _MODEL)
         factors = (nearby + _SURVEY * usual) / (weights.sum(axis=1) + _SURVEY) * (1 + _OPTIMISM / count)
         return np.asarray(factors.reshape(len(targets), -1).mean(axis=1))
 

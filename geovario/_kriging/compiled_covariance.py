@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,17 +19,7 @@ from .._models.families import Spatial
 from .._models.spacetime import SpaceTimeGamma
 from .kernels import covariances as kernels
 from .kernels.cholesky import lanes_of
-from .kernels.covariances import (
-    CELL_BITS,
-    CIRCULAR,
-    EMIT,
-    GAMMA,
-    HOLE_EFFECT,
-    JOIN,
-    JUMP,
-    OCTAVES,
-    TABLE,
-)
+from .kernels.covariances import CELL_BITS, CIRCULAR, EMIT, GAMMA, HOLE_EFFECT, JOIN, JUMP, OCTAVES, TABLE
 
 # A polynomial can follow neither the circular model's end nor the hole effect's endless waves.
 _FORMULAS = {"circular": CIRCULAR, "hole_effect": HOLE_EFFECT}
@@ -97,10 +87,8 @@ class CompiledCovariance:
 
     def _scratch(self, width: int, covariances: Floats) -> kernels.Scratch:
         """For this many places in a row."""
-        near, work = (
-            aligned(9, width + WIDTH),
-            aligned(self.scratch_rows, width + self.program[2].shape[1] * WIDTH),
-        )
+        near = aligned(9, width + WIDTH)
+        work = aligned(self.scratch_rows, width + self.program[2].shape[1] * WIDTH)
         near[:], work[GAMMA:] = 0.0, 0.0
         return aligned(6, WIDTH), near, work, covariances
 
@@ -155,16 +143,13 @@ def _steps(model: Model, row: int, ground: float = 1.0, vertical: float = 1.0) -
             top *= rise
         steps.append(KernelStep(JOIN, row))
     elif isinstance(model, Spatial):
-        kind, (height, reach), form = (
-            _FORMULAS.get(model.family, TABLE),
-            model._extent,
-            model._anisotropy.form,
-        )
+        kind = _FORMULAS.get(model.family, TABLE)
+        (height, reach) = model._extent
+        form = model._anisotropy.form
         scaled = np.array([ground * form.whole, vertical * form.upright, ground * form.extra]) / reach**2
         table = _table(model._shape, *model._shape_values.values()) if kind == TABLE else None
-        steps = [
-            KernelStep(kind, row, height, *scaled.tolist(), *form.across, *form.tilt)._replace(table=table)
-        ]  # type: ignore[call-arg]
+        numbers: Any = (*scaled, *form.across, *form.tilt)
+        steps = [KernelStep(kind, row, height, *numbers)._replace(table=table)]
     return steps
 
 

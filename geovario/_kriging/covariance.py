@@ -11,7 +11,7 @@ import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class Covariance(ABC):
         """Covariances of one variable, each with a matrix that mixes its fields into every variable's."""
         return [(self, np.ones((1, 1)))]
 
-    def for_job(self, size: float, limit: float) -> Covariance | CompiledCovariance:
+    def for_job(self, size: float, limit: float) -> Filler:
         """Itself, or for a job past the limit a quicker stand-in with `between` and `whiten`."""
         return self
 
@@ -96,10 +96,8 @@ class Covariance(ABC):
         (count, outputs, size), width = shares.shape, sites.shape[2]
         out = np.zeros((count, outputs, width))
         for t in _parts(count, outputs * size * width):
-            own, north = (
-                sites[:, t if sites.shape[1] > 1 else slice(1)],
-                axes[t if len(axes) > 1 else slice(1)],
-            )
+            own = sites[:, t if sites.shape[1] > 1 else slice(1)]
+            north = axes[t if len(axes) > 1 else slice(1)]
             for k in _parts(outputs, size * width):
                 for p in _parts(size, width):
                     pairs = self(
@@ -108,9 +106,7 @@ class Covariance(ABC):
                     out[t, k] += np.einsum("tkp,tkps->tks", shares[t, k, p], pairs)
         return out
 
-    def within(
-        self, points: Floats, shares: Floats, axes: Floats, filler: Covariance | CompiledCovariance
-    ) -> Floats:
+    def within(self, points: Floats, shares: Floats, axes: Floats, filler: Filler) -> Floats:
         """For each target, the covariance matrix of its outputs."""
         count, outputs, size = shares.shape
         if outputs == size == 1:
@@ -125,7 +121,7 @@ class Covariance(ABC):
         return self(places, places, np.zeros((6,) + (1,) * (places.ndim - 1)))
 
     def whiten(self, sites: Floats, axes: Floats, additions: Floats, rows: Floats) -> tuple[Floats, Floats]:
-        """For each target, ``L⁻¹ rows`` and ``K⁻¹ rows``, where ``K = L L'`` is among its sites; NaN if singular.
+        """``L⁻¹ rows`` and ``K⁻¹ rows``, where ``K = L L'`` is among a target's sites; NaN if singular.
 
         The ``additions`` are each site's ``a``, what its diagonal is then multiplied by, and its noise.
         """
@@ -157,6 +153,9 @@ def _lower_factors(matrices: Floats) -> Floats:
             if len(matrices) == 1
             else np.vstack([_lower_factors(m[None]) for m in matrices])
         )
+
+
+Filler: TypeAlias = Covariance | CompiledCovariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,7 +216,7 @@ class VariogramCovariance(Covariance):
                 )
         return found
 
-    def for_job(self, size: float, limit: float) -> Covariance | CompiledCovariance:
+    def for_job(self, size: float, limit: float) -> Filler:
         bessel = any(
             getattr(leaf, "smoothness", 0.5) not in (0.5, 1.5, 2.5) for leaf in self.models[0]._leaves
         )

@@ -1,4 +1,4 @@
-"""What a predictor knows of the value at each target, in the data's units. It is NaN where it knows nothing."""
+"""What a predictor knows of the value at each target, in the data's units. NaN where it knows nothing."""
 
 from __future__ import annotations
 
@@ -93,7 +93,8 @@ class Normal(Distribution):
         with np.errstate(divide="ignore", invalid="ignore"):
             zscore = np.where(error == 0, 0.0, error / np.sqrt(self.variance))
         # Every root below 0 stands for a 0, so a 0 is no surprise where the root was expected below it.
-        return np.clip(zscore, np.where(observed >= high, 0, -np.inf), np.where(observed <= low, 0, np.inf))
+        least, most = np.where(observed >= high, 0, -np.inf), np.where(observed <= low, 0, np.inf)
+        return np.asarray(np.clip(zscore, least, most))
 
     def crps(self, observed: Floats) -> Floats:
         return self.transform.crps(self.mean, self.variance, observed)
@@ -180,4 +181,4 @@ class Mixture(Distribution):
     def zscores(self, observed: Floats) -> Floats:
         each = np.array([member.zscores(observed) for member in self.members])
         below, above = (np.maximum(self.weights @ ndtr(sign * each), 1e-300) for sign in (1, -1))
-        return np.where(below < above, ndtri(below), -ndtri(above))
+        return np.asarray(np.where(below < above, ndtri(below), -ndtri(above)))

@@ -48,7 +48,10 @@ class GlobalKriging:
     def of(cls, covariance: Covariance, sites: Sites, runner: Runner) -> GlobalKriging:
         """LAPACK computes the factor a panel at a time, so that Ctrl-C is heard in between."""
         count, axes, places = len(sites), sites.coords.central_axes()[None], sites.places
-        filler, step = covariance.for_job(count**2, _NUMPY_OFFSETS), max(int(_BURST / count**2), 128)
+        filler, step = (
+            covariance.for_job(count**2, _NUMPY_OFFSETS),
+            int(np.clip(_BURST / count**2, 128, max(count // 4, 128))),
+        )
 
         def rows(part: slice, start: int) -> Floats:
             points = places[:, part, None, None]
@@ -62,7 +65,7 @@ class GlobalKriging:
                 panel += shifts[part, None]
                 diagonal = panel[np.diag_indices(size)] = (panel.diagonal() + sites.errors[part]) * weight
                 if start:
-                    panel -= lower[part, :start] @ lower[start:, :start].T
+                    panel -= matmul(lower[part, :start], lower[start:, :start].T)
                 corner = scipy.linalg.cholesky(panel[:, :size].T, True, overwrite_a=True, check_finite=False)
                 if not (np.diag(corner) ** 2 > LEAST_PIVOT * diagonal).all():
                     raise scipy.linalg.LinAlgError
@@ -111,6 +114,10 @@ class GlobalKriging:
     def trend_coefficients(self) -> Floats:
         """The generalised least-squares fit of the drift, a column for each set of values."""
         return self._dual[1]
+
+    @cached_property
+    def trend_covariance(self) -> Floats:
+        return matmul(self.constraints.to_span[0].T, self.constraints.to_span[0])
 
     def trend_weights(self) -> Floats:
         """A row for each site: what its value counts for in each of those coefficients."""
@@ -183,10 +190,8 @@ class GlobalKriging:
 
         list(Runner(1, runner.progress).map(work, tasks, total=sizes.sum(), label="Validating"))
         # Those variances include each site's own error.
-        variance, status = (
-            np.maximum(variance - self.sites.errors, 0),
-            self.status | Status.UNDETERMINED * lost,
-        )
+        variance = np.maximum(variance - self.sites.errors, 0)
+        status = self.status | Status.UNDETERMINED * lost
         return Estimate((self.sites.values - errors)[:, None], variance[:, None, None], status[:, None])
 
 

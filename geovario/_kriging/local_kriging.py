@@ -13,7 +13,7 @@ import scipy
 
 from .._core import NUMPY_POINTS, WIDTH, Bools, Floats, Ints, Runner, Tick
 from .._geometry.neighbors import Neighbors
-from .covariance import Covariance
+from .covariance import Covariance, Filler
 from .global_kriging import GlobalKriging, sole_evidence
 from .neighborhood import MAX_NEIGHBORS, Search
 from .sites import Estimate, Places, Sites, Status, Support
@@ -52,92 +52,96 @@ def kriging_weights(
     ``taper`` is the multiple of its gamma to add to each neighbour as noise, and ``survey`` the covariance of
     the whole survey's trend.
     """
-    (points, shares), axes, width = targets.outputs(), targets.centres.local_axes(), found.rows.shape[1]
-    entries = len(targets) * max(found.counts.max(), 32) ** 2 if len(sites) <= NUMPY_POINTS else math.inf
+    (points, shares), axes, (count, outputs, terms) = (
+        targets.outputs(),
+        targets.centres.local_axes(),
+        drift.shape,
+    )
+    entries = count * max(found.counts.max(), 32) ** 2 if len(sites) <= NUMPY_POINTS else math.inf
     filler = covariance.for_job(entries, _NUMPY_ENTRIES)
     priors = covariance.within(points, shares, axes, filler)
-    outputs, terms, constants = *drift.shape[1:], sites.n_constants
 
-    def solve(t: Ints, count: int) -> KrigingWeights:
-        absent = np.arange(count) >= found.counts[t, None]
-        index = np.where(absent, found.rows[t, :1], found.rows[t, :count])
-        near, own, north = sites.places_at(index), (points[:, t], shares[t]), axes[t]
-        rows, prior = filler.between(near, *own, north), priors[t]
-        additions = np.empty((3, *index.shape))
-        additions[1], additions[2] = 1 + _ABSENT * absent, sites.errors.take(index)
-        if fades := taper is not None and taper[t].any():
-            noise = taper[t, :count] * np.abs(
-                covariance.variances(near) - to_same_variable(near, rows, *own, north)
-            )
-            additions[2] += noise
+    def solve(t: Ints, size: int) -> KrigingWeights:
+        absent = np.arange(size) >= found.counts[t, None]
+        index = np.where(absent, found.rows[t, :1], found.rows[t, :size])
+        near, own, noise = sites.places_at(index), (points[:, t], shares[t], axes[t]), None
+        rows, prior, errors = filler.between(near, *own), priors[t], sites.errors.take(index)
+        if taper is not None and taper[t].any():
+            alike = rows.mean(axis=1) if len(covariance.models) == 1 else _to_own_variable(filler, near, *own)
+            errors += (noise := taper[t, :size] * np.abs(covariance.variances(near) - alike))
         # Increments are taken from the target's first output.
-        shift = Shift.of(covariance, np.hstack([prior[:, 0, :1], rows[:, 0]]), known_mean=not constants)
-        additions[0], own_shifts = shift(rows[:, 0]), shift(prior[:, 0])
+        shift = Shift.of(covariance, np.hstack([prior[:, 0, :1], rows[:, 0]]), known_mean=not terms)
+        shifts, own_shifts = shift(rows[:, 0]), shift(prior[:, 0])
         prior += own_shifts[:, None] + own_shifts[..., None]
-        rows += additions[0][:, None] + own_shifts[..., None]
+        rows += shifts[:, None] + own_shifts[..., None]
         columns, wanted = _centred(sites.drift.take(index, axis=0).swapaxes(1, 2), drift[t], sites)
-        rows = np.concatenate([rows, columns], axis=1)
+        rows, additions = np.hstack([rows, columns]), np.array([shifts, 1 + _ABSENT * absent, errors])
 
-        (white, solved), status = (
-            filler.whiten(near, north, additions, rows),
-            np.zeros((len(t), outputs), np.int64),
+        white, solved = filler.whiten(near, axes[t], additions, rows)
+        ladder, singular = (
+            itertools.islice(heavier_diagonals(covariance), 1, None),
+            np.isnan(solved[:, :1, 0]),
         )
-        ladder = itertools.islice(heavier_diagonals(covariance), 1, None)
         while len(again := np.flatnonzero(np.isnan(solved[:, 0, 0]))):
-            heavier, status[again] = additions.take(again, axis=1), Status.SINGULAR
+            heavier = additions.take(again, axis=1)
             heavier[1] *= next(ladder)
-            white[again], solved[again] = filler.whiten(near[:, again], north[again], heavier, rows[again])
+            white[again], solved[again] = filler.whiten(near[:, again], axes[t[again]], heavier, rows[again])
 
-        white, white_drift = white[:, :outputs], white[:, outputs:]
-        constraints = Constraints.of(white_drift, sites.constants)
-        shortfall = constraints.shortfall(white, wanted)
-        status |= Status.UNDETERMINED * constraints.undetermined(wanted)
-        if survey is not None and terms > constants:
-            # The trend's constraints are cut back where they cost far more than relying on the survey's does.
-            ordinary = white + combination(shortfall[..., :constants], constraints.span[:, :constants])
-            missed, added = (
-                wanted - inner(ordinary, white_drift),
-                np.square(shortfall[..., constants:]).sum(2),
-            )
-            allowed = np.einsum("tkk->tk", error_covariance(prior, white, shortfall[..., :constants]))
-            allowed = MAX_DRIFT_VARIANCE_RATIO * (
-                allowed + (inner(missed, survey[None]) * missed).sum(axis=2)
-            )
-            allowed = np.maximum(allowed, 1e-12 * np.einsum("tkk->tk", prior))  # at a sample
-            shortfall[..., constants:] *= np.clip(2 - added / allowed, 0, 1)[..., None]
-            status |= Status.BORROWED * (added > allowed)
-        multipliers = combination(shortfall, constraints.to_span)
-        weights = solved[:, :outputs] + combination(multipliers, solved[:, outputs:])
-        unreal = inner(weights, weights * noise[:, None]) if fades else 0.0
-        return KrigingWeights(
-            weights * ~absent[:, None], error_covariance(prior, white, shortfall, unreal), status
+        constraints = Constraints.of(white[:, outputs:], sites.constants)
+        shortfall = constraints.shortfall(white[:, :outputs], wanted)
+        status = Status.SINGULAR * singular | Status.UNDETERMINED * constraints.undetermined(wanted)
+        if survey is not None and terms > (first := sites.n_constants):
+            kept = _trend_share(prior, white, shortfall, first, constraints, wanted, survey)
+            shortfall[..., first:] *= kept[..., None]
+            status |= Status.BORROWED * (kept < 1)
+        weights = solved[:, :outputs] + combination(
+            combination(shortfall, constraints.to_span), solved[:, outputs:]
         )
+        unreal = 0.0 if noise is None else inner(weights, weights * noise[:, None])
+        left = error_covariance(prior, white[:, :outputs], shortfall, unreal)
+        return KrigingWeights(weights * ~absent[:, None], left, status)
 
-    def to_same_variable(near: Floats, rows: Floats, points: Floats, shares: Floats, north: Floats) -> Floats:
-        """Each neighbour's mean covariance to the target's points, were those of its own variable."""
-        if len(covariance.models) == 1:
-            return np.asarray(rows.mean(axis=1))
-        out, points = np.zeros(near.shape[1:]), points.copy()
-        for variable in range(len(covariance.models)):
-            Places(*points).variable[:] = variable
-            out += (Places(*near).variable == variable) * filler.between(near, points, shares, north).mean(1)
-        return out
-
-    shape = len(targets), outputs
-    out = KrigingWeights(np.zeros((*shape, width)), np.full((*shape, outputs), np.nan), np.full(shape, 0))
-    out.status[found.counts == 0] = Status.UNREACHED
+    weights, left = np.zeros((count, outputs, found.rows.shape[1])), np.full(priors.shape, np.nan)
+    status = np.full((count, outputs), Status.UNREACHED.value)
     # Targets with about as many neighbours are solved together.
     sizes = np.minimum(found.counts + -found.counts % WIDTH, found.counts.max())
-    for count in np.flatnonzero(np.bincount(sizes)[1:]) + 1:
-        alike, step = np.flatnonzero(sizes == count), _ENTRIES // (count + outputs + terms) ** 2 + 1
-        for t in np.array_split(alike, math.ceil(len(alike) / step)):
-            out.weights[t, :, :count], out.covariance[t], out.status[t] = solve(t, int(count))
+    for size in (np.flatnonzero(np.bincount(sizes)[1:]) + 1).tolist():
+        together, step = np.flatnonzero(sizes == size), max(_ENTRIES // (size + outputs + terms) ** 2, WIDTH)
+        for t in np.array_split(together, math.ceil(len(together) / step)):
+            weights[t, :, :size], left[t], status[t] = solve(t, size)
             tick(0)
+    return KrigingWeights(weights, left, status)
+
+
+def _to_own_variable(filler: Filler, near: Floats, points: Floats, shares: Floats, axes: Floats) -> Floats:
+    """Each neighbour's mean covariance to the target's points, were those of its own variable."""
+    out, points, variables = np.zeros(near.shape[1:]), points.copy(), Places(*near).variable
+    for variable in range(int(variables.max()) + 1):
+        Places(*points).variable[:] = variable
+        out += (variables == variable) * filler.between(near, points, shares, axes).mean(axis=1)
     return out
 
 
+def _trend_share(
+    prior: Floats,
+    white: Floats,
+    shortfall: Floats,
+    first: int,
+    own: Constraints,
+    drift: Floats,
+    survey: Floats,
+) -> Floats:
+    """How far to meet the constraints from ``first`` on, if they cost more than the survey's trend."""
+    simple, terms = np.split(white, [prior.shape[1]], axis=1)
+    missed = drift - inner(simple + combination(shortfall[..., :first], own.span[:, :first]), terms)
+    ordinary = np.einsum("tkk->tk", error_covariance(prior, simple, shortfall[..., :first]))
+    allowed = MAX_DRIFT_VARIANCE_RATIO * (ordinary + (inner(missed, survey[None]) * missed).sum(axis=2))
+    allowed = np.maximum(allowed, 1e-12 * np.einsum("tkk->tk", prior))  # at a sample
+    return np.asarray(np.clip(2 - np.square(shortfall[..., first:]).sum(axis=2) / allowed, 0, 1))
+
+
 def _centred(columns: Floats, wanted: Floats, sites: Sites) -> tuple[Floats, Floats]:
-    """The drift at the neighbours and at the outputs, measured from the neighbours' mean to keep its digits."""
+    """The drift at the neighbours and at the outputs, less the neighbours' mean so as to keep its digits."""
     if (first := sites.n_constants) == wanted.shape[2]:
         return columns, wanted
     ones = columns[:, sites.constants]
@@ -187,10 +191,8 @@ class LocalKriging:
             chosen.append(own[np.union1d(_highest(coarse, _SPREAD), _highest(leverage[own], most))])
         # A trace of nugget keeps a smooth model from reading the trend out of rounding errors.
         traces = [1e-5 * model._greatest_gamma(sites.coords.diagonal()) for model in covariance.models]
-        noisy, index = (
-            covariance.with_nuggets(np.maximum(covariance.nugget.diagonal(), traces)),
-            np.hstack(chosen),
-        )
+        noisy = covariance.with_nuggets(np.maximum(covariance.nugget.diagonal(), traces))
+        index = np.hstack(chosen)
         survey = GlobalKriging.of(noisy, sites.take(index), Runner(1, False))
         return cls(covariance, sites, searches, sites.values, survey, index, folds)
 
@@ -215,7 +217,7 @@ class LocalKriging:
         return replace(self, values=values, value_rows=rows, survey=survey)
 
     def _neighbors(self, targets: Support) -> tuple[Neighbors, Floats | None, Bools]:
-        """Every variable's neighbours side by side; the noise that fades them; and which variables have any."""
+        """Every variable's neighbours side by side, the noise that fades them, and who has any."""
         parts = [search.around(targets, self.folds, len(self.searches)) for search in self.searches]
         reached = np.column_stack([found.counts > 0 for found, _ in parts])
         if len(parts) == 1:
@@ -223,7 +225,7 @@ class LocalKriging:
         starts = np.searchsorted(self.sites.variable, np.arange(len(parts)))
         rows = np.hstack([found.rows + start for (found, _), start in zip(parts, starts, strict=True)])
         present = np.hstack([found.present for found, _ in parts])
-        taper = None if parts[0][1] is None else np.hstack([noise for _, noise in parts])
+        taper = np.hstack([np.zeros(found.rows.shape) if noise is None else noise for found, noise in parts])
         if (most := present.sum(axis=1).max()) > MAX_NEIGHBORS:
             raise ValueError(
                 f"Some targets have {most:,} neighbours over all the variables, and the limit is "
@@ -231,14 +233,8 @@ class LocalKriging:
             )
         if not present.all():
             order = np.argsort(~present, axis=1, kind="stable")
-            rows, taper = (
-                each if each is None else np.take_along_axis(each, order, 1) for each in (rows, taper)
-            )
+            rows, taper = np.take_along_axis(rows, order, 1), np.take_along_axis(taper, order, 1)
         return Neighbors(rows, present.sum(axis=1)), taper, reached
-
-    @cached_property
-    def _trend_covariance(self) -> Floats | None:
-        return self.survey and self.survey.constraints.to_span[0].T @ self.survey.constraints.to_span[0]
 
     @cached_property
     def _without_folds(self) -> tuple[Floats, Bools]:
@@ -248,17 +244,17 @@ class LocalKriging:
         """
         assert self.survey is not None
         assert self.folds is not None
-        own, changes = (
-            self.folds[self.survey_index],
-            np.zeros((self.folds.max() + 1, self.sites.drift.shape[1])),
-        )
+        own = self.folds[self.survey_index]
+        changes = np.zeros((self.folds.max() + 1, self.sites.drift.shape[1]))
         held = self.survey.held_out(np.unique(own, return_inverse=True)[1], Runner(1, False)).mean[:, 0]
         np.add.at(changes, own, np.nan_to_num(held - self.survey.sites.values) * self.survey.trend_weights())
         return changes, sole_evidence(self.sites.drift, self.folds)
 
     def estimate(self, targets: Support, drift: Floats, tick: Tick, *, variance: bool = True) -> Estimate:
         """``drift`` is by target, output and term. The covariance comes even if it is not wanted."""
-        (found, taper, reached), survey = self._neighbors(targets), self._trend_covariance
+        (found, taper, reached), survey = self._neighbors(targets), None
+        if self.survey is not None:
+            survey = self.survey.trend_covariance
         automatic = self.searches[0].neighborhood.automatic
         solved = self.sites.without_trend if automatic else self.sites
         terms = drift[..., : solved.drift.shape[1]]

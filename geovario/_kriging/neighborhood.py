@@ -191,10 +191,8 @@ class Search:
             parts = [
                 nearest(own.neighbors // own.sectors, sector=(k, own.sectors)) for k in range(own.sectors)
             ]
-            rows, present = (
-                np.hstack([part.rows for part in parts]),
-                np.hstack([part.present for part in parts]),
-            )
+            rows = np.hstack([part.rows for part in parts])
+            present = np.hstack([part.present for part in parts])
             order = np.argsort(~present, axis=1, kind="stable")
             found = Neighbors(np.take_along_axis(rows, order, 1), present.sum(axis=1))
         else:

@@ -38,10 +38,8 @@ def regularizing_nugget(covariance: Covariance, variable: Variable, runner: Runn
     scale = model._greatest_gamma(extent * math.sqrt(min(_NEIGHBORS / len(sites), 1)))
     if present >= _DOUBTFUL * scale:
         return 0.0
-    search, top = (
-        Search(Neighborhood(_NEIGHBORS), variable.index.tree(runner), model._ellipse),
-        model._greatest_gamma(extent),
-    )
+    search = Search(Neighborhood(_NEIGHBORS), variable.index.tree(runner), model._ellipse)
+    top = model._greatest_gamma(extent)
     closest = np.argsort(nearest_distances(variable.index, runner), kind="stable")[:_PROBES]
     probes = np.union1d(closest, np.linspace(0, len(sites) - 1, _PROBES).astype(np.int64))
     targets = replace(Support.at(sites.coords.take(probes)), held_sites=probes)

@@ -99,10 +99,8 @@ class SampleSequence:
                 term = term - other * (other @ term)
             if (size := term @ term) > 1e-12 * whole:
                 terms.append(term / math.sqrt(size))
-                errors, log_precision = (
-                    errors - terms[-1] * (terms[-1] @ errors),
-                    log_precision + math.log(size),
-                )
+                errors = errors - terms[-1] * (terms[-1] @ errors)
+                log_precision = log_precision + math.log(size)
         return SequentialErrors(found[0], errors, len(errors) - len(terms), log_precision)
 
     def errors_of(self, model: Model, column: int = 0, *, noise: float = 0.0) -> SequentialErrors | None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._core import Floats
-from .._data.transforms import ranked_scores, score_table
+from .._data.preprocessing import ranked_scores, score_table
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ class Variable:
         return replace(other, index=self.index) if len(observations) == len(self.observations) else other
 
     def transformed(self, name: str | None) -> Variable:
-        """Under another transform. From logarithms the way back does not run away beyond the greatest sample."""
+        """Under another transform. Logarithms come back without running away past the greatest sample."""
         steps, own = self.observations.preprocessing, self
         if name != steps.transform:
             own = self.like(replace(self.observations, preprocessing=steps._replace(transform=name)))

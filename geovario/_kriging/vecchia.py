@@ -53,10 +53,8 @@ class Vecchia:
             mine = points[start : start + size]
             padded = np.resize(mine, len(mine) + -len(mine) % WIDTH)
             members = np.column_stack([neighbours[padded], padded]).astype(np.int64)
-            low, high = (
-                np.minimum(members[:, rows], members[:, others]),
-                np.maximum(members[:, rows], members[:, others]),
-            )
+            low = np.minimum(members[:, rows], members[:, others])
+            high = np.maximum(members[:, rows], members[:, others])
             # Near points share most of their neighbours, so the model is evaluated once for each pair.
             keys = np.where(rows == others, -2, np.where(low < 0, -1, low * len(coords) + high))
             pairs, links = np.unique(np.append(keys, [-2, -1]), return_inverse=True)

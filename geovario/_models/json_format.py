@@ -11,12 +11,10 @@ import math
 from typing import Any
 
 from .._core import choice, number
-from .._data.preprocessing import Preprocessing
-from .._data.transforms import check_transform
+from .._data.preprocessing import Preprocessing, check_transform
 from .._geometry.crs import read_crs
 from .._geometry.north import TRUE_NORTH
-from .._geometry.third_axis import HEIGHT_UNITS
-from .._geometry.units import check_units
+from .._geometry.units import HEIGHT_UNITS, check_units
 from .._pairs.estimators import ESTIMATORS
 from .average import ModelAverage
 from .base import NOT_VARIANCES, FitInfo, Model

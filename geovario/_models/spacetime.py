@@ -15,8 +15,7 @@ from .._core import Floats, as_html, choice, number
 from .._data.third_column import as_durations
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.distance import lag_vectors
-from .._geometry.third_axis import TIME_UNITS, TIME_WORDS
-from .._geometry.units import conversion
+from .._geometry.units import TIME_UNITS, TIME_WORDS, conversion
 from .base import FitInfo, Model, check_model
 from .families import Circular
 

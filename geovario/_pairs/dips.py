@@ -86,9 +86,7 @@ class DippingDirections(Directions):
         return np.flatnonzero(kept)
 
     def sectors(self, rounding: float) -> Floats:
-        """Each row goes on with the sine and cosine of the dip and of its tolerance, the vertical
-        bandwidth, and the least and greatest size of a rise.
-        """
+        """A whole `Sector` for each."""
         band = np.inf if self.vertical_bandwidth is None else self.vertical_bandwidth + rounding
         shared = [sindg(self.dip_tolerance), cosdg(self.dip_tolerance), band, -1.0, np.inf]
         # A bearing of no length leaves every offset on the axis.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,25 @@ from .._core import Floats, Ints, Numbers, number, number_list
 from .._geometry.distance import lag_vectors
 
 MAX_DIRECTIONS = 360
+
+
+class Sector(NamedTuple):
+    """The offsets that a direction takes, as the kernels read them. By default it takes all."""
+
+    azimuth_sine: float = 0.0
+    azimuth_cosine: float = 0.0
+    tolerance_sine: float = 1.0
+    tolerance_cosine: float = 0.0
+    bandwidth: float = np.inf
+    rounding: float = 0.0
+    dip_sine: float = 0.0
+    dip_cosine: float = 1.0
+    dip_tolerance_sine: float = 1.0
+    dip_tolerance_cosine: float = 0.0
+    vertical_bandwidth: float = np.inf
+    #: The least and greatest size of a difference in time.
+    time_min: float = -1.0
+    time_max: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +108,7 @@ class Directions:
         return np.array(list(dict.fromkeys(matches.argmax(axis=1))))
 
     def sectors(self, rounding: float) -> Floats:
-        """A row for each: sine and cosine of the azimuth and of the tolerance, bandwidth, rounding."""
+        """A row for each: the first six numbers of its `Sector`."""
         band = np.inf if self.bandwidth is None else self.bandwidth + rounding
         shared = [sindg(self.tolerance), cosdg(self.tolerance), band, rounding]
         return np.array([[sindg(azimuth), cosdg(azimuth), *shared] for azimuth in self.azimuths])

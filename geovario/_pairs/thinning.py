@@ -42,11 +42,7 @@ def _firsts(cell: Ints, order: Floats, quota: Ints) -> Ints:
 
 
 def sample_pairs(
-    search: PairSearch,
-    counts: Ints,
-    quota: Ints,
-    rng: np.random.Generator,
-    extremes: Extremes | None = None,
+    search: PairSearch, counts: Ints, quota: Ints, rng: np.random.Generator, extremes: Extremes | None = None
 ) -> tuple[PairBatch, Bools]:
     """``quota[c]`` random pairs of the ``counts[c]`` in each cell, and its most extreme ones.
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core import Floats, Ints, Numbers, number_list
-from .directions import MAX_DIRECTIONS, Directions
+from .directions import MAX_DIRECTIONS, Directions, Sector
 from .lag_classes import LagClasses
 
 
@@ -62,6 +62,6 @@ class TimeLags(Directions):
         return np.array(list(dict.fromkeys(np.abs(wanted[:, None] - self.midpoints).argmin(axis=1))))
 
     def sectors(self, rounding: float) -> Floats:
-        """The rows of `DippingDirections`, open to every bearing and every dip."""
-        anywhere = [0.0, 0.0, 1.0, 0.0, np.inf, rounding, 0.0, 1.0, 1.0, 0.0, np.inf]
-        return np.array([[*anywhere, least, most] for least, most in zip(*self.limits, strict=True)])
+        """Each is open to every bearing and every dip."""
+        limits = zip(*self.limits, strict=True)
+        return np.array([Sector(rounding=rounding, time_min=least, time_max=most) for least, most in limits])

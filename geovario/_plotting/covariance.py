@@ -11,15 +11,7 @@ from .._variography.metadata import VariogramMetadata
 from .model_curve import ModelCurve
 from .pair_counts import show_counts
 from .style import GREY, INK, axes_or_new, new_figure, titled
-from .variogram import (
-    draw_models,
-    draw_series,
-    finish,
-    plot_classes,
-    reach_of,
-    series,
-    small_print,
-)
+from .variogram import draw_models, draw_series, finish, plot_classes, reach_of, series, small_print
 
 
 def plot_covariogram(

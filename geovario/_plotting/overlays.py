@@ -19,10 +19,8 @@ def plot_band(
     ax, parts = axes_or_new(ax), list(series(table))
     for k, (_, rows, style) in enumerate(parts):
         filled = rows[rows["n_pairs"] > 0]
-        band, colour = (
-            filled[["distance", "low", "high"]].to_numpy().T,
-            style["color"] if len(parts) > 1 else GREY,
-        )
+        band = filled[["distance", "low", "high"]].to_numpy().T
+        colour = style["color"] if len(parts) > 1 else GREY
         ax.fill_between(
             *band,
             color=colour,

@@ -21,8 +21,7 @@ from .._data.mapped_values import MapLayer, MappedValues
 from .._geometry.cells import CellGrid
 from .._geometry.crs import full_turn
 from .._geometry.projection import LocalProjection
-from .classes import class_breaks
-from .colour_scale import ColourOptions
+from .colour_scale import ColourOptions, class_breaks
 from .maps import dot_size, frame_map, map_shape, scale_bar, scatter
 from .style import INK, axes_or_new, figure_digits, new_figure, plain, plain_numbers, titled
 

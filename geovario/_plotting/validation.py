@@ -1,6 +1,8 @@
-"""Three views of a cross-validation."""
+"""Views of a cross-validation: its errors, whether chances come true, and methods side by side."""
 
 from __future__ import annotations
+
+import textwrap
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +13,7 @@ from scipy.special import betaincinv, ndtri
 from .._core import Floats
 from .._geometry.projection import LocalProjection
 from .maps import dot_size, map_residuals, scatter
-from .style import COLOURS, INK, axes_or_new, figure_digits, new_figure, plain, tidy, titled
+from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, figure_digits, new_figure, plain, tidy, titled
 
 
 def plot_validation(
@@ -76,3 +78,58 @@ def _quantiles(ax: Axes, zscores: Floats, scores: pd.Series) -> None:
     ax.legend(loc="upper left", fontsize=8, frameon=False)
     covered = f"90% and 95% intervals cover {scores['coverage_90']:.0%} and {scores['coverage_95']:.0%}"
     titled(ax, "Standardised errors", f"RMS {scores['rms_zscore']:.2f}; {covered}")
+
+
+def plot_reliability(
+    names: list[str], chances: Floats, outcomes: Floats, title: str, note: str, ax: Axes | None
+) -> Axes:
+    """A row of chances and of outcomes for each class, in bins of a fifth. A dot's area is its share."""
+    ax = axes_or_new(ax, 6, 5.4)
+    ax.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=0.9)
+    for k, (name, stated, true) in enumerate(zip(names, chances, outcomes, strict=True)):
+        _, bins, counts = np.unique(
+            np.minimum(stated * 5, 4).astype(int), return_inverse=True, return_counts=True
+        )
+        x, y = (np.bincount(bins, values) / counts for values in (stated, true))
+        colour, marker = COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)]
+        ax.plot(x, y, color=colour, linewidth=1, marker=marker, markersize=3, label=plain(name))
+        ax.scatter(x, y, 300 * counts / counts.sum(), color=colour, marker=marker, alpha=0.5, linewidths=0)
+    ax.set(
+        xlim=(-0.03, 1.03),
+        ylim=(-0.03, 1.03),
+        aspect=1,
+        xlabel="Predicted chance",
+        ylabel="Share that came true",
+    )
+    ax.legend(fontsize=8, frameon=False, loc="upper left")
+    tidy(ax)
+    titled(ax, title, note)
+    return ax
+
+
+def plot_comparison(table: pd.DataFrame, title: str, facts: list[str], level: float, ax: Axes | None) -> Axes:
+    ax, table = axes_or_new(ax, 7.2, 1.9 + 0.45 * len(table)), table.reset_index(drop=True)
+    others, least = table.iloc[1:], table["rmse"][0]
+    ax.axvline(least, color=GREY, linestyle="--", linewidth=0.9)
+    kinds = (
+        ("best", table.iloc[:1], COLOURS[0], COLOURS[0]),
+        ("could be chance", others[~(others["low"] > 0)], COLOURS[0], "white"),
+        ("clearly worse", others[others["low"] > 0], COLOURS[1], COLOURS[1]),
+    )
+    for label, rows, edge, face in kinds:
+        if len(rows):
+            ax.hlines(rows.index, least + rows["low"], least + rows["high"], color=edge, linewidth=1.5)
+            ax.plot(rows["rmse"], rows.index, "o", color=edge, markerfacecolor=face, label=label)
+    for row, rmse in enumerate(table["rmse"]):
+        ax.annotate(
+            figure_digits(rmse), (rmse, row), (4, 5), textcoords="offset points", fontsize=8, color=INK
+        )
+    names = [plain(textwrap.fill(str(name), 30, max_lines=2)) for name in table["method"]]
+    ax.set_yticks(range(len(table)), names)
+    ax.set_ylim(len(table) - 0.5, -0.7)
+    ax.margins(x=0.1)
+    ax.set_xlabel(f"RMSE, with the {level:.0%} interval of its difference from the best")
+    ax.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    tidy(ax)
+    titled(ax, title, textwrap.fill("; ".join(facts), 85))
+    return ax

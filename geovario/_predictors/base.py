@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import shapely
@@ -22,6 +22,8 @@ from .._models.base import Model
 from .targets import Targets
 
 _CACHED = 5_000  # sites that stay in a processor's cache in any case
+#: From the distribution at some targets, and their positions, to a row for each thing that is wanted.
+Reader: TypeAlias = Callable[[Distribution, Ints], Floats]
 
 
 class Outputs(NamedTuple):
@@ -36,6 +38,13 @@ class Outputs(NamedTuple):
         status = np.full(len(targets), Status.INCOMPLETE.value)
         status[targets.complete] = 0
         return cls(np.full((count, len(targets)), np.nan), status)
+
+
+class Drawing(NamedTuple):
+    rng: np.random.Generator
+    runner: Runner
+    #: Whether the fields pass through the samples.
+    conditional: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,8 @@ class Predictor(ABC):
 
     #: Whether a polygon gets the mean over its area.
     blocks: ClassVar[bool] = False
+    #: How many rows its distributions have `scored`.
+    n_scores = property(lambda self: 4)
 
     @abstractmethod
     def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
@@ -64,9 +75,7 @@ class Predictor(ABC):
         self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
     ) -> Self:
         """With the factors or searches for targets at these coordinates; or for holding out some sites."""
-        return replace(
-            self, members=tuple(member.prepared(xy, runner, folds, needed) for member in self.members)
-        )
+        return replace(self, members=tuple(own.prepared(xy, runner, folds, needed) for own in self.members))
 
     def batch(self, points: int) -> int:
         """How many targets of this many points to take at a time."""
@@ -85,16 +94,8 @@ class Predictor(ABC):
         """Departures from the mean that the samples vouch for."""
         return self.variable.unmerged.values
 
-    def sample(
-        self,
-        targets: Targets,
-        out: Outputs,
-        numbers: Ints,
-        rng: np.random.Generator,
-        runner: Runner,
-        given: bool,
-    ) -> Notices:
-        """Write realisations into these rows of ``out``; if ``given`` the samples, ones that pass through them."""
+    def sample(self, targets: Targets, out: Outputs, numbers: Ints, draw: Drawing) -> Notices:
+        """Write realisations into these rows of ``out``."""
         raise NotImplementedError
 
 
@@ -126,20 +127,15 @@ def support_of(variable: Variable, targets: Targets, index: Ints, size: int) -> 
     return replace(support, held_rows=index, held_sites=variable.site[index]) if targets.held else support
 
 
-def predict(
-    predictor: Predictor,
-    targets: Targets,
-    read: Callable[[Distribution, Ints], Floats],
-    runner: Runner,
-    label: str,
-) -> Iterator[tuple[Ints, Floats, Ints]]:
-    """For each batch of targets: their positions, what is ``read`` from their distribution, and their status."""
+def predict(predictor: Predictor, targets: Targets, read: Reader, out: Outputs, runner: Runner) -> None:
+    """Write what is ``read`` from each complete target's distribution, and its status."""
 
-    def work(task: tuple[Ints, int], tick: Tick) -> tuple[Ints, Floats, Ints]:
+    def work(task: tuple[Ints, int], tick: Tick) -> None:
+        index, support = task[0], support_of(predictor.variable, targets, *task)
         with repeated(len(predictor.members)):
-            distribution, status = predictor.predict(support_of(predictor.variable, targets, *task), tick)
-        values = read(distribution, task[0])
-        tick(len(status))
-        return task[0], values, status
+            distribution, out.status[index] = predictor.predict(support, tick)
+        out.values[:, index] = read(distribution, index)[: len(out.values)]
+        tick(len(index))
 
-    return runner.map(work, batches(predictor, targets, runner), total=len(targets.complete), label=label)
+    label = "Validating" if targets.held else "Kriging" if predictor.blocks else "Predicting"
+    list(runner.map(work, batches(predictor, targets, runner), total=len(targets.complete), label=label))

@@ -72,6 +72,8 @@ class Indicators(Predictor):
     #: For each class, the value that every sample has; or NaN if it has a member.
     constants: Floats
 
+    n_scores = property(lambda self: len(self.constants))
+
     def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
         each, status = zip(*(member.predict(targets, tick) for member in self.members), strict=True)
         kriged = np.repeat(self.constants[:, None], len(targets), axis=1)

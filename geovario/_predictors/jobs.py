@@ -15,10 +15,10 @@ from pyproj import CRS
 
 from .._core import Floats, Notices, Runner
 from .._data.third_column import ThirdColumn
-from .._geometry.third_axis import ThirdAxis
+from .._geometry.units import ThirdAxis
 from .._kriging.distributions import Summaries
 from .._simulation.samplers import check_size
-from .base import Outputs, Predictor, predict
+from .base import Drawing, Outputs, Predictor, predict
 from .indicators import Indicators
 from .plausibility import flag_doubts, status_notices
 from .targets import Targets
@@ -69,21 +69,9 @@ class PredictorJob(TargetJob):
     def of(
         cls, predictor: Predictor, names: list[str], runner: Runner, third: ThirdColumn | None, **more: Any
     ) -> PredictorJob:
-        metric, covariates = (
-            predictor.variable.metric,
-            predictor.variable.observations.preprocessing.covariates,
-        )
-        return cls(
-            names,
-            metric.crs,
-            covariates,
-            runner,
-            third,
-            metric.axis,
-            predictor.blocks,
-            predictor=predictor,
-            **more,
-        )
+        metric, steps = predictor.variable.metric, predictor.variable.observations.preprocessing
+        shared = metric.crs, steps.covariates, runner, third, metric.axis, predictor.blocks
+        return cls(names, *shared, predictor=predictor, **more)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"kept": []}
@@ -95,21 +83,12 @@ class PredictorJob(TargetJob):
         if not len(targets.complete):
             return out
         if self.rng is not None:
-            numbers = np.arange(len(self.names))
-            out = out._replace(
-                notices=self.predictor.sample(targets, out, numbers, self.rng, runner, self.conditional)
-            )
+            numbers, draw = np.arange(len(self.names)), Drawing(self.rng, runner, self.conditional)
+            out = out._replace(notices=self.predictor.sample(targets, out, numbers, draw))
         else:
-            ready = [*self.kept, self.predictor][0].prepared(targets.xy[:, targets.complete], runner)
+            ready = next(iter(self.kept), self.predictor).prepared(targets.xy[:, targets.complete], runner)
             self.kept[:] = [ready]
-            for index, values, status in predict(
-                ready,
-                targets,
-                lambda d, _: d.summary(self.wanted),
-                runner,
-                "Kriging" if self.blocks else "Predicting",
-            ):
-                out.values[:, index], out.status[index] = values[: len(self.names)], status
+            predict(ready, targets, lambda found, _: found.summary(self.wanted), out, runner)
         flag_doubts(self.predictor, targets, out, predictions=self.divisible)
         return out
 

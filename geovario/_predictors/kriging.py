@@ -23,12 +23,12 @@ from .._kriging.globe import TURN_LIMIT, north_turns, valid_model
 from .._kriging.local_kriging import LocalKriging
 from .._kriging.neighborhood import Neighborhood, Search
 from .._kriging.regularization import regularizing_nugget
-from .._kriging.sites import Estimate, Sites, Support
+from .._kriging.sites import Estimate, Places, Sites, Support
 from .._kriging.variable import Variable
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
 from .._simulation.conditioning import Solver, fields_to_condition
-from .base import Outputs, Predictor, batches, support_of
+from .base import Drawing, Outputs, Predictor, batches, support_of
 from .targets import Targets
 
 _DRAWN = 1 << 22  # simulated values that are worked on at a time
@@ -125,18 +125,13 @@ class Kriging(Predictor):
                 wanted = sites.variable == self.predicted[0]
                 wanted[wanted] = True if needed is None else needed
                 solver = replace(solver, held=solver.held_out(folds, runner, wanted))
-            return replace(
-                self, solver=solver.for_means() if self.means_only or folds is not None else solver
-            )
+            lean = self.means_only or folds is not None
+            return replace(self, solver=solver.for_means() if lean else solver)
         searches = []
         for k, (each, model) in enumerate(zip(self.variables, self.covariance.models, strict=True)):
-            ellipse, own = (
-                self.ellipse or model._ellipse,
-                None if folds is None else folds[sites.variable == k],
-            )
-            searches.append(
-                Search(self.neighborhood, each.index.tree(runner, ellipse.vertical_ratio), ellipse, own)
-            )
+            tree = each.index.tree(runner, (ellipse := self.ellipse or model._ellipse).vertical_ratio)
+            own = None if folds is None else folds[sites.variable == k]
+            searches.append(Search(self.neighborhood, tree, ellipse, own))
         return replace(self, solver=LocalKriging.of(self.covariance, sites, tuple(searches), folds))
 
     def _reaches_all(self, xy: Floats, leaving: int) -> bool:
@@ -171,11 +166,9 @@ class Kriging(Predictor):
 
     def plausible_residuals(self) -> Floats:
         """Also any as many standard deviations out as another variable's, on the side that it points to."""
-        places, own = (
-            np.repeat(self.variable.sites.places[:, :1], len(self.variables), axis=1),
-            self.predicted[0],
-        )
-        places[4] = range(len(self.variables))
+        places = np.repeat(self.variable.sites.places[:, :1], len(self.variables), axis=1)
+        own = self.predicted[0]
+        Places(*places).variable[:] = range(len(self.variables))
         sills = self.covariance(places[:, None], places[..., None], np.zeros((6, 1, 1)))
         scales = np.sign(sills[own]) * np.sqrt(np.abs(sills[own, own]) / np.maximum(sills.diagonal(), 1e-300))
         scales[own] = 1.0
@@ -184,7 +177,7 @@ class Kriging(Predictor):
         )
 
     def _drift(self, targets: Support) -> tuple[Floats, Floats]:
-        """By target and output: the terms of the stacked drift, and the trend that was taken from the values."""
+        """By target and output: the terms of the stacked drift, and the trend taken from the values."""
         (sites, columns), drifts, trends = self._stacked, [], []
         for k in targets.variables:
             own = targets.averaged(self.variables[k].drift(targets.xy, targets.covariates))
@@ -193,104 +186,81 @@ class Kriging(Predictor):
             trends.append(self.variables[k].trend(own))
         return np.hstack(drifts), np.hstack(trends)
 
-    def _calibrated(self, targets: Support, found: Estimate) -> tuple[Floats, Floats]:
-        """By target: the mean of the samples' own values at each output, and a factor for the covariance."""
-        if self.calibration is None:
-            return found.mean[..., 0], np.ones(len(targets))
-        variance = found.variance + targets.apart * self.covariance.nugget[0, 0]
-        return restrained(found.mean[..., 0], variance, self.variable.sites), self.calibration.factors(
-            targets
-        )
+    def _estimate(self, targets: Support, tick: Tick, *, variance: bool) -> tuple[Estimate, Floats]:
+        """Calibrated, with the trend added back; and what each target's variance was multiplied by.
+
+        Any further sets of values become what to add to fields, once those are spread by as much.
+        """
+        assert self.solver is not None
+        (drift, trend), factors = self._drift(targets), np.ones(len(targets))
+        found = self.solver.estimate(targets, drift, tick, variance=variance or self.calibration is not None)
+        if self.calibration is not None:
+            factors, mean = self.calibration.factors(targets), found.mean[..., :1].copy()
+            spread = found.variance[..., None] + targets.apart * self.covariance.nugget[0, 0]
+            found.mean[:] = restrained(mean, spread, self.variable.sites) + np.sqrt(factors)[
+                :, None, None
+            ] * (found.mean - mean)
+            found.covariance[:] *= factors[:, None, None]
+        found.mean[:] += trend[..., None]
+        return found._replace(status=np.bitwise_or.reduce(found.status, axis=1)), factors
 
     def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
-        assert self.solver is not None
-        own, transform = self.predicted[0], self.variable.transform
-        targets = replace(targets, variables=(own,), apart=targets.block and not self.linear)
-        if targets.held_sites is not None:
-            targets = replace(
-                targets, held_sites=targets.held_sites + sum(len(v.sites) for v in self.variables[:own])
-            )
-        drift, trend = self._drift(targets)
-        found = self.solver.estimate(targets, drift, tick, variance=not self.means_only)
-        (mean, factors), status = self._calibrated(targets, found), np.bitwise_or.reduce(found.status, axis=1)
-        mean, covariance = mean + trend, found.covariance * factors[:, None, None]
+        own, transform, held = self.predicted[0], self.variable.transform, targets.held_sites
+        held = None if held is None else held + sum(len(each.sites) for each in self.variables[:own])
+        targets = replace(targets, variables=(own,), apart=targets.block and not self.linear, held_sites=held)
+        (mean, covariance, status), factors = self._estimate(targets, tick, variance=not self.means_only)
         if targets.apart:
             nuggets = self.covariance.nugget[own, own] * factors
-            return block_means(transform, mean, covariance, nuggets, targets.shares, tick), status
-        errors = (
-            0.0 if targets.held_rows is None else self.variable.unmerged.errors[targets.held_rows] * factors
-        )
-        return Normal(mean[:, 0], covariance[:, 0, 0] + errors, transform), status
+            return block_means(transform, mean[..., 0], covariance, nuggets, targets.shares, tick), status
+        errors = 0.0 if held is None else self.variable.unmerged.errors[targets.held_rows] * factors
+        return Normal(mean[:, 0, 0], covariance[:, 0, 0] + errors, transform), status
 
-    def sample(
-        self,
-        targets: Targets,
-        out: Outputs,
-        numbers: Ints,
-        rng: np.random.Generator,
-        runner: Runner,
-        given: bool,
-    ) -> Notices:
+    def sample(self, targets: Targets, out: Outputs, numbers: Ints, draw: Drawing) -> Notices:
         """The realisations of each wanted variable follow those of the one before."""
+        (rng, runner, conditional), numbers = draw, numbers.reshape(len(self.predicted), -1)
         ready, count = (
-            self.prepared(targets.xy[:, targets.complete], runner) if given else self,
-            len(numbers) // len(self.predicted),
+            self.prepared(targets.xy[:, targets.complete], runner) if conditional else self,
+            numbers.shape[1],
         )
-        tasks = []
+        supports, cells = [], []
         for index, size in batches(ready, targets, runner, _DRAWN // count + 1):
-            support = replace(
-                support_of(self.variable, targets, index, size), apart=size > 1 and not self.linear
-            )
-            for k, rows in zip(self.predicted, numbers.reshape(-1, count), strict=True):
-                tasks.append((rows, index, replace(support, variables=(k,))))
+            support, apart = support_of(self.variable, targets, index, size), size > 1 and not self.linear
+            supports += [replace(support, variables=(k,), apart=apart) for k in self.predicted]
+            cells += [(rows[:, None], index) for rows in numbers]
         fields, solver, notices = fields_to_condition(
-            self.covariance, ready.solver, [t[2] for t in tasks], count, rng, runner
+            self.covariance, ready.solver, supports, count, rng, runner
         )
-
-        def work(task: int, tick: Tick) -> Ints:
-            rows, index, support = tasks[task]
-            (k,), (drift, trend), values = (
-                support.variables,
-                self._drift(support),
-                support.averaged(fields[task]),
-            )
-            transform, status, factors = (
-                self.variables[k].transform,
-                np.zeros_like(index),
-                np.ones(len(index)),
-            )
-            nugget, variance = (
-                self.covariance.nugget[k, k],
-                np.full(trend.shape, self.covariance.models[k].sill),
-            )
-            if solver is not None:
-                found = solver.estimate(
-                    support, drift, tick, variance=transform.needs_variance or bool(self.calibration)
-                )
-                (mean, factors), status = (
-                    self._calibrated(support, found),
-                    np.bitwise_or.reduce(found.status, axis=1),
-                )
-                values = values + found.mean[..., 1:] - found.mean[..., :1]
-                values = mean[..., None] + np.sqrt(factors)[:, None, None] * values
-                variance = (found.variance + support.apart * nugget) * factors[:, None]
-            values, variance = values + trend[..., None], np.nan_to_num(variance, posinf=values.var())
-            if support.apart:
-                for t in np.flatnonzero(~np.isnan(values[:, 0, 0])):
-                    pieces = without_nugget(transform, values[t], nugget * factors[t], variance[t].mean())
-                    values[t, 0] = support.shares[t] @ pieces
-            else:
-                values = transform.backward(values, variance[..., None])
-            out.values[np.ix_(rows, index)] = values[:, 0].T
-            tick(len(index))
-            return status
-
-        done = runner.map(
-            work, range(len(tasks)), total=sum(len(task[1]) for task in tasks), label="Conditioning"
-        )
-        for (_, index, _), status in zip(tasks, done, strict=True):
+        correcting, tasks = replace(self, solver=solver), list(zip(supports, fields, strict=True))
+        done = runner.map(correcting._realised, tasks, total=sum(map(len, supports)), label="Conditioning")
+        for (rows, index), (values, status) in zip(cells, done, strict=True):
+            out.values[rows, index] = values.T
             out.status[index] |= status
         return notices
+
+    def _realised(self, task: tuple[Support, Floats], tick: Tick) -> tuple[Floats, Ints]:
+        """From unconditional fields at some targets' points to each target's realisations."""
+        targets, (k,) = task[0], task[0].variables
+        values, transform, nugget = (
+            targets.averaged(task[1]),
+            self.variables[k].transform,
+            self.covariance.nugget[k, k],
+        )
+        if self.solver is None:
+            sill, factors = self.covariance.models[k].sill, np.ones(len(targets))
+            status: Ints = np.zeros(len(targets), dtype=np.int64)
+            variance = np.full(values.shape[:2], sill if math.isfinite(sill) else values.var())
+            values = values + self._drift(targets)[1][..., None]
+        else:
+            found, factors = self._estimate(targets, tick, variance=transform.needs_variance)
+            variance, status = found.variance + targets.apart * nugget * factors[:, None], found.status
+            values = np.sqrt(factors)[:, None, None] * values + found.mean[..., 1:]
+        tick(len(targets))
+        if not targets.apart:
+            return transform.backward(values[:, 0], variance), status
+        for t in np.flatnonzero(~np.isnan(values[:, 0, 0])):
+            pieces = without_nugget(transform, values[t], nugget * factors[t], variance[t].mean())
+            values[t, 0] = targets.shares[t] @ pieces
+        return values[:, 0], status
 
 
 def _suited(variable: Variable, model: Model) -> Variable:
@@ -298,11 +268,9 @@ def _suited(variable: Variable, model: Model) -> Variable:
 
     def dispersion() -> float:
         """The model's variance over the survey, enlarged for whatever a trend took out."""
-        residuals = variable.sites.values[:, 0]
+        residuals, own = variable.sites.values[:, 0], variable.compare_pairs(model, near=False).model
         whole = (residuals + variable.trend(variable.sites.drift)).var()
-        return variable.compare_pairs(model, near=False).model * (
-            whole / residuals.var() if residuals.var() else 1.0
-        )
+        return float(own * whole / residuals.var()) if residuals.var() else own
 
     known = None if isinstance(variable.mean, Trend) else variable.mean
     return replace(variable, transform=variable.transform.for_model(dispersion, known))

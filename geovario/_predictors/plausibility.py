@@ -10,9 +10,8 @@ import numpy as np
 from .._core import Bools, Floats, Notice, Notices, Runner, plural
 from .._data.trend import Trend
 from .._geometry.neighbors import NeighborSearch
-from .._geometry.third_axis import ThirdAxis
 from .._geometry.tree import SpatialIndex
-from .._geometry.units import length
+from .._geometry.units import ThirdAxis, length
 from .._kriging.sites import Status
 from .._kriging.variable import PairComparison, Variable
 from .._models.base import NOT_VARIANCES, Model
@@ -31,7 +30,7 @@ _GAPS = 2.5
 
 
 def model_notices(variable: Variable, model: Model) -> Notices:
-    """Why a model, in the variable's units of distance, does not describe its values, if it plainly does not."""
+    """Why a model does not describe a variable's values, if it plainly does not."""
     return tuple(Notice(*doubt) for doubt in filter(None, [_mismatch(variable, model)]))
 
 
@@ -70,8 +69,8 @@ def _mismatch(variable: Variable, model: Model) -> tuple[str, str] | None:
     if alike and not variable.sites.coords.timed and 0 < reach < near.distance / 10:
         return "other units", (
             f"The model's range, {length(reach, variable.metric.units)}, is far less than the "
-            f"{length(near.distance, variable.metric.units)} between neighbouring samples, although their values "
-            "are alike, so the map is flat. Its distances are probably in other units: give the model "
+            f"{length(near.distance, variable.metric.units)} between neighbouring samples, although their "
+            "values are alike, so the map is flat. Its distances are probably in other units: give the model "
             "units=."
         )
     return None
@@ -118,11 +117,9 @@ def status_notices(predictor: Predictor, out: Outputs) -> Notices:
 
 def _status_text(flag: Status, predictor: Predictor, out: Outputs) -> str:
     variable, count = predictor.variable, int(np.count_nonzero(out.status & flag))
-    some, steps, axis = (
-        f"{count:,} of {plural(len(out.status), 'target')}",
-        variable.observations.preprocessing,
-        variable.metric.axis,
-    )
+    some = f"{count:,} of {plural(len(out.status), 'target')}"
+    steps = variable.observations.preprocessing
+    axis = variable.metric.axis
     if flag is Status.UNREACHED:
         return f"The result is NaN at {some}, with {predictor.neighborhood.shortage(variable.metric.units)}"
     if flag is Status.UNDETERMINED:
@@ -138,9 +135,9 @@ def _status_text(flag: Status, predictor: Predictor, out: Outputs) -> str:
         )
     if flag is Status.EXTRAPOLATED:
         return (
-            f"At {some} the samples cannot determine a degree-{steps.trend} trend: they lie along a line or a "
-            "few lines, or far away. The result there is a guess. Use a lower trend=, or keep the targets near "
-            "the samples."
+            f"At {some} the samples cannot determine a degree-{steps.trend} trend: they lie along a line or "
+            "a few lines, or far away. The result there is a guess. Use a lower trend=, or keep the targets "
+            "near the samples."
         )
     if flag is Status.OVERSHOT:
         fix = (
@@ -152,8 +149,8 @@ def _status_text(flag: Status, predictor: Predictor, out: Outputs) -> str:
         return (
             f"At {some} the prediction lies far outside the data: the map runs from "
             f"{np.nanmin(out.values[0]):,.4g} to {np.nanmax(out.values[0]):,.4g}, and {variable.name!r} from "
-            f"{variable.observed.min():,.4g} to {variable.observed.max():,.4g}. {fix} To leave out targets far "
-            "from any sample, use radius= or grid(mask=)."
+            f"{variable.observed.min():,.4g} to {variable.observed.max():,.4g}. {fix} To leave out targets "
+            "far from any sample, use radius= or grid(mask=)."
         )
     if flag is Status.OFF_AXIS and axis is not None:
         levels, dates = variable.observations.places[2], axis.kind.startswith("dates")

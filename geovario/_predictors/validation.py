@@ -1,4 +1,4 @@
-"""Predict held-out samples from the rest, and score the errors."""
+"""Predict held-out samples from the rest, score the errors, and say whether methods differ by chance."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from .._core import Bools, Floats, Ints, Notice, Notices, Runner, Tick, plural
 from .._data.samples import Samples
@@ -32,24 +32,19 @@ class HeldOut(NamedTuple):
 
 
 def hold_out(predictor: Predictor, folds: Ints, runner: Runner, wanted: Bools | bool = True) -> Outputs:
-    """Each row, or those ``wanted``, given the sites outside its fold: what its distribution has ``scored``."""
-    variable, values = predictor.variable, None
-    rows = Targets(
-        variable.observations.places, variable.observations.covariates, variable.site, None, (), True
-    )
-    status = np.zeros(len(rows), dtype=np.int64)
+    """Each row, or those ``wanted``, given the sites outside its fold: what its distribution `scored`."""
+    variable, observations = predictor.variable, predictor.variable.observations
+    every = replace(Targets.at(observations.places, observations.covariates), held=True)
+    out = Outputs.blank(predictor.n_scores, every)
     for fitted, chosen in predictor.refits(folds, runner):
-        targets = replace(rows, complete=np.flatnonzero(chosen & wanted))
         ready = fitted.prepared(
-            rows.xy[:, :1], runner, folds, np.bincount(variable.site, chosen & wanted) > 0
+            every.xy[:, :1], runner, folds, np.bincount(variable.site, chosen & wanted) > 0
         )
-        for index, scored, own in predict(
-            ready, targets, lambda d, i: d.scored(variable.observed[i]), runner, "Validating"
-        ):
-            values = np.full((len(scored), len(rows)), np.nan) if values is None else values
-            values[:, index], status[index] = scored, own
+        targets = replace(every, complete=np.flatnonzero(chosen & wanted))
+        predict(ready, targets, lambda found, index: found.scored(variable.observed[index]), out, runner)
     # The trend fitted to all samples has seen the one held out, so it must not fill in here.
-    return Outputs(np.where(status & (Status.UNREACHED | Status.UNDETERMINED), np.nan, values), status)  # type: ignore[arg-type]
+    out.values[:, out.status & (Status.UNREACHED | Status.UNDETERMINED) > 0] = np.nan
+    return out
 
 
 def failure_notices(status: Ints) -> Notices:
@@ -118,3 +113,40 @@ def leave_one_out_rmse(
         pooled = np.concatenate(errors)
         pooled = pooled[~np.isnan(pooled)]
         return float(np.sqrt(np.mean(pooled**2))) if len(pooled) else math.inf
+
+
+LEVEL = 0.95
+_SCORES = ["rmse", "mae", "mean_error", "crps", "coverage_90"]
+
+
+def tiles(xy: Floats) -> Ints:
+    """Number up to 32 compact groups of equally many points, by halving each across its longer side."""
+    groups = [np.arange(xy.shape[1])]
+    while len(groups) < 32 and len(groups[-1]) >= 2:
+        along = (
+            rows[np.argsort(xy[np.ptp(xy[:, rows], axis=1).argmax(), rows], kind="stable")] for rows in groups
+        )
+        groups = sorted((half for rows in along for half in np.array_split(rows, 2)), key=len, reverse=True)
+    return np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])[
+        np.argsort(np.concatenate(groups))
+    ]
+
+
+def rank_methods(held: list[HeldOut], observed: Floats, groups: Ints) -> pd.DataFrame:
+    """A row of scores for each method, best first, indexed by its place in the list.
+
+    The errors of neighbours are not independent evidence, so the interval of each RMSE's excess over the
+    least comes from a jackknife that leaves out whole ``groups`` of rows (Künsch, 1989).
+    """
+    table = pd.DataFrame([score_errors(each, observed)[_SCORES] for each in held]).reset_index(drop=True)
+    table.loc[table["crps"].isna(), "coverage_90"] = np.nan  # the method gives no intervals
+    codes = np.unique(groups, return_inverse=True)[1]
+    sizes, best = np.bincount(codes), int(table["rmse"].argmin())
+    sums = np.array([np.bincount(codes, np.square(observed - each.prediction)) for each in held])
+    margin = np.full(len(held), np.nan)
+    if (free := len(sizes) - 1) > 0:
+        without = np.sqrt((sums.sum(axis=1, keepdims=True) - sums) / (len(codes) - sizes))
+        margin = stdtrit(free, (1 + LEVEL) / 2) * np.sqrt(free * (without - without[best]).var(axis=1))
+    excess = table["rmse"] - table["rmse"][best]
+    table = table.assign(excess=excess, low=excess - margin, high=excess + margin)
+    return table.sort_values("rmse", kind="stable")

@@ -95,16 +95,12 @@ def _sequential(
     # Noise in the neighbours would hide the structure behind them, so nearly all the nugget is added after.
     # A smooth model keeps a trace, without which rounding errors grow along the path.
     trace = max(1e-10 * model._greatest_gamma(sites.coords.diagonal()) * model._smooth, 1e-3 * nugget)
-    inner, ordered = (
-        covariance.with_nuggets(trace),
-        replace(sites.take(path), piece=np.zeros(total, dtype=bool)),
-    )
+    inner = covariance.with_nuggets(trace)
+    ordered = replace(sites.take(path), piece=np.zeros(total, dtype=bool))
     nearest = Neighborhood(2 * _NEIGHBORS if model._smooth or sites.coords.third is not None else _NEIGHBORS)
     tree = PairTree.build(ordered.coords, runner, emphasis=model._ellipse.vertical_ratio)
-    search, parts = (
-        Search(nearest, tree, model._ellipse),
-        [slice(k, k + _BATCH) for k in range(0, total, _BATCH)],
-    )
+    search = Search(nearest, tree, model._ellipse)
+    parts = [slice(k, k + _BATCH) for k in range(0, total, _BATCH)]
     spread = 0.0 if sites.n_constants else inner.variances(ordered.places[:, :1])[0] + inner.offset
 
     def work(part: slice, tick: Tick) -> tuple[Neighbors, Floats, Floats]:

@@ -51,10 +51,8 @@ def _both(first: Samples, second: Samples) -> Samples:
                 "rows, merge those rows. Otherwise leave one out."
             )
         first, second = first.take(mine), second.take(theirs)
-    names, observed = (
-        first.data.names + second.data.names,
-        np.vstack([first.data.observed, second.data.observed]),
-    )
+    names = first.data.names + second.data.names
+    observed = np.vstack([first.data.observed, second.data.observed])
     data = replace(first.data, names=names, observed=observed)
     return replace(first, data=data, fields=np.vstack([first.fields, second.fields]))
 

@@ -20,9 +20,8 @@ from .._pairs.lag_classes import LagClasses
 from .._pairs.pair_sampling import draw_pairs
 from .._pairs.ranks import distinct_edges, equal_count_edges
 from .._pairs.search import PairSearch
-from .borehole_lags import extent
 from .options import VariogramOptions
-from .pairing import Pairing
+from .pairing import Pairing, extent
 from .sources import PointSource, Tabulation
 from .tables import estimate, tabulate
 

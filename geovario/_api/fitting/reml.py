@@ -7,9 +7,9 @@ from dataclasses import replace
 import geopandas as gpd
 
 from ..._core import Column, Labels, integer
+from ..._fitting.fit_warnings import unused_options
 from ..._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from ..._fitting.reml import fit_reml, reml_wait
-from ..._fitting.unused_options import unused_options
 from ..._geometry.north import north_of
 from ..._models.base import Model
 from ..._variography.options import VariogramOptions

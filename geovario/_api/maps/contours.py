@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core import Column, Floats, flag
 from ..._data.mapped_values import MappedValues
-from ..._plotting.classes import class_breaks, class_edges
+from ..._plotting.colour_scale import class_breaks, class_edges
 from ..warning import warn
 from .map_input import read_map
 

@@ -19,11 +19,11 @@ from ..._models.average import ModelAverage
 from ..._models.base import Model
 from ..._models.coregionalization import Coregionalization
 from ..fitting.autofit import autofit
-from ..pages import Report
 from ..prediction.cross_validate import cross_validate
 from ..prediction.destinations import destination
 from ..prediction.krige import krige, read_summaries
 from ..prediction.options import KrigingOptions
+from ..result import Report
 from ..variography.variogram import variogram
 from ..warning import recording
 from .grid import grid
@@ -111,10 +111,8 @@ def report(
     from .report_page import ReportContents, write_report
 
     options = KrigingOptions.read(locals())
-    preprocessing, limits = (
-        options.own.preprocessing,
-        read_summaries(None, thresholds).thresholds,
-    )
+    preprocessing = options.own.preprocessing
+    limits = read_summaries(None, thresholds).thresholds
     if len(limits) > 12:
         raise ValueError(f"A report maps up to 12 thresholds, not {len(limits):,}. For more, use krige.")
     if preprocessing.covariates and targets is None:

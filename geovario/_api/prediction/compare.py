@@ -16,9 +16,8 @@ from ..._models.base import Model
 from ..._models.coregionalization import Coregionalization
 from ..._models.spacetime import SpaceTime
 from ..._predictors.base import Predictor
-from ..._predictors.comparison import LEVEL, rank_methods, tiles
 from ..._predictors.inverse_distance import InverseDistance
-from ..._predictors.validation import HeldOut
+from ..._predictors.validation import LEVEL, HeldOut, rank_methods, tiles
 from ..result import Result
 from ..warning import recording, warn
 from .cross_validate import Validation
@@ -46,7 +45,7 @@ class Comparison(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each method's RMSE, with the interval of its difference from the best."""
-        from ..._plotting.comparison import plot_comparison
+        from ..._plotting.validation import plot_comparison
 
         return plot_comparison(self._table, f"Cross-validation of {self._name}", list(self._facts), LEVEL, ax)
 
@@ -117,10 +116,8 @@ def compare(
     ['kriging', 'inverse distance']
     """
     given = dict(locals())
-    plan, options = (
-        Validation.read(given),
-        [_read_method(*item, given) for item in _check_methods(methods).items()],
-    )
+    plan = Validation.read(given)
+    options = [_read_method(*item, given) for item in _check_methods(methods).items()]
     weighted = [isinstance(method, str) and method == "idw" for method in methods.values()]
     if power is not None and not any(weighted):
         raise ValueError('power= is that of inverse distance, and no method is "idw". Leave it out.')
@@ -133,10 +130,8 @@ def compare(
     exponent = 2.0 if power is None else number("power", power, least=0)
 
     labels = dict.fromkeys(label for each in options for label in each.own.preprocessing.covariates)
-    shared, predictors = (
-        Observations.read(gdf, [column], Preprocessing(covariates=tuple(labels)), third=third),
-        list[Predictor](),
-    )
+    shared = Observations.read(gdf, [column], Preprocessing(covariates=tuple(labels)), third=third)
+    predictors = list[Predictor]()
     with recording():  # so that what the methods all notice is said once
         warn(*shared.report.notices)
         for each, is_weighted in zip(options, weighted, strict=True):

@@ -242,10 +242,8 @@ def _pooled(groups: Groups, model: object) -> CrossValidation:
         return pd.concat(map(pd.DataFrame, parts)).set_axis(rows).reindex(range(len(gdf)))
 
     table = gathered([check._table.drop(columns="geometry") for check in checks.values()])
-    table["group"], crps = (
-        groups.keys.array,
-        gathered([check._crps for check in checks.values()])[0].to_numpy(),
-    )
+    table["group"] = groups.keys.array
+    crps = gathered([check._crps for check in checks.values()])[0].to_numpy()
     prediction, variance, zscore, observed = (
         table[["prediction", "variance", "zscore", "observed"]].to_numpy().T
     )

@@ -129,7 +129,7 @@ class IndicatorValidation(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw how often each class came true against its predicted chance. The diagonal is ideal."""
-        from ..._plotting.reliability import plot_reliability
+        from ..._plotting.validation import plot_reliability
 
         return plot_reliability(
             list(self._scores.index), *self._pairs, self._summary()[0], "; ".join(self._facts), ax

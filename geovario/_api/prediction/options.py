@@ -79,12 +79,11 @@ class KrigingOptions:
     @classmethod
     def read(cls, given: Mapping[str, Any], *, several: bool = False) -> KrigingOptions:
         """From a verb's ``locals()``. With ``several``, the column may be a list of them, or None for all."""
-        neighborhood, runner = (
-            Neighborhood.from_options(given),
-            Runner(*map(given.get, ("workers", "progress"))),
-        )
+        neighborhood = Neighborhood.from_options(given)
+        runner = Runner(*map(given.get, ("workers", "progress")))
         model, column, hold_out, weights = map(given.get, ("model", "column", "hold_out", "weights"))
-        model, predicted = model._gamma if isinstance(model, SpaceTime) else model, (0,)
+        model = model._gamma if isinstance(model, SpaceTime) else model
+        predicted: tuple[int, ...] = (0,)
         if isinstance(model, Coregionalization):
             labels = (column or model.columns) if several and isinstance(column, list | None) else [column]
             predicted = tuple(dict.fromkeys(position_of(model.columns, label) for label in labels))
@@ -98,9 +97,10 @@ class KrigingOptions:
                 check_varies(check_model(model, None))
             variables = (VariableOptions.read(given, column, model),)
         own, brought = variables[predicted[0]].model, None
-        if own is not None:
-            timed = isinstance(own, SpaceTimeGamma) and given.get("time") is not None
-            brought = own.whole.time_units if timed else own._fit_info.vertical_units or None
+        if isinstance(own, SpaceTimeGamma) and given.get("time") is not None:
+            brought = own.whole.time_units
+        elif own is not None:
+            brought = own._fit_info.vertical_units or None
         third = ThirdColumn.from_options(given, brought)
         if own is not None:
             _check_axis(own, third)

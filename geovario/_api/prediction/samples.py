@@ -9,15 +9,15 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Floats, Ints, Notice
+from ..._data.locations import RowReport
 from ..._data.observations import Observations, joint_notices, shared_metric
-from ..._data.row_report import RowReport
 from ..._data.samples import Samples
 from ..._data.trend_basis import NO_COVARIATES
 from ..._fitting.autofit import AUTOMATIC, AutomaticAverage, fit_average
 from ..._fitting.parameters import FitOptions
 from ..._fitting.reml import fit_reml
 from ..._geometry.metric import Metric
-from ..._geometry.third_axis import ThirdAxis
+from ..._geometry.units import ThirdAxis
 from ..._kriging.globe import north_needed
 from ..._kriging.neighborhood import Neighborhood
 from ..._kriging.variable import Variable
@@ -90,7 +90,7 @@ def fit_predictor(
 def predictor_without_samples(
     options: KrigingOptions, crs: Any, axis: ThirdAxis | None, places: Floats
 ) -> Predictor:
-    """For unconditional fields about a known mean. The targets stand in for samples, whose values go unused."""
+    """For unconditional fields about a known mean. The targets stand in for samples, with unused values."""
     assert options.model is not None
     metric = replace(Metric.choose(crs, places[:2], options.units, options.distance), axis=axis)
     index, third = np.arange(places.shape[1]), None if axis is None else places[2]

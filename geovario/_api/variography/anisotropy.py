@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Column, Labels, Numbers, Seed, generator, integer
-from ..._data.transforms import apply_transform
+from ..._data.preprocessing import apply_transform
 from ..._diagnostics.isotropy import isotropy_test
 from ..._fitting.anisotropy import differs_in_sill, ranges_by_direction
 from ..._fitting.fit_data import FitData

@@ -13,8 +13,8 @@ import pandas as pd
 
 from ..._core import Column, Labels, Numbers
 from ..._data.observations import Observations, joint_notices, shared_metric
+from ..._data.preprocessing import check_transform
 from ..._data.samples import Samples
-from ..._data.transforms import check_transform
 from ..._fitting.coregionalization import best_matrix_fit, fit_matrix
 from ..._fitting.fit_data import FitData
 from ..._fitting.least_squares import parameter_space

@@ -19,12 +19,12 @@ from ..._diagnostics.envelope import shuffle_envelope
 from ..._diagnostics.influence import influence_columns
 from ..._diagnostics.suspects import find_suspects
 from ..._fitting.fit_data import METHODS, FitData
+from ..._fitting.fit_warnings import unused_options
 from ..._fitting.gls import class_covariance
 from ..._fitting.least_squares import Fit, check_fit_data
 from ..._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from ..._fitting.selection import candidates, fit_variogram, rank_families
 from ..._fitting.sequential_score import SampleJudge
-from ..._fitting.unused_options import unused_options
 from ..._fitting.vertical_fit import by_dip
 from ..._geometry.units import check_units
 from ..._models.base import FitInfo, Model
@@ -45,8 +45,7 @@ from ..._variography.tables import read_table, table_directions, tabulate
 from ..._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wait
 from ..fitting.bootstrap import bootstrap
 from ..frames import with_columns, writable
-from ..pages import Inspector
-from ..result import LagResult
+from ..result import Inspector, LagResult
 from ..warning import warn
 from .check_results import Diagnosis, Envelope
 
@@ -421,10 +420,8 @@ class SampleVariogram(LagResult):
         >>> type(v.explore(lag=[0, 1])).__name__
         'Map'
         """
-        chosen, limit = (
-            self._counted_pairs("explore()").select(lag, azimuth, dip),
-            integer("sample", sample, least=2),
-        )
+        chosen = self._counted_pairs("explore()").select(lag, azimuth, dip)
+        limit = integer("sample", sample, least=2)
         require("folium", "interactive")
         from ..._interactive.leaflet import unused_tiles
         from ..._interactive.webmap import web_map
@@ -481,10 +478,8 @@ class SampleVariogram(LagResult):
         """
         from ..._plotting.influence import plot_influence
 
-        pairing, named = (
-            self._source.all_pairs("plot_influence()"),
-            integer("labels", labels, least=0, most=100),
-        )
+        pairing = self._source.all_pairs("plot_influence()")
+        named = integer("labels", labels, least=0, most=100)
         found = find_suspects(pairing.samples, pairing.runner)
         return plot_influence(pairing.samples, found.scores, found.limit, named, ax)
 
@@ -526,10 +521,8 @@ class SampleVariogram(LagResult):
         0.001
         """
         pairing, runner = self._all_pairs("envelope()"), self._long_job_runner(workers, progress)
-        count, level = (
-            check_permutations(permutations, len(self._table)),
-            number("level", level, least=0.5, most=0.9999),
-        )
+        count = check_permutations(permutations, len(self._table))
+        level = number("level", level, least=0.5, most=0.9999)
         table, p_value = shuffle_envelope(
             pairing, self._table, self._metadata.estimator, count, level, generator(rng), runner, warn
         )
@@ -565,12 +558,10 @@ class SampleVariogram(LagResult):
         >>> len(v.plot_hscatter(lag=[0, 1, 5]).axes)
         3
         """
-        from ..._plotting.hscatter import plot_scatters
+        from ..._plotting.cloud import plot_scatters
 
-        pairing, limit = (
-            self._counted_pairs("plot_hscatter()"),
-            integer("sample", sample, least=2, most=200_000),
-        )
+        pairing = self._counted_pairs("plot_hscatter()")
+        limit = integer("sample", sample, least=2, most=200_000)
         chosen = pairing.select(lag, azimuth, dip)
         chosen = first_lags(chosen, self._table) if lag is None else chosen
         self._warn_of_drawing(chosen)
@@ -737,10 +728,8 @@ def _warn_if_long(pairing: Pairing, pairs: int, cost: float, other_way: str = ""
 
 def default_variogram(samples: Samples, azimuths: list[int] | None, runner: Runner) -> SampleVariogram | None:
     """One for a model that was fitted to the samples themselves to be drawn over."""
-    classes, directions = (
-        LagClasses.up_to(samples.coords.diagonal() / 3),
-        Directions.from_options(azimuths, None, None),
-    )
+    classes = LagClasses.up_to(samples.coords.diagonal() / 3)
+    directions = Directions.from_options(azimuths, None, None)
     try:
         if samples.coords.heights is not None:
             return SampleVariogram(*by_dip(samples, runner))

@@ -13,7 +13,7 @@ from ..._core import Column, Labels, Numbers, Runner, Seed, choice, number
 from ..._data.samples import Samples
 from ..._data.third_column import as_durations
 from ..._fitting.spacetime import FAMILIES, SpaceTimeData, SpaceTimeFit, fit_spacetime, spacetime_notices
-from ..._geometry.third_axis import TIME_UNITS, TIME_WORDS
+from ..._geometry.units import TIME_UNITS, TIME_WORDS
 from ..._models.base import FitInfo
 from ..._models.families import Bounded, family_class
 from ..._models.spacetime import SpaceTime
@@ -22,8 +22,7 @@ from ..._variography.options import VariogramOptions
 from ..._variography.pairing import Pairing
 from ..._variography.spacetime import tabulate_spacetime, time_lags_for
 from ..frames import read_samples
-from ..pages import Inspector
-from ..result import LagResult
+from ..result import Inspector, LagResult
 from ..warning import warn
 from .sample_variogram import SampleVariogram
 

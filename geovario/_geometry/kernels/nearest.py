@@ -19,11 +19,9 @@ def bound_slots(nodes: Ints, slots: Floats, spans: Floats) -> None:
         else:
             low, high, weight, first = np.inf, -np.inf, np.inf, nodes[node, 2] * LEAF
             for slot in range(first, first + nodes[node, 1] - nodes[node, 0]):
-                low, high, weight = (
-                    min(low, slots[3, slot]),
-                    max(high, slots[3, slot]),
-                    min(weight, slots[4, slot]),
-                )
+                low = min(low, slots[3, slot])
+                high = max(high, slots[3, slot])
+                weight = min(weight, slots[4, slot])
         spans[node, 0], spans[node, 1], spans[node, 2] = low, high, weight
 
 

@@ -1,23 +1,65 @@
-"""What a path or an open file holds, judged by its first bytes before its extension."""
+"""What a path or an open file holds, judged by its first bytes, and unpacked if its table fits in memory."""
 
 from __future__ import annotations
 
 import bz2
+import contextlib
 import errno
 import gzip
 import io
 import lzma
 import os
 import re
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 from ..._core import suggestion
-from .unpacking import check_size, unpack
+
+_CHUNK = 1 << 22
+#: The bytes to unpack before judging the whole file by how well they were compressed.
+_FAIR_SAMPLE = 1 << 25
+
+
+def size_limit() -> int:
+    """An eighth of the memory, since reading a table takes many times the size of its text."""
+    if sys.platform == "win32":
+        return 4_000_000_000
+    import resource
+
+    sizes = [
+        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"),
+        resource.getrlimit(resource.RLIMIT_AS)[0],
+    ]
+    with contextlib.suppress(OSError, ValueError):  # a container's own limit
+        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(size for size in sizes if size > 0) // 8
+
+
+def check_size(name: str, size: float) -> None:
+    """Refuse a file that unpacks to this many bytes, if they are too many."""
+    if size > (limit := size_limit()):
+        raise ValueError(
+            f"{name} unpacks to more than the limit of {limit / 1e6:,.0f} MB, as its table would hardly fit "
+            "in memory. Split it into smaller files, or unpack it yourself and read that."
+        )
+
+
+def unpack(name: str, stream: Any, share_read: Callable[[], float] = lambda: 1.0) -> bytes:
+    """All of a decompressing stream. ``share_read`` tells how far it is through the compressed bytes."""
+    chunks, size = [], 0
+    with stream:
+        while chunk := stream.read(_CHUNK):
+            chunks.append(chunk)
+            size += len(chunk)
+            # A file that is on course for twice the limit is not unpacked up to it.
+            check_size(name, max(size, size / share_read() / 2 if size >= _FAIR_SAMPLE else 0))
+    return b"".join(chunks)
+
 
 Kind = Literal["text", "xlsx", "xls", "parquet", "feather", "gis"]
 
@@ -113,14 +155,7 @@ def _identify(name: str, content: str | bytes, layer: str | int | None) -> FileS
                 return _identify(re.sub(r"(?i)\.(gz|bz2|xz)$", "", name), _expanded(source, expand), layer)
         if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return _unzip(source, layer)
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-        EOFError,
-        OSError,
-        RuntimeError,
-    ) as error:
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError) as error:
         raise ValueError(
             f"{name} cannot be unpacked ({error}). Unpack it yourself or copy it again."
         ) from error

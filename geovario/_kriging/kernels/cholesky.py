@@ -31,10 +31,8 @@ def cholesky(matrix: Floats, count: int, further: int) -> None:
             for k in range(0, column, WIDTH):
                 own = 0.0 - load(matrix, j, k)
                 a, b = add_product(a, own, load(matrix, i, k)), add_product(b, own, load(matrix, i + 1, k))
-                c, d = (
-                    add_product(c, own, load(matrix, i + 2, k)),
-                    add_product(d, own, load(matrix, i + 3, k)),
-                )
+                c = add_product(c, own, load(matrix, i + 2, k))
+                d = add_product(d, own, load(matrix, i + 3, k))
             if i == j:
                 scale = where(a > LEAST_PIVOT * load(matrix, j, column), 1.0 / np.sqrt(a), np.nan)
             store(matrix, i, column, a * scale)

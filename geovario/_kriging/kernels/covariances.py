@@ -28,7 +28,7 @@ _FIRST_CELL = (1023 - OCTAVES) << CELL_BITS
 TABLE, CIRCULAR, HOLE_EFFECT, JUMP, JOIN, EMIT = range(6)
 # Rows of the places: `Places`, and then the additions to the matrix.
 _THIRD, _VARIABLE, _PIECE, _SHIFTS, _WEIGHTS, _NOISE = range(3, 9)
-# Rows of the scratch space, which has offsets where places have positions. After GAMMA come products' factors.
+# Rows of the scratch space, which has offsets where places have positions. Products go on past GAMMA.
 _SILLS, _SQUARED, _STRETCHED, GAMMA = _VARIABLE, 6, 7, 8
 
 _circular, _hole_effect = inline(shapes.circular), inline(shapes.hole_effect)
@@ -56,10 +56,8 @@ def _add_structure(own: Any, tables: Floats, axes: Floats, work: Floats, count: 
     )
     for i in range(0, count, WIDTH):
         x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
-        level, dz = (
-            side[0] * x + side[1] * y + side[2] * z,
-            load(work, _THIRD, i) + tilt[0] * x + tilt[1] * y + tilt[2] * z,
-        )
+        level = side[0] * x + side[1] * y + side[2] * z
+        dz = load(work, _THIRD, i) + tilt[0] * x + tilt[1] * y + tilt[2] * z
         store(
             work,
             _STRETCHED,

@@ -28,15 +28,13 @@ _REMAINDER = 5e-8  # of a tile's mean distance
 def tile_totals(moments: Floats, a: int, b: int) -> tuple[float, float]:
     """The sums of the squared difference, and of its square. NaN unless both leaves are full."""
     mine, theirs = moments[np.uint64(a)], moments[np.uint64(b)]
-    gap, a1, a2, a3, b1, b2, b3 = (
-        mine[0] - theirs[0],
-        mine[1],
-        mine[2],
-        mine[3],
-        theirs[1],
-        theirs[2],
-        theirs[3],
-    )
+    gap = mine[0] - theirs[0]
+    a1 = mine[1]
+    a2 = mine[2]
+    a3 = mine[3]
+    b1 = theirs[1]
+    b2 = theirs[2]
+    b3 = theirs[3]
     first, second = LEAF * (a1 - b1), LEAF * (a2 + b2) - 2 * a1 * b1
     third = LEAF * (a3 - b3) + 3 * (a1 * b2 - a2 * b1)
     fourth = LEAF * (mine[4] + theirs[4]) - 4 * (a3 * b1 + a1 * b3) + 6 * a2 * b2

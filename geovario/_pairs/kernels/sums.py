@@ -124,14 +124,7 @@ def _add_four(
 
 
 @step
-def _add_by_pair(
-    term: int | None,
-    tile: Floats,
-    row: int,
-    lookup: Lookup,
-    out: Floats,
-    cell: int,
-) -> None:
+def _add_by_pair(term: int | None, tile: Floats, row: int, lookup: Lookup, out: Floats, cell: int) -> None:
     # Finding every pair's class first lets the processor see early which sums touch the same memory.
     found, edges = 0, lookup[0]
     for start in range(0, TILE, 64):

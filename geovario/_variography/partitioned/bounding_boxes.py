@@ -40,10 +40,8 @@ class BoundingBoxes:
     @classmethod
     def of_each(cls, boxes: list[BoundingBoxes]) -> BoundingBoxes:
         """One box around each of several sets of boxes."""
-        lows, highs = (
-            [item.low.min(axis=0) for item in boxes],
-            [item.high.max(axis=0) for item in boxes],
-        )
+        lows = [item.low.min(axis=0) for item in boxes]
+        highs = [item.high.max(axis=0) for item in boxes]
         return cls(np.array(lows), np.array(highs))
 
     def take(self, boxes: Bools | slice) -> BoundingBoxes:

@@ -13,10 +13,9 @@ from pyproj import CRS
 
 from ..._core import Column, Floats, Ints, require
 from ..._data.columns import by_label
-from ..._data.locations import check_frame
+from ..._data.locations import RowReport, check_frame
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
-from ..._data.row_report import RowReport
 from ..._data.trend_basis import MAX_LEVELS, Covariate
 
 _PROBES = 512

@@ -11,8 +11,8 @@ from pyproj import CRS
 
 from ..._core import Floats, Ints
 from ..._data.columns import read_covariates
+from ..._data.locations import RowReport
 from ..._data.preprocessing import Preprocessing
-from ..._data.row_report import RowReport
 from ..._data.trend import Trend, TrendFactor
 from ..._data.trend_basis import Covariate, TrendBasis
 from ..._geometry.coordinates import Coordinates

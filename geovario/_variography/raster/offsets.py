@@ -118,10 +118,8 @@ class LatticeOffsets:
     def lines(self, first: Window, second: Window, drops: Ints, reach: float) -> Ints:
         """Runs of rows whose offsets are alike, as (first row, end row, rows down to their partners)."""
         if self.northings is None:
-            tops, bottoms = (
-                np.maximum(first.top, second.top - drops),
-                np.minimum(first.bottom, second.bottom - drops),
-            )
+            tops = np.maximum(first.top, second.top - drops)
+            bottoms = np.minimum(first.bottom, second.bottom - drops)
             return np.column_stack([tops, bottoms, drops])
         rows = np.arange(first.top, first.bottom)[:, None]
         partners = rows + drops

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import Bools, Floats, Ints, Runner
+from ..._data.preprocessing import FUNCTIONS, domain_error, out_of_domain, score_table
 from ..._data.raster import Job, RasterStack
-from ..._data.transforms import FUNCTIONS, domain_error, out_of_domain, score_table
 from ..._data.trend import Trend, TrendFactor
 from ..._data.trend_basis import TrendBasis
 from ..._geometry.raster import RasterGeometry, Window
