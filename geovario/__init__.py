@@ -37,6 +37,7 @@ from ._api.warning import VarioWarning
 from ._api.workbench.verb import Workbench, workbench
 from ._models.average import ModelAverage
 from ._models.base import Model
+from ._models.by_group import ModelsByGroup
 from ._models.coregionalization import Coregionalization
 from ._models.families import (
     Circular,
@@ -77,6 +78,7 @@ __all__ = [
     "Matern",
     "Model",
     "ModelAverage",
+    "ModelsByGroup",
     "Nugget",
     "Pentaspherical",
     "Power",

@@ -25,10 +25,18 @@ _STORABLE = {"integer", "floating", "boolean", "string", "datetime64", "empty"}
 _LABEL_COLUMNS = ("left", "right", "group", "fold")
 
 
-def read_samples(gdf: gpd.GeoDataFrame, columns: Sequence[Column], options: VariogramOptions) -> Samples:
+def read_samples(
+    gdf: gpd.GeoDataFrame, columns: Sequence[Column], options: VariogramOptions, errors: Column = None
+) -> Samples:
     """The samples that a variogram verb works on, with a warning of whatever is doubtful about them."""
     data = Observations.read(
-        gdf, columns, options.preprocessing, by=options.by, weights=options.weights, third=options.third
+        gdf,
+        columns,
+        options.preprocessing,
+        by=options.by,
+        weights=options.weights,
+        error_variance=errors,
+        third=options.third,
     )
     warn(*data.report.notices)
     if isinstance(options.directions, DippingDirections) and (options.directions.dips % 90).any():

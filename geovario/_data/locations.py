@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from .._core import Floats, Notices, plural
+from .._core import Floats, Notice, Notices, plural
 from .._geometry.crs import check_angles, full_turn, transformer
 from .._geometry.reprojection import follow_edges
 from .columns import label_at
@@ -62,23 +62,32 @@ class RowReport:
     @property
     def notices(self) -> Notices:
         name, at_least = ("ddf", "At least ") if self.partitioned else ("gdf", "")
-        notices = []
+        notices: list[str] = []
         if self.n_shapes:
             notices.append(
-                f"{plural(self.n_shapes, 'row')} with a {self.shape} or another shape that is not a point: "
-                "each stands at its centroid. To choose yourself, use "
-                f"{name}.set_geometry({name}.representative_point())."
+                Notice(
+                    "centroids",
+                    f"{plural(self.n_shapes, 'row')} with a {self.shape} or another shape that is not a "
+                    "point: each stands at its centroid. To choose yourself, use "
+                    f"{name}.set_geometry({name}.representative_point()).",
+                )
             )
         if self.n_stacked:
             notices.append(
-                f"{at_least}{plural(self.n_stacked, 'row')} differ from another only in Z. Z is ignored, so "
-                "they count as being at one place. Select one depth or height, or to work in three "
-                "dimensions pass vertical=True."
+                Notice(
+                    "stacked",
+                    f"{at_least}{plural(self.n_stacked, 'row')} differ from another only in Z. Z is "
+                    "ignored, so they count as being at one place. Select one depth or height, or to work "
+                    "in three dimensions pass vertical=True.",
+                )
             )
         if self._causes:
             notices.append(
-                f"Left out {self.n_rows - self.n_complete:,} of {plural(self.n_rows, 'row')} for missing "
-                f"data: {self._causes}."
+                Notice(
+                    "missing data",
+                    f"Left out {self.n_rows - self.n_complete:,} of {plural(self.n_rows, 'row')} for missing "
+                    f"data: {self._causes}.",
+                )
             )
         return (*notices, *self.doubts)
 

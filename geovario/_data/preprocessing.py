@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import NamedTuple
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._core import Bools, Floats, Ints, Labels, choice, integer, plural
+from .._core import Bools, Floats, Ints, Labels, choice, integer, number, plural
 from .columns import as_labels
 
 TRANSFORMS = ("log", "sqrt", "normal_score")
@@ -96,3 +97,19 @@ class Preprocessing(NamedTuple):
         return [f"{self.transform} transform"] * bool(self.transform) + [f"less {', '.join(terms)}"] * bool(
             terms
         )
+
+
+Limits: TypeAlias = tuple[float | None, float | None]
+
+
+def read_limits(given: Any) -> Limits | None:
+    """The least and greatest value possible, with None for an open end."""
+    if given is None:
+        return None
+    if isinstance(given, str | Mapping) or np.ndim(np.array(given, dtype=object)) != 1 or len(given) != 2:
+        raise TypeError(f"limits must be (low, high), such as (0, 100) or (0, None), not {given!r:.100}.")
+    ends = zip(given, (-math.inf, math.inf), strict=True)
+    low, high = (None if end is None or end == open_end else number("limits", end) for end, open_end in ends)
+    if low is not None and high is not None and low >= high:
+        raise ValueError(f"limits must be (low, high) with low under high, not ({low:g}, {high:g}).")
+    return low, high

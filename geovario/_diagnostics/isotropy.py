@@ -31,17 +31,24 @@ def isotropy_test(pairing: Pairing, model: Model, count: int, rng: np.random.Gen
     if len(pairing.samples) > MAX_SIMULATED:
         pairing = replace(pairing, samples=pairing.samples.at_most(MAX_SIMULATED, rng))
     samples, search = pairing.samples, pairing.search
-    root = _root(ExactWhitener(samples.coords, samples.fields.T), model)
+    groups = [rows for rows in samples.data.by_group() if len(rows)]
+    roots = [
+        _root(ExactWhitener(samples.coords.take(rows), samples.fields.T[rows]), model) for rows in groups
+    ]
     trend, design = samples.data.fit_trend(samples.fields)
     [values], span = trend.residuals(design, samples.fields), np.linalg.qr(design)[0]
     sums = search.sums(values)
     totals = [sums.semidiff[None]]
     with pairing.runner.stages(count, "Simulating") as (quiet, tick):
         for start in range(0, count, _SETS):
-            fields = root @ rng.standard_normal((len(samples), min(_SETS, count - start)))
+            fields = rng.standard_normal((len(samples), min(_SETS, count - start)))
+            for rows, root in zip(groups, roots, strict=True):  # the groups are unrelated
+                fields[rows] = root @ fields[rows]
             fields -= span @ (span.T @ fields)
-            # Each field takes the data's own histogram, ties and all.
-            np.put_along_axis(fields, fields.argsort(axis=0), np.sort(values)[:, None], axis=0)
+            for rows in groups:  # each field takes the data's own histogram, ties and all
+                np.put_along_axis(
+                    fields, rows[fields[rows].argsort(axis=0)], np.sort(values[rows])[:, None], axis=0
+                )
             totals.append(set_sums(search.with_runner(quiet), fields[:, None, :], SEMIDIFF))
             tick(fields.shape[1])
 

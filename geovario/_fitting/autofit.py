@@ -11,17 +11,16 @@ import numpy as np
 
 from .._core import Bools, Floats, Ints, Runner, plural
 from .._data.preprocessing import out_of_domain
-from .._geometry.north import north_of
 from .._kriging.calibration import Calibration
 from .._kriging.neighborhood import Neighborhood
 from .._kriging.sample_sequence import SampleSequence, charged_scores
 from .._kriging.variable import Variable
 from .._models.average import ModelAverage
-from .._models.base import FitInfo, Model
+from .._models.base import Model
 from .._predictors.average import Average
 from .._predictors.base import Predictor
 from .._predictors.kriging import Kriging
-from .candidates import CANDIDATES, Candidate, fit_candidate
+from .candidates import CANDIDATES, IN_TIME, Candidate, Extent, fit_candidate
 
 #: The transforms to choose among, unless the caller names one.
 AUTOMATIC = (None, "sqrt", "log")
@@ -40,30 +39,26 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
     _check_fittable(variable)
     names = [transforms[0], *(name for name in transforms[1:] if _helps(name, variable.observed))]
     useful = [variable.transformed(name) for name in names]
-    residuals = np.hstack([each.sites.values for each in useful])
-    sequence = SampleSequence.of(
-        variable.sites.coords, variable.sites.drift, residuals, runner, most=_MOST_SCORED
-    )
-    models: list[Model] = []
+    sequence = SampleSequence.over([each.sites for each in useful], runner, most=_MOST_SCORED)
+    extent, models = Extent.of(sequence.coords, variable.metric), []
     starts: dict[Candidate, dict[str, float]] = {}
+
+    def scored(model: Model, each: Variable, crps: float) -> Model:
+        return model._with(replace(each.fit_info, method="autofit", scores=(("crps", crps),)))
+
     with runner.stages(math.inf, "Fitting") as (_, tick):
         for column, each in enumerate(useful):
             sites = each.sites.take(sequence.rows)
             score = partial(_crps, each, sites.values[:, 0] + each.trend(sites.drift))
-            for candidate in CANDIDATES:
+            for candidate in IN_TIME if sequence.coords.timed else CANDIDATES:
                 start = starts.get(candidate) or starts.get(replace(candidate, elliptical=False), {})
-                if (fit := fit_candidate(candidate, sequence, column, start, tick)) is not None:
-                    starts[candidate] = fit.values
-                    model = candidate.model(
-                        fit.values, sequence.coords.diagonal(), fit.sill, variable.metric.units
+                if (fit := fit_candidate(candidate, extent, sequence, column, start, tick)) is not None:
+                    starts[candidate], model = fit.values, candidate.model(fit.values, extent, fit.sill)
+                    models.append(
+                        scored(model, each, float(charged_scores(fit.errors, score, fit.parameters).mean()))
                     )
-                    scores = (("crps", float(charged_scores(fit.errors, score, fit.parameters).mean())),)
-                    info = FitInfo(
-                        each.observations.preprocessing, "autofit", scores, north=north_of(variable.metric)
-                    )
-                    models.append(_without_error(model._with(info), float(variable.sites.errors.mean())))
     if not models:  # the few samples that differ are not among those scored
-        models = [_flat(variable)]
+        models = [scored(CANDIDATES[0].model({}, extent, float(variable.sites.values.var())), variable, 1.0)]
     return _weighed(models, variable, len(sequence.rows), transforms)
 
 
@@ -87,19 +82,8 @@ def _helps(transform: str | None, values: Floats) -> bool:
 
 def _crps(variable: Variable, values: Floats, error: Floats, variance: Floats) -> Floats:
     """The score in the data's own units, the only ones in which transforms can be compared."""
-    return variable.transform.crps(values - error, variance, variable.transform.backward(values))
-
-
-def _flat(variable: Variable) -> Model:
-    model = CANDIDATES[0].model({}, 1.0, float(variable.sites.values.var()), variable.metric.units)
-    return model._with(FitInfo(variable.observations.preprocessing, "autofit", (("crps", 1.0),)))
-
-
-def _without_error(model: Model, error: float) -> Model:
-    """Kriging adds the measurement error to the model, and the fitted nugget already holds it."""
-    if not error or not model.range:
-        return model
-    return model.replace(nugget=max(model.nugget - error, 0.0))._with(model._fit_info)
+    observed = variable.transform.backward(values)
+    return variable.transform.within(variable.limits).crps(values - error, variance, observed)
 
 
 def _weighed(
@@ -168,7 +152,10 @@ class AutomaticAverage(Average):
         So the folds are dealt into a few batches. Each is predicted by an average that was fitted, weighed
         and calibrated on the other batches alone.
         """
-        variable, batches = self.untransformed, folds[self.variable.site] % _REFITS
+        variable = self.untransformed
+        # Numbering the folds by place makes the batches independent of the order of the rows.
+        first = np.unique(folds[np.lexsort(variable.sites.coords.cartesian())], return_index=True)[1]
+        batches = first.argsort().argsort()[folds[variable.site]] % _REFITS
         with runner.stages(batches.max() + 1, "Validating") as (quiet, tick):
             for batch in range(batches.max() + 1):
                 try:

@@ -7,19 +7,21 @@ summit to find. It climbs by Fisher scoring, on the samples in sequence (Vecchia
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from .._core import Floats, Tick
-from .._geometry.anisotropy import AnisotropyTransform
+from .._geometry.coordinates import Coordinates
+from .._geometry.metric import Metric
+from .._geometry.units import ThirdAxis
 from .._kriging.sample_sequence import SampleSequence, SequentialErrors
 from .._models.base import Model
 from .._models.compound import Nested
-from .._models.families import Bounded, Exponential, Matern, Nugget
+from .._models.families import Exponential, Matern, Nugget
+from .._models.spacetime import SpaceTime
 
 #: The mean and standard deviation of each normal prior. Ranges are the logarithm of a share of the survey's
 #: diagonal, shares of the sill are logits, and the ellipse is log(ratio) along twice the azimuth.
@@ -31,8 +33,32 @@ _NESTED = {
     "short_share": (-0.5, 1.3),
 }
 _ELLIPSE = {"cosine": (0.0, 0.5), "sine": (0.0, 0.5)}
+#: With a third axis: the range along it, as the logarithm of a share of the samples' span.
+_THIRD = {"third_range": (math.log(0.35), 1.5)}
+#: In time: the shares of what stays at a place, and of what all places have in common; and their nuggets.
+_LASTING = {
+    "space_share": (-1.0, 1.5),
+    "time_share": (-1.0, 1.5),
+    "space_nugget": (-1.5, 1.8),
+    "time_nugget": (-1.5, 1.8),
+}
 _LEAST_NUGGET = 1e-7  # of the sill
 _STEP = 1e-4
+
+
+class Extent(NamedTuple):
+    """What the ranges are shares of: the survey's diagonal, and its span of any heights or times."""
+
+    diagonal: float
+    span: float
+    units: str | None
+    axis: ThirdAxis | None
+
+    @classmethod
+    def of(cls, coords: Coordinates, metric: Metric) -> Extent:
+        span = 0.0 if coords.third is None else float(np.ptp(coords.third))
+        diagonal = coords.ground.diagonal() or (1.0 if coords.timed else span)
+        return cls(diagonal, span or (1.0 if coords.timed else diagonal), metric.units, metric.axis)
 
 
 @dataclass(frozen=True)
@@ -41,64 +67,83 @@ class Candidate:
 
     smoothnesses: tuple[float, ...]
     elliptical: bool = False
+    #: In time, the family of `SpaceTime`.
+    family: str = "metric"
 
-    @property
-    def priors(self) -> dict[str, tuple[float, float]]:
-        return ({}, _SINGLE, _NESTED)[len(self.smoothnesses)] | (_ELLIPSE if self.elliptical else {})
+    def priors(self, extent: Extent) -> dict[str, tuple[float, float]]:
+        priors = ({}, _SINGLE, _NESTED)[len(self.smoothnesses)] | (_ELLIPSE if self.elliptical else {})
+        priors |= _THIRD if priors and extent.axis is not None else {}
+        if self.family == "sum_metric":
+            priors |= {"space_range": _SINGLE["range"], "time_range": _THIRD["third_range"]}
+        return priors if self.family == "metric" else priors | _LASTING
 
-    def _parts(
-        self, values: dict[str, float], diagonal: float
-    ) -> tuple[float, AnisotropyTransform, list[tuple[float, float, float]]]:
-        """For a sill of 1: the nugget, the ellipse, and each structure's psill, range and smoothness."""
-        nugget = max(float(expit(values.get("nugget", math.inf))), _LEAST_NUGGET)
+    def model(self, values: dict[str, float], extent: Extent, sill: float = 1.0) -> Model:
+        nugget = sill * max(float(expit(values.get("nugget", math.inf))), _LEAST_NUGGET)
         cosine, sine = values.get("cosine", 0.0), values.get("sine", 0.0)
-        ellipse = AnisotropyTransform(
-            math.degrees(math.atan2(sine, cosine)) / 2, math.exp(math.hypot(cosine, sine))
-        )
-        short = float(expit(values.get("short_share", -math.inf)))
+        ratio, short = math.exp(math.hypot(cosine, sine)), float(expit(values.get("short_share", -math.inf)))
+        form: dict[str, Any] = {
+            "azimuth": math.degrees(math.atan2(sine, cosine)) / 2,
+            "ratio": ratio,
+            "units": extent.units,
+        }
         # The priors are on the geometric mean of the longest and the shortest range.
-        return (
-            nugget,
-            ellipse,
-            [
-                (
-                    (1 - nugget) * share,
-                    diagonal * math.sqrt(ellipse.ratio) * math.exp(values[name]),
-                    smoothness,
-                )
-                for smoothness, share, name in zip(
-                    self.smoothnesses, (1 - short, short), ("range", "short_range"), strict=False
-                )
-            ],
-        )
+        ranges = {
+            name: extent.diagonal * math.sqrt(ratio) * math.exp(values[name])
+            for name in values
+            if name in _RANGES
+        }
+        third = extent.span * math.exp(values.get("third_range", 0.0))
+        speed, timed = ranges.get("range", third) / third, extent.axis is not None and extent.axis.timed
+        if extent.axis is not None and not timed:
+            form["vertical_ratio"] = speed
 
-    def structured_gamma(
-        self, values: dict[str, float], diagonal: float
-    ) -> tuple[Callable[[Floats], Floats], float]:
-        """Gamma less the nugget, and the nugget, without the cost of building a model."""
-        nugget, ellipse, parts = self._parts(values, diagonal)
-
-        def structured_gamma(lags: Floats) -> Floats:
-            lengths = ellipse.lengths(lags)
-            curves = (
-                psill * Matern._shape(lengths / reach, smoothness) for psill, reach, smoothness in parts
+        def part(
+            psill: float,
+            reach: float,
+            smoothness: float = self.smoothnesses[0] if self.smoothnesses else 0.5,
+            **own: Any,
+        ) -> Model:
+            return (
+                Exponential(psill, reach, **own)
+                if smoothness == 0.5
+                else Matern(psill, reach, smoothness=smoothness, **own)
             )
-            return np.asarray(sum(curves) if parts else 0 * lengths)
 
-        return structured_gamma, nugget
+        def joint(psill: float) -> Model:
+            each = zip(self.smoothnesses, (1 - short, short), ("range", "short_range"), strict=False)
+            parts = sorted(
+                (part(psill * share, ranges[name], own, **form) for own, share, name in each),
+                key=lambda p: p.range,
+            )
+            return (
+                Nested((Nugget(nugget, units=extent.units), *parts))
+                if parts
+                else Nugget(nugget, units=extent.units)
+            )
 
-    def model(self, values: dict[str, float], diagonal: float, sill: float, units: str | None) -> Model:
-        nugget, (azimuth, ratio, *_), parts = self._parts(values, diagonal)
-        structures: list[Bounded] = [
-            Exponential(sill * psill, reach, azimuth=azimuth, ratio=ratio, units=units)
-            if smoothness == 0.5
-            else Matern(sill * psill, reach, smoothness=smoothness, azimuth=azimuth, ratio=ratio, units=units)
-            for psill, reach, smoothness in sorted(parts, key=lambda part: part[1])
-        ]
-        flat = Nugget(sill * nugget, units=units)
-        return Nested((flat, *structures)) if structures else flat
+        if extent.axis is None or not timed:
+            return joint(sill - nugget)
+        shared: dict[str, Any] = {"speed": speed, "time_units": extent.axis.units}
+        if self.family == "metric":
+            return SpaceTime(joint=joint(sill - nugget), **shared)._gamma
+        shares = np.exp([values["space_share"], values["time_share"], 0.0])
+        staying, common, changing = ((sill - nugget) * shares / shares.sum()).tolist()
+
+        def marginal(axis: str, size: float, reach: float, **own: Any) -> Model:
+            flat = size * float(expit(values[f"{axis}_nugget"]))
+            return Nested((Nugget(flat), part(size - flat, reach, **own)))
+
+        if self.family == "sum_metric":
+            space = marginal("space", staying, ranges["space_range"], **form)
+            time = marginal("time", common, extent.span * math.exp(values["time_range"]), smoothness=0.5)
+            return SpaceTime(space, time, joint(changing), **shared)._gamma
+        space = marginal("space", staying + changing, ranges["range"], **form)
+        time = marginal("time", common + changing, third, smoothness=0.5)
+        k = changing / (space.sill * time.sill)
+        return SpaceTime(space, time, Nugget(nugget, units=extent.units), k=k, **shared)._gamma
 
 
+_RANGES = ("range", "short_range", "space_range")
 CANDIDATES = (
     Candidate(()),
     Candidate((0.5,)),
@@ -107,6 +152,13 @@ CANDIDATES = (
     Candidate((1.5,), elliptical=True),
     Candidate((2.5,), elliptical=True),
     Candidate((0.5, 1.5), elliptical=True),
+)
+IN_TIME = (
+    *CANDIDATES[:2],
+    Candidate((1.5,), elliptical=True),
+    Candidate((0.5,), family="product_sum"),
+    Candidate((1.5,), family="product_sum"),
+    Candidate((0.5,), family="sum_metric"),
 )
 
 
@@ -120,21 +172,33 @@ class CandidateFit(NamedTuple):
 
 
 def fit_candidate(
-    candidate: Candidate, sequence: SampleSequence, column: int, start: dict[str, float], tick: Tick
+    candidate: Candidate,
+    extent: Extent,
+    sequence: SampleSequence,
+    column: int,
+    start: dict[str, float],
+    tick: Tick,
 ) -> CandidateFit | None:
     """The most probable parameters, climbing from any in ``start``. None if no covariance is valid."""
-    priors, diagonal = candidate.priors, sequence.coords.diagonal()
+    priors = candidate.priors(extent)
+    if sequence.noisy:  # a measurement error does not scale with the sill, which is then searched for too
+        priors = priors | {
+            "sill": (math.log(sequence.vecchia.columns[:-1, sequence.terms + column].var()), 2.0)
+        }
     centre, width = np.array(list(priors.values())).reshape(-1, 2).T
 
     def evaluate(point: Floats) -> tuple[float, SequentialErrors | None, float]:
         """Minus twice the log posterior, with the sill at its best; the errors; and that sill."""
         tick(1)
+        values = dict(zip(priors, point.tolist(), strict=True))
         found = sequence.errors(
-            *candidate.structured_gamma(dict(zip(priors, point.tolist(), strict=True)), diagonal), 1.0, column
+            candidate.model(values, extent), column, sill := math.exp(values.get("sill", 0.0))
         )
-        if found is None or not (sill := found.variance_ratio):
+        if found is None or not found.variance_ratio:
             return math.inf, None, 0.0
-        deviance = found.freedom * math.log(sill) + 2 * np.log(found.spread).sum() + found.log_precision
+        sill = sill if sequence.noisy else found.variance_ratio
+        deviance = found.freedom * (math.log(sill) + found.variance_ratio / sill)
+        deviance += 2 * np.log(found.spread).sum() + found.log_precision
         scaled = found._replace(
             spread=found.spread * math.sqrt(sill), standardised=found.standardised / math.sqrt(sill)
         )
@@ -143,7 +207,7 @@ def fit_candidate(
     point = np.array([start.get(name, mean) for name, (mean, _) in priors.items()])
     (deviance, errors, sill), parameters = evaluate(point), 0.0
     if errors is None:
-        return fit_candidate(candidate, sequence, column, {}, tick) if start else None
+        return fit_candidate(candidate, extent, sequence, column, {}, tick) if start else None
     for _ in range(20 if priors else 0):
         nudged = [evaluate(point + step) for step in _STEP * np.eye(len(point))]
         moved = [each[1] for each in nudged if each[1] is not None]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core import Notices
+from .._core import Notice, Notices
 from .._geometry.units import length
 from .._models.base import Model
 from .fit_data import FitData
@@ -57,7 +57,7 @@ def _unseen_axes(fit: Fit, data: FitData) -> Notices:
     model = fit.model
     if data.dip is None or all(limit.name != "vertical_ratio" for limit in fit.space.free):
         return ()
-    slopes, notices = np.abs(data.dip), []
+    slopes, notices = np.abs(data.dip), list[str]()
     if model.range > data.span[1] and model.vertical_ratio > 3:
         notices.append(
             "Few level pairs lie in one layer, so the classes say little of the level range. Fit the samples "
@@ -69,8 +69,11 @@ def _unseen_axes(fit: Fit, data: FitData) -> Notices:
     ):
         if reach < (first := data.distance[slopes == slope].min()):
             notices.append(
-                f"The {way} range, {length(reach, model.units)}, is under the first class in that direction, "
-                f"{length(first, model.units)}, so it and vertical_ratio are guesses. {fix}"
+                Notice(
+                    f"{way} range unseen",
+                    f"The {way} range, {length(reach, model.units)}, is under the first class in that "
+                    f"direction, {length(first, model.units)}, so it and vertical_ratio are guesses. {fix}",
+                )
             )
     return tuple(notices)
 
@@ -82,7 +85,7 @@ def parameter_notices(
     edges: tuple[str, str] = ("the first class", "the last class"),
 ) -> Notices:
     """What to say of a model that has structure. ``edges`` names the two ends of the distances seen."""
-    notes = []
+    notes: list[str] = []
     structures, units = model.structures[1:], model.units
     notes += _on_bound(space.nugget, model.nugget) + _on_bound(space.sill, model.sill)
     for part, structure in zip(space.parts, structures, strict=True):
@@ -100,24 +103,33 @@ def parameter_notices(
             continue
         if structure.range > span[1]:
             notes.append(
-                f"The fitted range, {length(structure.range, units)}, is beyond {edges[1]}, "
-                f"{length(span[1], units)}: the variogram is still rising there, so the range and sill are "
-                'guesses. Remove any trend that is left, with trend=; look at longer lags; or fit a "power" '
-                "model."
+                Notice(
+                    "range too long",
+                    f"The fitted range, {length(structure.range, units)}, is beyond {edges[1]}, "
+                    f"{length(span[1], units)}: the variogram is still rising there, so the range and sill "
+                    "are guesses. Remove any trend that is left, with trend=; look at longer lags; or fit a "
+                    '"power" model.',
+                )
             )
         elif structure.range < span[0]:
             notes.append(
-                f"The fitted range, {length(structure.range, units)}, is under {edges[0]}, "
-                f"{length(span[0], units)}, so it cannot be told from a nugget. Use narrower lag classes, "
-                "or samples closer together."
+                Notice(
+                    "range too short",
+                    f"The fitted range, {length(structure.range, units)}, is under {edges[0]}, "
+                    f"{length(span[0], units)}, so it cannot be told from a nugget. Use narrower lag "
+                    "classes, or samples closer together.",
+                )
             )
         elif space.forms[part.slots["ratio"]].free and structure.ratio > max(
             3, structure.range / span[0] / 1.5
         ):
             notes.append(
-                f"The shortest range, {length(structure.range / structure.ratio, units)}, is hardly beyond "
-                f"{edges[0]}, so the ratio of {structure.ratio:.1f} rests on very few pairs. Test it with "
-                "anisotropy(), or bound the ratio."
+                Notice(
+                    "ratio unsure",
+                    f"The shortest range, {length(structure.range / structure.ratio, units)}, is hardly "
+                    f"beyond {edges[0]}, so the ratio of {structure.ratio:.1f} rests on very few pairs. "
+                    "Test it with anisotropy(), or bound the ratio.",
+                )
             )
     return tuple(notes)
 
@@ -138,8 +150,11 @@ def _on_bound(limit: ParameterBounds, value: float) -> list[str]:
         if math.isclose(value, end, rel_tol=1e-4, abs_tol=1e-2 * (limit.name == "azimuth")):
             fix = "Widen the bound, or fix the parameter." if given else "Fix it, or try another family."
             return [
-                f"The fitted {limit.name} sits on its {side} bound, {end:g}: "
-                f"the data would take it further. {fix}"
+                Notice(
+                    f"{limit.name} on a bound",
+                    f"The fitted {limit.name} sits on its {side} bound, {end:g}: "
+                    f"the data would take it further. {fix}",
+                )
             ]
     return []
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from .._core import Floats, Notices, Runner, plural
+from .._core import Floats, Notice, Notices, Runner, plural
 from .._data.samples import Samples
 from .._geometry.neighbors import nearest_distances, nearest_others
 from .._geometry.tree import SpatialIndex
@@ -51,18 +51,28 @@ def fit_reml(
         None if samples.coords.heights is None else ["vertical_ratio"],
     )
     trend, design = samples.data.fit_trend(samples.fields)
-    _check_space(
-        space, len(samples) - design.shape[1], repeated=pd.DataFrame(samples.data.places.T).duplicated().any()
-    )
+    noise = samples.data.errors
+    noise, exact = (noise, noise == 0) if noise is not None and noise.any() else (None, slice(None))
+    repeated = pd.DataFrame(samples.data.places.T[exact]).duplicated().any()
+    _check_space(space, len(samples) - design.shape[1], repeated=repeated)
     columns = np.column_stack([design, samples.values])
     with runner.stages(math.inf, "Maximising the likelihood") as (quiet, tick):
         tick(0)
-        rough, final = _whiteners(samples.index, columns, count, quiet)
-        likelihood = RestrictedLikelihood(space, float(samples.values.var()), samples.metric.units, tick)
+        rough, final = _whiteners(samples.index, columns, count, quiet, noise)
+        likelihood = RestrictedLikelihood(
+            space, float(samples.values.var()), samples.metric.units, tick, noise is not None
+        )
         deviance, model = likelihood.maximise(rough, final)
         errors = likelihood.standard_errors(model, final)
-    gain = restricted_deviance(Whitened(columns, 0.0), (0.0, math.inf))[0] - deviance
-    if space.parts and likelihood.shares and space.nugget.free and space.sill.free and gain < _REAL_GAIN:
+    spread = np.sqrt(
+        np.ones(len(samples))
+        if noise is None
+        else noise + max(samples.values.var() - noise.mean(), 1e-9 * noise.mean())
+    )
+    unrelated = Whitened(columns / spread[:, None], 2 * np.log(spread).sum())
+    gain = restricted_deviance(unrelated, (0.0, math.inf))[0] - deviance
+    unbounded = all(limit.low == 0 and limit.high in (0, math.inf) for limit in space.partial_sills)
+    if space.parts and unbounded and space.nugget.free and space.sill.free and gain < _REAL_GAIN:
         notices += (
             "The fit is pure nugget, or no better than one: the values show no spatial structure at the "
             "spacing of these samples, so the range means nothing.",
@@ -105,14 +115,18 @@ def reml_wait(
 
 def _shuffled_without_repeats(samples: Samples) -> tuple[Samples, Notices]:
     """The samples in a random order that does not depend on the frame's."""
-    rows = pd.DataFrame(np.vstack([samples.data.places, samples.data.observed]).T)
-    kept = rows.drop_duplicates().sort_values(list(rows.columns)).index.to_numpy()
+    errors = np.zeros(len(samples)) if samples.data.errors is None else samples.data.errors
+    rows = pd.DataFrame(np.vstack([samples.data.places, samples.data.observed, errors]).T)
+    kept = rows[~rows.duplicated() | (errors > 0)].sort_values(list(rows.columns)).index.to_numpy()
     # Their difference of exactly 0 would make the likelihood infinite at a nugget of 0.
-    notice = (
+    notice = Notice(
+        "repeated rows",
         f"Left out {plural(len(samples) - len(kept), 'row')} with the same place and value as another, "
-        "which would pass for proof of no nugget. Drop them with drop_duplicates to silence this."
+        "which would pass for proof of no nugget. Drop them with drop_duplicates to silence this.",
     )
-    return samples.take(np.random.default_rng(0).permutation(kept)), (notice,) * (len(kept) < len(samples))
+    return samples.take(np.random.default_rng(0).permutation(kept)), (notice,) if len(kept) < len(
+        samples
+    ) else ()
 
 
 def _check_space(space: ParameterSpace, freedom: int, *, repeated: bool) -> None:
@@ -136,19 +150,24 @@ def _check_space(space: ParameterSpace, freedom: int, *, repeated: bool) -> None
 
 
 def _whiteners(
-    index: SpatialIndex, columns: Floats, count: int | None, runner: Runner
+    index: SpatialIndex, columns: Floats, count: int | None, runner: Runner, noise: Floats | None
 ) -> tuple[Whitener, Whitener]:
     """A quick likelihood to survey with, and the one to report."""
     coords = index.coords
-    exact = ExactWhitener(coords, columns) if count is None else None
+    exact = ExactWhitener(coords, columns, noise) if count is None else None
     neighbours = nearest_others(index, min(count or 30, len(coords) - 1), runner, earlier=True)
     # The early points are far apart and speak for the long lags, so more of them are kept.
     some = np.unique((np.linspace(0, 1, _SURVEYED) ** 1.5 * (len(coords) - 1)).astype(np.int64))
     rough = Vecchia(
-        coords, columns, neighbours, some if len(coords) > _SURVEYED else np.arange(len(coords)), runner
+        coords,
+        columns,
+        neighbours,
+        some if len(coords) > _SURVEYED else np.arange(len(coords)),
+        runner,
+        noise,
     )
     if exact is not None or len(coords) <= _SURVEYED:
         return rough, exact or rough
     east, north = coords.flatten()
     strips = np.floor((north - north.min()) / (np.ptp(north) or 1.0) * np.sqrt(len(coords) / 2048))
-    return rough, Vecchia(coords, columns, neighbours, np.lexsort((east, strips)), runner)
+    return rough, Vecchia(coords, columns, neighbours, np.lexsort((east, strips)), runner, noise)

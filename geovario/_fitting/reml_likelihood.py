@@ -20,8 +20,8 @@ from .parameters import ParameterBounds, ParameterSpace
 class ExactWhitener:
     """Takes the correlation out of some columns with the Cholesky factor of the whole covariance matrix."""
 
-    def __init__(self, coords: Coordinates, columns: Floats) -> None:
-        self.columns = columns
+    def __init__(self, coords: Coordinates, columns: Floats, noise: Floats | None = None) -> None:
+        self.columns, self.noise = columns, 0.0 if noise is None else noise
         self.above = np.triu(np.ones((len(coords),) * 2, dtype=bool), 1)
         left, right = np.nonzero(self.above)
         self.offsets = offsets(coords, left, coords, right)[1:].copy()
@@ -32,7 +32,7 @@ class ExactWhitener:
 
         matrix = np.zeros(self.above.shape)
         matrix[self.above] = model.sill - model.nugget - model._structured_gamma(self.offsets)
-        np.fill_diagonal(matrix, model.sill * (1 + JITTER))
+        np.fill_diagonal(matrix, model.sill * (1 + JITTER) + self.noise)
         root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
         return None if failed else np.asarray(root)
 
@@ -79,12 +79,20 @@ class RestrictedLikelihood:
     """The deviance over the unit cube, whose sides are the free parameters of form and then the sills."""
 
     def __init__(
-        self, space: ParameterSpace, variance: float, units: str | None, tick: Callable[[float], None]
+        self,
+        space: ParameterSpace,
+        variance: float,
+        units: str | None,
+        tick: Callable[[float], None],
+        noisy: bool,
     ) -> None:
+        """``noisy`` says that the samples have a measurement error, which does not scale with the model."""
         self.space, self.variance, self.units, self.tick = space, variance, units, tick
         self.free = [k for k, limit in enumerate(space.partial_sills) if limit.free]
         # Unless some partial sill is bounded, only their shares are searched: the best sum has a closed form.
-        self.shares = all(limit.low == 0 and limit.high in (0, math.inf) for limit in space.partial_sills)
+        self.shares = not noisy and all(
+            limit.low == 0 and limit.high in (0, math.inf) for limit in space.partial_sills
+        )
         self.limits = space.free + [ParameterBounds("share", 0, 1)] * (len(self.free) - self.shares)
 
     def _partial_sills(self, positions: Floats) -> Floats:

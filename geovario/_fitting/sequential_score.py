@@ -54,7 +54,7 @@ class SampleJudge:
 
     def scores(self, model: Model, parameters: int) -> Floats | None:
         """Charged for the fitted parameters. None if there are too few samples, or the model is singular."""
-        errors = None if self._sequence is None else self._sequence.errors_of(model)
+        errors = None if self._sequence is None else self._sequence.errors(model)
         return None if errors is None else charged_scores(errors, _crps, parameters)
 
     def beats_nugget(self, model: Model, parameters: int) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import shapely
 
@@ -10,14 +12,15 @@ from .cells import converted
 from .coordinates import Coordinates
 from .crs import crs_info, full_turn
 from .metric import Metric
-from .neighbors import find_sites
+from .neighbors import even_emphasis, find_sites
 
-#: Where the cells' corner lies, in cells: a lattice that spreads evenly along both axes.
-_ORIGINS = (np.arange(21)[:, None] * [1, 13] % 21 + 0.5) / 21
+#: Where the cells' corner lies, in cells: a lattice that spreads evenly along every axis.
+_ORIGINS = (np.arange(21)[:, None] * [1, 13, 4] % 21 + 0.5) / 21
 #: Beyond this many radians across, Voronoi polygons on a flat map are not those on the globe.
 _WIDE = 0.15
 #: On simulated surveys the declustered mean is best from about 2.5 to 3.5.
 _GAPS_PER_CELL = 3.0
+_GAPS_PER_CUBE = 2.2  # which holds as many samples
 _PROBES, _FEW_PROBES = 1_000_000, 30
 
 
@@ -33,8 +36,9 @@ def cell_weights(flat: Floats, size: float) -> Floats:
     """One over the number of samples that share a cell, averaged over origins. The mean is 1."""
     scaled, total = (flat - flat.min(axis=1, keepdims=True)) / size, np.zeros(flat.shape[1])
     for origin in _ORIGINS:
-        column, row = np.floor(scaled + origin[:, None])
-        _, cell, counts = np.unique(column * (row.max() + 1) + row, return_inverse=True, return_counts=True)
+        places = np.floor(scaled + origin[: len(flat), None])
+        numbers = functools.reduce(lambda before, own: before * (own.max() + 1) + own, places)
+        _, cell, counts = np.unique(numbers, return_inverse=True, return_counts=True)
         total += 1 / (counts[cell] * len(counts))
     return np.asarray(total / total.mean())
 
@@ -47,14 +51,46 @@ def usual_cell_size(flat: Floats) -> float:
     """
     from scipy.spatial import KDTree
 
-    hull = shapely.convex_hull(shapely.multipoints(flat.T))
-    steps = np.arange(20_000)[:, None] * [0.7548776662466927, 0.5698402909980532] % 1
-    places = flat.min(axis=1) + steps * np.ptp(flat, axis=1)
-    places = places[shapely.contains_xy(hull, *places.T)]
-    if len(places) < 100:  # a transect
-        ends = flat[:, np.argsort(flat[np.ptp(flat, axis=1).argmax()])[[0, -1]]]
-        places = ends[:, 0] + steps[:, :1] * (ends[:, 1] - ends[:, 0])
-    return _GAPS_PER_CELL * float(np.median(KDTree(flat.T).query(places)[0]))
+    gaps = KDTree(flat.T).query(_spread_over(flat, None, 20_000))[0]
+    return (_GAPS_PER_CELL if len(flat) == 2 else _GAPS_PER_CUBE) * float(np.median(gaps))
+
+
+def _spread_over(flat: Floats, area: shapely.Geometry | None, count: int) -> Floats:
+    """Places all over an area or the samples' hull, and through their span of any heights; a row each."""
+    steps = (
+        np.arange(count)[:, None]
+        * [0.7548776662466927, 0.5698402909980532, 0.4142135623730951][: len(flat)]
+        % 1
+    )
+    within = shapely.convex_hull(shapely.multipoints(flat[:2].T)) if area is None else area
+    low, high = flat.min(axis=1), flat.max(axis=1)
+    low[:2], high[:2] = np.reshape(within.bounds, (2, 2))
+    places = low + steps * (high - low)
+    if (inside := shapely.contains_xy(within, *places.T[:2])).sum() >= 100 or area is not None:
+        return np.asarray(places[inside])
+    ends = flat[:2, np.argsort(flat[np.ptp(flat[:2], axis=1).argmax()])[[0, -1]]]  # of a transect
+    places[:, :2] = ends[:, 0] + steps[:, :1] * (ends[:, 1] - ends[:, 0])
+    return np.asarray(places)
+
+
+def volume_weights(metric: Metric, coords: Coordinates, mask: shapely.Geometry | None) -> Floats:
+    """The volume that is nearest to each sample, by counting probes. Heights are stretched to be even."""
+    from scipy.spatial import KDTree
+
+    assert coords.third is not None
+    (site, first), centre = find_sites(coords), None if coords.ellipsoid is None else coords.enu_basis()
+    solid = np.vstack([equal_area(coords.ground, centre), even_emphasis(coords) * coords.third])[:, first]
+    probes = _spread_over(
+        solid, mask and _flattened(mask, metric, centre), int(np.clip(400 * len(first), _PROBES, 4 * _PROBES))
+    )
+    weights = (np.bincount(KDTree(solid.T).query(probes)[1], minlength=len(first)) / np.bincount(site))[site]
+    return np.asarray(weights / weights.mean())
+
+
+def _flattened(mask: shapely.Geometry, metric: Metric, centre: Floats | None) -> shapely.Geometry:
+    outline = shapely.segmentize(mask, mask.length / 2000)
+    outline = shapely.transform(outline, lambda given: equal_area(metric.coords(given.T), centre).T)
+    return shapely.union_all(shapely.make_valid(shapely.get_parts(outline)))
 
 
 def voronoi_weights(metric: Metric, xy: Floats, mask: shapely.Geometry | None) -> Floats:
@@ -71,9 +107,7 @@ def voronoi_weights(metric: Metric, xy: Floats, mask: shapely.Geometry | None) -
     elif mask is None:
         areas = _areas(flat, shapely.convex_hull(shapely.multipoints(flat.T)))
     else:
-        outline = shapely.segmentize(mask, mask.length / 2000)
-        outline = shapely.transform(outline, lambda given: equal_area(metric.coords(given.T), centre).T)
-        areas = _areas(flat, shapely.union_all(shapely.make_valid(shapely.get_parts(outline))))
+        areas = _areas(flat, _flattened(mask, metric, centre))
     if not areas.sum() > 1e-9 * sites.diagonal() ** 2:
         raise ValueError(
             'The samples lie in a line, so their hull has no area. Pass mask=, or use method="cell".'

@@ -185,3 +185,19 @@ def find_sites(coords: Coordinates) -> tuple[Ints, Ints]:
         leader[rows] = rows[np.unique(group, return_index=True)[1]][group]
     leads = leader == np.arange(len(coords))
     return (np.cumsum(leads) - 1)[leader], np.flatnonzero(leads)
+
+
+def even_emphasis(coords: Coordinates) -> float:
+    """What to multiply a third axis by, before any model says.
+
+    A step down a hole, or to a station's next record, is then as long as one to the next place. Scattered
+    samples get a survey that is as deep, or as long, as it is wide.
+    """
+    if (
+        coords.third is None
+        or not (span := np.ptp(coords.third))
+        or not (side := coords.ground.diagonal() / math.sqrt(2))
+    ):
+        return 1.0
+    places = len(find_sites(coords.ground)[1])
+    return float(side / span * (each / math.sqrt(places) if (each := len(coords) / places) >= 1.5 else 1.0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -91,8 +92,12 @@ class RasterLayers:
                 "make one with gdf.vario.grid(spacing, raster=True)."
             )
         dims, notices, layers = located.dims, tuple[str, ...](), {}
-        for array in (array for array in arrays if set(dims) <= set(array.dims)):
-            for name, band in _bands(array, dims):
+        each = [(array, _bands(array, dims)) for array in arrays if set(dims) <= set(array.dims)]
+        uses = Counter(name for _, bands in each for name, _ in bands)
+        for array, bands in each:
+            for label, band in bands:
+                # Variables that are stacked by the same labels must not take each other's place.
+                name = f"{array.name}_{label}" if uses[label] > 1 else label
                 if band.dtype.kind in "biuf":
                     values, fills, doubts = cf_values.decode(band, cf_conventions.values_of(band, dims))
                     layers[name], notices = Layer(values, fills), notices + doubts

@@ -17,6 +17,7 @@ from .._core import Floats, Ints, Tick
 from .._geometry.discretization import discretize
 from .._geometry.north import turns_to
 from .._models.base import Model
+from .._models.spacetime import SpaceTimeGamma
 from .distributions import Draws
 from .sites import Support
 from .solve import matmul
@@ -29,7 +30,8 @@ _DRAWS = 2000
 def piece_counts(variable: Variable, model: Model, polygons: Any, xy: Floats, *, linear: bool) -> Ints:
     """Each polygon's number of pieces: a power of 4, for pieces small beside the range and the spacing."""
     area, sites = shapely.area(polygons) * variable.metric.ground_scale(xy[:2]).prod(axis=0), variable.sites
-    ranges = [leaf.range / leaf.ratio for leaf in model._leaves if leaf.range]
+    parts = [model.whole.space, model.whole.joint] if isinstance(model, SpaceTimeGamma) else [model]
+    ranges = [leaf.range / leaf.ratio for part in parts if part for leaf in part._leaves if leaf.range]
     wanted = np.minimum(100 * area / min(ranges, default=math.inf) ** 2, 1024)
     if len(sites) > 1:
         wanted = np.maximum(wanted, 8 * area * len(sites) / (sites.coords.diagonal() ** 2 or math.inf))

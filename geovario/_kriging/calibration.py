@@ -8,10 +8,12 @@ of the survey, to values that no sample comes near.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._core import Floats, Runner
+from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.neighbors import NeighborSearch
 from .._geometry.tree import PairTree
 from .._models.base import Model
@@ -37,30 +39,30 @@ class Calibration:
     """One model's squared standardised errors at some samples, and a search for those."""
 
     search: NeighborSearch
+    stretch: AnisotropyTransform
     squares: Floats
 
     @classmethod
     def of(cls, models: list[Model], variables: list[Variable], runner: Runner) -> list[Calibration]:
         """``variables`` has the same samples under each model's transform."""
         sites = variables[0].sites
-        residuals = np.hstack([each.sites.values for each in variables])
-        sequence = SampleSequence.of(sites.coords, sites.drift, residuals, runner, most=_MOST_ERRORS)
+        sequence = SampleSequence.over([each.sites for each in variables], runner, most=_MOST_ERRORS)
         north = sites.coords.north
         turn = 0.0 if north is None else float(np.angle(np.exp(2j * np.radians(north)).mean(), deg=True)) / 2
         squares = np.ones((len(models), len(sequence.rows)))
         for k, model in enumerate(models):
-            errors = sequence.errors_of(turned(model, turn), k, noise=float(sites.errors.mean()))
+            errors = sequence.errors(turned(model, turn), k)
             if errors is not None and errors.freedom > 0:
                 squares[k] = errors.standardised**2 * len(sequence.rows) / errors.freedom
-        search = NeighborSearch.over(PairTree.build(sites.coords.take(sequence.rows), runner))
-        return [cls(search, row) for row in squares]
+        tree = PairTree.build(sites.coords.take(sequence.rows), runner, emphasis=sequence.emphasis)
+        search, stretch = NeighborSearch.over(tree), AnisotropyTransform(vertical_ratio=sequence.emphasis)
+        return [cls(search, stretch, row) for row in squares]
 
     def factors(self, targets: Support) -> Floats:
         """What to multiply the variance by at each target. It changes smoothly over the map."""
         count, probes = len(self.squares), slice(None, None, max(targets.shares.shape[1] // _PROBES, 1))
-        found = targets.once(
-            id(self.search), lambda: self.search.nearest(targets.points.take(probes), min(_NEARBY + 1, count))
-        )
+        nearest = partial(self.search.nearest, count=min(_NEARBY + 1, count), anisotropy=self.stretch)
+        found = targets.once(id(self.search), lambda: nearest(targets.points.take(probes)))
         assert found.scores is not None
         # The biweight kernel, which reaches 0 at the farthest of the list.
         weights = np.square(1 - found.scores / np.maximum(found.scores[:, -1:], 1e-300))

@@ -48,10 +48,8 @@ class GlobalKriging:
     def of(cls, covariance: Covariance, sites: Sites, runner: Runner) -> GlobalKriging:
         """LAPACK computes the factor a panel at a time, so that Ctrl-C is heard in between."""
         count, axes, places = len(sites), sites.coords.central_axes()[None], sites.places
-        filler, step = (
-            covariance.for_job(count**2, _NUMPY_OFFSETS),
-            int(np.clip(_BURST / count**2, 128, max(count // 4, 128))),
-        )
+        filler = covariance.for_job(count**2, _NUMPY_OFFSETS)
+        step = int(np.clip(_BURST / count**2, 128, max(count // 4, 128)))
 
         def rows(part: slice, start: int) -> Floats:
             points = places[:, part, None, None]

@@ -52,11 +52,9 @@ def kriging_weights(
     ``taper`` is the multiple of its gamma to add to each neighbour as noise, and ``survey`` the covariance of
     the whole survey's trend.
     """
-    (points, shares), axes, (count, outputs, terms) = (
-        targets.outputs(),
-        targets.centres.local_axes(),
-        drift.shape,
-    )
+    (points, shares) = targets.outputs()
+    axes = targets.centres.local_axes()
+    (count, outputs, terms) = drift.shape
     entries = count * max(found.counts.max(), 32) ** 2 if len(sites) <= NUMPY_POINTS else math.inf
     filler = covariance.for_job(entries, _NUMPY_ENTRIES)
     priors = covariance.within(points, shares, axes, filler)
@@ -78,10 +76,8 @@ def kriging_weights(
         rows, additions = np.hstack([rows, columns]), np.array([shifts, 1 + _ABSENT * absent, errors])
 
         white, solved = filler.whiten(near, axes[t], additions, rows)
-        ladder, singular = (
-            itertools.islice(heavier_diagonals(covariance), 1, None),
-            np.isnan(solved[:, :1, 0]),
-        )
+        ladder = itertools.islice(heavier_diagonals(covariance), 1, None)
+        singular = np.isnan(solved[:, :1, 0])
         while len(again := np.flatnonzero(np.isnan(solved[:, 0, 0]))):
             heavier = additions.take(again, axis=1)
             heavier[1] *= next(ladder)

@@ -9,15 +9,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core import Floats, Ints, Runner
 from .._geometry.coordinates import Coordinates
-from .._geometry.neighbors import nearest_others
+from .._geometry.neighbors import even_emphasis, nearest_others
 from .._geometry.tree import SpatialIndex
 from .._models.base import Model
+from .sites import Sites
 from .vecchia import Vecchia
 
 _NEIGHBORS = 16
@@ -50,6 +51,10 @@ class SampleSequence:
     coords: Coordinates
     vecchia: Vecchia
     terms: int
+    #: The distance that a unit of height or time is worth in the search for neighbours.
+    emphasis: float
+    #: Whether the samples have a measurement error.
+    noisy: bool
 
     @classmethod
     def of(
@@ -61,6 +66,8 @@ class SampleSequence:
         *,
         most: int,
         groups: Ints | None = None,
+        noise: Floats | None = None,
+        emphasis: float = 1.0,
     ) -> SampleSequence:
         """Up to ``most`` samples are predicted, each from its nearest among all that come before it.
 
@@ -68,27 +75,38 @@ class SampleSequence:
         """
         count, quiet = len(coords), replace(runner, progress=False)
         # Sorting first makes the order independent of the frame's.
-        order = np.random.default_rng(0).permutation(np.lexsort(coords.array[:2]))
+        order = np.random.default_rng(0).permutation(
+            np.lexsort(coords.array[:2] if coords.third is None else [*coords.array[:2], coords.third])
+        )
         # The early samples are the few that speak for long lags, so more of them are kept.
         chosen = np.arange(min(count, most))
         chosen += (np.linspace(0, 1, len(chosen)) ** 1.5 * (count - len(chosen))).astype(np.int64)
-        index = SpatialIndex(coords.take(order), None if groups is None else groups[order])
+        ordered = coords.take(order)
+        searched = ordered if ordered.third is None else replace(ordered, third=ordered.third * emphasis)
+        index = SpatialIndex(searched, None if groups is None else groups[order])
         neighbours = nearest_others(
             index, min(_NEIGHBORS, max(count - 1, 1)), quiet, earlier=True, only=chosen
         )
         drift = drift if drift.shape[1] <= _MOST_TERMS else drift[:, :1]
         columns = np.column_stack([drift, residuals])[order]
-        vecchia = Vecchia(index.coords, columns, neighbours, chosen, Runner(1, False))
-        return cls(order[chosen], coords, vecchia, drift.shape[1])
+        noise = noise[order] if noise is not None and noise.any() else None
+        vecchia = Vecchia(ordered, columns, neighbours, chosen, Runner(1, False), noise)
+        return cls(order[chosen], coords, vecchia, drift.shape[1], emphasis, noise is not None)
 
-    def errors(
-        self, structured_gamma: Callable[[Floats], Floats], nugget: float, sill: float, column: int = 0
-    ) -> SequentialErrors | None:
-        """The errors in one set of values, about its generalised least-squares trend.
+    @classmethod
+    def over(cls, each: list[Sites], runner: Runner, *, most: int) -> SampleSequence:
+        """The same sites with several sets of values."""
+        sites, residuals = each[0], np.hstack([own.values for own in each])
+        shared: Any = {"noise": sites.errors, "emphasis": even_emphasis(sites.coords)}
+        return cls.of(sites.coords, sites.drift, residuals, runner, most=most, **shared)
 
-        ``structured_gamma`` is gamma less the nugget, at lag vectors. None if that is not a valid covariance.
-        """
-        found = self.vecchia.errors(structured_gamma, nugget, sill)
+    def errors(self, model: Model, column: int = 0, noise_unit: float = 1.0) -> SequentialErrors | None:
+        """The errors in one set of values, about its generalised least-squares trend, or None."""
+        sill = model.sill
+        if math.isinf(sill):
+            # A sill far above any gamma leaves the mean as free as a model without one does.
+            sill = 100 * (model.nugget + model._greatest_gamma(self.coords.diagonal()))
+        found = self.vecchia.errors(model, sill, noise_unit) if sill else None
         if found is None:
             return None
         errors, log_precision = found[1 + self.terms + column], 0.0
@@ -102,16 +120,6 @@ class SampleSequence:
                 errors = errors - terms[-1] * (terms[-1] @ errors)
                 log_precision = log_precision + math.log(size)
         return SequentialErrors(found[0], errors, len(errors) - len(terms), log_precision)
-
-    def errors_of(self, model: Model, column: int = 0, *, noise: float = 0.0) -> SequentialErrors | None:
-        """The same for a model. ``noise`` is the variance of the samples' measurement error."""
-        sill = model.sill
-        if math.isinf(sill):
-            # A sill far above any gamma leaves the mean as free as a model without one does.
-            sill = 100 * (model.nugget + model._greatest_gamma(self.coords.diagonal()))
-        return (
-            self.errors(model._structured_gamma, model.nugget + noise, sill + noise, column) if sill else None
-        )
 
 
 def charged_scores(

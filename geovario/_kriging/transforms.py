@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._core import Floats
-from .._data.preprocessing import ranked_scores, score_table
+from .._data.preprocessing import Limits, ranked_scores, score_table
 
 
 @dataclass(frozen=True)
@@ -30,14 +29,21 @@ class Transform:
         return {"log": _Logs, "sqrt": _Roots, None: Transform}[transform]()
 
     #: Whether the way back depends on the kriging variance at each target.
-    needs_variance: ClassVar[bool] = False
+    needs_variance = property(lambda self: False)
     #: The least and greatest values that come back, if a whole range of transformed ones stands for each.
-    ends: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    ends = property(lambda self: (-math.inf, math.inf))
 
     @property
     def linear(self) -> bool:
         """Whether the mean over a block comes back as a single value does."""
         return type(self) is Transform
+
+    def within(self, limits: Limits | None) -> Transform:
+        """The same, with whatever would come back beyond a limit put on it."""
+        low, high = limits or (None, None)
+        if high is None and (low is None or self.backward(np.array([-1e300]))[0] >= low):
+            return self
+        return _Limited(self, -math.inf if low is None else low, math.inf if high is None else high)
 
     def forward(self, values: Floats) -> Floats:
         return values
@@ -122,10 +128,26 @@ class _ByQuadrature(Transform):
         return out
 
 
+@dataclass(frozen=True, eq=False)
+class _Limited(_ByQuadrature):
+    inner: Transform
+    low: float
+    high: float
+
+    needs_variance = property(lambda self: self.inner.needs_variance)
+    ends = property(lambda self: (max(self.low, self.inner.ends[0]), self.high))
+
+    def forward(self, values: Floats) -> Floats:
+        return self.inner.forward(values)
+
+    def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
+        return np.asarray(np.clip(self.inner.backward(transformed, variance), self.low, self.high))
+
+
 class _Roots(_ByQuadrature):
     """Squares. A root below 0 stands for a value of 0, so that zeros keep a share."""
 
-    ends = (0.0, math.inf)
+    ends = property(lambda self: (0.0, math.inf))
 
     def forward(self, values: Floats) -> Floats:
         return np.asarray(np.sqrt(values))
@@ -186,7 +208,7 @@ class _TiedScores(_Scores):
     which keeps the mean and the share of ties at every distance from the samples.
     """
 
-    needs_variance = True
+    needs_variance = property(lambda self: True)
 
     #: The standard normal deviate of each rank, by even steps of s up to ``spread``, and along ``grid``.
     deviates: Floats

@@ -12,15 +12,16 @@ import pandas as pd
 from .._core import Floats, Ints, Notice, Notices, plural
 from .._data.columns import label_at
 from .._data.observations import Observations
+from .._data.preprocessing import Limits
 from .._data.trend import Trend
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import offsets
 from .._geometry.metric import Metric
 from .._geometry.neighbors import find_sites
-from .._geometry.north import oriented
+from .._geometry.north import north_of, oriented
 from .._geometry.quadtree import stretched, z_order
 from .._geometry.tree import SpatialIndex
-from .._models.base import Model
+from .._models.base import FitInfo, Model
 from .sites import Sites
 from .transforms import TemperedLogs, Transform
 
@@ -56,6 +57,8 @@ class Variable:
     site: Ints
     sites: Sites
     index: SpatialIndex
+    #: The least and greatest value that a result may have.
+    limits: Limits | None = None
 
     @classmethod
     def of(
@@ -86,7 +89,8 @@ class Variable:
         other = Variable.of(
             observations, self.metric, None if isinstance(self.mean, Trend) else self.mean, self.north
         )
-        return replace(other, index=self.index) if len(observations) == len(self.observations) else other
+        index = self.index if len(observations) == len(self.observations) else other.index
+        return replace(other, index=index, limits=self.limits)
 
     def transformed(self, name: str | None) -> Variable:
         """Under another transform. Logarithms come back without running away past the greatest sample."""
@@ -94,6 +98,13 @@ class Variable:
         if name != steps.transform:
             own = self.like(replace(self.observations, preprocessing=steps._replace(transform=name)))
         return replace(own, transform=TemperedLogs(math.log(self.observed.max()))) if name == "log" else own
+
+    @property
+    def fit_info(self) -> FitInfo:
+        """What a model that is fitted to these samples describes."""
+        axis, steps = self.metric.axis, self.observations.preprocessing
+        heights = None if axis is None or axis.timed else axis.units or ""
+        return FitInfo(steps, north=north_of(self.metric), vertical_units=heights)
 
     @property
     def name(self) -> str:
@@ -105,7 +116,19 @@ class Variable:
 
     @property
     def notices(self) -> Notices:
-        return self.metric.notices + (self.mean.basis.notices if isinstance(self.mean, Trend) else ())
+        notices = self.metric.notices + (self.mean.basis.notices if isinstance(self.mean, Trend) else ())
+        if count := int((self.clipped(self.observed) != self.observed).sum()):
+            text = (
+                f"{self.name!r} has {plural(count, 'value')} outside limits={self.limits}, as it runs from "
+                f"{self.observed.min():g} to {self.observed.max():g}. They count as they are, but no result "
+                "passes the limits. Check the limits, which are in the data's units."
+            )
+            notices += (Notice("outside the limits", text),)
+        return notices
+
+    def clipped(self, values: Floats) -> Floats:
+        low, high = self.limits or (None, None)
+        return values if low is None and high is None else np.asarray(np.clip(values, low, high))
 
     @property
     def merge_notices(self) -> Notices:

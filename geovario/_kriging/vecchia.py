@@ -7,7 +7,6 @@ it lists their distinct pairs once, and needs only the last row of each Cholesky
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,14 +34,24 @@ class _Chunk(NamedTuple):
     members: Ints
     links: Ints
     offsets: Floats
+    #: Which of those pairs are a point with itself, and its measurement error.
+    own: Ints
+    noise: Floats
 
 
 class Vecchia:
     """Whitens some columns approximately: each of ``points`` given only its earlier ``neighbours``."""
 
     def __init__(
-        self, coords: Coordinates, columns: Floats, neighbours: Ints, points: Ints, runner: Runner
+        self,
+        coords: Coordinates,
+        columns: Floats,
+        neighbours: Ints,
+        points: Ints,
+        runner: Runner,
+        noise: Floats | None = None,
     ) -> None:
+        """``noise`` is the variance of each point's measurement error."""
         # The extra row is the neighbour that an early point lacks: 0, and unrelated to everything.
         self.columns, self.runner = np.vstack([columns, np.zeros(columns.shape[1])]), runner
         rows, others = np.tril_indices(neighbours.shape[1] + 1)
@@ -56,16 +65,15 @@ class Vecchia:
             low = np.minimum(members[:, rows], members[:, others])
             high = np.maximum(members[:, rows], members[:, others])
             # Near points share most of their neighbours, so the model is evaluated once for each pair.
-            keys = np.where(rows == others, -2, np.where(low < 0, -1, low * len(coords) + high))
+            keys = np.where(low < 0, np.where(rows == others, -2, -1), low * len(coords) + high)
             pairs, links = np.unique(np.append(keys, [-2, -1]), return_inverse=True)
             left, right = np.divmod(pairs[2:], len(coords))
             members[members < 0] = len(coords)
             tick(len(mine))
+            own, lags = np.flatnonzero(left == right), offsets(coords, left, coords, right)[1:].copy()
+            lanes = _lanes(members), _lanes(links[:-2].reshape(keys.shape))
             return _Chunk(
-                len(mine),
-                _lanes(members),
-                _lanes(links[:-2].reshape(keys.shape)),
-                offsets(coords, left, coords, right)[1:].copy(),
+                len(mine), *lanes, lags, own + 2, np.zeros(1) if noise is None else noise[left[own]]
             )
 
         self.chunks = list(
@@ -73,21 +81,20 @@ class Vecchia:
         )
 
     def __call__(self, model: Model) -> Whitened | None:
-        out = self.errors(model._structured_gamma, model.nugget, model.sill)
+        out = self.errors(model)
         return None if out is None else Whitened(out[1:].T, 2 * np.log(out[0]).sum())
 
-    def errors(
-        self, structured_gamma: Callable[[Floats], Floats], nugget: float, sill: float
-    ) -> Floats | None:
+    def errors(self, model: Model, sill: float | None = None, noise_unit: float = 1.0) -> Floats | None:
         """Rows of each point's standard deviation, then of its standardised error in each column.
 
-        ``structured_gamma`` is gamma less the nugget, at lag vectors. None if that is not a valid covariance.
+        ``sill`` stands in for the model's, whose variances are in units of ``noise_unit``. None if the model
+        is not a valid covariance.
         """
+        top, nugget = sill or model.sill, model.nugget
 
         def work(chunk: _Chunk, tick: Tick) -> Floats:
-            covariances = np.concatenate(
-                [[sill * (1 + JITTER), 0.0], sill - nugget - structured_gamma(chunk.offsets)]
-            )
+            covariances = np.concatenate([[top, 0.0], top - nugget - model._structured_gamma(chunk.offsets)])
+            covariances[chunk.own] = top * (1 + JITTER) + chunk.noise / noise_unit
             scratch = lanes_of(chunk.members.shape[1], self.columns.shape[1])
             out = np.empty((1 + self.columns.shape[1], len(chunk.links) * WIDTH))
             condition(covariances, chunk.links, chunk.members, self.columns, scratch, out)

@@ -3,20 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core import Floats, as_html, as_text, number, plural
-from .._geometry.units import length
+from .._geometry.units import TIME_WORDS, length
 from .base import FitInfo, Model
 from .families import FLAT
+from .spacetime import PARTS, SpaceTimeGamma
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_PARAMETERS = (
+    "nugget",
+    "psill",
+    "range",
+    "scale",
+    "azimuth",
+    "ratio",
+    "units",
+    "family",
+    "smoothness",
+    *FLAT,
+)
 _VALUES = {
     None: "the values as they are",
     "sqrt": "square roots",
@@ -62,25 +76,24 @@ class ModelAverage(Model):
         object.__setattr__(self, "_fit_info", self._single._fit_info)
 
     def __getattr__(self, name: str) -> Any:
-        if name in (
-            "nugget",
-            "psill",
-            "range",
-            "scale",
-            "azimuth",
-            "ratio",
-            "units",
-            "family",
-            "smoothness",
-            *FLAT,
-        ):
+        if name in _PARAMETERS:
             return getattr(self._single, name)
+        if name in (*PARTS, "speed", "k", "time_units") and self._timed:
+            return getattr(self._single._public, name)
         raise AttributeError(f"'ModelAverage' object has no attribute {name!r}")
 
     @property
+    def _timed(self) -> bool:
+        return isinstance(self._single, SpaceTimeGamma)
+
+    def __call__(self, h: ArrayLike, *arguments: Any, **options: Any) -> Any:
+        """Gamma of the best single model. One of space and time takes the time lags after the distances."""
+        return self._single._public(h, *arguments, **options)
+
+    @property
     def best(self) -> Model:
-        """The member with the most weight: a plain model, which brings its own ``transform``."""
-        return self._members[0]
+        """The member with the most weight: a plain model or a `SpaceTime`, which brings its own transform."""
+        return self._members[0]._public  # type: ignore[no-any-return]
 
     @property
     def structures(self) -> tuple[Model, ...]:
@@ -93,11 +106,21 @@ class ModelAverage(Model):
         table = pd.DataFrame({name: [getattr(member, name) for member in self._members] for name in names})
         table["transform"] = pd.Series([member.transform for member in self._members], dtype=object)
         table.insert(1, "smoothness", [_smoothness(member) for member in self._members])
+        if self._timed:
+            table["speed"] = [member._ellipse.vertical_ratio for member in self._members]
+        elif self._is_3d:
+            table["vertical_ratio"] = [member.vertical_ratio for member in self._members]
         scores = [member.scores.get("crps", math.nan) for member in self._members]
-        return table.assign(crps=scores, weight=self._weights, model=list(self._members))
+        return table.assign(
+            crps=scores, weight=self._weights, model=[member._public for member in self._members]
+        )
 
-    def _plain(self, transform: str | None = None) -> Model:
+    def _single_model(self, transform: str | None = None) -> Model:
         return next((member for member in self._members if member.transform == transform), self._single)
+
+    def _with_each(self, info: Callable[[Model], FitInfo]) -> ModelAverage:
+        members = tuple(member._with(info(member)) for member in self._members)
+        return replace(self, _members=members, _single=self._single._with(info(self._single)))
 
     def _among(self, transforms: Container[str | None]) -> ModelAverage:
         """The average of the members under these transforms, or if there are none, of the single model."""
@@ -112,12 +135,12 @@ class ModelAverage(Model):
     def _only(self, transform: str | None) -> ModelAverage:
         """The part that describes the values under one transform."""
         part = self._among([transform])
-        if part.best.transform != transform:
+        if part._members[0].transform != transform:
             raise ValueError(
                 f"No member of the average has transform={transform!r}. Leave out transform=, or pass it to "
                 "autofit."
             )
-        return replace(part, _single=part.best, _transforms=(transform,))
+        return replace(part, _single=part._members[0], _transforms=(transform,))
 
     @property
     def _leaves(self) -> tuple[Model, ...]:
@@ -139,9 +162,18 @@ class ModelAverage(Model):
 
     def _verdict(self) -> str:
         """What the fit chose, in a sentence."""
-        best, count = self.best, len(self._members)
+        best, count = self._members[0], len(self._members)
         values = _VALUES[best.transform]
-        if not best.range:
+        if isinstance(best, SpaceTimeGamma):
+            distance, duration = (float(f"{half:.2g}") for half in best.half_ranges)
+            apart = (
+                f"{length(distance, best.units)}, or {length(duration, TIME_WORDS[best.whole.time_units])}"
+            )
+            shape = (
+                f"a {best.family.replace('_', '-')} model in which a sample loses half its worth by {apart}"
+            )
+            shape = shape if best.range else "no structure in space or time"
+        elif not best.range:
             shape = "no spatial structure"
         else:
             # The texture is named only where the members mostly agree on it, and no nugget hides it.
@@ -150,22 +182,30 @@ class ModelAverage(Model):
             )
             smooth = rough < 0.2 and best.nugget < 0.05 * best.sill
             surface = "rough surface" if rough > 0.8 else "smooth surface" if smooth else "surface"
-            ellipse = f", {best.ratio:.1f} times as long toward {best.azimuth:.0f}° as across" * (
-                best.ratio >= 1.05
-            )
-            scales = " on two scales" * (len(best.structures) > 2)
+            scales, ellipse = " on two scales" if len(best.structures) > 2 else "", ""
+            if best.ratio >= 1.05:
+                ellipse = f", {best.ratio:.1f} times as long toward {best.azimuth:.0f}° as across"
+            if best._is_3d:
+                ellipse += (
+                    f", {length(float(f'{best.range / best.vertical_ratio:.3g}'), best.units)} downward"
+                )
             reach, nugget = length(float(f"{best.range:.3g}"), best.units), best.nugget / best.sill
             shape = f"a {surface}{scales} with a range of {reach}{ellipse}, and a nugget of {nugget:.0%}"
-        rest = f" That model has {self._weights[0]:.0%} of the weight among {count}." * (count > 1)
+        rest = f" That model has {self._weights[0]:.0%} of the weight among {count}." if count > 1 else ""
         return f"The samples are best predicted from {values}, as {shape}.{rest}"
 
     def plot(self, ax: Axes | None = None, *, max_lag: float | None = None) -> Axes:
         """Draw the members over their sample variogram, in a panel for each transform.
 
-        With ``ax``, only the panel of the heaviest member is drawn.
+        With ``ax``, only the panel of the heaviest member is drawn. In depth or time that member is drawn
+        alone, by dip or time lag.
         """
         from .._plotting.average import Panel, plot_average
 
+        if self._timed and max_lag is not None:
+            raise ValueError("max_lag= is for a model of distance alone. Leave it out.")
+        if self._timed or self._is_3d:
+            return self.best.plot(ax) if self._timed else self.best.plot(ax, max_lag=max_lag)
         kinds = list(dict.fromkeys(member.transform for member in self._members))
         panels = []
         for kind in kinds if ax is None else kinds[:1]:
@@ -182,7 +222,8 @@ class ModelAverage(Model):
         return plot_average(panels, reach, self.units, ax)
 
     def _summary(self) -> tuple[str, list[str], pd.DataFrame]:
-        facts = [f"in {self.units}"] * bool(self.units) + self._fit_info.preprocessing.facts()
+        facts = [f"in {self.units}"] if self.units else []
+        facts += self._fit_info.preprocessing.facts() + self._fit_info.remembered.facts()
         shown = self.table.drop(columns=["psill", "model"]).fillna({"transform": "none"})
         return self._verdict(), facts, shown
 

@@ -8,7 +8,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,18 @@ NOT_VARIANCES = {
 PerStructure: TypeAlias = float | Sequence[float | None] | None
 
 
+class Remembered(NamedTuple):
+    """Options of a fit that its predictions need too. A column is its label, or "" if it had none."""
+
+    weights: Hashable = None
+    error_variance: Hashable = None
+    limits: tuple[float | None, float | None] | None = None
+
+    def facts(self) -> list[str]:
+        given = {name: value for name, value in self._asdict().items() if value is not None}
+        return [f"with {name}=" + ("" if value == "" else repr(value)) for name, value in given.items()]
+
+
 @dataclass(frozen=True)
 class FitInfo:
     """What a model describes, and how it was fitted."""
@@ -53,6 +65,7 @@ class FitInfo:
     north: str | None = field(default=None, compare=False)
     #: The units of the heights that it was fitted with: None for no heights, and "" for ones without units.
     vertical_units: str | None = field(default=None, compare=False)
+    remembered: Remembered = field(default=Remembered(), compare=False)
 
     def unfitted(self) -> FitInfo:
         """For a model changed by hand: it describes the same values, but the scores are not its own."""
@@ -124,6 +137,11 @@ class Model(ABC):
         twin = copy.copy(self)
         object.__setattr__(twin, "_fit_info", info)
         return twin
+
+    @property
+    def _public(self) -> Any:
+        """The model as its caller knows it."""
+        return self
 
     def _single_model(self, transform: str | None = None) -> Model:
         """The model as one curve. An average gives its best for values under this transform."""
@@ -434,18 +452,17 @@ class Model(ABC):
         shown = [
             f"{name} {scores[name]:.4g}" for name in ("rmse", "r2", "log_likelihood", "aic") if name in scores
         ]
-        info = self._fit_info
-        kinds = [f"of {NOT_VARIANCES[info.estimator]}"] if info.estimator in NOT_VARIANCES else []
-        kinds += [f"azimuth from {describe_north(info.north)}"] if info.north and not self._any_north else []
-        kinds += [f"heights in {info.vertical_units}"] * bool(info.vertical_units)
-        fitted = [f"fitted by {self._fit_info.method}"] if self._fit_info.method else []
-        return (
-            [f"in {self.units}"] * bool(self.units)
-            + self._fit_info.preprocessing.facts()
-            + kinds
-            + fitted
-            + shown
-        )
+        info, facts = self._fit_info, [f"in {self.units}"] if self.units else []
+        facts += info.preprocessing.facts() + info.remembered.facts()
+        if info.estimator in NOT_VARIANCES:
+            facts.append(f"of {NOT_VARIANCES[info.estimator]}")
+        if info.north and not self._any_north:
+            facts.append(f"azimuth from {describe_north(info.north)}")
+        if info.vertical_units:
+            facts.append(f"heights in {info.vertical_units}")
+        if info.method:
+            facts.append(f"fitted by {info.method}")
+        return facts + shown
 
     def __repr__(self) -> str:
         facts = self._facts()

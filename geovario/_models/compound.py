@@ -12,7 +12,7 @@ import numpy as np
 from .._core import Floats
 from .._data.preprocessing import Preprocessing
 from .._geometry.distance import lag_vectors
-from .base import NOT_VARIANCES, FitInfo, Model
+from .base import NOT_VARIANCES, FitInfo, Model, Remembered
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,6 +42,7 @@ class Compound(Model):
             estimator=estimators[-1] if estimators else None,
             north=north,
             vertical_units=next((i.vertical_units for i in infos if i.vertical_units is not None), None),
+            remembered=next((i.remembered for i in infos if i.remembered != Remembered()), Remembered()),
         )
         object.__setattr__(self, "_parts", tuple(part._with(FitInfo()) for part in flat))
         object.__setattr__(self, "_fit_info", info)

@@ -1,39 +1,66 @@
 """Models as JSON. Reading parses and validates, and never runs code.
 
-Version 2 adds ``kind``, ``estimator`` and ``north`` to version 1. Other kinds of model, and structures with
-further parameters, can join without a new version: a reader refuses whatever it does not know.
+Version 2 adds ``kind``, ``estimator`` and ``north`` to version 1. Version 3 adds the options that a model
+remembers, averages of space and time, and models by group. A model that has none of those is written as
+version 2, so that earlier releases read it. A reader refuses whatever it does not know.
 """
 
 from __future__ import annotations
 
+import datetime
 import json
 import math
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from .._core import choice, number
-from .._data.preprocessing import Preprocessing, check_transform
+from .._data.preprocessing import Preprocessing, check_transform, read_limits
 from .._geometry.crs import read_crs
 from .._geometry.north import TRUE_NORTH
 from .._geometry.units import HEIGHT_UNITS, check_units
 from .._pairs.estimators import ESTIMATORS
 from .average import ModelAverage
-from .base import NOT_VARIANCES, FitInfo, Model
+from .base import NOT_VARIANCES, FitInfo, Model, Remembered
+from .by_group import ModelsByGroup
 from .compound import Nested, Product
 from .coregionalization import Coregionalization
 from .families import FLAT, Structure, family_class
-from .spacetime import PARTS, SpaceTime
+from .spacetime import PARTS, SpaceTime, SpaceTimeGamma
 
 FORMAT = "geovario-model"
-VERSION = 2
+VERSION = 3
 KIND, AVERAGE, SEVERAL, SPACETIME = "variogram", "average", "coregionalization", "spacetime"
+GROUPS = "by_group"
 MAX_DEPTH = 32  # of sums within products within sums
-MAX_LENGTH = 1_000_000
+MAX_LENGTH = 1_000_000  # characters of one model
+_MOST_GROUPED = 100_000_000  # and of models by group
 _COMPOUNDS = {"sum": Nested, "product": Product}
 _KEYS = {"estimator", "north", "units", "model", "trend", "covariates", "transform", "fit", "vertical_units"}
+_KEYS |= {"remembered"}
 
 
-def dumps(model: Model | Coregionalization | SpaceTime) -> str:
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+def dumps(model: Model | Coregionalization | SpaceTime | ModelsByGroup) -> str:
+    document = _document(model)
+    parts = [document, document.get("single", {}), *document.get("variables", ())]
+    recent = document["kind"] == GROUPS or "kind" in parts[1] or any("remembered" in part for part in parts)
+    try:
+        return json.dumps(
+            {"format": FORMAT, "version": 3 if recent else 2} | document, indent=2, allow_nan=False
+        )
+    except TypeError:
+        raise TypeError(
+            "The labels of the model's columns or groups cannot be stored as JSON. Rename them to text."
+        ) from None
+
+
+def _document(model: Model | Coregionalization | SpaceTime | ModelsByGroup) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    if isinstance(model, ModelsByGroup):
+        groups = [{"label": _write_group(label), **_document(own)} for label, own in model.items()]
+        return {"kind": GROUPS, "by": model._by, "groups": groups}
     if isinstance(model, ModelAverage):
         pairs = zip(model._weights, model._members, strict=True)
         document |= {
@@ -60,22 +87,53 @@ def dumps(model: Model | Coregionalization | SpaceTime) -> str:
         document |= {"kind": SPACETIME, "units": model.units, "model": stored, **_write_info(model._fit_info)}
     else:
         document |= {"kind": KIND, **_write(model)}
-    try:
-        return json.dumps(document, indent=2, allow_nan=False)
-    except TypeError:
-        raise TypeError(
-            "The labels of the model's covariates or variables cannot be stored as JSON. Rename them to text."
-        ) from None
+    return document
 
 
 def _write(model: Model) -> dict[str, Any]:
+    if isinstance(model, SpaceTimeGamma):
+        return _document(model._public)
     return {"units": model.units, "model": _encode(model), **_write_info(model._fit_info)}
+
+
+def _write_group(label: Any) -> Any:
+    """As it is if JSON has its type, and else as text under the name of its type."""
+    label = label.item() if isinstance(label, np.number | np.bool_) else label
+    if isinstance(label, datetime.datetime):
+        return {"time": label.isoformat(), "zone": label.tzinfo and str(label.tzinfo)}
+    if isinstance(label, pd.Period):
+        return {"period": str(label), "frequency": label.freqstr}
+    if isinstance(label, pd.Interval):
+        return {"interval": [_write_group(label.left), _write_group(label.right)], "closed": label.closed}
+    if isinstance(label, datetime.timedelta):
+        return {"duration": pd.Timedelta(label).isoformat()}
+    if isinstance(label, datetime.date):
+        return {"date": label.isoformat()}
+    return list(map(_write_group, label)) if isinstance(label, tuple) else label
+
+
+def _read_group(stored: Any) -> Any:
+    match stored:
+        case {"time": str(text), "zone": str(zone)} if "/" in zone and zone.replace("/", "").isidentifier():
+            return pd.Timestamp(text).tz_convert(zone)
+        case {"time": str(text)}:
+            return pd.Timestamp(text)
+        case {"period": str(text), "frequency": str(frequency)}:
+            return pd.Period(text, frequency)
+        case {"interval": [left, right], "closed": str(closed)}:
+            return pd.Interval(_read_group(left), _read_group(right), closed)
+        case {"duration": str(text)}:
+            return pd.Timedelta(text)
+        case {"date": str(text)}:
+            return datetime.date.fromisoformat(text)
+    return tuple(map(_read_group, stored)) if isinstance(stored, list) else stored
 
 
 def _write_info(info: FitInfo) -> dict[str, Any]:
     return {
         "north": info.north,
         **({} if info.vertical_units is None else {"vertical_units": info.vertical_units}),
+        **({} if info.remembered == Remembered() else {"remembered": info.remembered._asdict()}),
         **info.preprocessing._asdict(),
         "estimator": info.estimator,
         "fit": {
@@ -110,8 +168,8 @@ def loads(text: str | bytes) -> Any:
         raise TypeError(
             f"from_json takes JSON text, not {type(text).__name__}. For a file, pass path.read_text()."
         )
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"This is not a geovario model: it is longer than {MAX_LENGTH:,} characters.")
+    if len(text) > (most := _MOST_GROUPED if GROUPS in str(text[:200]) else MAX_LENGTH):
+        raise ValueError(f"This is not a geovario model: it is longer than {most:,} characters.")
     try:
         document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
     except (ValueError, RecursionError) as error:
@@ -134,15 +192,14 @@ def loads(text: str | bytes) -> Any:
     if version == 1:
         # It did not record these, so the model is taken as it comes, with the north of each call.
         document = {"kind": KIND, "estimator": None, "north": None} | document
-    readers = {KIND: _read, AVERAGE: _read_average, SEVERAL: _read_several, SPACETIME: _read_spacetime}
-    if document.get("kind", KIND) not in tuple(readers):
+    if document.get("kind", KIND) not in (*_READERS, GROUPS):
         raise ValueError(
             f"This JSON holds a model of the kind {document['kind']!r:.40}, which this release does not "
             "read. Upgrade geovario to open it."
         )
     try:
         body = {key: value for key, value in document.items() if key not in ("format", "version", "kind")}
-        return readers[document["kind"]](body)
+        return (_read_groups if document["kind"] == GROUPS else _READERS[document["kind"]])(body)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(f"This model's JSON is corrupt: {cause}. Correct it, or save it again.") from None
@@ -153,17 +210,33 @@ def _check_keys(document: dict[str, Any], known: set[str]) -> None:
         raise ValueError(f"it has the unknown keys {unknown}")
 
 
+def _read_groups(document: dict[str, Any]) -> ModelsByGroup:
+    _check_keys(document, {"by", "groups"})
+    models = {}
+    for item in map(_mapping, listed := _listed(document["groups"])):
+        label, kind = _read_group(item.pop("label")), choice("kind", item.pop("kind"), _READERS)
+        models[label] = _READERS[kind](item)
+    if len(models) < len(listed):
+        raise ValueError("it has a group twice")
+    return ModelsByGroup(models, _label(document["by"]))
+
+
+def _read_member(document: dict[str, Any]) -> Model:
+    timed = choice("kind", _mapping(document).pop("kind", KIND), (KIND, SPACETIME)) == SPACETIME
+    return _read_spacetime(document)._gamma if timed else _read(document)
+
+
 def _read_average(document: dict[str, Any]) -> Model:
     _check_keys(document, {"transforms", "members", "single"})
     listed = _listed(document["members"])
     weights = tuple(number("A weight", item.pop("weight"), above=0) for item in map(_mapping, listed))
-    members, single = tuple(map(_read, listed)), _read(document["single"])
+    members, single = tuple(map(_read_member, listed)), _read_member(document["single"])
     transforms = tuple(map(check_transform, _listed(document["transforms"])))
     if not math.isclose(math.fsum(weights), 1, rel_tol=1e-6) or list(weights) != sorted(
         weights, reverse=True
     ):
         raise ValueError("its weights do not add up to 1, with the heaviest first")
-    if len({(model.trend, model.covariates, model.units) for model in (single, *members)}) > 1:
+    if len({(m.trend, m.covariates, m.units, isinstance(m, SpaceTimeGamma)) for m in (single, *members)}) > 1:
         raise ValueError("its members differ in their trend or units")
     if transforms[:1] != (single.transform,) or any(model.transform not in transforms for model in members):
         raise ValueError("its members' transforms are not those that it lists")
@@ -227,7 +300,9 @@ def _read_info(document: dict[str, Any]) -> FitInfo:
     scores, errors = _read_numbers(fit["scores"]), _read_numbers(fit["standard_errors"])
     if (heights := document.get("vertical_units")) not in (None, ""):
         choice("vertical_units", heights, HEIGHT_UNITS)
-    return FitInfo(preprocessing, fit["method"], scores, errors, None, estimator, north, heights)
+    weights, error, limits = Remembered(**_mapping(document.get("remembered", {})))
+    hash(remembered := Remembered(_label(weights), _label(error), read_limits(limits)))  # each is a label
+    return FitInfo(preprocessing, fit["method"], scores, errors, None, estimator, north, heights, remembered)
 
 
 def _decode(node: dict[str, Any], units: str | None, depth: int = 0) -> Model:
@@ -253,3 +328,11 @@ def _listed(value: object) -> list[Any]:
 
 def _read_numbers(items: dict[str, Any]) -> tuple[tuple[str, float], ...]:
     return tuple((name, math.nan if value is None else float(value)) for name, value in items.items())
+
+
+_READERS: dict[str, Callable[[dict[str, Any]], Any]] = {
+    KIND: _read,
+    AVERAGE: _read_average,
+    SEVERAL: _read_several,
+    SPACETIME: _read_spacetime,
+}

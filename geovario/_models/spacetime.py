@@ -153,9 +153,10 @@ class SpaceTime:
         """Read the text that `to_json` wrote. It is only parsed; no code runs."""
         from .json_format import loads
 
-        if not isinstance(model := loads(text), SpaceTime):
+        model = loads(text)
+        if not (isinstance(model, SpaceTime) or (isinstance(model, Model) and is_timed(model))):
             raise ValueError("This JSON holds a model without time. Read it with gv.Model.from_json.")
-        return model
+        return model  # type: ignore[return-value]
 
     def _formula(self) -> str:
         words = [f"{name}={part._formula()}" for name, part in self._parts.items()]
@@ -170,6 +171,11 @@ class SpaceTime:
 
     def _repr_html_(self) -> str:
         return as_html(self._formula(), self._facts(), self.table)
+
+
+def is_timed(model: Model) -> bool:
+    """Whether it is of space and time, or an average of such models."""
+    return isinstance(model._single_model(), SpaceTimeGamma)
 
 
 def _check_parts(parts: dict[str, Model], speed: float | None) -> None:
@@ -206,7 +212,7 @@ def _shared_info(parts: dict[str, Model]) -> FitInfo:
     """What parts that were fitted each by itself say of the values."""
     first, *rest = parts.values()
     info = sum(rest, first)._fit_info
-    return FitInfo(info.preprocessing, estimator=info.estimator, north=info.north)
+    return FitInfo(info.preprocessing, estimator=info.estimator, north=info.north, remembered=info.remembered)
 
 
 @dataclass(frozen=True, repr=False)
@@ -225,6 +231,8 @@ class SpaceTimeGamma(Model):
     azimuth = property(lambda self: self._lead.azimuth)
     ratio = property(lambda self: self._lead.ratio)
     dip = roll = property(lambda self: 0.0)
+    vertical_ratio = property(lambda self: 1.0)
+    _public = property(lambda self: self.whole._with(self._fit_info))
 
     @property
     def _lead(self) -> Model:

@@ -1,4 +1,4 @@
-"""The members of a model average over their sample variograms."""
+"""Several models, the members of an average or those of some groups, over their sample variograms."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._geometry.units import conversion
 from .._variography.metadata import VariogramMetadata
 from .model_curve import ModelCurve
-from .style import COLOURS, INK, axes_or_new, new_figure, titled
+from .style import COLOURS, INK, axes_or_new, new_figure, plain, titled
 from .variogram import finish, lags_to, reach_of
 
 
@@ -55,3 +55,24 @@ def plot_average(panels: list[Panel], max_lag: float | None, units: str | None, 
         )
     first: Axes = axes[0]
     return first
+
+
+def plot_groups(
+    names: list[str], curves: list[ModelCurve], tables: list[pd.DataFrame | None], title: str, ax: Axes | None
+) -> Axes:
+    """A colour for each group, or one for all if they are too many to tell apart."""
+    ax, few = axes_or_new(ax), len(names) <= len(COLOURS)
+    sampled = [reach_of(table) for table in tables if table is not None]
+    ranges = [curve.range for curve in curves if 0 < curve.range < np.inf]
+    reach = max(sampled) if sampled else 1.4 * max(ranges, default=1.0)
+    h, lines = lags_to(reach), []
+    for k, (curve, table) in enumerate(zip(curves, tables, strict=True)):
+        colour = COLOURS[k if few else 0]
+        lines += ax.plot(h, curve.along(h, curve.azimuth), color=colour, alpha=1 if few else 0.35)
+        if few and table is not None and not {"dip", "time_lag"} & set(table):
+            ax.plot(table["distance"], table["gamma"], "o", color=colour, markersize=3.5, alpha=0.6)
+    finish(ax, curves[0].units, "Semivariance γ", reach)
+    if few:
+        ax.legend(lines, map(plain, names), loc="lower right", fontsize=8, frameon=False)
+    titled(ax, title, f"{len(names):,} groups; each curve is along its longest range")
+    return ax

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from .._core import Bools, Floats, Ints, Notices, Runner, Tick
+from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.distance import offsets
 from .._geometry.neighbors import same_place
 from .._kriging.distributions import Distribution, Normal
@@ -25,20 +26,26 @@ _WEIGHT = 25e-9  # seconds
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class InverseDistance(Predictor):
-    """It has no variance, and its model only makes the neighbourhood round."""
+    """It has no variance, and no use for a model."""
 
     power: float
+    #: Its vertical ratio is the distance that a unit of height or time is worth.
+    stretch: AnisotropyTransform
     search: Search | None = None
     folds: Ints | None = None
 
     @classmethod
-    def of(cls, variable: Variable, power: float, asked: Neighborhood) -> InverseDistance:
+    def of(cls, variable: Variable, power: float, speed: float, asked: Neighborhood) -> InverseDistance:
         """With a known mean of 0, the variable's sites hold the values themselves."""
         count, least = len(variable.sites), asked.min_neighbors
         if asked.automatic and count > GLOBAL_UP_TO:
             # The nearest alone could all lie on one survey line. A target at the edge has empty sectors.
             asked = Neighborhood(32, sectors=8) if least == 1 else Neighborhood(max(32, least))
-        return cls(variable, Nugget(1.0), replace(asked, automatic=False).settled([count], 0), power=power)
+        settled, stretch = (
+            replace(asked, automatic=False).settled([count], 0),
+            AnisotropyTransform(vertical_ratio=speed),
+        )
+        return cls(variable, Nugget(1.0), settled, power=power, stretch=stretch)
 
     def wait(self, targets: int, runner: Runner) -> Notices:
         """What to say before predicting at this many targets."""
@@ -50,7 +57,12 @@ class InverseDistance(Predictor):
     ) -> Self:
         if self.search is not None or self.neighborhood.is_global:
             return replace(self, folds=folds)
-        search = Search(self.neighborhood, self.variable.index.tree(runner), self.model._ellipse, folds)
+        search = Search(
+            self.neighborhood,
+            self.variable.index.tree(runner, self.stretch.vertical_ratio),
+            self.stretch,
+            folds,
+        )
         return replace(self, search=search, folds=folds)
 
     def batch(self, points: int) -> int:
@@ -65,7 +77,8 @@ class InverseDistance(Predictor):
         else:
             found = self.search.around(targets, folds)[0]
             index, present = found.rows, found.present
-        distance = offsets(targets.centres, np.arange(len(targets))[:, None], sites.coords, index)[0]
+        lags = offsets(targets.centres, np.arange(len(targets))[:, None], sites.coords, index)
+        distance = np.hypot(lags[0], self.stretch.vertical_ratio * lags[3]) if sites.coords.timed else lags[0]
         distance = np.where(present, distance, np.inf)
         nearest = distance.min(axis=1, keepdims=True)
         with np.errstate(divide="ignore", invalid="ignore", under="ignore"):

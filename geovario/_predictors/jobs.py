@@ -5,23 +5,36 @@ A job holds no frame, so it pickles and can be sent to other machines.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from .._core import Floats, Notices, Runner
+from .._core import Floats, Ints, Notice, Notices, Runner, plural
+from .._data.groups import gathered, split
 from .._data.third_column import ThirdColumn
 from .._geometry.units import ThirdAxis
 from .._kriging.distributions import Summaries
 from .._simulation.samplers import check_size
 from .base import Drawing, Outputs, Predictor, predict
 from .indicators import Indicators
-from .plausibility import flag_doubts, status_notices
+from .kriging import Kriging
+from .plausibility import Tally, flag_doubts, status_notices
 from .targets import Targets
+
+#: The covariate in which a job of groups finds each target's, as a position among its labels or else -1.
+GROUP = "geovario group"
+
+
+class Filled(NamedTuple):
+    #: A row for each of the job's names, and a column for each target.
+    values: Floats
+    #: By group, or for a job without groups under 0.
+    tallies: dict[int, Tally]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +56,20 @@ class TargetJob:
     def divisible(self) -> bool:
         return self.rng is None
 
-    def __call__(self, targets: Targets) -> Outputs:
+    def __call__(self, targets: Targets) -> Filled:
         raise NotImplementedError
 
     def columns(self, values: Floats) -> dict[str, Any]:
         """The outputs as the columns of a frame."""
         return dict(zip(self.names, values, strict=True))
 
-    def notices(self, out: Outputs) -> Notices:
-        """What went wrong, counted over all the targets. The values may hold further NaN."""
-        return out.notices
+    def with_covariates(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        """A frame of targets, with any covariate that the job works out for itself."""
+        return frame
+
+    def notices(self, tallies: Mapping[int, Tally]) -> Notices:
+        """What went wrong, counted over all the targets."""
+        return tallies[0].notices
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,18 +87,28 @@ class PredictorJob(TargetJob):
         cls, predictor: Predictor, names: list[str], runner: Runner, third: ThirdColumn | None, **more: Any
     ) -> PredictorJob:
         metric, steps = predictor.variable.metric, predictor.variable.observations.preprocessing
-        shared = metric.crs, steps.covariates, runner, third, metric.axis, predictor.blocks
+        others = predictor.collocated.values() if isinstance(predictor, Kriging) else ()
+        shared = (
+            metric.crs,
+            tuple(dict.fromkeys([*steps.covariates, *others])),
+            runner,
+            third,
+            metric.axis,
+            predictor.blocks,
+        )
         return cls(names, *shared, predictor=predictor, **more)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"kept": []}
 
-    def __call__(self, targets: Targets) -> Outputs:
+    def __call__(self, targets: Targets) -> Filled:
         if not self.divisible:  # a Dask frame's length is known only now
             check_size(len(self.names), len(targets))
-        out, runner = Outputs.blank(len(self.names), targets), self.runner
+        variable, runner = self.predictor.variable, self.runner
+        targets = targets.subset(slice(None), variable.observations.preprocessing.covariates, self.covariates)
+        out = Outputs.blank(len(self.names), targets)
         if not len(targets.complete):
-            return out
+            return Filled(out.values, {0: Tally.of(out)})
         if self.rng is not None:
             numbers, draw = np.arange(len(self.names)), Drawing(self.rng, runner, self.conditional)
             out = out._replace(notices=self.predictor.sample(targets, out, numbers, draw))
@@ -89,8 +116,11 @@ class PredictorJob(TargetJob):
             ready = next(iter(self.kept), self.predictor).prepared(targets.xy[:, targets.complete], runner)
             self.kept[:] = [ready]
             predict(ready, targets, lambda found, _: found.summary(self.wanted), out, runner)
+            # Rounding alone could carry a mean or a quantile past a limit.
+            amounts = [0, *range(2, 2 + len(self.wanted.levels))]
+            out.values[amounts] = variable.clipped(out.values[amounts])
         flag_doubts(self.predictor, targets, out, predictions=self.divisible)
-        return out
+        return Filled(out.values, {0: Tally.of(out)})
 
     def columns(self, values: Floats) -> dict[str, Any]:
         if not isinstance(self.predictor, Indicators) or (classes := self.predictor.classes).ordered:
@@ -98,8 +128,8 @@ class PredictorJob(TargetJob):
         likeliest = pd.Categorical.from_codes(pd.Index(classes.codes).get_indexer(values[-1]), classes.labels)
         return super().columns(values) | {"prediction": likeliest}
 
-    def notices(self, out: Outputs) -> Notices:
-        return out.notices + status_notices(self.predictor, out)
+    def notices(self, tallies: Mapping[int, Tally]) -> Notices:
+        return status_notices(self.predictor, tallies[0])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,13 +139,18 @@ class FreeFieldJob(TargetJob):
     #: From the CRS, the third axis and the places of the targets.
     predictor_for: Callable[[CRS | None, ThirdAxis | None, Floats], Predictor]
 
-    def __call__(self, targets: Targets) -> Outputs:
+    def __call__(self, targets: Targets) -> Filled:
         if not len(targets.complete):
-            return Outputs.blank(len(self.names), targets)
+            text = f"The result is NaN at {plural(len(targets), 'target')} with a missing geometry."
+            return Filled(
+                np.full((len(self.names), len(targets)), np.nan),
+                {0: Tally(len(targets), notices=(text,) if len(targets) else ())},
+            )
         predictor = self.predictor_for(self.crs, self.axis, targets.xy[:, targets.complete])
         job = PredictorJob.of(predictor, self.names, self.runner, self.third, rng=self.rng, conditional=False)
-        out = job(targets)
-        return out._replace(notices=predictor.variable.notices + predictor.notices + job.notices(out))
+        values, tallies = job(targets)
+        notices = predictor.variable.notices + predictor.notices + job.notices(tallies)
+        return Filled(values, {0: Tally(len(targets), notices=notices)})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,7 +164,7 @@ class LevelsJob(TargetJob):
     levels: Floats
     layers: list[Hashable]
 
-    def __call__(self, targets: Targets) -> Outputs:
+    def __call__(self, targets: Targets) -> Filled:
         shape = len(self.levels), len(self.inner.names), len(targets)
         given = targets.covariates.to_numpy(float).reshape(len(targets), len(self.levels), len(self.layers))
         level, row = np.nonzero(~np.isnan(given).all(axis=2).T | (not self.layers))
@@ -141,5 +176,71 @@ class LevelsJob(TargetJob):
         values[level, :, row] = out.values.T
         return out._replace(values=values.reshape(len(self.names), len(targets)))
 
-    def notices(self, out: Outputs) -> Notices:
-        return self.inner.notices(out._replace(values=out.values[None, :: len(self.inner.names)]))
+    def notices(self, tallies: Mapping[int, Tally]) -> Notices:
+        return self.inner.notices(tallies)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupsJob(TargetJob):
+    """Each target goes to the job of its own group."""
+
+    labels: pd.Index
+    #: By position among the labels. A group that could not be set up has none, and is NaN.
+    jobs: dict[int, PredictorJob]
+    #: The group of each row of the targets, if they have no column for it.
+    codes: Ints | None = None
+
+    @classmethod
+    def of(
+        cls, labels: pd.Index, jobs: dict[int, PredictorJob], runner: Runner, codes: Ints | None
+    ) -> GroupsJob:
+        first = next(iter(jobs.values()))
+        covariates = tuple(
+            dict.fromkeys(label for job in jobs.values() for label in (*job.covariates, GROUP))
+        )
+        shared = first.names, first.crs, covariates, runner, first.third, first.axis, first.blocks
+        return cls(*shared, rng=first.rng, labels=labels, jobs=jobs, codes=codes)
+
+    def with_covariates(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        codes = (
+            self.labels.get_indexer(pd.Index(frame[self.labels.name])) if self.codes is None else self.codes
+        )
+        return frame.assign(**{GROUP: codes})
+
+    def __call__(self, targets: Targets) -> Filled:
+        # A cell that is in no group is nodata.
+        given = targets.covariates[GROUP]
+        each = split(given.fillna(-1).to_numpy(np.intp), len(self.labels))
+        out = Filled(np.full((len(self.names), len(targets)), np.nan), {-1: Tally(int((given < 0).sum()))})
+        present, failures = {code: index for code, index in enumerate(each) if len(index)}, []
+        with self.runner.stages(len(present), "Groups", alike=len(present)) as (quiet, tick):
+            for code, index in present.items():
+                out.tallies[code] = Tally(len(index))
+                try:
+                    if code in self.jobs:
+                        # No group keeps its factors, as there may be thousands.
+                        job = replace(self.jobs[code], runner=quiet, rng=self.rng, kept=[])
+                        out.values[:, index], tallies = job(targets.subset(index, (), job.covariates))
+                        out.tallies[code] = tallies[0]
+                except ValueError as error:
+                    failures.append(error)
+                    out.tallies[code] += Tally(notices=(Notice("failed", f"The result is NaN. {error}"),))
+                tick(1)
+        if len(failures) == len(self.jobs):
+            raise failures[0]
+        return out
+
+    def columns(self, values: Floats) -> dict[str, Any]:
+        return next(iter(self.jobs.values())).columns(values)
+
+    def notices(self, tallies: Mapping[int, Tally]) -> Notices:
+        each = {
+            code: self.jobs[code].notices({0: tallies[code]}) for code in sorted(tallies) if code in self.jobs
+        }
+        notices, total = (
+            gathered(each, self.labels, len(tallies) - 1),
+            sum(own.total for own in tallies.values()),
+        )
+        some = f"{tallies[-1].total:,} of {plural(total, 'target')}"
+        text = f"The result is NaN at {some}, whose group has no samples."
+        return (Notice("no group", text), *notices) if tallies[-1].total else notices

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from .._core import Bools, Floats, Ints, Notice, Notices, Runner, Tick
+from .._data.preprocessing import apply_transform
 from .._data.trend import Trend
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.coordinates import Coordinates
@@ -23,7 +25,7 @@ from .._kriging.globe import TURN_LIMIT, north_turns, valid_model
 from .._kriging.local_kriging import LocalKriging
 from .._kriging.neighborhood import Neighborhood, Search
 from .._kriging.regularization import regularizing_nugget
-from .._kriging.sites import Estimate, Places, Sites, Support
+from .._kriging.sites import Estimate, Places, Sites, Status, Support
 from .._kriging.variable import Variable
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
@@ -57,6 +59,8 @@ class Kriging(Predictor):
     #: Without it a single model is taken at its word.
     calibration: Calibration | None = None
     means_only: bool = False
+    #: The labels of the other variables that the targets carry too, by their positions.
+    collocated: dict[int, Hashable] = field(default_factory=dict)
     solver: Solver | None = None
 
     blocks = True
@@ -202,12 +206,54 @@ class Kriging(Predictor):
             ] * (found.mean - mean)
             found.covariance[:] *= factors[:, None, None]
         found.mean[:] += trend[..., None]
+        found = self._given_collocated(targets, found) if len(targets.variables) > 1 else found
         return found._replace(status=np.bitwise_or.reduce(found.status, axis=1)), factors
+
+    def _given_collocated(self, targets: Support, found: Estimate) -> Estimate:
+        """The first output, once each of the other variables is known where it stands on the target.
+
+        Conditioning the joint estimate on a value is the same as adding it to the target's system.
+        """
+        mean, covariance = np.nan_to_num(found.mean[..., 0]), np.nan_to_num(found.covariance)
+        for output, (k, label) in enumerate(self.collocated.items(), 1):
+            variable, values = (
+                self.variables[k],
+                targets.covariates[label].to_numpy(float)[:: targets.shares.shape[1]],
+            )
+            known, name = ~np.isnan(values), variable.observations.preprocessing.transform
+            if targets.block and (name or targets.apart):
+                raise ValueError(
+                    f"A polygon's {label!r} is its mean, which says too little of the values inside to use "
+                    "under a transform or limits. Krige a grid with collocated=True, and average its cells."
+                )
+            if name != "normal_score":
+                apply_transform(
+                    name, values[known], f"{label} in the targets"
+                )  # which refuses what it cannot take
+            variance = covariance[:, output, output] + variable.sites.errors.mean()
+            # A value adds nothing where a sample has it already, or where its variable's mean is unknown.
+            known &= (variance > 1e-9 * self.covariance.models[k].sill) & ~(
+                found.status[:, output] & Status.UNDETERMINED > 0
+            )
+            gain = covariance[known, output] / variance[known, None]
+            mean[known] += gain * (variable.transform.forward(values[known]) - mean[known, output])[:, None]
+            covariance[known] -= gain[..., None] * covariance[known, None, output]
+        unreached = 0 * found.mean[:, :1]
+        return Estimate(
+            mean[:, :1, None] + unreached,
+            np.maximum(covariance[:, :1, :1], 0) + unreached,
+            found.status[:, :1],
+        )
 
     def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
         own, transform, held = self.predicted[0], self.variable.transform, targets.held_sites
         held = None if held is None else held + sum(len(each.sites) for each in self.variables[:own])
-        targets = replace(targets, variables=(own,), apart=targets.block and not self.linear, held_sites=held)
+        targets = replace(
+            targets,
+            variables=(own, *self.collocated),
+            apart=targets.block and not self.linear,
+            held_sites=held,
+        )
         (mean, covariance, status), factors = self._estimate(targets, tick, variance=not self.means_only)
         if targets.apart:
             nuggets = self.covariance.nugget[own, own] * factors
@@ -218,10 +264,8 @@ class Kriging(Predictor):
     def sample(self, targets: Targets, out: Outputs, numbers: Ints, draw: Drawing) -> Notices:
         """The realisations of each wanted variable follow those of the one before."""
         (rng, runner, conditional), numbers = draw, numbers.reshape(len(self.predicted), -1)
-        ready, count = (
-            self.prepared(targets.xy[:, targets.complete], runner) if conditional else self,
-            numbers.shape[1],
-        )
+        ready = self.prepared(targets.xy[:, targets.complete], runner) if conditional else self
+        count = numbers.shape[1]
         supports, cells = [], []
         for index, size in batches(ready, targets, runner, _DRAWN // count + 1):
             support, apart = support_of(self.variable, targets, index, size), size > 1 and not self.linear
@@ -240,11 +284,9 @@ class Kriging(Predictor):
     def _realised(self, task: tuple[Support, Floats], tick: Tick) -> tuple[Floats, Ints]:
         """From unconditional fields at some targets' points to each target's realisations."""
         targets, (k,) = task[0], task[0].variables
-        values, transform, nugget = (
-            targets.averaged(task[1]),
-            self.variables[k].transform,
-            self.covariance.nugget[k, k],
-        )
+        values = targets.averaged(task[1])
+        transform = self.variables[k].transform
+        nugget = self.covariance.nugget[k, k]
         if self.solver is None:
             sill, factors = self.covariance.models[k].sill, np.ones(len(targets))
             status: Ints = np.zeros(len(targets), dtype=np.int64)
@@ -260,7 +302,7 @@ class Kriging(Predictor):
         for t in np.flatnonzero(~np.isnan(values[:, 0, 0])):
             pieces = without_nugget(transform, values[t], nugget * factors[t], variance[t].mean())
             values[t, 0] = targets.shares[t] @ pieces
-        return values[:, 0], status
+        return self.variables[k].clipped(values[:, 0]), status
 
 
 def _suited(variable: Variable, model: Model) -> Variable:
@@ -273,4 +315,6 @@ def _suited(variable: Variable, model: Model) -> Variable:
         return float(own * whole / residuals.var()) if residuals.var() else own
 
     known = None if isinstance(variable.mean, Trend) else variable.mean
-    return replace(variable, transform=variable.transform.for_model(dispersion, known))
+    return replace(
+        variable, transform=variable.transform.for_model(dispersion, known).within(variable.limits)
+    )

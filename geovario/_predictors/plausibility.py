@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -109,17 +110,45 @@ def flag_doubts(predictor: Predictor, targets: Targets, out: Outputs, *, predict
         out.status[_overshot(predictor, targets, out.values[0])] |= Status.OVERSHOT
 
 
-def status_notices(predictor: Predictor, out: Outputs) -> Notices:
+@dataclass(frozen=True)
+class Tally:
+    """What went wrong at some targets, as counts that add up over the batches of a raster."""
+
+    total: int = 0
+    counts: Counter[Status] = field(default_factory=Counter)
+    #: The least and greatest prediction.
+    low: float = math.inf
+    high: float = -math.inf
+    notices: Notices = ()
+
+    @classmethod
+    def of(cls, out: Outputs) -> Tally:
+        seen = Status(int(np.bitwise_or.reduce(out.status, initial=0))) & ~Status.BORROWED
+        counts = Counter({flag: int(np.count_nonzero(out.status & flag)) for flag in seen})
+        low, high = (
+            np.fmin.reduce(out.values[0], initial=np.inf),
+            np.fmax.reduce(out.values[0], initial=-np.inf),
+        )
+        return cls(len(out.status), counts, low, high, out.notices)
+
+    def __add__(self, other: Tally) -> Tally:
+        ends = min(self.low, other.low), max(self.high, other.high)
+        return Tally(
+            self.total + other.total, self.counts + other.counts, *ends, self.notices + other.notices
+        )
+
+
+def status_notices(predictor: Predictor, tally: Tally) -> Notices:
     """One counted notice for each thing that went wrong at the targets."""
-    seen = Status(int(np.bitwise_or.reduce(out.status, initial=0))) & ~Status.BORROWED
-    return tuple(Notice(str(flag.name), _status_text(flag, predictor, out)) for flag in seen)
+    return tally.notices + tuple(
+        Notice(str(flag.name), _status_text(flag, predictor, tally)) for flag in sorted(tally.counts)
+    )
 
 
-def _status_text(flag: Status, predictor: Predictor, out: Outputs) -> str:
-    variable, count = predictor.variable, int(np.count_nonzero(out.status & flag))
-    some = f"{count:,} of {plural(len(out.status), 'target')}"
-    steps = variable.observations.preprocessing
-    axis = variable.metric.axis
+def _status_text(flag: Status, predictor: Predictor, tally: Tally) -> str:
+    variable, count = predictor.variable, tally.counts[flag]
+    steps, axis = variable.observations.preprocessing, variable.metric.axis
+    some = f"{count:,} of {plural(tally.total, 'target')}"
     if flag is Status.UNREACHED:
         return f"The result is NaN at {some}, with {predictor.neighborhood.shortage(variable.metric.units)}"
     if flag is Status.UNDETERMINED:
@@ -148,7 +177,7 @@ def _status_text(flag: Status, predictor: Predictor, out: Outputs) -> str:
         )
         return (
             f"At {some} the prediction lies far outside the data: the map runs from "
-            f"{np.nanmin(out.values[0]):,.4g} to {np.nanmax(out.values[0]):,.4g}, and {variable.name!r} from "
+            f"{tally.low:,.4g} to {tally.high:,.4g}, and {variable.name!r} from "
             f"{variable.observed.min():,.4g} to {variable.observed.max():,.4g}. {fix} To leave out targets "
             "far from any sample, use radius= or grid(mask=)."
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -63,6 +64,21 @@ class Targets:
         if covariates.size:
             complete &= covariates.notna().to_numpy(bool).all(axis=1)
         return cls(xy, covariates, np.flatnonzero(complete), polygons, notices)
+
+    def subset(
+        self, index: Ints | slice, needed: Sequence[Hashable], optional: Sequence[Hashable] = ()
+    ) -> Targets:
+        """Some of them with some of their covariates, of which only those ``needed`` must have a value."""
+        covariates, polygons = (
+            self.covariates.iloc[index],
+            None if self.polygons is None else self.polygons[index],
+        )
+        some = Targets.at(self.xy[:, index], covariates[list(needed)], polygons)
+        return (
+            replace(some, covariates=covariates[list(dict.fromkeys([*needed, *optional]))])
+            if optional
+            else some
+        )
 
     def __len__(self) -> int:
         return int(self.xy.shape[1])

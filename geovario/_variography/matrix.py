@@ -36,8 +36,12 @@ def all_places(variables: list[Samples]) -> Samples:
         return first
     rows, kept = np.unique(np.concatenate([own.data.rows for own in variables]), return_index=True)
     xy = np.hstack([own.data.places for own in variables])[:, kept]
-    data = replace(first.data, rows=rows, xy=xy[:2], third=xy[2] if len(xy) > 2 else None)
-    return Samples(data, first.metric, SpatialIndex(first.metric.coords(xy)), np.zeros((1, len(rows))))
+    each = [own.data.groups for own in variables if own.data.groups is not None]
+    groups, third = np.concatenate(each)[kept] if each else None, xy[2] if len(xy) > 2 else None
+    data = replace(first.data, rows=rows, xy=xy[:2], third=third, groups=groups)
+    return Samples(
+        data, first.metric, SpatialIndex(first.metric.coords(xy), groups), np.zeros((1, len(rows)))
+    )
 
 
 def _both(first: Samples, second: Samples) -> Samples:

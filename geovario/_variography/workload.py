@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core import Ints, Notices, Runner, plural
+from .._core import Ints, Notice, Notices, Runner, plural
 from .._data.samples import Samples
 from .._geometry.coordinates import Coordinates
 from .._pairs.directions import Directions
@@ -30,7 +30,11 @@ def long_wait(work: str, seconds: float, fix: str) -> Notices:
         (86_400, "day") if seconds > 172_800 else (3600, "hour") if seconds > 5400 else (60, "minute")
     )
     span = plural(int(float(f"{round(seconds / size):.2g}")), unit)
-    return (f"This is a long job: {work} may take {span}. Ctrl-C stops it. To shorten it, {fix}.",)
+    return (
+        Notice(
+            "long job", f"This is a long job: {work} may take {span}. Ctrl-C stops it. To shorten it, {fix}."
+        ),
+    )
 
 
 def pair_wait(pairs: float, cost: float, threads: int, fix: str, besides: float = 0.0) -> Notices:

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
 from ..._core import Column, Labels, Runner
-from ..._data.observations import Observations
+from ..._data.preprocessing import Limits, Preprocessing
 from ..._data.samples import Samples
-from ..._fitting.autofit import AUTOMATIC, fit_average
-from ..._geometry.metric import Metric
+from ..._fitting.vertical_fit import by_dip
+from ..._kriging.variable import Variable
 from ..._models.average import ModelAverage
-from ..._models.base import Model
+from ..prediction.groups import Groups
 from ..prediction.options import KrigingOptions
-from ..prediction.samples import read_variables
-from ..variography.sample_variogram import default_variogram
+from ..prediction.samples import automatic_model, read_variables
+from ..variography.sample_variogram import SampleVariogram, default_variogram
+from ..variography.spacetime_variogram import default_spacetime_variogram
 
 _MOST_PLOTTED = 20_000
 
@@ -28,11 +31,18 @@ def autofit(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    weights: Column = None,
+    error_variance: Column = None,
+    limits: Limits | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    time: Column = None,
+    by: Column = None,
     units: str | None = None,
     distance: str = "auto",
     workers: int | None = None,
     progress: bool | None = None,
-) -> ModelAverage:
+) -> Any:
     """Fit rough and smooth, round and elliptical models under several transforms, and average the best.
 
     Each is fitted to the samples by likelihood, and weighed by how well it predicts samples that it has not
@@ -48,14 +58,21 @@ def autofit(
         As in `variogram`. Every member has them.
     transform : {"none", "log", "sqrt", "normal_score"}, optional
         Use only this one. By default the values as they are compete with their square roots and logarithms,
-        where they have those.
+        where they have those. With ``weights`` it is normal scores, and with ``error_variance`` none.
+    weights, error_variance, limits
+        As in `krige`. The nugget leaves the error out. The model remembers all three, and kriging uses them.
+    vertical, vertical_units, time
+        As in `krige`. With heights each member has its own range downward. With times they are `SpaceTime`
+        models, in days.
+    by : label, Series, array or callable, optional
+        Fit each group by itself.
     units, distance, workers, progress
         As in `variogram`.
 
     Returns
     -------
-    ModelAverage
-        With ``table``, ``plot()`` and ``best``. Its repr says what it chose.
+    ModelAverage or ModelsByGroup
+        With ``table``, ``plot()`` and ``best``. Its repr says what it chose. With ``by``, one for each group.
 
     Examples
     --------
@@ -64,27 +81,36 @@ def autofit(
     >>> list(spots.vario.krige("elevation", spots.vario.grid(2000), average).columns)
     ['geometry', 'prediction', 'variance']
     """
-    named = None if isinstance(transform, str) and transform == "none" else transform
-    options = KrigingOptions.read(locals() | {"transform": named})
+    given = dict(locals())
+    untransformed = isinstance(transform, str) and transform == "none"
+    options = KrigingOptions.read(given | {"transform": None if untransformed else transform})
+    if untransformed and weights is not None:
+        Preprocessing().check_weights(weights, in_trend=False)
+    if by is not None:
+        groups = Groups.of(given, options)
+        return groups.models(groups.each(lambda arguments, _: autofit(**arguments)))
     (variable,) = read_variables(gdf, options, least=2)
-    average = fit_average(variable, AUTOMATIC if transform is None else (named,), options.runner)
-    return with_sample_variograms(average, variable.observations, variable.metric, options.runner)
-
-
-def with_sample_variograms(
-    average: ModelAverage, rows: Observations, metric: Metric, runner: Runner
-) -> ModelAverage:
-    """The average, with each member able to plot over the default variogram of its own transform."""
-    samples = {}
-    for kind in {model.transform for model in (average, *average._members)}:
-        every = Samples.of(replace(rows, preprocessing=rows.preprocessing._replace(transform=kind)), metric)
-        samples[kind] = default_variogram(
-            every.at_most(_MOST_PLOTTED, np.random.default_rng(0)), None, runner
-        )
-
-    def plottable(model: Model) -> Model:
-        return model._with(replace(model._fit_info, sample=samples[model.transform]))
-
-    return replace(
-        average, _members=tuple(map(plottable, average._members)), _single=plottable(average._single)
+    average = automatic_model(
+        variable, replace(options, fixes_transform=options.fixes_transform or untransformed)
     )
+    return with_sample_variograms(average, variable, options.runner)
+
+
+def with_sample_variograms(average: ModelAverage, variable: Variable, runner: Runner) -> ModelAverage:
+    """The average, with each member able to plot over the default variogram of its own transform."""
+    observations, axis = variable.observations, variable.metric.axis
+    found: dict[str | None, Any] = {}
+    for kind in {model.transform for model in (average, *average._members)}:
+        own = replace(observations, preprocessing=observations.preprocessing._replace(transform=kind))
+        if axis is None:
+            samples = Samples.of(own, variable.metric).at_most(_MOST_PLOTTED, np.random.default_rng(0))
+            found[kind] = default_variogram(samples, None, runner)
+            continue
+        with suppress(ValueError):  # one station, or a few holes, may have no pairs in the default classes
+            samples = Samples.of(own, variable.metric).at_most(_MOST_PLOTTED, np.random.default_rng(0))
+            found[kind] = (
+                default_spacetime_variogram(samples, str(axis.units), runner)
+                if axis.timed
+                else SampleVariogram(*by_dip(samples, runner))
+            )
+    return average._with_each(lambda model: replace(model._fit_info, sample=found.get(model.transform)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 
@@ -11,9 +12,10 @@ from ..._fitting.fit_warnings import unused_options
 from ..._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from ..._fitting.reml import fit_reml, reml_wait
 from ..._geometry.north import north_of
-from ..._models.base import Model
 from ..._variography.options import VariogramOptions
 from ..frames import read_samples
+from ..prediction.groups import Groups
+from ..prediction.options import KrigingOptions, remembered
 from ..variography.sample_variogram import default_variogram
 from ..warning import warn
 
@@ -28,8 +30,10 @@ def reml(
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
+    error_variance: Column = None,
     vertical: Column = None,
     vertical_units: str | None = None,
+    by: Column = None,
     anisotropic: bool = False,
     bounds: Bounds = None,
     nugget: float | None = None,
@@ -46,7 +50,7 @@ def reml(
     distance: str = "auto",
     workers: int | None = None,
     progress: bool | None = None,
-) -> Model:
+) -> Any:
     """Fit a model by restricted maximum likelihood, which allows for the trend being estimated too.
 
     It maximises ``-((n - p) log 2π + log|V| + log|X'V⁻¹X| + r'V⁻¹r) / 2``, where V is the model's
@@ -54,17 +58,21 @@ def reml(
 
     ``family`` and the options that fix or bound parameters are those of `SampleVariogram.fit`, for
     families with a sill. With ``vertical`` it fits ``vertical_ratio`` too. The others are those of
-    `variogram`, and this.
+    `variogram`, and these.
 
     Parameters
     ----------
+    error_variance : float, label, Series, array or callable, optional
+        As in `krige`. It is added to V, so the nugget leaves it out. The model remembers it.
+    by : label, Series, array or callable, optional
+        Fit each group by itself.
     neighbors : int, optional
         Approximate the likelihood by conditioning each point on this many others (Vecchia's method).
         By default it is exact up to 3,000 points, uses 30 up to 50,000, and 15 beyond.
 
     Returns
     -------
-    Model
+    Model or ModelsByGroup
         With ``log_likelihood``, ``aic`` and ``standard_errors``. These compare models with the same trend.
 
     Examples
@@ -73,10 +81,13 @@ def reml(
     >>> list(model.standard_errors.index)
     ['nugget', 'psill', 'range']
     """
-    given = locals()
+    given = dict(locals())
     options = VariogramOptions.read(given | {"azimuth": None})
     count = None if neighbors is None else integer("neighbors", neighbors, most=200)
-    samples = read_samples(gdf, [column], options)
+    if by is not None:
+        groups = Groups.of(given, KrigingOptions.read(given))
+        return groups.models(groups.each(lambda arguments, _: reml(**arguments)))
+    samples = read_samples(gdf, [column], options, error_variance)
     fit_options = FitOptions.read(given, samples.metric.units)
     warn(*reml_wait(len(samples), fit_options, count, options.runner, solid=options.third is not None))
     model, notices = fit_reml(samples, fit_options, count, options.runner)
@@ -85,5 +96,11 @@ def reml(
     sample = default_variogram(samples, axes, options.runner) if len(samples) <= _MOST_PLOTTED else None
     heights = None if samples.metric.axis is None else samples.metric.axis.units or ""
     return model._with(
-        replace(model._fit_info, north=north_of(samples.metric), sample=sample, vertical_units=heights)
+        replace(
+            model._fit_info,
+            north=north_of(samples.metric),
+            sample=sample,
+            vertical_units=heights,
+            remembered=remembered(None, error_variance),
+        )
     )

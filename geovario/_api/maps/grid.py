@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import os
+from collections.abc import Hashable
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
-from ..._core import Bools, Floats, Runner, choice, flag, number
+from ..._core import Bools, Floats, Ints, Runner, choice, flag, number, plural
+from ..._data.columns import by_label
 from ..._data.locations import check_frame, in_crs
 from ..._geometry.cells import CellGrid
 from ..._geometry.crs import check_angles, crs_info, full_turn, read_crs
@@ -28,6 +32,7 @@ def grid(
     spacing: float,
     *,
     mask: Any = None,
+    by: Hashable = None,
     crs: Any = None,
     snap: bool = False,
     raster: bool = False,
@@ -49,6 +54,9 @@ def grid(
     mask : GeoDataFrame, GeoSeries, shapely geometry, path or "hull", optional
         Cover these polygons instead, and keep only the points within them. ``"hull"`` is the data's convex
         hull. A bare geometry is taken to be in the frame's CRS.
+    by : label, optional
+        A column of the mask. Each point or cell carries that of its polygon, so that ``by=`` in `krige`
+        keeps it to its own group.
     crs : pyproj.CRS or anything that it reads, optional
         Lay the grid in this CRS.
     snap : bool, default False
@@ -61,8 +69,9 @@ def grid(
 
     Returns
     -------
-    GeoDataFrame or xarray.DataArray
-        Points, row by row from the top left; or a north-up raster of 1, with NaN outside the mask.
+    GeoDataFrame, xarray.DataArray or xarray.Dataset
+        Points, row by row from the top left; or a north-up raster of 1, with NaN outside the mask. With
+        ``by``, that is the variable ``inside`` of a Dataset, beside the groups.
 
     Examples
     --------
@@ -74,6 +83,17 @@ def grid(
     spacing, snap, raster = number("spacing", spacing, above=0), flag("snap", snap), flag("raster", raster)
     if isinstance(mask, shapely.Geometry):
         mask = gpd.GeoSeries([mask], crs=gdf.crs)
+    if (
+        by is not None
+        and isinstance(mask, str | os.PathLike)
+        and os.path.exists(path := os.path.expanduser(mask))
+    ):
+        mask = gpd.read_file(path)
+    if by is not None and not isinstance(mask, gpd.GeoDataFrame):
+        raise ValueError(
+            f"by={by!r} is a column of the mask. Pass mask= as a GeoDataFrame, or a file, that has it."
+        )
+    keys = None if by is None else by_label(mask, by)
     if crs is not None:
         gdf = in_crs(gdf.geometry, read_crs(crs), "the grid")
     shapes = np.asarray(gdf.geometry.array, dtype=object)
@@ -88,9 +108,44 @@ def grid(
             f"No point of a grid at a spacing of {length(spacing, metric.units)} falls within the mask. "
             "Use a finer spacing."
         )
-    if raster:
-        return new_dataset({"inside": np.where(inside, np.float32(1), np.float32("nan"))}, cells)["inside"]
-    return gpd.GeoDataFrame(geometry=gpd.array.GeometryArray(points, gdf.crs))
+    groups = {} if keys is None else {by: keys.array.take(_owners(cells, inside, mask, keys))}
+    if not raster:
+        return gpd.GeoDataFrame(groups, geometry=gpd.array.GeometryArray(points, gdf.crs))
+    layers: dict[Any, Any] = {"inside": np.where(inside, np.float32(1), np.float32("nan"))}
+    if keys is None:
+        return new_dataset(layers, cells)["inside"]
+    kind = float if keys.dtype.kind in "iuf" else object
+    layers[by] = np.full(inside.shape, np.nan, dtype=kind)
+    layers[by][inside] = pd.Series(groups[by]).to_numpy(kind, na_value=np.nan)
+    return new_dataset(layers, cells)
+
+
+def _owners(cells: CellGrid, inside: Bools, mask: gpd.GeoDataFrame, keys: pd.Series) -> Ints:
+    """The polygon of each cell within the mask. On a shared edge, or where two overlap, the first has it."""
+    shapes = shapely.make_valid(np.asarray(in_crs(mask, cells.crs, "mask").geometry.array, dtype=object))
+    tree, codes = shapely.STRtree(np.where(shapely.area(shapes) > 0, shapes, None)), pd.factorize(keys)[0]
+    x, y = cells.centres(*np.nonzero(inside))
+    owners, contested = np.full(len(x), len(shapes)), 0
+    for start, shift in itertools.product(range(0, len(x), _BATCH), {0.0, -(full_turn(cells.crs) or 0.0)}):
+        own_x, own_y = x[start : start + _BATCH] + shift, y[start : start + _BATCH]
+        cell, polygon = tree.query(points := shapely.points(own_x, own_y))
+        shapely.prepare(shapes[polygon])
+        hit = shapely.intersects_xy(shapes[polygon], own_x[cell], own_y[cell])
+        np.minimum.at(owners, start + cell[hit], polygon[hit])
+        cell, polygon = cell[hit], polygon[hit]
+        other = codes[polygon] != codes[owners[start + cell]]
+        contested += len(
+            np.unique(cell[other][shapely.contains(shapes[polygon[other]], points[cell[other]])])
+        )
+    if contested:
+        warn(
+            f"Polygons of different {keys.name!r} overlap at {plural(contested, 'cell')}. The first in the "
+            "mask has them."
+        )
+    # A cell may lie in the union by rounding alone.
+    lost = np.flatnonzero(owners == len(shapes))
+    owners[lost] = tree.nearest(shapely.points(x[lost], y[lost]))
+    return owners
 
 
 def _cells(box: Floats, spacing: float, metric: Metric, snap: bool, limit: int) -> CellGrid:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..._core import Bools, label_text, require
+from ..._core import Bools, require
 from ..._data.columns import position_among
+from ..._data.groups import written
 from ..._data.third_column import ThirdColumn
 from ..._io.raster_layers import is_raster
 from .labels import GEOMETRY_Z, labels_of
@@ -107,7 +108,3 @@ def _find(levels: pd.Index, at: Any) -> int:
         close = np.flatnonzero(np.isclose(levels, at, rtol=1e-5))
         return int(close[np.abs(levels[close] - at).argmin()]) if len(close) else -1
     return position_among(levels, at)
-
-
-def written(level: Any) -> str:
-    return f"{level:.6g}" if isinstance(level, float) else label_text(level)

@@ -19,7 +19,7 @@ from ..._data.raster import as_floats
 from ..._geometry.cells import CellGrid
 from ..._geometry.lattice import MAX_CELLS, LatticeSizeError, find_lattice
 from ..._io.raster_layers import RasterLayers, is_raster
-from ..prediction.indicators import MAX_CLASSES
+from ..prediction.classes import MAX_CLASSES
 from ..warning import warn
 from .labels import kriged_categories, labels_of, title_and_legend
 from .levels import one_level

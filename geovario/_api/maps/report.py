@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import json
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from ..._core import Column, Numbers
 from ..._data.columns import as_series
 from ..._data.observations import Observations
+from ..._fitting.vertical_fit import DIPS
 from ..._models.average import ModelAverage
 from ..._models.base import Model
+from ..._models.by_group import ModelsByGroup
 from ..._models.coregionalization import Coregionalization
 from ..fitting.autofit import autofit
 from ..prediction.cross_validate import cross_validate
 from ..prediction.destinations import destination
+from ..prediction.groups import read_options
 from ..prediction.krige import krige, read_summaries
-from ..prediction.options import KrigingOptions
 from ..result import Report
 from ..variography.variogram import variogram
 from ..warning import recording
@@ -31,6 +35,8 @@ from .grid import grid
 #: The variogram is of this many rows at most, so that its checks are quick.
 MOST_PAIRED = 20_000
 _CELLS_ACROSS = 250
+#: Groups or heights that get maps of their own.
+MOST_MAPPED = 6
 
 
 @dataclass
@@ -66,11 +72,14 @@ class _Script:
 def report(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    model: Model | Coregionalization | None = None,
+    model: Model | Coregionalization | Mapping[Any, Any] | None = None,
     targets: Any = None,
     *,
     thresholds: Numbers | None = None,
     block_size: float | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    by: Column = None,
     units: str | None = None,
     distance: str = "auto",
     workers: int | None = None,
@@ -87,7 +96,7 @@ def report(
         The samples.
     column : label, Series, array or callable
         The values.
-    model : Model, optional
+    model : Model or mapping, optional
         It brings its trend, covariates and transform. By default that of `autofit`.
     targets : optional
         As in `krige`. By default a grid over the samples' convex hull.
@@ -95,6 +104,9 @@ def report(
         Also map the chance of lying above each of up to 12 limits.
     block_size : float, optional
         As in `cross_validate`. Use it for samples in lines or clusters.
+    vertical, vertical_units, by
+        As in `krige`. By default three heights are mapped. Groups that lie apart make one map, and of others
+        up to six are shown.
     units, distance, workers, progress
         As in `krige`.
 
@@ -110,7 +122,7 @@ def report(
     """
     from .report_page import ReportContents, write_report
 
-    options = KrigingOptions.read(locals())
+    options = read_options(dict(locals()))
     preprocessing = options.own.preprocessing
     limits = read_summaries(None, thresholds).thresholds
     if len(limits) > 12:
@@ -124,24 +136,32 @@ def report(
     script, running = _Script(), shared | {"workers": workers, "progress": progress}
     script.given("samples", gdf, "the GeoDataFrame of samples")
     with recording() as notices:
+        if not isinstance(by, str | int | None):
+            script.given("groups", keys := as_series(gdf, by), "the Series of groups")
+            gdf, by = script.keep("samples", gdf.assign(group=keys), "samples.assign(group=groups)"), "group"
+        axes = {"vertical": vertical, "vertical_units": vertical_units, "by": by}
         if targets is not None:
             targets = os.fspath(targets) if isinstance(targets, os.PathLike) else targets
             script.given("targets", targets, "the points, polygons or raster to predict at")
-            with destination(targets) as places:
+            with destination(targets, gdf, options.third) as places:
                 known = places.samples(gdf, preprocessing.covariates)
             if known is not gdf:
                 added = known.columns.difference(gdf.columns).tolist()
                 code = f"samples.assign(**samples[[samples.geometry.name]].vario.extract(targets)[{added!r}])"
                 gdf = script.keep("samples", known, code)
-        rows = Observations.read(gdf, [column], preprocessing)
+        rows = Observations.read(gdf, [column], preprocessing, by=by, third=options.third)
         if not isinstance(column, str | int):
             script.given("values", column := as_series(gdf, column), "the Series of values")
         if model is None:
-            model = script.run("model", autofit, gdf, column, **running)
+            model = script.run("model", autofit, gdf, column, **axes, **running)
         else:
+            if isinstance(model, Mapping) and not isinstance(model, ModelsByGroup):
+                model = ModelsByGroup(model, by)
             script.keep("model", model, f"gv.Model.from_json({json.dumps(json.loads(model.to_json()))!r})")
         own: Any = options.own.model if isinstance(model, Coregionalization) else model
-        best, paired = own.best if isinstance(own, ModelAverage) else own, gdf
+        first, paired = next(iter(model.values())) if isinstance(model, Mapping) else model, gdf
+        best: Any = options.own.model if isinstance(first, Coregionalization) else first
+        best = best._members[0] if isinstance(best, ModelAverage) else best
         if len(gdf) > MOST_PAIRED:
             code = f"samples.sample({MOST_PAIRED}, random_state=0)"
             paired = script.keep("some", gdf.sample(MOST_PAIRED, random_state=0), code)
@@ -150,17 +170,111 @@ def report(
             "covariates": list(best.covariates) or None,
             "transform": best.transform,
         }
-        v = script.run("v", variogram, paired, column, **analysed, **running)
-        check = script.run("check", cross_validate, gdf, column, model, block_size=block_size, **running)
+        v = script.run(
+            "v",
+            variogram,
+            paired,
+            column,
+            **analysed,
+            **axes,
+            dip=None if vertical is None else DIPS,
+            **running,
+        )
+        check = script.run(
+            "check", cross_validate, gdf, column, model, block_size=block_size, **axes, **running
+        )
         if targets is None:
-            spacing = float(f"{3 * v.table['upper'].max() / _CELLS_ACROSS:.2g}")
-            hull = shapely.multipoints(rows.xy.T).convex_hull
-            mask = "hull" if hull.area > 0.002 * hull.length**2 else None  # a transect has next to no hull
-            targets = script.run("targets", grid, gdf, spacing, mask=mask, **shared)
+            reach = (
+                3 * v.table["upper"].max()
+                if vertical is None and by is None
+                else rows.metric(units, distance).coords(rows.xy).diagonal()
+            )
+            targets = _default_targets(script, gdf, rows, reach, axes, shared)
         result = script.run(
-            "result", krige, gdf, column, targets, model, thresholds=limits.tolist() or None, **running
+            "result",
+            krige,
+            gdf,
+            column,
+            targets,
+            model,
+            thresholds=limits.tolist() or None,
+            **axes,
+            **running,
         )
         script.lines += ["", "v.diagnose()", "v.plot_pairs([0, 1, 2])", "model.plot()", "check.plot()"]
         script.lines += ["result.vario.plot_surface(samples=samples)"]
-        analysis = ReportContents(rows, own, v, check, result, limits, "\n".join(script.lines))
+        analysis = ReportContents(
+            rows, own, v, check, result, limits, _layers(result, axes), "\n".join(script.lines)
+        )
         return Report(write_report(analysis, notices), rows.names[0])
+
+
+def _default_targets(
+    script: _Script,
+    gdf: gpd.GeoDataFrame,
+    rows: Observations,
+    reach: float,
+    axes: dict[str, Any],
+    shared: dict[str, Any],
+) -> gpd.GeoDataFrame:
+    """A grid over the samples' hull or each group's own, repeated for some heights or groups."""
+    vertical, by, hull = axes["vertical"], axes["by"], shapely.multipoints(rows.xy.T).convex_hull
+    spacing = float(f"{(reach or 1.0) / _CELLS_ACROSS * (1 if vertical is None and by is None else 2):.2g}")
+    mask, own = "hull" if hull.area > 0.002 * hull.length**2 else None, None  # a transect has next to no hull
+    if by is not None:
+        hulls = (
+            gdf[[by, gdf.geometry.name]].dissolve(by, observed=True).convex_hull.reset_index(name="geometry")
+        )
+        areas = shapely.area(hulls.geometry.array)
+        if areas.all() and shapely.union_all(hulls.geometry.array).area > 0.999 * areas.sum():
+            code = f"samples[[{by!r}, samples.geometry.name]].dissolve({by!r}, observed=True).convex_hull"
+            mask, own = script.keep("hulls", hulls, f'{code}.reset_index(name="geometry")'), by
+    targets = script.run("targets", grid, gdf, spacing, mask=mask, by=own, **shared)
+    if by is not None and own is None:
+        chosen = gdf[[by]].dropna().drop_duplicates().sort_values(by)
+        step = math.ceil(len(chosen) / MOST_MAPPED)
+        code = f"samples[[{by!r}]].dropna().drop_duplicates().sort_values({by!r})[::{step}]"
+        targets = script.keep(
+            "targets", targets.merge(chosen[::step], how="cross"), f'targets.merge({code}, how="cross")'
+        )
+    if vertical is None:
+        return targets
+    if vertical is not True and not isinstance(vertical, str):
+        raise TypeError("vertical= must be a column's name or True, so that the targets can have it too.")
+    heights = shapely.get_z(gdf.geometry.array)[rows.rows] if vertical is True else rows.places[2]
+    levels = np.unique(np.quantile(heights, [1 / 6, 1 / 2, 5 / 6], method="nearest")).tolist()
+    layers = [
+        targets.set_geometry(targets.force_3d(z)) if vertical is True else targets.assign(**{vertical: z})
+        for z in levels
+    ]
+    each = (
+        "targets.set_geometry(targets.force_3d(z))"
+        if vertical is True
+        else f"targets.assign(**{{{vertical!r}: z}})"
+    )
+    script.lines.insert(1, "import pandas as pd")
+    return script.keep(
+        "targets",
+        pd.concat(layers, ignore_index=True),
+        f"pd.concat([{each} for z in {levels}], ignore_index=True)",
+    )
+
+
+def _layers(result: Any, axes: dict[str, Any]) -> list[Any]:
+    """The parts of a result that each make one map: one for each group and height that shares its ground."""
+    result = result.compute() if hasattr(result, "npartitions") else result
+    named = [label for label in (axes["by"], axes["vertical"]) if label is not None]
+    if not isinstance(result, gpd.GeoDataFrame):
+        dims = [dim for dim in result.dims if dim in named or (axes["vertical"] and dim in ("z", "height"))]
+        return [
+            result.isel(dict(zip(dims, at, strict=True)))
+            for at in np.ndindex(*(result.sizes[dim] for dim in dims))
+        ]
+    parts = [result]
+    for label in reversed(named):
+        if any(part.geometry.force_2d().to_wkb().duplicated().any() for part in parts):
+            keys = (part.geometry.z if label is True else part[label] for part in parts)
+            parts = [
+                own for part, key in zip(parts, keys, strict=True) for _, own in part.groupby(key.to_numpy())
+            ]
+    return parts

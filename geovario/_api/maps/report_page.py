@@ -3,34 +3,42 @@
 from __future__ import annotations
 
 import importlib.metadata
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._core import Floats, plural
+from ..._data.columns import position_among
+from ..._data.groups import written
 from ..._data.observations import Observations
 from ..._interactive.document import Document
 from ..._kriging.distributions import Summaries
 from ..._kriging.neighborhood import GLOBAL_UP_TO
 from ..._models.average import ModelAverage
 from ..._models.base import Model
+from ..._models.by_group import ModelsByGroup
+from ..._models.coregionalization import Coregionalization
 from ..prediction.cross_validate import CrossValidation
 from ..variography.sample_variogram import SampleVariogram
 from .labels import labels_of
 from .plot_surface import plot_surface
 
 _MOST_LISTED = 50
+_MOST_MAPS = 9
 _TRANSFORMS = {"log": "logarithms", "sqrt": "square roots", "normal_score": "normal scores"}
 
 
 class ReportContents(NamedTuple):
     rows: Observations
-    model: Model
+    model: Model | ModelsByGroup
     variogram: SampleVariogram
     check: CrossValidation
     result: Any
     thresholds: Floats
+    #: The parts of the result that each make one map.
+    layers: list[Any]
     code: str
 
     @property
@@ -39,17 +47,19 @@ class ReportContents(NamedTuple):
 
     @property
     def method(self) -> str:
-        return labels_of(getattr(self.result, "_meta", self.result).attrs)["method"]
+        return labels_of(getattr(self.result, "_meta", self.result).attrs).get("method", "kriging")
 
 
 def write_report(analysis: ReportContents, notices: list[str]) -> str:
     rows, scores, page = analysis.rows, analysis.check.scores, Document(f"Map of {analysis.name}")
-    spread = rows.observed[0].std()
+    values = rows.observed[0]
+    spread = math.sqrt(sum(values[own].var() * len(own) for own in rows.by_group()) / len(rows))
+    whose = "their" if rows.group_labels is None else f"each {rows.group_labels.name}'s"
     page.add(
         "p",
         f"{analysis.name} is predicted from {plural(len(rows), 'sample')}. Held-out samples are predicted "
-        f"with a typical error (RMSE) of {scores['rmse']:,.4g}, against {spread:,.4g} for their plain mean, "
-        f"and {scores['coverage_90']:.0%} of them lie within their 90% intervals.",
+        f"with a typical error (RMSE) of {scores['rmse']:,.4g}, against {spread:,.4g} for {whose} plain "
+        f"mean, and {scores['coverage_90']:.0%} of them lie within their 90% intervals.",
     )
     findings = analysis.variogram.diagnose().table
     _maps(page, analysis)
@@ -74,18 +84,38 @@ def write_report(analysis: ReportContents, notices: list[str]) -> str:
 
 
 def _maps(page: Document, analysis: ReportContents) -> None:
-    result, samples = analysis.result, analysis.rows.frame.geometry.iloc[analysis.rows.rows]
-    result = result.compute() if hasattr(result, "npartitions") else result
+    rows, layers = analysis.rows, analysis.layers
+    shown = layers[:: math.ceil(len(layers) / _MOST_MAPS)]
     page.add("h2", "Maps")
-    page.figure(
-        plot_surface(result, samples=samples),
-        "The prediction, and its standard error: how far the true value typically lies from it.",
-    )
-    for name in Summaries(thresholds=analysis.thresholds).names[2:]:
-        page.figure(
-            plot_surface(result, name, samples=samples, levels=[0.05, 0.25, 0.5, 0.75, 0.95]),
-            f"The chance that the true value lies above {name.partition('_')[2]}.",
+    if len(shown) < len(layers):
+        page.add(
+            "p", f"{len(shown)} of the {len(layers):,} maps are shown. The code at the end gives them all."
         )
+    for layer in shown:
+        own: Any = slice(None)
+        words = []
+        if rows.group_labels is not None and len(labels := _levels(layer, rows.group_labels.name)) == 1:
+            own = rows.groups == position_among(rows.group_labels, labels[0])
+            words.append(f"{rows.group_labels.name} {written(labels[0])}")
+        if rows.axis is not None and len(heights := _levels(layer, rows.axis.name)) == 1:
+            words.append(f"{rows.axis.name} {written(heights[0])}")
+        samples = rows.frame.geometry.iloc[rows.rows[own]]
+        if words:
+            page.add("h3", ", ".join(words))
+        caption = "The prediction, and its standard error: how far the true value typically lies from it."
+        page.figure(plot_surface(layer, samples=samples), caption)
+        for name in Summaries(thresholds=analysis.thresholds).names[2:]:
+            page.figure(
+                plot_surface(layer, name, samples=samples, levels=[0.05, 0.25, 0.5, 0.75, 0.95]),
+                f"The chance that the true value lies above {name.partition('_')[2]}.",
+            )
+
+
+def _levels(layer: Any, name: Any) -> list[Any]:
+    """The groups or heights that a map is of."""
+    if isinstance(layer, pd.DataFrame):
+        return list(layer[name].drop_duplicates() if name in layer else layer.geometry.z.drop_duplicates())
+    return list(pd.Index(np.ravel(layer[name]))) if name in layer.coords else []
 
 
 def _data(page: Document, rows: Observations) -> None:
@@ -118,7 +148,7 @@ def _variogram_and_model(page: Document, analysis: ReportContents) -> None:
     average = model if isinstance(model, ModelAverage) else None
     page.add("h2", "Variogram")
     page.figure(
-        v.plot(model=model if average is None else None),
+        v.plot(model=model if isinstance(model, Model) and average is None else None),
         "Half the mean squared difference between pairs of samples, by their distance apart.",
     )
     page.figure(
@@ -126,6 +156,14 @@ def _variogram_and_model(page: Document, analysis: ReportContents) -> None:
         "The pairs behind the first classes. Dark lines join the samples that differ most.",
     )
     page.add("h2", "Model")
+    if isinstance(model, ModelsByGroup):
+        page.add(
+            "p", f"Each {model._by} has a model of its own. Of an average, the table has the heaviest member."
+        )
+        page.table(model._summary()[2].head(_MOST_LISTED).fillna({"transform": "none"}))
+        if all(isinstance(own, Model) for own in model.values()):
+            page.figure(model.plot(), "The groups' models.")
+        return
     if average is None:
         page.add(
             "p",
@@ -151,26 +189,36 @@ def _validation(page: Document, check: CrossValidation) -> None:
     }
     scores = [(label, check.scores[name], ideal) for name, (label, ideal) in meanings.items()]
     page.table(pd.DataFrame(scores, columns=["Score", "Value", "Ideal"]))
+    if len(by_group := check.group_scores.head(_MOST_LISTED)):
+        names = {"n": "Samples"} | {name: meanings[name][0] for name in ("rmse", "mean_error", "coverage_90")}
+        page.table(by_group[list(names)].rename(columns=names).rename(index=written).reset_index())
     page.figure(check.plot(), "Predicted against observed, where the errors lie, and how normal they are.")
 
 
 def _method(analysis: ReportContents) -> str:
-    model, rows = analysis.model, analysis.rows
+    rows, each = (
+        analysis.rows,
+        list(analysis.model.values()) if isinstance(analysis.model, ModelsByGroup) else [analysis.model],
+    )
+    each = [own[analysis.name, analysis.name] if isinstance(own, Coregionalization) else own for own in each]
+    model, largest = each[0], max(map(len, rows.by_group()))
     sentences = [f"{analysis.name} was predicted by {analysis.method}"]
     sentences[0] += (
-        ", from all the samples." if len(rows) <= GLOBAL_UP_TO else ", from samples all round each place."
+        ", from all the samples." if largest <= GLOBAL_UP_TO else ", from samples all round each place."
     )
-    terms = [f"a polynomial of degree {model.trend} in the coordinates"] * bool(model.trend) + list(
-        map(str, model.covariates)
-    )
-    sentences += [f"The mean depends on {' and '.join(terms)}."] * bool(terms)
+    if rows.group_labels is not None:
+        sentences.append(f"Each {rows.group_labels.name} was mapped from its own samples alone.")
+    if rows.axis is not None:
+        sentences.append(f"Distances are in three dimensions, with {rows.axis}.")
+    terms = [f"a polynomial of degree {model.trend} in the coordinates"] if model.trend else []
+    if terms := [*terms, *map(str, model.covariates)]:
+        sentences.append(f"The mean depends on {' and '.join(terms)}.")
     if isinstance(model, ModelAverage):
         sentences.append(
             "Variogram models of several shapes were fitted by restricted likelihood, and weighted by how "
             "well each predicts samples that it has not seen. Their predictions were mixed, and the "
             "variances scaled by the errors at nearby samples."
         )
-        kinds = set(model.table["transform"])
     else:
         how = {
             None: "set by hand",
@@ -179,7 +227,7 @@ def _method(analysis: ReportContents) -> str:
         }
         how_made = how.get(model._fit_info.method or None, "fitted to a sample variogram by least squares")
         sentences.append(f"The variogram model was {how_made}, and is taken as known.")
-        kinds = {model.transform}
+    kinds = {member.transform for own in each for member in getattr(own, "_members", [own])}
     if named := [words for kind, words in _TRANSFORMS.items() if kind in kinds]:
         sentences.append(f"Predictions of {' and '.join(named)} were carried back to the data's units.")
     sentences.append(

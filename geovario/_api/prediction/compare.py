@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 
-from ..._core import Bools, Column, Ints, Notice, Seed, choice, number, plural
+from ..._core import Bools, Column, Floats, Ints, Labels, Notice, Seed, choice, plural
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
 from ..._models.base import Model
@@ -21,7 +21,9 @@ from ..._predictors.validation import LEVEL, HeldOut, rank_methods, tiles
 from ..result import Result
 from ..warning import recording, warn
 from .cross_validate import Validation
-from .options import KrigingOptions
+from .groups import Groups, PerGroup, alternatives
+from .idw import read_weighting
+from .options import KrigingOptions, Models
 from .samples import fit_predictor, read_variables
 
 if TYPE_CHECKING:
@@ -59,15 +61,19 @@ class Comparison(Result):
 def compare(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    methods: Mapping[str, Model | Coregionalization | SpaceTime | str],
+    methods: Mapping[str, Models | str],
     *,
     folds: Column = None,
     block_size: float | None = None,
     hold_out: str | None = None,
+    trend: int | None = None,
+    covariates: Labels | None = None,
     vertical: Column = None,
     vertical_units: str | None = None,
     time: Column = None,
+    by: Column = None,
     power: float | None = None,
+    speed: float | None = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
     sectors: int | None = None,
@@ -92,11 +98,14 @@ def compare(
         The values.
     methods : dict
         By a name of your choice: a model or `Coregionalization`, which brings its own trend, covariates and
-        transform; ``"idw"`` for inverse distance; or ``"auto"`` for the automatic model.
-    folds, block_size, hold_out, vertical, vertical_units, time, rng
-        As in `cross_validate`. By default each sample is held out alone.
-    power : float, optional
-        That of ``"idw"``; by default 2.
+        transform; ``"idw"`` for inverse distance; or ``"auto"`` for the automatic model. With ``by``, also
+        a mapping from group to model.
+    trend, covariates
+        As in `krige`, for every method that kriges. Inverse distance has no mean to put them in.
+    folds, block_size, hold_out, vertical, vertical_units, time, by, rng
+        As in `cross_validate`. By default each sample is held out alone. Groups are scored together.
+    power, speed : float, optional
+        Those of ``"idw"``. The power is 2 by default.
     neighbors, radius, sectors, min_neighbors
         As in `krige` and `idw`, for every method.
     units, distance, workers, progress
@@ -116,42 +125,93 @@ def compare(
     ['kriging', 'inverse distance']
     """
     given = dict(locals())
-    plan = Validation.read(given)
-    options = [_read_method(*item, given) for item in _check_methods(methods).items()]
-    weighted = [isinstance(method, str) and method == "idw" for method in methods.values()]
-    if power is not None and not any(weighted):
-        raise ValueError('power= is that of inverse distance, and no method is "idw". Leave it out.')
+    plan, names = Validation.read(given), list(_check_methods(methods))
+    given["methods"] = marked = {name: PerGroup.of(method, given) for name, method in methods.items()}
+    options = [
+        _read_method(name, own, given) for name, method in marked.items() for own in alternatives(method)
+    ]
+    weighted = list(map(_is_idw, methods.values()))
+    if (power is not None or speed is not None) and not any(weighted):
+        raise ValueError(
+            'power= and speed= are those of inverse distance, and no method is "idw". Leave them out.'
+        )
+    if (trend is not None or covariates is not None) and all(weighted):
+        raise ValueError("trend= and covariates= are for kriging, and no method kriges. Leave them out.")
     if hold_out is not None and all(len(each.variables) == 1 for each in options):
         raise ValueError("hold_out= is for cokriging, and no method is a Coregionalization. Leave it out.")
-    if (third := options[0].third) is not None and any(weighted):
-        raise ValueError('Inverse distance is on the ground alone. Leave out "idw", or vertical= and time=.')
-    if len({each.third.units for each in options if each.third} - {None}) > 1:
-        raise ValueError("The models differ in their units of height or time. Fit them all in the same.")
-    exponent = 2.0 if power is None else number("power", power, least=0)
+    brought = {each.third.units for each in options if each.third and not each.third.timed} - {None}
+    if len(brought) > 1:
+        raise ValueError("The models differ in their units of height. Fit them all in the same.")
+    given |= {
+        "power": 2.0 if power is None else power,
+        "vertical_units": vertical_units or next(iter(brought), None),
+        "rng": plan.rng,
+    }
+    weighting = read_weighting(given) if any(weighted) else (0.0, 0.0)
 
-    labels = dict.fromkeys(label for each in options for label in each.own.preprocessing.covariates)
-    shared = Observations.read(gdf, [column], Preprocessing(covariates=tuple(labels)), third=third)
-    predictors = list[Predictor]()
+    if by is None:
+        parts = [_hold_out(given, weighting)]
+    else:
+        groups = Groups.of(given, KrigingOptions.read(given | {"hold_out": None}))
+        parts = list(groups.each(lambda arguments, _: _hold_out(arguments, weighting)).values())
+    held, observed = np.dstack([part.held for part in parts]), np.hstack([part.observed for part in parts])
+    known = _predicted_by_all(dict(zip(names, np.isnan(held[:, 0]), strict=True)))
+    together = np.hstack([part.together * len(parts) + k for k, part in enumerate(parts)])
+    table = rank_methods([HeldOut(*own[:, known]) for own in held], observed[known], together[known])
+    table.insert(0, "method", [names[k] for k in table.index])
+    facts = (
+        (plural(len(known), "sample"), *parts[0].facts[1:])
+        if by is None
+        else groups.facts(len(known), [part.facts for part in parts])
+    )
+    return Comparison(table.reset_index(drop=True).rename_axis(columns=None), parts[0].name, facts)
+
+
+class _Compared(NamedTuple):
+    #: By method, row of `HeldOut`, and sample.
+    held: Floats
+    observed: Floats
+    #: The samples that err together have the same number.
+    together: Ints
+    name: str
+    facts: tuple[str, ...]
+
+
+def _hold_out(given: dict[str, Any], weighting: tuple[float, float]) -> _Compared:
+    """Every method on the rows that have the covariates of all."""
+    gdf, options = (
+        given["gdf"],
+        [_read_method(name, method, given) for name, method in given["methods"].items()],
+    )
+    labels = tuple(dict.fromkeys(label for each in options for label in each.own.preprocessing.covariates))
+    shared = Observations.read(
+        gdf, [given["column"]], Preprocessing(covariates=labels), third=options[0].third
+    )
+    predictors: list[Predictor] = []
     with recording():  # so that what the methods all notice is said once
         warn(*shared.report.notices)
-        for each, is_weighted in zip(options, weighted, strict=True):
+        for each, method in zip(options, given["methods"].values(), strict=True):
             variables = read_variables(gdf, each, only=shared.rows)
-            if is_weighted:
-                predictors.append(weighting := InverseDistance.of(variables[0], exponent, each.neighborhood))
-                warn(*variables[0].merge_notices, *weighting.wait(len(shared), each.runner))
+            if _is_idw(method):
+                predictors.append(inverse := InverseDistance.of(variables[0], *weighting, each.neighborhood))
+                warn(*variables[0].merge_notices, *inverse.wait(len(shared), each.runner))
             else:
                 predictors.append(fit_predictor(variables, each)[0])
-        held, split, doubts = plan.run(predictors, options[0].runner)
-
-    variable, names = predictors[0].variable, list(methods)
-    known = _predicted_by_all({name: np.isnan(out.values[0]) for name, out in zip(names, held, strict=True)})
-    groups = (tiles(variable.sites.coords.flatten()) if split.scattered else split.codes)[variable.site]
-    table = rank_methods(
-        [HeldOut(*out.values[:, known]) for out in held], variable.observed[known], groups[known]
+        if len({len(each.variable.site) for each in predictors}) > 1:
+            raise ValueError(
+                "Some rows lack the weights or errors that a model was fitted with. Drop those rows."
+            )
+        held, split, doubts = Validation.read(given).run(predictors, options[0].runner)
+    variable = predictors[0].variable
+    together = (tiles(variable.sites.coords.flatten()) if split.scattered else split.codes)[variable.site]
+    facts = "", split.scheme, str(variable.metric), *doubts
+    return _Compared(
+        np.array([out.values for out in held]), variable.observed, together, variable.name, facts
     )
-    table.insert(0, "method", [names[k] for k in table.index])
-    facts = (plural(len(known), "sample"), split.scheme, str(variable.metric), *doubts)
-    return Comparison(table.reset_index(drop=True).rename_axis(columns=None), variable.name, facts)
+
+
+def _is_idw(method: object) -> bool:
+    return isinstance(method, str) and method == "idw"
 
 
 def _check_methods(methods: object) -> Mapping[str, object]:
@@ -165,9 +225,10 @@ def _check_methods(methods: object) -> Mapping[str, object]:
 
 def _read_method(name: str, method: object, given: dict[str, Any]) -> KrigingOptions:
     if isinstance(method, str):
-        own = {"mean": 0.0} if choice(f"methods[{name!r}]", method, ("idw", "auto")) == "idw" else {}
+        plain = {"mean": 0.0, "trend": None, "covariates": None}
+        own = plain if choice(f"methods[{name!r}]", method, ("idw", "auto")) == "idw" else {}
         return KrigingOptions.read(given | own | {"hold_out": None})
-    if not isinstance(method, Model | Coregionalization | SpaceTime):
+    if not isinstance(method, Model | Coregionalization | SpaceTime | Mapping):
         raise TypeError(
             f'methods[{name!r}] must be a model such as v.fit(), "idw" or "auto", '
             f"not a {type(method).__name__}."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,22 +12,20 @@ import pandas as pd
 
 from ..._core import Column, Floats, Labels, Runner, Seed, choice, generator, number, plural
 from ..._data.columns import labels_at
+from ..._data.preprocessing import Limits
 from ..._kriging.sites import Status
 from ..._models.average import ModelAverage
-from ..._models.base import Model
-from ..._models.coregionalization import Coregionalization
-from ..._models.spacetime import SpaceTime
 from ..._predictors.base import Outputs, Predictor
 from ..._predictors.folds import Folds, assign_folds
-from ..._predictors.plausibility import flattery_fact, flattery_notices, status_notices
+from ..._predictors.plausibility import Tally, flattery_fact, flattery_notices, status_notices
 from ..._predictors.validation import HeldOut, failure_notices, score_errors
 from ..._predictors.validation import hold_out as predict_held_out
 from ..fitting.autofit import with_sample_variograms
 from ..frames import writable
 from ..result import Result
 from ..warning import warn
-from .groups import Groups
-from .options import KrigingOptions
+from .groups import Groups, read_options
+from .options import Models
 from .samples import fit_predictor, read_variables
 
 if TYPE_CHECKING:
@@ -45,7 +43,7 @@ class CrossValidation(Result):
     unless samples were left out one by one, ``fold``.
     """
 
-    #: The model that was given, or else the one that was fitted; with ``by=``, a dict of those.
+    #: The model that was given, or else the one that was fitted; with ``by=``, a mapping of those.
     model: Any
     _scores: pd.Series
     _name: str
@@ -53,6 +51,7 @@ class CrossValidation(Result):
     _xy: Floats
     #: Each row's, so that the scores of groups can be pooled.
     _crps: Floats
+    _group_scores: pd.DataFrame | None = None
 
     @property
     def scores(self) -> pd.Series:
@@ -63,6 +62,15 @@ class CrossValidation(Result):
         within their intervals, near 0.90 and 0.95.
         """
         return self._scores.copy()
+
+    @property
+    def group_scores(self) -> pd.DataFrame:
+        """With ``by=``, a row for each group: its `scores`, and ``n``, the number of samples in them.
+
+        A group that could not be validated has NaN. Without groups there are no rows.
+        """
+        blank = pd.DataFrame(columns=[*self._scores.index, "n"], dtype=float)
+        return blank if self._group_scores is None else self._group_scores.copy()
 
     def plot(self, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
         """Draw predicted against observed, a map of the residuals, and a Q-Q plot of the standardised errors.
@@ -90,17 +98,18 @@ class CrossValidation(Result):
 def cross_validate(
     gdf: gpd.GeoDataFrame,
     column: Column,
-    model: Model | Coregionalization | SpaceTime | None = None,
+    model: Models = None,
     *,
     folds: Column = None,
     block_size: float | None = None,
     hold_out: str | None = None,
-    mean: float | None = None,
+    mean: float | Mapping[Any, float] | None = None,
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
     weights: Column = None,
-    error_variance: Column = None,
+    error_variance: Column | Mapping[Any, Column] = None,
+    limits: Limits | None = None,
     vertical: Column = None,
     vertical_units: str | None = None,
     time: Column = None,
@@ -126,7 +135,7 @@ def cross_validate(
         The samples.
     column : label, Series, array or callable
         The values.
-    model : Model, Coregionalization or SpaceTime, optional
+    model : Model, Coregionalization, SpaceTime or mapping, optional
         The variogram. By default that of `autofit`, and the result has it as ``model``.
     folds : int, label, Series, array or callable, optional
         A number of random folds, or each row's fold. By default each sample is held out alone.
@@ -137,7 +146,7 @@ def cross_validate(
         one, which tests filling its gaps where the others were measured.
     mean, trend, covariates, transform, weights, error_variance, neighbors, radius, sectors, min_neighbors
         As in `krige`. The variance includes the held-out sample's own measurement error.
-    vertical, vertical_units, time, by, units, distance, workers, progress
+    limits, vertical, vertical_units, time, by, units, distance, workers, progress
         As in `krige`. To hold out whole holes, stations or days, name their column as ``folds``.
     rng : int or numpy.random.Generator, optional
         The seed of random folds.
@@ -157,7 +166,7 @@ def cross_validate(
     True
     """
     given = dict(locals())
-    options, plan = KrigingOptions.read(given), Validation.read(given)
+    options, plan = read_options(given), Validation.read(given)
     if by is not None:
         return _pooled(Groups.of(given | {"rng": plan.rng}, options), model)
     predictor, used = fit_predictor(read_variables(gdf, options, least=2), options)
@@ -166,7 +175,7 @@ def cross_validate(
     variable, held = predictor.variable, HeldOut(*out.values)
     observations, observed = variable.observations, variable.observed
     if model is None and isinstance(used, ModelAverage):
-        used = with_sample_variograms(used, observations, variable.metric, options.runner)
+        used = with_sample_variograms(used, variable, options.runner)
 
     results = {"observed": observed, "prediction": held.prediction, "variance": held.variance}
     results |= {"residual": observed - held.prediction, "zscore": held.zscore}
@@ -187,8 +196,6 @@ def cross_validate(
         method.append(f"the {hold_out or 'row'} held out")
     if count := predictor.neighborhood.neighbors:
         method.append(plural(count, "neighbour"))
-    if model is None and observations.axis is not None:
-        facts.append("the model was fitted to all the samples")
     facts = [plural(len(observed), "sample"), split.scheme, *method, str(variable.metric), *facts]
     places, crps = observations.spread(observations.xy.T).T, observations.spread(held.crps)
     return CrossValidation(
@@ -226,39 +233,38 @@ class Validation(NamedTuple):
                 held.append(
                     out := predict_held_out(predictor, split.codes, quiet if predictors[1:] else runner)
                 )
-                warn(*status_notices(predictor, out._replace(status=out.status & Status.SINGULAR)))
+                warn(*status_notices(predictor, Tally.of(out._replace(status=out.status & Status.SINGULAR))))
                 tick(len(predictors) > 1)
         return held, split, flattery_fact(predictors[0].variable.metric.axis) if flattered else []
 
 
 def _pooled(groups: Groups, model: object) -> CrossValidation:
     """Each group's own cross-validation, scored together."""
-    checks = groups.each(cross_validate, {code: {} for code in range(len(groups.labels))})
-    first: CrossValidation = next(iter(checks.values()))
-    gdf = groups.frame
-    rows = np.concatenate([groups.rows[code] for code in checks])
+    checks = groups.each(lambda arguments, _: cross_validate(**arguments))
 
-    def gathered(parts: list[Any]) -> pd.DataFrame:
-        return pd.concat(map(pd.DataFrame, parts)).set_axis(rows).reindex(range(len(gdf)))
+    def pooled(part: Callable[[CrossValidation], Any]) -> pd.DataFrame:
+        return groups.pooled({code: part(check) for code, check in checks.items()})
 
-    table = gathered([check._table.drop(columns="geometry") for check in checks.values()])
-    table["group"] = groups.keys.array
-    crps = gathered([check._crps for check in checks.values()])[0].to_numpy()
-    prediction, variance, zscore, observed = (
-        table[["prediction", "variance", "zscore", "observed"]].to_numpy().T
+    table = pooled(lambda check: check._table.drop(columns="geometry")).assign(group=groups.keys.array)
+    crps, observed = pooled(lambda check: check._crps)[0].to_numpy(), table["observed"].to_numpy()
+    prediction, variance, zscore = table[["prediction", "variance", "zscore"]].to_numpy().T
+    rows = {
+        code: {**check._scores, "n": check._table["prediction"].count()} for code, check in checks.items()
+    }
+    by_group = (
+        pd.DataFrame.from_dict(rows, orient="index")
+        .reindex(range(len(groups.labels)))
+        .set_axis(groups.labels)
     )
-    fitted = {groups.labels[code]: check.model for code, check in checks.items()}
-    facts = [
-        plural(int(table["observed"].count()), "sample"),
-        f"within {plural(len(checks), 'group')} of {groups.labels.name}",
-    ]
-    shared = [fact for fact in first._facts[1:] if all(fact in check._facts for check in checks.values())]
     return replace(
-        first,
-        _table=on_rows(gdf, table),
-        model=fitted if model is None else model,
+        next(iter(checks.values())),
+        _table=on_rows(groups.frame, table),
+        model=groups.models({code: check.model for code, check in checks.items()})
+        if model is None
+        else model,
         _scores=score_errors(HeldOut(prediction, variance, zscore, crps), observed),
-        _facts=(*facts, *shared),
-        _xy=gathered([check._xy.T for check in checks.values()]).to_numpy().T,
+        _facts=groups.facts(int(table["observed"].count()), [check._facts for check in checks.values()]),
+        _xy=pooled(lambda check: check._xy.T).to_numpy().T,
         _crps=crps,
+        _group_scores=by_group.assign(n=by_group["n"].fillna(0).astype(int)),
     )

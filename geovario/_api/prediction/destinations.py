@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import sys
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -19,9 +20,9 @@ from ..._data.columns import as_series
 from ..._data.locations import check_frame, read_locations
 from ..._data.third_column import ThirdColumn
 from ..._geometry.cells import CellGrid, converted
-from ..._io.raster_layers import RasterLayers, is_raster, opened, shared_crs
-from ..._predictors.base import Outputs
-from ..._predictors.jobs import LevelsJob, TargetJob
+from ..._io.raster_layers import Layer, RasterLayers, is_raster, opened, shared_crs
+from ..._predictors.jobs import Filled, LevelsJob, TargetJob
+from ..._predictors.plausibility import Tally
 from ..._predictors.targets import Targets
 from ..._simulation.samplers import MAX_VALUES
 from ..frames import as_frame, with_columns
@@ -74,6 +75,9 @@ class Rows:
         """How many targets there are, or 0 if that would have to be computed."""
         return len(self.frame)
 
+    def has(self, label: Hashable) -> bool:
+        return label in self.frame.columns
+
     def check_size(self, outputs: int) -> None:
         check_outputs(outputs, self.size, "target", "krige the targets in parts")
 
@@ -85,7 +89,7 @@ class Rows:
         out, notices = _at_rows(job, self.frame)
         warn(*notices)
         if job.third is not None and (job.third.column is True or job.third.label is not None):
-            labels = {**labels, "levels": GEOMETRY_Z if job.third.column is True else str(job.third.label)}
+            labels = {"levels": GEOMETRY_Z if job.third.column is True else str(job.third.label), **labels}
         return labelled(with_columns(self.frame, job.columns(out)), labels, job.names)
 
 
@@ -111,6 +115,12 @@ class Cells:
     @property
     def size(self) -> int:
         return math.prod(self.raster.grid.shape)
+
+    def has(self, label: Hashable) -> bool:
+        return label in self.raster.layers
+
+    def with_layer(self, name: str, layer: Layer) -> Cells:
+        return replace(self, raster=replace(self.raster, layers=self.raster.layers | {name: layer}))
 
     def check_size(self, outputs: int) -> None:
         if self.raster.chunks is None:
@@ -140,12 +150,12 @@ class Cells:
     def _in_memory(self, job: TargetJob, grid: CellGrid) -> Floats:
         layers = {name: layer.read for name, layer in self.raster.layers.items()}
         out = _at_cells(job, grid, layers)
-        if not len(out.status):
+        if not any(tally.total for tally in out.tallies.values()):
             raise ValueError(
                 "Every cell of the raster is nodata, and those stay NaN. To predict in all of them, pass "
                 "raster.fillna(0)."
             )
-        warn(*job.notices(out))
+        warn(*job.notices(out.tallies))
         return out.values
 
     def _lazy(self, job: TargetJob, grid: CellGrid) -> Any:
@@ -208,6 +218,10 @@ class CellStack(Cells):
     def size(self) -> int:
         return super().size * len(self.levels)
 
+    def with_layer(self, name: str, layer: Layer) -> Cells:
+        slices = [Cells(each).with_layer(name, layer).raster for each in self.slices]
+        return replace(self, raster=slices[0], slices=slices)
+
     def samples(self, gdf: gpd.GeoDataFrame, covariates: Sequence[Hashable]) -> gpd.GeoDataFrame:
         if lacking := [label for label in covariates if label in self.varying and label not in gdf.columns]:
             raise KeyError(
@@ -255,18 +269,20 @@ def _at_rows(job: TargetJob, frame: gpd.GeoDataFrame) -> tuple[Floats, Notices]:
     if job.third is not None:
         levels, axis = job.third.of_targets(frame, job.axis)
         job = replace(job, axis=axis)
-    targets = Targets.read(frame, job.crs, job.covariates, blocks=job.blocks, third=levels)
+    targets = Targets.read(
+        job.with_covariates(frame), job.crs, job.covariates, blocks=job.blocks, third=levels
+    )
     out = job(targets)
-    return out.values, targets.notices + job.notices(out)
+    return out.values, targets.notices + job.notices(out.tallies)
 
 
-def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) -> Outputs:
-    """Values by name, row and column; and the status of each cell in which some layer has data.
+def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) -> Filled:
+    """Values by name, row and column; and the tally of the cells in which some layer has data.
 
     Each layer is a function that reads a window.
     """
     height, width = grid.shape
-    values, status, notices = np.full((len(job.names), height, width), np.nan), [], tuple[str, ...]()
+    values, tallies = np.full((len(job.names), height, width), np.nan), defaultdict[int, Tally](Tally)
     depth = len(job.levels) if isinstance(job, LevelsJob) else 1
     step = max(_BATCH // (width * depth), 1) if job.divisible else height
     with job.runner.stages(height, "Filling the raster", alike=height // step) as (quiet, tick):
@@ -281,10 +297,11 @@ def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) ->
             xy = converted(grid.centres(row + top, column), grid.crs, job.crs)
             given = pd.DataFrame({label: blocks[label][present] for label in job.covariates}, range(len(row)))
             out = job(Targets.at(xy, given.where(np.isfinite(given))))
-            values[:, row + top, column], notices = out.values, notices + out.notices
-            status.append(out.status.astype(np.uint8))
+            values[:, row + top, column] = out.values
+            for code, tally in out.tallies.items():
+                tallies[code] += tally
             tick(len(present) * (step < height))
-    return Outputs(values, np.concatenate(status), notices)
+    return Filled(values, tallies)
 
 
 @dataclass(eq=False)
@@ -330,5 +347,5 @@ def _fill_chunk(
     }
     with repeated(_LAZY_PARTS):
         out = _at_cells(_repeatable(remote.job), grid, layers)
-    remote.tell(remote.job.notices(out))
+    remote.tell(remote.job.notices(out.tallies))
     return out.values

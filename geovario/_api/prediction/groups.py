@@ -1,39 +1,71 @@
-"""``by=`` in the kriging verbs: the same call for each group, with the results and the warnings gathered."""
+"""``by=``: the same call for each group of rows, with the results and the warnings gathered."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..._core import Ints, Notice, Runner, plural, require
-from ..._data.columns import as_series, by_label, label_at
+from ..._core import Ints, Notice, Runner, plural
+from ..._data.columns import as_series
+from ..._data.groups import gathered, split
 from ..._data.locations import check_frame
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
-from ..._io.raster_layers import RasterLayers, is_raster, opened
-from ..frames import as_frame, with_columns
-from ..maps.labels import labelled, labels_of
-from ..maps.levels import as_coordinate, raster_slices, stacked, written
+from ..._models.by_group import ModelsByGroup, model_of_group
 from ..warning import recording, warn
-from .destinations import check_outputs
 from .options import KrigingOptions
+
+T = TypeVar("T")
 
 #: The options that may hold a value for each row.
 _BY_ROW = ("column", "weights", "error_variance", "folds", "vertical", "time")
+
+
+class PerGroup(NamedTuple):
+    """Marks a mapping among a verb's arguments as one from group to value."""
+
+    values: Mapping[Any, Any]
+
+    @classmethod
+    def of(cls, value: Any, given: Mapping[str, Any]) -> Any:
+        """The value, marked if it is a mapping and the call has groups."""
+        if given["by"] is None or not isinstance(value, Mapping):
+            return value
+        if not value or any(model is None for model in value.values()):
+            raise ValueError(
+                "The mapping of models needs a model for each group that it names, and one at least."
+            )
+        return cls(value)
+
+
+def alternatives(value: Any) -> list[Any]:
+    return list(value.values.values()) if isinstance(value, PerGroup) else [value]
+
+
+def read_options(given: dict[str, Any], *, several: bool = False) -> KrigingOptions:
+    """A verb's options. A model for each group is marked in ``given``, and the first stands for all."""
+    given["model"] = PerGroup.of(given["model"], given)
+    each = [
+        KrigingOptions.read(given | {"model": model}, several=several)
+        for model in alternatives(given["model"])
+    ]
+    if len({own.third.units for own in each if own.third}) > 1:
+        raise ValueError(
+            "The groups' models differ in their units of height or time. Fit them all in the same."
+        )
+    return each[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
     """A verb's arguments, and the rows of each group."""
 
-    given: Mapping[str, Any]
-    frame: gpd.GeoDataFrame
+    given: dict[str, Any]
     keys: pd.Series
     labels: pd.Index
     rows: list[Ints]
@@ -43,153 +75,95 @@ class Groups:
     def of(cls, given: Mapping[str, Any], options: KrigingOptions) -> Groups:
         """Bad values are refused here, as within a group they would only cost that group its result."""
         check_frame(gdf := given["gdf"])
-        keys = as_series(gdf, given["by"])
-        if len(options.variables) == 1:
-            steps = Preprocessing(transform=options.own.preprocessing.transform)
-            Observations.read(
-                gdf, [given["column"]], steps, by=keys, third=options.third, least=1
-            ).transformed()
+        keys, single = as_series(gdf, given["by"]), len(options.variables) == 1
+        if single:
+            steps = Preprocessing(
+                transform=None
+                if isinstance(given.get("model"), PerGroup)
+                else options.own.preprocessing.transform
+            )
+            shared: Any = {"third": options.third, "error_variance": options.own.error_variance, "least": 1}
+            Observations.read(gdf, [options.own.column], steps, by=keys, **shared).transformed()
         codes, labels = pd.factorize(keys, sort=True)
         if lost := int((codes < 0).sum()):
             warn(
                 f"Left out {lost:,} of {plural(len(gdf), 'row')} for missing data: {keys.name!r} in {lost:,}."
             )
-        by_row = {
-            name: as_series(gdf, value)
-            for name in _BY_ROW
-            if isinstance(
-                value := given.get(name), pd.Series | np.ndarray | pd.Index | pd.api.extensions.ExtensionArray
+
+        def by_row(name: str, value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {label: by_row(name, own) for label, own in value.items()}
+            listed = isinstance(value, pd.Series | np.ndarray | pd.Index | pd.api.extensions.ExtensionArray)
+            listed |= isinstance(value, list) and (single or name != "column")
+            return (
+                as_series(gdf, value)
+                if listed or (callable(value) and name not in ("vertical", "time"))
+                else value
             )
-            or (isinstance(value, list) and len(options.variables) == 1)
-            or (callable(value) and name not in ("vertical", "time"))
-        }
+
+        arguments = {name: by_row(name, value) if name in _BY_ROW else value for name, value in given.items()}
         return cls(
-            {**given, **by_row},
-            gdf,
-            keys,
-            pd.Index(labels, name=keys.name),
-            _split(codes, len(labels)),
-            options.runner,
+            arguments, keys, pd.Index(labels, name=keys.name), split(codes, len(labels)), options.runner
         )
 
-    def each(self, verb: Callable[..., Any], changes: Mapping[int, Mapping[str, Any]]) -> dict[int, Any]:
-        """The verb's result for some groups, each with its own changes to the arguments.
+    @property
+    def frame(self) -> gpd.GeoDataFrame:
+        return self.given["gdf"]
 
-        A group that cannot be done, as for too few samples, is left out. Each kind of notice is given once.
-        """
-        results, failures, by_kind = {}, {}, defaultdict[str, dict[int, str]](dict)
-        with self.runner.stages(len(changes), "Groups", alike=len(changes)) as (_, tick):
-            for code, own in changes.items():
-                rows = self.rows[code]
-                some = {
-                    name: v.iloc[rows] for name in _BY_ROW if isinstance(v := self.given.get(name), pd.Series)
-                }
-                arguments = {
-                    **self.given,
-                    **some,
-                    "gdf": self.frame.iloc[rows],
-                    "by": None,
-                    "progress": False,
-                    **own,
-                }
-                with recording(issue=False) as notices:
-                    try:
-                        results[code] = verb(**arguments)
-                    except ValueError as error:
-                        failures[code] = error
-                        notices[:] = [Notice("failed", f"The result is NaN. {error}")]
-                for notice in notices:
-                    by_kind[getattr(notice, "kind", notice)].setdefault(code, notice)
-                tick(1)
-        if not results:
-            raise next(iter(failures.values()))
-        for alike in by_kind.values():
-            code, notice = next(iter(alike.items()))
-            where = f"{len(alike):,} of {plural(len(changes), 'group')}"
-            first = written(label_at(self.labels, code))
-            warn(f"In {where}, the first {self.labels.name} {first}: {notice}")
-        return results
+    def _arguments(self, code: int) -> dict[str, Any]:
+        def own(value: Any, by_row: bool) -> Any:
+            if isinstance(value, PerGroup):
+                if (model := model_of_group(value.values, self.labels[code])) is None:
+                    raise ValueError(
+                        f"No model was given for this group. There are some for {list(value.values)[:5]}."
+                    )
+                return model
+            if type(value) is dict:
+                return {key: own(inner, by_row) for key, inner in value.items()}
+            return value.iloc[self.rows[code]] if by_row and isinstance(value, pd.Series) else value
 
-    def codes_of(self, wanted: pd.Index, noun: str) -> Ints:
-        """The group of each of the targets' labels, or -1."""
-        codes = np.asarray(self.labels.get_indexer(wanted))
-        if (codes < 0).all():
-            raise ValueError(
-                f"No {noun} has a {self.labels.name!r} that the samples have: theirs are like "
-                f"{wanted[:2].tolist()}, and the samples' like {self.labels[:2].tolist()}. Make them alike."
-            )
-        if lost := int((codes < 0).sum()):
-            warn(f"The result is NaN at {lost:,} of {plural(len(codes), noun)}, whose group has no samples.")
-        return codes
+        arguments = {name: own(value, name in _BY_ROW) for name, value in self.given.items()}
+        return arguments | {"gdf": self.frame.iloc[self.rows[code]], "by": None, "progress": False}
 
+    def each(
+        self, work: Callable[[dict[str, Any], int], T], codes: Iterable[int] | None = None
+    ) -> dict[int, T]:
+        """The result of ``work(arguments, code)`` for every group, or for some."""
+        wanted = list(range(len(self.labels)) if codes is None else codes)
+        return each_group(lambda code: work(self._arguments(code), code), wanted, self.labels, self.runner)
 
-def _split(codes: Ints, count: int) -> list[Any]:
-    """The positions of each code from 0."""
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes + 1, minlength=count + 1)))[
-        1:-1
-    ]
+    def models(self, fitted: Mapping[int, Any]) -> ModelsByGroup:
+        labels = self.labels.tolist()
+        return ModelsByGroup({labels[code]: model for code, model in fitted.items()}, self.labels.name)
 
+    def pooled(self, parts: Mapping[int, Any]) -> pd.DataFrame:
+        """A table for each group's rows as one for the frame's, in their order."""
+        rows = np.concatenate([self.rows[code] for code in parts])
+        return pd.concat(map(pd.DataFrame, parts.values())).set_axis(rows).reindex(range(len(self.frame)))
 
-def map_groups(
-    verb: Callable[..., Any], given: Mapping[str, Any], options: KrigingOptions, names: list[str]
-) -> Any:
-    """`krige` or `simulate` for each group. ``names`` are the outputs."""
-    groups, targets = Groups.of(given, options), given["targets"]
-    if hasattr(type(targets), "__dask_graph__") and not is_raster(targets):
-        raise TypeError("With by=, the targets must be in memory or a raster. Use targets.compute().")
-    if is_raster(targets):
-        with opened(targets) as source:
-            return _on_raster(verb, groups, source, names)
-    name, frame = groups.labels.name, groups.frame if targets is None else as_frame(targets)
-    if targets is None:
-        codes = groups.labels.get_indexer(groups.keys)
-    elif name in frame.columns:
-        codes = groups.codes_of(pd.Index(by_label(frame, name)), "target")
-    else:
-        check_outputs(len(names), len(frame) * len(groups.labels), "target", "take fewer groups at a time")
-        codes = np.repeat(np.arange(len(groups.labels)), len(frame))
-        frame = frame.iloc[np.tile(np.arange(len(frame)), len(groups.labels))].copy()
-        frame[name] = groups.labels.take(codes).array
-    check_outputs(len(names), len(frame), "target", "take the targets in parts")
-    places, bare = _split(codes, len(groups.labels)), frame.drop(columns=names, errors="ignore")
-    results = groups.each(
-        verb, {code: {"targets": bare.iloc[rows]} for code, rows in enumerate(places) if len(rows)}
-    )
-    values = np.full((len(frame), len(names)), np.nan)
-    for code, result in results.items():
-        values[places[code]] = result[names]
-    return labelled(
-        with_columns(frame, dict(zip(names, values.T, strict=True))), _labels(groups, results), names
-    )
-
-
-def _on_raster(verb: Callable[..., Any], groups: Groups, source: Any, names: list[str]) -> Any:
-    name = str(groups.labels.name)
-    levels, slices = (
-        raster_slices(source, name) if name in source.coords else (as_coordinate(groups.labels), None)
-    )
-    codes: Ints = np.arange(len(levels))
-    if slices is not None:
-        zone = getattr(groups.labels, "tz", None)
-        codes = groups.codes_of(
-            levels.tz_localize("UTC") if zone and levels.dtype.kind == "M" and not levels.tz else levels,
-            "layer",
+    def facts(self, samples: int, each: list[tuple[str, ...]]) -> tuple[str, ...]:
+        """For a repr: the count of samples and of groups, and what else all the groups' own facts say."""
+        shared = [fact for fact in each[0][1:] if all(fact in own for own in each)]
+        return (
+            plural(samples, "sample"),
+            f"within {plural(len(each), 'group')} of {self.labels.name}",
+            *shared,
         )
-    slices = slices or [source] * len(levels)
-    with RasterLayers.open(slices[0]) as first:
-        if first.chunks is None:
-            check_outputs(len(names), first.template.size * len(levels), "cell", "pass the raster in chunks")
-    results = groups.each(
-        verb, {code: {"targets": own} for code, own in zip(codes.tolist(), slices, strict=True) if code >= 0}
-    )
-    blank = require("xarray", "raster").full_like(next(iter(results.values())), np.nan)
-    whole = stacked([results.get(code, blank) for code in codes.tolist()], levels.rename(name))
-    whole.attrs = _labels(groups, results)
-    return whole
 
 
-def _labels(groups: Groups, results: Mapping[int, Any]) -> dict[str, str]:
-    """Those that every group has."""
-    first, *rest = (labels_of(result.attrs) for result in results.values())
-    shared = {key: text for key, text in first.items() if all(other.get(key) == text for other in rest)}
-    return shared | {"levels": str(groups.labels.name)}
+def each_group(work: Callable[[int], T], codes: list[int], labels: pd.Index, runner: Runner) -> dict[int, T]:
+    """A group that cannot be done, as for too few samples, is left out. Each kind of notice is given once."""
+    results, failures, heard = {}, [], {}
+    with runner.stages(len(codes), "Groups", alike=len(codes)) as (_, tick):
+        for code in codes:
+            with recording(issue=False) as heard[code]:
+                try:
+                    results[code] = work(code)
+                except ValueError as error:
+                    failures.append(error)
+                    heard[code][:] = [Notice("failed", f"The result is NaN. {error}")]
+            tick(1)
+    if not results:
+        raise failures[0]
+    warn(*gathered(heard, labels, len(codes)))
+    return results

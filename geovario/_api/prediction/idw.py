@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -11,7 +12,8 @@ from ..._predictors.inverse_distance import InverseDistance
 from ..._predictors.jobs import PredictorJob
 from ..maps.labels import describe
 from ..warning import warn
-from .destinations import destination
+from .at_targets import at_targets
+from .destinations import Cells, Rows
 from .options import KrigingOptions
 from .samples import read_variables
 
@@ -22,6 +24,11 @@ def idw(
     targets: Any,
     *,
     power: float = 2,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    time: Column = None,
+    speed: float | None = None,
+    by: Column = None,
     neighbors: int | str | None = None,
     radius: float | None = None,
     sectors: int | None = None,
@@ -46,6 +53,10 @@ def idw(
         Points or a raster, as in `krige`. Other shapes stand at their centroid, with a warning.
     power : float, default 2
         The higher, the more the nearest sample counts. With 0 all the neighbours count alike.
+    vertical, vertical_units, time, by
+        As in `krige`. A difference in height counts as much as the same distance on the ground.
+    speed : float, optional
+        With ``time``: the distance, in ``units``, that a day is worth, or a unit of times that are numbers.
     neighbors : int or "all", optional
         Use only this many of the nearest samples, up to 1,000. By default all are used if there are up to
         2,000, and beyond that the nearest 4 in each of 8 sectors.
@@ -68,11 +79,27 @@ def idw(
     1  POINT (25 0)         1.2
     2  POINT (50 0)         2.0
     """
-    options, exponent = KrigingOptions.read(locals() | {"mean": 0.0}), number("power", power, least=0)
-    with destination(targets) as places:
+    given = dict(locals()) | {"mean": 0.0}
+    options, (exponent, stretch) = KrigingOptions.read(given), read_weighting(given)
+
+    def build(arguments: dict[str, Any], places: Rows | Cells) -> tuple[PredictorJob, dict[str, str]]:
+        own = KrigingOptions.read(arguments)
         places.check_size(1)
-        (variable,) = read_variables(places.samples(gdf, ()), options)
-        weighting = InverseDistance.of(variable, exponent, options.neighborhood)
-        warn(*variable.merge_notices, *weighting.wait(places.size, options.runner))
+        (variable,) = read_variables(places.samples(arguments["gdf"], ()), own)
+        weighting = InverseDistance.of(variable, exponent, stretch, own.neighborhood)
+        warn(*variable.merge_notices, *weighting.wait(places.size, own.runner))
         labels = describe(variable.name, f"inverse distance weighting, power {exponent:g}")
-        return places.fill(PredictorJob.of(weighting, ["prediction"], options.runner, options.third), labels)
+        return PredictorJob.of(weighting, ["prediction"], own.runner, own.third), labels
+
+    return at_targets(build, given, options, 1)
+
+
+def read_weighting(given: Mapping[str, Any]) -> tuple[float, float]:
+    """The power, and the distance that a unit of the third axis is worth."""
+    if (given["time"] is None) != (given["speed"] is None):
+        raise ValueError(
+            "Inverse distance has no model to weigh time against distance, so time= and speed=, the distance "
+            "that a day is worth, go together. Give both. To map each time by itself, pass its column as by=."
+        )
+    speed = 1.0 if given["speed"] is None else number("speed", given["speed"], above=0)
+    return number("power", given["power"], least=0), speed

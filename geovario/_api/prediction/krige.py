@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
-from ..._core import Column, Floats, Labels, Numbers, number_list
+from ..._core import Column, Floats, Labels, Numbers, flag, number_list
+from ..._data.preprocessing import Limits
 from ..._kriging.distributions import Summaries
-from ..._models.base import Model
-from ..._models.coregionalization import Coregionalization
-from ..._models.spacetime import SpaceTime
 from ..._predictors.jobs import PredictorJob
 from ..maps.labels import describe
-from .destinations import destination
-from .groups import map_groups
-from .options import KrigingOptions
+from .at_targets import at_targets
+from .destinations import Cells, Rows
+from .groups import read_options
+from .options import KrigingOptions, Models
 from .samples import fit_predictor, read_variables
 
 
@@ -24,14 +24,16 @@ def krige(
     gdf: gpd.GeoDataFrame,
     column: Column,
     targets: Any,
-    model: Model | Coregionalization | SpaceTime | None = None,
+    model: Models = None,
     *,
-    mean: float | None = None,
+    mean: float | Mapping[Any, float] | None = None,
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
     weights: Column = None,
-    error_variance: Column = None,
+    error_variance: Column | Mapping[Any, Column] = None,
+    limits: Limits | None = None,
+    collocated: bool = False,
     vertical: Column = None,
     vertical_units: str | None = None,
     time: Column = None,
@@ -62,11 +64,12 @@ def krige(
     targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path
         Points or polygons with a column for each covariate, or a raster with a variable or band for each, in
         any CRS. `grid` makes either. A chunked raster or a dask-geopandas frame gives a lazy result.
-    model : Model, Coregionalization or SpaceTime, optional
+    model : Model, Coregionalization, SpaceTime or mapping, optional
         The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
-        cokriges from all its variables, and ``neighbors`` then counts for each.
-    mean : float, optional
-        The known mean, after any transform.
+        cokriges from all its variables, and ``neighbors`` then counts for each. With ``by``, it may be a
+        mapping from group to model. A model brings any weights, error and limits that it was fitted with.
+    mean : float or dict, optional
+        The known mean, after any transform. In cokriging, a dict by column of those that are known.
     trend : int, optional
         The degree, 0 to 3, of a polynomial in the mean. By default the model's.
     covariates : label or list of labels, optional
@@ -78,15 +81,22 @@ def krige(
         How much each sample counts in the table of normal scores, as from `decluster`.
     error_variance : float, label, Series, array or callable, optional
         The variance of the measurement error of all samples, or of each, after any transform. It comes on
-        top of the model, and the prediction is of the value without it.
+        top of the model, and the prediction is of the value without it. In cokriging it is the predicted
+        variable's, or a dict by column.
+    limits : (low, high), optional
+        The least and greatest value possible, in the data's units; either may be None. Whatever the model
+        puts beyond one counts as lying on it, so no prediction or quantile is outside.
+    collocated : bool, default False
+        In cokriging, also use the other variables as they stand on each target, in columns or bands of the
+        same names. Where a target lacks one, it does without.
     vertical, vertical_units : optional
         Heights, as in `variogram`. The targets need the same column, or a raster a coordinate of its name.
     time : label or callable, optional
-        The column of times, for a `SpaceTime` model. The targets need it too. A raster gains a dimension for
-        it: of its own coordinate of that name or ``time``, or else of every time that the samples have.
+        The column of times. The targets need it too. A raster gains a dimension for it:
+        of its own coordinate of that name or ``time``, or else of every time that the samples have.
     by : label, Series, array or callable, optional
-        Krige each group from its own samples. Targets with the same column keep to their group. Others are
-        repeated for every group, and a raster gains a dimension.
+        Krige each group from its own samples. Targets with the same column or variable keep to their group.
+        Others are repeated for every group, and a raster gains a dimension.
     neighbors : int or "all", optional
         Use only this many of the nearest samples, up to 1,000. ``"all"`` takes up to 16,000. By default all
         are used if there are up to 2,000. Beyond that each target takes about 40 from all round it, every one
@@ -122,16 +132,38 @@ def krige(
     1  POINT (50 0)         2.0     0.500
     """
     given = dict(locals())
-    options = KrigingOptions.read(given)
-    wanted, covariates = read_summaries(quantiles, thresholds), options.own.preprocessing.covariates
-    if by is not None:
-        return map_groups(krige, given, options, wanted.names)
-    with destination(targets, gdf, options.third) as places:
+    options, wanted = read_options(given), read_summaries(quantiles, thresholds)
+    if flag("collocated", collocated) and len(options.variables) == 1:
+        raise ValueError(
+            "collocated=True needs a model of how the variables vary together, as from "
+            "cross_variograms(...).fit(). With a model of one, pass the others as covariates=."
+        )
+
+    def build(arguments: dict[str, Any], places: Rows | Cells) -> tuple[PredictorJob, dict[str, str]]:
+        own = KrigingOptions.read(arguments)
         places.check_size(len(wanted.names))
-        variables = read_variables(places.samples(gdf, covariates), options)
-        predictor, used = fit_predictor(variables, options, announce=True)
-        job = PredictorJob.of(predictor, wanted.names, options.runner, options.third, wanted=wanted)
-        return places.fill(job, describe(predictor.variable.name, options.method, used))
+        others = _collocated(own, places) if collocated else {}
+        variables = read_variables(places.samples(arguments["gdf"], own.own.preprocessing.covariates), own)
+        predictor, used = fit_predictor(variables, own, announce=True, collocated=others)
+        job = PredictorJob.of(predictor, wanted.names, own.runner, own.third, wanted=wanted)
+        method = f"collocated {own.method}" if others else own.method
+        return job, describe(predictor.variable.name, method, used)
+
+    return at_targets(build, given, options, len(wanted.names))
+
+
+def _collocated(options: KrigingOptions, places: Rows | Cells) -> dict[int, Hashable]:
+    """The other variables that the targets have, by their positions in the model."""
+    others: dict[int, Any] = {
+        k: each.column for k, each in enumerate(options.variables) if k not in options.predicted
+    }
+    found = {k: label for k, label in others.items() if places.has(label)}
+    if not found:
+        raise KeyError(
+            f"collocated=True uses the other variables on the targets, which have none of "
+            f"{list(others.values())}. Add one as a column or band of that name, or leave it out."
+        )
+    return found
 
 
 def read_summaries(quantiles: Numbers | None, thresholds: Numbers | None) -> Summaries:

@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from ..._core import Column, Notices, Runner, choice, number
-from ..._data.preprocessing import Preprocessing
+from ..._data.preprocessing import Limits, Preprocessing, read_limits
 from ..._data.third_column import ThirdColumn
 from ..._kriging.neighborhood import Neighborhood
 from ..._models.average import ModelAverage
-from ..._models.base import Model, check_model
+from ..._models.base import FitInfo, Model, Remembered, check_model
 from ..._models.coregionalization import Coregionalization, position_of
-from ..._models.spacetime import SpaceTime, SpaceTimeGamma
+from ..._models.spacetime import SpaceTime, is_timed
 from ..._predictors.kriging import check_varies
+
+#: The options that name a transform, or are in the units of one.
+_IN_UNITS = ("transform", "mean", "error_variance")
+
+
+#: What ``model=`` takes.
+Models: TypeAlias = Model | Coregionalization | SpaceTime | Mapping[Any, Any] | None
 
 
 class VariableOptions(NamedTuple):
@@ -27,10 +36,17 @@ class VariableOptions(NamedTuple):
     preprocessing: Preprocessing
     mean: float | None
     error_variance: Column
+    weights: Column
+    limits: Limits | None
+    #: Of what its model was fitted with, but that neither the call nor the frame has.
+    notices: Notices
 
     @classmethod
     def read(cls, given: Mapping[str, Any], column: Column, model: Model | None) -> VariableOptions:
-        fitted = Preprocessing() if model is None else model._fit_info.preprocessing
+        fitted, remembered = (
+            (info := FitInfo() if model is None else model._fit_info).preprocessing,
+            info.remembered,
+        )
         trend, covariates, transform, mean = map(given.get, ("trend", "covariates", "transform", "mean"))
         steps = Preprocessing.from_options(
             fitted.trend if trend is None else trend,
@@ -54,7 +70,35 @@ class VariableOptions(NamedTuple):
                     f"A known mean needs a model with a sill, and {model._formula()} has none. "
                     "Leave out mean=, or use a family such as Exponential."
                 )
-        return cls(column, model, steps, mean, given.get("error_variance"))
+        own, notices = {name: given.get(name) for name in Remembered._fields}, list[str]()
+        for name, value in remembered._asdict().items():
+            if (
+                own[name] is not None
+                or value is None
+                or (name == "weights" and steps.transform != "normal_score")
+            ):
+                continue
+            if (
+                name == "limits"
+                or (name == "error_variance" and isinstance(value, int | float))
+                or value in getattr(given.get("gdf"), "columns", ())
+            ):
+                own[name] = value
+            else:
+                had = "an array" if value == "" else f"the column {value!r}, which these samples lack"
+                notices.append(
+                    f"The model was fitted with {name}= as {had}, and is used without. Pass {name}= here too."
+                )
+        return cls(
+            column,
+            model,
+            steps,
+            mean,
+            own["error_variance"],
+            own["weights"],
+            read_limits(own["limits"]),
+            tuple(notices),
+        )
 
 
 @dataclass(frozen=True)
@@ -70,7 +114,6 @@ class KrigingOptions:
     third: ThirdColumn | None
     units: str | None
     distance: str
-    weights: Column
     #: What the cross-validation of cokriging holds out.
     hold_out: str | None
     #: Whether an option names a transform, or is in the units of one, so that no other can be used.
@@ -84,26 +127,40 @@ class KrigingOptions:
         model, column, hold_out, weights = map(given.get, ("model", "column", "hold_out", "weights"))
         model = model._gamma if isinstance(model, SpaceTime) else model
         predicted: tuple[int, ...] = (0,)
+        if isinstance(model, Mapping):
+            by = getattr(model, "_by", "...")
+            raise TypeError(
+                f"model= has a model for each group. Name the groups with by={by!r}, or pass one of them."
+            )
+        if (
+            model is None
+            and weights is not None
+            and given.get("conditional") is not False
+            and not any(given.get(name) is not None for name in _IN_UNITS)
+        ):
+            given = {**given, "transform": "normal_score"}  # which is all that weights can shape
         if isinstance(model, Coregionalization):
             labels = (column or model.columns) if several and isinstance(column, list | None) else [column]
             predicted = tuple(dict.fromkeys(position_of(model.columns, label) for label in labels))
-            variables = tuple(VariableOptions.read(given, k, model[k, k]) for k in model.columns)
-            if given.get("mean") is not None or given.get("error_variance") is not None:
-                raise ValueError(
-                    "mean= and error_variance= are for one variable, not for cokriging. Leave them out."
-                )
+            each = _by_column(given, model.columns, predicted)
+            variables = tuple(
+                VariableOptions.read({**given, **each[k]}, k, model[k, k]) for k in model.columns
+            )
         else:
             if model is not None:
                 check_varies(check_model(model, None))
-            variables = (VariableOptions.read(given, column, model),)
+            label = column if isinstance(column, Hashable) else None
+            variables = (
+                VariableOptions.read({**given, **_by_column(given, (label,), (0,))[label]}, column, model),
+            )
         own, brought = variables[predicted[0]].model, None
-        if isinstance(own, SpaceTimeGamma) and given.get("time") is not None:
-            brought = own.whole.time_units
+        if own is not None and is_timed(own):
+            brought = None if given.get("time") is None else own._single_model()._public.time_units
         elif own is not None:
             brought = own._fit_info.vertical_units or None
         third = ThirdColumn.from_options(given, brought)
         if own is not None:
-            _check_axis(own, third)
+            check_axis(own, third)
         if hold_out is not None and choice("hold_out", hold_out, ("row", "variable")) and len(variables) == 1:
             raise ValueError("hold_out= is for cokriging, and the model is of one variable. Leave it out.")
         # Unconditional fields take their mean from the samples. Kriging weighs them by the model instead.
@@ -112,7 +169,7 @@ class KrigingOptions:
                 (each.preprocessing for each in variables), key=lambda own: own.transform == "normal_score"
             )
             steps.check_weights(weights, in_trend=False)
-        fixed = any(given.get(name) is not None for name in ("transform", "mean", "error_variance"))
+        fixed = any(given.get(name) is not None for name in _IN_UNITS)
         if isinstance(model, ModelAverage) and fixed:
             model = model._only(variables[0].preprocessing.transform)
         shared = (
@@ -121,7 +178,6 @@ class KrigingOptions:
             third,
             given.get("units"),
             given.get("distance", "auto"),
-            weights,
             hold_out,
             fixed,
         )
@@ -131,6 +187,11 @@ class KrigingOptions:
     def own(self) -> VariableOptions:
         """Those of the first variable that is wanted."""
         return self.variables[self.predicted[0]]
+
+    @property
+    def remembered(self) -> Remembered:
+        """What a model that is fitted under these options is to remember."""
+        return remembered(self.own.weights, self.own.error_variance, self.own.limits)
 
     @property
     def method(self) -> str:
@@ -150,17 +211,47 @@ class KrigingOptions:
                 "The model was fitted without heights, so it is taken to be the same downward as along the "
                 "ground, which is seldom so. Fit it to variogram(..., vertical=..., dip=[0, 90]).",
             )
-        return (
+        notice = (
             f"The model was fitted with heights in {fitted}, and these are stated to be in {stated}. If they "
-            "are the same column, leave out vertical_units=.",
-        ) * bool(fitted and stated != fitted)
+            "are the same column, leave out vertical_units=."
+        )
+        return (notice,) if fitted and stated != fitted else ()
 
 
-def _check_axis(model: Model, third: ThirdColumn | None) -> None:
-    timed = third is not None and third.timed
-    if isinstance(model, SpaceTimeGamma) != timed:
+def remembered(weights: Column, error_variance: Column, limits: Limits | None = None) -> Remembered:
+    def label(given: Column) -> Any:
+        given = given.item() if isinstance(given, np.generic) else given
+        return given if isinstance(given, str | int | float | tuple | None) else ""
+
+    return Remembered(label(weights), label(error_variance), limits)
+
+
+def _by_column(
+    given: Mapping[str, Any], columns: tuple[Hashable, ...], predicted: tuple[int, ...]
+) -> dict[Hashable, dict[str, Any]]:
+    """Each variable's share of the options that may be a dict by column, and are else the predicted one's."""
+    if len(columns) > 1 and not isinstance(given.get("mean"), Mapping | None):
+        example = dict.fromkeys(columns[:2], 0)
         raise ValueError(
-            "With time=, the model must be a gv.SpaceTime, as from spacetime_variogram(...).fit(). To map "
+            "Each variable has its own mean, so one number is not for cokriging. Pass a dict by column, "
+            f"such as mean={example}."
+        )
+    each: dict[Hashable, dict[str, Any]] = {label: {} for label in columns}
+    for name in ("mean", "error_variance", "limits"):
+        value = given.get(name)
+        values = value if isinstance(value, Mapping) else {columns[k]: value for k in predicted}
+        for label in values:
+            position_of(columns, label)
+        for label in columns:
+            each[label][name] = values.get(label)
+    return each
+
+
+def check_axis(model: Model, third: ThirdColumn | None) -> None:
+    timed = third is not None and third.timed
+    if is_timed(model) != timed:
+        raise ValueError(
+            "With time=, the model must be a gv.SpaceTime, as from autofit(..., time=...). To map "
             "each time from its own samples, pass the column as by= instead."
             if timed
             else "The model is of space and time, so it needs the samples' times. Name them with time=."
@@ -170,5 +261,3 @@ def _check_axis(model: Model, third: ThirdColumn | None) -> None:
             f"{model._formula()} is a model in three dimensions, so it needs the samples' heights. Name "
             "their column with vertical=, in a verb that takes it."
         )
-    if third is not None and isinstance(model, ModelAverage):
-        raise ValueError("An average from autofit is of a plane, and has no heights. Leave out model=.")

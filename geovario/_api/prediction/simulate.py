@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,16 +10,15 @@ import geopandas as gpd
 
 from ..._core import Column, Labels, Seed, flag, generator, integer
 from ..._data.locations import check_frame
-from ..._models.base import Model
-from ..._models.coregionalization import Coregionalization
-from ..._models.spacetime import SpaceTime
-from ..._predictors.jobs import FreeFieldJob, PredictorJob
+from ..._data.preprocessing import Limits
+from ..._predictors.jobs import FreeFieldJob, PredictorJob, TargetJob
 from ..._simulation.samplers import check_size
 from ..maps.labels import describe
 from ..warning import warn
-from .destinations import destination
-from .groups import map_groups
-from .options import KrigingOptions
+from .at_targets import at_targets
+from .destinations import Cells, Rows
+from .groups import read_options
+from .options import KrigingOptions, Models
 from .samples import fit_predictor, predictor_without_samples, read_variables
 
 MAX_REALISATIONS = 100_000
@@ -30,16 +28,17 @@ def simulate(
     gdf: gpd.GeoDataFrame,
     column: Column = None,
     targets: Any = None,
-    model: Model | Coregionalization | SpaceTime | None = None,
+    model: Models = None,
     *,
     n: int = 1,
     conditional: bool = True,
-    mean: float | None = None,
+    mean: float | Mapping[Any, float] | None = None,
     trend: int | None = None,
     covariates: Labels | None = None,
     transform: str | None = None,
     weights: Column = None,
-    error_variance: Column = None,
+    error_variance: Column | Mapping[Any, Column] = None,
+    limits: Limits | None = None,
     vertical: Column = None,
     vertical_units: str | None = None,
     time: Column = None,
@@ -66,9 +65,9 @@ def simulate(
     column : label, Series, array or callable, optional
         The values. Without them the fields are unconditional, about ``mean`` or else 0.
     targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path, optional
-        Points or a raster, as in `krige`; by default the rows of ``gdf``. A field is drawn whole, so a lazy
-        result is one task.
-    model : Model, Coregionalization or SpaceTime, optional
+        Points, polygons or a raster, as in `krige`; by default the rows of ``gdf``. A polygon gets
+        realisations of its mean. A field is drawn whole, so a lazy result is one task.
+    model : Model, Coregionalization, SpaceTime or mapping, optional
         The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
         draws its variables jointly: name several as a list, for columns such as ``Cd_sim_0``.
     n : int, default 1
@@ -77,7 +76,7 @@ def simulate(
         If False the fields take only their mean, trend and distribution from the samples.
     mean, trend, covariates, transform, weights, error_variance, neighbors, radius, sectors, min_neighbors
         As in `krige`. ``neighbors`` and ``radius`` choose the samples that a field is conditioned on.
-    vertical, vertical_units, time, by, units, distance, workers, progress
+    limits, vertical, vertical_units, time, by, units, distance, workers, progress
         As in `krige`.
     rng : int or numpy.random.Generator, optional
         The seed.
@@ -100,35 +99,38 @@ def simulate(
     >>> spots.vario.grid(1000).vario.simulate(model=model, mean=500, rng=0).shape
     (960, 2)
     """
-    arguments = dict(locals())
-    options, count = KrigingOptions.read(arguments, several=True), integer("n", n, most=MAX_REALISATIONS)
-    random, given = generator(rng), flag("conditional", conditional) and column is not None
+    given = dict(locals()) | {"targets": gdf if targets is None else targets, "own_rows": targets is None}
+    options, count = read_options(given, several=True), integer("n", n, most=MAX_REALISATIONS)
+    random, conditioned = generator(rng), flag("conditional", conditional) and column is not None
     check_frame(gdf)
-    names, covariates = [f"sim_{k}" for k in range(count)], options.own.preprocessing.covariates
+    names = [f"sim_{k}" for k in range(count)]
     if len(options.variables) > 1 and isinstance(column, list | None):
         names = [f"{options.variables[k].column}_{name}" for k in options.predicted for name in names]
-    if by is not None:
-        if column is None:
-            raise ValueError(
-                "by= conditions each group on its own samples, and no column was named. Leave it out."
-            )
-        return map_groups(simulate, arguments | {"rng": random}, options, names)
-    with destination(gdf if targets is None else targets, gdf, options.third) as places:
+    if by is not None and column is None:
+        raise ValueError(
+            "by= conditions each group on its own samples, and no column was named. Leave it out."
+        )
+    if not conditioned:
+        _check_unconditional(options, given, column is None)
+
+    def build(arguments: dict[str, Any], places: Rows | Cells) -> tuple[TargetJob, dict[str, str]]:
+        own = KrigingOptions.read(arguments, several=True)
         check_size(len(names), places.size)
-        if not given:
-            _check_unconditional(options, arguments, column is None)
-        method = f"simulation conditioned by {options.method}" if given else "unconditional simulation"
+        method = f"simulation conditioned by {own.method}" if conditioned else "unconditional simulation"
         if column is None:
-            shared = names, places.crs, (), options.runner, options.third, None, False
-            free = FreeFieldJob(
-                *shared, rng=random, predictor_for=partial(predictor_without_samples, options)
+            shared, without_samples = (
+                (names, places.crs, (), own.runner, own.third, None, True),
+                partial(predictor_without_samples, own),
             )
-            return places.fill(free, describe(None, method, model))
-        variables = read_variables(places.samples(gdf, covariates), options)
-        predictor, used = fit_predictor(variables, options, solving=given, announce=True)
-        job = PredictorJob.of(predictor, names, options.runner, options.third, rng=random, conditional=given)
-        name = predictor.variable.name if len(names) == count else None
-        return places.fill(replace(job, blocks=False), describe(name, method, used))
+            return FreeFieldJob(*shared, rng=random, predictor_for=without_samples), describe(
+                None, method, arguments["model"]
+            )
+        variables = read_variables(places.samples(arguments["gdf"], own.own.preprocessing.covariates), own)
+        predictor, used = fit_predictor(variables, own, solving=conditioned, announce=True)
+        job = PredictorJob.of(predictor, names, own.runner, own.third, rng=random, conditional=conditioned)
+        return job, describe(predictor.variable.name if len(names) == count else None, method, used)
+
+    return at_targets(build, given, options, len(names))
 
 
 def _check_unconditional(options: KrigingOptions, arguments: Mapping[str, Any], free: bool) -> None:

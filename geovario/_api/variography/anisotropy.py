@@ -120,6 +120,7 @@ def anisotropy(
     covariates: Labels | None = None,
     transform: str | None = None,
     weights: Column = None,
+    by: Column = None,
     units: str | None = None,
     distance: str = "auto",
     workers: int | None = None,
@@ -130,7 +131,8 @@ def anisotropy(
     Noise alone always gives a ratio above 1. The p-value says how often fields simulated from the fitted
     isotropic model, at the same places, differ by direction as much as the data does.
 
-    It takes the parameters of `variogram`, by default with eight directions, and these.
+    It takes the parameters of `variogram`, by default with eight directions, and these. With ``by``, pairs
+    stay within their groups, and one ellipse is fitted to all.
 
     Parameters
     ----------
@@ -172,7 +174,7 @@ def anisotropy(
     p_value, zonal, facts = np.nan, False, v._metadata.facts()
     if count:
         # Skewed values would pass for anisotropy. Their normal scores are isotropic just when they are.
-        scores = apply_transform("normal_score", samples.values, samples.name)
+        scores = apply_transform("normal_score", samples.centred()[0], samples.name)
         ranked = replace(pairing, samples=replace(samples, fields=scores[None]))
         circle = best_fit(FitData.of(*tabulate(ranked)[:2]), FitOptions("auto"), families).model
         verdict = isotropy_test(ranked, circle, count, random)

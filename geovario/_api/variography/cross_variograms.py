@@ -173,6 +173,15 @@ def _check_data(variables: list[Samples], columns: tuple[Hashable, ...]) -> None
             check_independent(np.cov(values), [columns[k] for k in group], "the data")
 
 
+def _same_groups(each: list[Observations]) -> list[Observations]:
+    """With the groups numbered alike, though some may lack a variable."""
+    keys = [own.group_labels.take(own.groups) for own in each if own.group_labels is not None]
+    codes, labels = pd.factorize(keys[0].append(keys[1:]), sort=True)
+    parts = np.split(codes, np.cumsum(list(map(len, each)))[:-1])
+    labels = pd.Index(labels, name=keys[0].name)
+    return [replace(own, groups=part, group_labels=labels) for own, part in zip(each, parts, strict=True)]
+
+
 def cross_variograms(
     gdf: gpd.GeoDataFrame,
     columns: Sequence[Hashable],
@@ -195,6 +204,7 @@ def cross_variograms(
     covariates: Labels | None = None,
     transform: str | Mapping[Hashable, str | None] | None = None,
     weights: Column = None,
+    by: Column = None,
     units: str | None = None,
     distance: str = "auto",
     workers: int | None = None,
@@ -203,7 +213,8 @@ def cross_variograms(
     """Every direct and cross variogram of several variables, on the same classes.
 
     Each variable is transformed and detrended over its own rows, so they may be missing at different ones.
-    A cross-variogram is over the rows that have both. The other parameters are those of `variogram`.
+    A cross-variogram is over the rows that have both. The other parameters are those of `variogram`:
+    with ``by``, pairs stay within their groups, and are pooled.
 
     Parameters
     ----------
@@ -233,9 +244,10 @@ def cross_variograms(
         label: options.preprocessing._replace(transform=check_transform(kinds.get(label))) for label in labels
     }
     rows = [
-        Observations.read(gdf, [k], own, weights=weights, third=options.third) for k, own in steps.items()
+        Observations.read(gdf, [k], own, by=by, weights=weights, third=options.third)
+        for k, own in steps.items()
     ]
-    notices = joint_notices(rows)
+    notices, rows = joint_notices(rows), rows if by is None else _same_groups(rows)
     metric = shared_metric(rows, units, distance)
     variables = variable_samples(rows, metric)
     warn(*notices, *(notice for own in variables for notice in own.notices))

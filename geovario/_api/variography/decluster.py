@@ -12,8 +12,15 @@ from ..._core import Column, choice, number
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
 from ..._data.samples import check_spread
-from ..._geometry.declustering import cell_weights, equal_area, usual_cell_size, voronoi_weights
-from ..._geometry.metric import Metric
+from ..._data.third_column import ThirdColumn
+from ..._geometry.declustering import (
+    cell_weights,
+    equal_area,
+    usual_cell_size,
+    volume_weights,
+    voronoi_weights,
+)
+from ..._geometry.neighbors import even_emphasis
 from ..frames import with_columns
 from ..maps.grid import read_area
 from ..warning import warn
@@ -27,8 +34,10 @@ def decluster(
     column: Column,
     method: str = "cell",
     *,
-    cell_size: float | None = None,
+    cell_size: float | tuple[float, float] | None = None,
     mask: Any = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
     plot: bool | Axes = False,
     units: str | None = None,
     distance: str = "auto",
@@ -44,10 +53,14 @@ def decluster(
     method : {"cell", "voronoi"}
         One over the number of samples in the same square cell, averaged over 21 origins; or the area that is
         nearer to the sample than to any other.
-    cell_size : float, optional
-        By default about the samples' spacing where they are sparse.
+    cell_size : float or (width, height), optional
+        By default about the samples' spacing where they are sparse. With ``vertical``, one number is a cube.
     mask : GeoDataFrame, GeoSeries, shapely geometry or path, optional
         The study area that Voronoi polygons are clipped to; by default the samples' convex hull.
+    vertical, vertical_units : optional
+        Heights, as in `variogram`. A sample then stands for a volume, so that a hole or a layer that is
+        sampled more closely counts no more for it. By default heights are stretched until a step down a hole
+        is as long as one to the next.
     plot : bool or Axes, default False
         Draw the declustered mean against the size of the cells.
     units, distance
@@ -69,27 +82,40 @@ def decluster(
         raise ValueError('mask= clips Voronoi polygons. Pass method="voronoi", or leave it out.')
     if not by_cells and (cell_size is not None or plot is not False):
         raise ValueError('cell_size= and plot= are for method="cell". Leave them out.')
-    size = None if cell_size is None else number("cell_size", cell_size, above=0)
-    rows = Observations.read(gdf, [column], Preprocessing())
-    metric = Metric.choose(gdf.crs, rows.xy, units, distance)
-    coords, values = metric.coords(rows.xy), rows.observed[0]
+    third = ThirdColumn.from_options(locals())
+    sizes = (
+        list(cell_size) if isinstance(cell_size, tuple | list) else [] if cell_size is None else [cell_size]
+    )
+    if len(sizes) > (1 if third is None else 2):
+        raise ValueError(
+            f"cell_size is one number, or with vertical= a width and a height, not {cell_size!r}."
+        )
+    sizes = [number("cell_size", size, above=0) for size in sizes]
+    rows = Observations.read(gdf, [column], Preprocessing(), third=third)
+    metric = rows.metric(units, distance)
+    coords, values = metric.coords(rows.places), rows.observed[0]
     check_spread(coords, len(rows))
     warn(*rows.report.notices, *metric.notices)
     if not by_cells:
         area = None if mask is None else shapely.union_all(read_area(mask, gdf.crs, "mask"))
         if area is not None and not shapely.intersects_xy(area, *rows.xy).any():
             raise ValueError("No sample lies within the mask. Check that it covers the data, and its CRS.")
-        return with_columns(gdf, {"weight": rows.spread(voronoi_weights(metric, rows.xy, area))})
-    flat = equal_area(coords)
-    size = size or usual_cell_size(flat)
+        weights = (
+            voronoi_weights(metric, rows.xy, area) if third is None else volume_weights(metric, coords, area)
+        )
+        return with_columns(gdf, {"weight": rows.spread(weights)})
+    flat = equal_area(coords.ground)
+    if coords.third is not None:
+        flat = np.vstack([flat, coords.third * (sizes[0] / sizes[-1] if sizes else even_emphasis(coords))])
+    size = sizes[0] if sizes else usual_cell_size(flat)
     weights = cell_weights(flat, size)
     if plot is not False:
         from ..._plotting.declustering import plot_declustering
 
-        sizes = size * 2 ** np.linspace(-3, 2, 26)
-        means = np.array([np.average(values, weights=cell_weights(flat, each)) for each in sizes])
+        tried = size * 2 ** np.linspace(-3, 2, 26)
+        means = np.array([np.average(values, weights=cell_weights(flat, each)) for each in tried])
         chosen = size, float(np.average(values, weights=weights))
         plot_declustering(
-            sizes, means, chosen, values.mean(), rows.names[0], metric.units, None if plot is True else plot
+            tried, means, chosen, values.mean(), rows.names[0], metric.units, None if plot is True else plot
         )
     return with_columns(gdf, {"weight": rows.spread(weights)})

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import geopandas as gpd
 import pandas as pd
 
-from ..._core import Numbers, Runner, Seed, choice, generator, integer, number, plural, require
+from ..._core import Numbers, Runner, Seed, choice, flag, generator, integer, number, plural, require
 from ..._data.columns import position_among
 from ..._data.samples import Samples
 from ..._diagnostics.diagnose import diagnose
@@ -28,6 +28,7 @@ from ..._fitting.sequential_score import SampleJudge
 from ..._fitting.vertical_fit import by_dip
 from ..._geometry.units import check_units
 from ..._models.base import FitInfo, Model
+from ..._models.by_group import ModelsByGroup
 from ..._models.coregionalization import CrossModel
 from ..._models.editing import model_for
 from ..._pairs.directions import Directions
@@ -45,6 +46,7 @@ from ..._variography.tables import read_table, table_directions, tabulate
 from ..._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wait
 from ..fitting.bootstrap import bootstrap
 from ..frames import with_columns, writable
+from ..prediction.groups import each_group
 from ..result import Inspector, LagResult
 from ..warning import warn
 from .check_results import Diagnosis, Envelope
@@ -228,6 +230,7 @@ class SampleVariogram(LagResult):
         family: Family = "auto",
         *,
         method: str = "wls",
+        pooled: bool = True,
         anisotropic: bool = False,
         bounds: Bounds = None,
         nugget: float | None = None,
@@ -242,7 +245,7 @@ class SampleVariogram(LagResult):
         smoothness: Fixed = None,
         exponent: Fixed = None,
         slope: Fixed = None,
-    ) -> Model:
+    ) -> Any:
         """Fit a nugget plus one or more structures. No starting values are needed.
 
         Parameters
@@ -252,6 +255,8 @@ class SampleVariogram(LagResult):
             values to start from. ``"auto"`` takes the first of `compare`.
         method : {"wls", "ols", "cressie", "gls"}
             Weights of N / h², equal weights, N / gamma², or the full covariance between the classes.
+        pooled : bool, default True
+            If False, fit each group of a variogram with ``by=`` by itself.
         anisotropic : bool, default False
             Also fit ``ratio`` and ``azimuth``, over all directions at once. It needs three or more.
             With heights, two dips or more give ``vertical_ratio`` in any case, and slanting ones add
@@ -264,7 +269,7 @@ class SampleVariogram(LagResult):
 
         Returns
         -------
-        Model
+        Model or ModelsByGroup
             With ``scores``, ``sample`` and ``plot()``. It remembers the units, trend and transform.
 
         Warns
@@ -280,7 +285,12 @@ class SampleVariogram(LagResult):
         >>> round(model.nugget, 3), round(model.sill, 3), round(model.range, 3)
         (1.0, 5.0, 100.0)
         """
-        options, data = self._fit_options(locals()), self._fit_data(method)
+        given = dict(locals())
+        if not flag("pooled", pooled):
+            return self._fit_groups(
+                {name: value for name, value in given.items() if name not in ("self", "pooled")}
+            )
+        options, data = self._fit_options(given), self._fit_data(method)
         with self._fitting(
             data, options, len(candidates(options)) if isinstance(family, str) and family == "auto" else 1
         ):
@@ -701,6 +711,22 @@ class SampleVariogram(LagResult):
         family = given.get("family")
         start = {"family": model_for(family, self._metadata)} if isinstance(family, Model) else {}
         return FitOptions.read({**given, **start}, self.units)
+
+    def _fit_groups(self, arguments: dict[str, Any]) -> ModelsByGroup:
+        if (labels := self._source.group_labels) is None:
+            raise ValueError(
+                "pooled=False fits each group, and this variogram has none. Compute it with by=."
+            )
+        apart: SampleVariogram = self
+        if "group" not in self._table:
+            pairing = self._counted_pairs("fit(pooled=False) of a pooled variogram")
+            apart = SampleVariogram(*tabulate(pairing, self._metadata.estimator, pooled=False))
+        self._fit_options(arguments)  # a bad option is refused, and does not only cost each group its fit
+        names, codes = labels.tolist(), list(range(len(labels)))
+        fits = each_group(
+            lambda code: apart.group(names[code]).fit(**arguments), codes, labels, self._source.runner
+        )
+        return ModelsByGroup({names[code]: model for code, model in fits.items()}, labels.name)
 
     def _fitted_model(self, fit: Fit) -> Model:
         metadata, scores = self._metadata, tuple(fit.scores.items())

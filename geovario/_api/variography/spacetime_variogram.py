@@ -14,6 +14,7 @@ from ..._data.samples import Samples
 from ..._data.third_column import as_durations
 from ..._fitting.spacetime import FAMILIES, SpaceTimeData, SpaceTimeFit, fit_spacetime, spacetime_notices
 from ..._geometry.units import TIME_UNITS, TIME_WORDS
+from ..._models.average import ModelAverage
 from ..._models.base import FitInfo
 from ..._models.families import Bounded, family_class
 from ..._models.spacetime import SpaceTime
@@ -71,6 +72,8 @@ class SpaceTimeVariogram(LagResult):
         )
         curve = None
         if model is not None:
+            if isinstance(model, ModelAverage):
+                model = model._single_model(self._metadata.preprocessing.transform)._public
             if not isinstance(model, SpaceTime):
                 raise TypeError(f"model must be a gv.SpaceTime, as from fit(), not a {type(model).__name__}.")
             if "curves" not in kinds:
@@ -274,8 +277,6 @@ def _measured(samples: Samples, options: VariogramOptions, time_units: str) -> S
     return SpaceTimeVariogram(classes._table, classes._metadata, classes, time_units)
 
 
-def default_spacetime_model(samples: Samples, time_units: str, runner: Runner) -> SpaceTime:
-    """The best family for the default classes."""
+def default_spacetime_variogram(samples: Samples, time_units: str, runner: Runner) -> SpaceTimeVariogram:
     options = replace(VariogramOptions.plain(runner), directions=time_lags_for(samples, None, None))
-    best: SpaceTime = _measured(samples, options, time_units).compare()["model"][0]
-    return best
+    return _measured(samples, options, time_units)

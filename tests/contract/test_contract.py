@@ -1,0 +1,127 @@
+"""What every verb promises under every kind of model, kind of target and option."""
+
+import pickle
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from numpy.testing import assert_allclose
+
+import geovario as gv
+from tests.contract import brute
+from tests.contract.cases import CASES, LIMITS, MAPPING, POINTS, SAMPLES, numbers
+
+#: UTM 14N, moved and in feet, so that all distances on the ground stay as they are.
+FEET = "+proj=tmerc +lon_0=-99 +k=0.9996 +x_0=90000 +y_0=-3000000 +datum=WGS84 +units=ft"
+
+
+def cases(wanted):
+    return pytest.mark.parametrize("case", [case for case in CASES if wanted(case)], ids=str)
+
+
+@cases(lambda case: case.model != "average" and case.verb != "simulate")
+def test_it_equals_brute_force(case):
+    found = numbers(case.run()[0])
+    if case.verb == "compare":
+        known = SAMPLES.dropna(subset="z")
+        errors = [
+            brute.expected(own, SAMPLES, known)[:, 0] - known["z"]
+            for own in (case._replace(model="none"), case)
+        ]
+        # Where a few neighbours barely determine a trend, the survey's own takes over.
+        local_trend = case.has("trend", "covariates") and case.has("neighbors", "radius", "sectors")
+        assert_allclose(
+            found["rmse"], np.sqrt(np.square(errors).mean(axis=1)), rtol=0.05 if local_trend else 1e-7
+        )
+        return
+    middle = SAMPLES.dropna(subset="z").distance(POINTS.union_all().centroid).nsmallest(4).index
+    targets = case.targets() if case.verb in MAPPING else SAMPLES.loc[middle]
+    exact = brute.expected(case, SAMPLES, targets)
+    found = found.loc[targets.index].drop(columns="observed", errors="ignore").to_numpy()[:, : exact.shape[1]]
+    tolerance = 3e-3 if case.has("log", "weights", "limits") else 1e-7
+    assert_allclose(np.where(np.isnan(exact), np.nan, found), exact, rtol=tolerance, atol=1e-9)
+
+
+@cases(lambda case: case.model == "average" and case.verb == "krige" and not case.has("by"))
+def test_an_average_lies_among_its_members(case):
+    median, members = case.run()[0]["quantile_0.5"], case.given_model().table["model"]
+    each = np.array([case.run(model=member)[0]["quantile_0.5"] for member in members])
+    assert median.between(each.min(axis=0) - 0.02, each.max(axis=0) + 0.02).all()
+
+
+@cases(lambda case: case.model == "average" and case.verb in ("krige", "simulate") and not case.has("mean"))
+def test_without_a_model_it_is_that_of_autofit(case):
+    options = case.options() | ({"quantiles": 0.5} if case.verb == "krige" else {"n": 2, "rng": 0})
+    with pytest.warns(gv.VarioWarning) as heard:
+        found = getattr(gv, case.verb)(SAMPLES, "z", case.targets(), **options)
+    assert sum("No model was given" in str(own.message) for own in heard) == 1
+    assert_allclose(numbers(found), numbers(case.run()[0]))
+    remembered = dict.fromkeys(("trend", "covariates", "weights", "error_variance", "limits"))
+    assert_allclose(numbers(found), numbers(case.run(**remembered)[0]))
+
+
+@cases(lambda case: case.target == "raster")
+def test_points_a_raster_a_lazy_one_and_its_file_agree(case, tmp_path):
+    at_points, raster = numbers(case.run()[0]), case.raster()
+    for cells in (raster, raster.chunk(2)):
+        result = pickle.loads(pickle.dumps(case.run(targets=cells)[0]))
+        assert bool(result.chunks) == bool(cells.chunks)
+        result.vario.to_geotiff(tmp_path / "map.tif")
+        with rasterio.open(tmp_path / "map.tif") as file:
+            assert list(file.descriptions) == list(result) == list(at_points)
+            for layers in (result.to_array().to_numpy(), file.read()):
+                assert_allclose(layers.reshape(len(layers), -1).T, at_points, atol=1e-9)
+
+
+@cases(lambda case: case.has("by") and case.verb != "compare")
+def test_groups_equal_a_loop_over_them_with_its_warnings(case):
+    seed = {"rng": np.random.default_rng(0)} if case.verb == "simulate" else {}
+    (result, said), models = case.run(), case.given_model()
+    for field, samples in SAMPLES.groupby("field"):
+        targets = case.targets()[case.targets()["field"] == field]
+        alone, heard = case.run(samples, targets, models and models[field], by=None, **seed)
+        assert_allclose(numbers(result).loc[numbers(alone).index], numbers(alone))
+        if case.verb == "cross_validate":
+            assert_allclose(result.group_scores.loc[field, alone.scores.index].astype(float), alone.scores)
+        assert heard
+        for text in heard:
+            alike = [own for own in said if _wording(text)[-40:] in _wording(own)]
+            assert [field in own for own in alike] == [True], (text, said)
+
+
+def _wording(text):
+    return re.sub(r"[\d.,-]", "", text)
+
+
+@cases(lambda case: case.verb == "simulate")
+def test_kriging_is_the_mean_and_variance_of_simulation(case):
+    fields, count = numbers(case.run(n=4000)[0]), 4000
+    mean, variance = numbers(case._replace(verb="krige").run()[0])[["prediction", "variance"]].to_numpy().T
+    assert np.abs((fields.mean(axis=1) - mean) / np.sqrt(variance / count)).max() < 4.2
+    assert_allclose(fields.var(axis=1), variance, rtol=0.12)
+    if case.has("limits"):
+        assert LIMITS[0] <= fields.min(axis=None) <= fields.max(axis=None) <= LIMITS[1]
+
+
+@cases(lambda case: case.model not in ("none", "by place"))
+def test_a_model_through_json_gives_the_same(case):
+    model = case.given_model()
+    read = gv.Model.from_json(model.to_json())
+    assert read == model
+    (found, said), (exact, heard) = case.run(model=read), case.run()
+    pd.testing.assert_frame_equal(numbers(found), numbers(exact))
+    assert said == heard
+
+
+@cases(lambda case: case.model != "by place")
+def test_another_crs_unit_time_zone_dtype_or_order_changes_nothing(case):
+    types = {"z": "float32", "other": "Float64", "cover": "float32", "error": "float32", "field": "category"}
+    samples = SAMPLES.to_crs(FEET).astype(types).assign(day=SAMPLES["day"].dt.tz_convert("Europe/Berlin"))
+    # A seed draws other fields from samples in another order.
+    samples = samples if case.verb == "simulate" else samples.sample(frac=1, random_state=0)
+    targets = case.targets().assign(day=POINTS["day"].dt.tz_convert("Asia/Tokyo").dt.as_unit("s"))
+    in_km = {name: value / 1000 for name, value in case.options().items() if name in ("radius", "speed")}
+    found = numbers(case.run(samples, targets, units="km", **in_km)[0]).sort_index()
+    assert_allclose(found, numbers(case.run()[0]), rtol=1e-4, atol=1e-6)
