@@ -57,6 +57,12 @@ def as_series(frame: pd.DataFrame, column: Column) -> pd.Series:
     return _decoded(pd.Series(column, index=frame.index, name="value"))
 
 
+def label_of(column: Column) -> Hashable:
+    """The label or number that a column was given as, or "" for values."""
+    column = column.item() if isinstance(column, np.generic) else column
+    return column if isinstance(column, str | int | float | tuple | None) else ""
+
+
 def _aligned(series: pd.Series, index: pd.Index) -> pd.Series:
     fix = "To take its values in order, pass series.to_numpy()."
     if not series.index.is_unique:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -13,7 +13,7 @@ import pandas as pd
 from .._core import Column, Floats, Ints, Notices, number
 from .._geometry.metric import Metric
 from .._geometry.units import ThirdAxis
-from .columns import as_numbers, as_series, label_at, read_covariates
+from .columns import as_numbers, as_series, label_at, label_of, read_covariates
 from .locations import RowReport, check_frame, read_locations
 from .preprocessing import Preprocessing, apply_transform
 from .third_column import ThirdColumn
@@ -50,6 +50,8 @@ class Observations:
     #: Each row's height or time, and what those are.
     third: Floats | None = None
     axis: ThirdAxis | None = None
+    #: As from `label_of`, for a model to remember.
+    weights_label: Hashable = None
 
     @classmethod
     def read(
@@ -96,7 +98,9 @@ class Observations:
         )
         complete = everything if len(rows) == len(frame) else everything.take(rows)
         if shares is not None:
-            complete = replace(complete, weights=_read_weights(shares.iloc[rows]))
+            complete = replace(
+                complete, weights=_read_weights(shares.iloc[rows]), weights_label=label_of(weights)
+            )
         if errors is not None:
             complete = replace(complete, errors=_read_errors(errors.iloc[rows]))
         if keys is None:

@@ -39,7 +39,11 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
     _check_fittable(variable)
     names = [transforms[0], *(name for name in transforms[1:] if _helps(name, variable.observed))]
     useful = [variable.transformed(name) for name in names]
-    sequence = SampleSequence.over([each.sites for each in useful], runner, most=_MOST_SCORED)
+    # The error that all samples have is fitted as part of the nugget, and taken out as kriging adds it.
+    common = float(variable.sites.errors.min())
+    sequence = SampleSequence.over(
+        [each.sites for each in useful], runner, most=_MOST_SCORED, in_nugget=common
+    )
     extent, models = Extent.of(sequence.coords, variable.metric), []
     starts: dict[Candidate, dict[str, float]] = {}
 
@@ -53,7 +57,10 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
             for candidate in IN_TIME if sequence.coords.timed else CANDIDATES:
                 start = starts.get(candidate) or starts.get(replace(candidate, elliptical=False), {})
                 if (fit := fit_candidate(candidate, extent, sequence, column, start, tick)) is not None:
-                    starts[candidate], model = fit.values, candidate.model(fit.values, extent, fit.sill)
+                    starts[candidate], model = (
+                        fit.values,
+                        candidate.model(fit.values, extent, fit.sill, common),
+                    )
                     models.append(
                         scored(model, each, float(charged_scores(fit.errors, score, fit.parameters).mean()))
                     )

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from .._core import Floats, Tick
 from .._geometry.coordinates import Coordinates
@@ -42,6 +42,7 @@ _LASTING = {
     "space_nugget": (-1.5, 1.8),
     "time_nugget": (-1.5, 1.8),
 }
+_RANGES = ("range", "short_range", "space_range")
 _LEAST_NUGGET = 1e-7  # of the sill
 _STEP = 1e-4
 
@@ -77,73 +78,54 @@ class Candidate:
             priors |= {"space_range": _SINGLE["range"], "time_range": _THIRD["third_range"]}
         return priors if self.family == "metric" else priors | _LASTING
 
-    def model(self, values: dict[str, float], extent: Extent, sill: float = 1.0) -> Model:
+    def model(self, values: dict[str, float], extent: Extent, sill: float = 1.0, error: float = 0.0) -> Model:
+        """``error`` is the part of the nugget that is measurement error, and so no part of the model."""
         nugget = sill * max(float(expit(values.get("nugget", math.inf))), _LEAST_NUGGET)
+        units, axis, rest = extent.units, extent.axis, sill - nugget
+        flat = Nugget(max(nugget - error, 0.0) if self.smoothnesses else nugget, units=units)
         cosine, sine = values.get("cosine", 0.0), values.get("sine", 0.0)
-        ratio, short = math.exp(math.hypot(cosine, sine)), float(expit(values.get("short_share", -math.inf)))
-        form: dict[str, Any] = {
-            "azimuth": math.degrees(math.atan2(sine, cosine)) / 2,
-            "ratio": ratio,
-            "units": extent.units,
-        }
+        ratio, azimuth = math.exp(math.hypot(cosine, sine)), math.degrees(math.atan2(sine, cosine)) / 2
         # The priors are on the geometric mean of the longest and the shortest range.
-        ranges = {
-            name: extent.diagonal * math.sqrt(ratio) * math.exp(values[name])
-            for name in values
-            if name in _RANGES
-        }
+        reach = {name: extent.diagonal * math.sqrt(ratio) * math.exp(values.get(name, 0)) for name in _RANGES}
         third = extent.span * math.exp(values.get("third_range", 0.0))
-        speed, timed = ranges.get("range", third) / third, extent.axis is not None and extent.axis.timed
-        if extent.axis is not None and not timed:
-            form["vertical_ratio"] = speed
-
-        def part(
-            psill: float,
-            reach: float,
-            smoothness: float = self.smoothnesses[0] if self.smoothnesses else 0.5,
-            **own: Any,
-        ) -> Model:
-            return (
-                Exponential(psill, reach, **own)
-                if smoothness == 0.5
-                else Matern(psill, reach, smoothness=smoothness, **own)
-            )
+        form: dict[str, Any] = {"azimuth": azimuth, "ratio": ratio, "units": units}
+        if axis is not None and not axis.timed:
+            form["vertical_ratio"] = reach["range"] / third
 
         def joint(psill: float) -> Model:
+            short = float(expit(values.get("short_share", -math.inf)))
             each = zip(self.smoothnesses, (1 - short, short), ("range", "short_range"), strict=False)
-            parts = sorted(
-                (part(psill * share, ranges[name], own, **form) for own, share, name in each),
-                key=lambda p: p.range,
-            )
-            return (
-                Nested((Nugget(nugget, units=extent.units), *parts))
-                if parts
-                else Nugget(nugget, units=extent.units)
-            )
+            parts = [_matern(psill * share, reach[name], own, **form) for own, share, name in each]
+            return Nested((flat, *sorted(parts, key=lambda part: part.range))) if parts else flat
 
-        if extent.axis is None or not timed:
-            return joint(sill - nugget)
-        shared: dict[str, Any] = {"speed": speed, "time_units": extent.axis.units}
+        if axis is None or not axis.timed:
+            return joint(rest)
+        shared: dict[str, Any] = {"speed": reach["range"] / third, "time_units": axis.units}
         if self.family == "metric":
-            return SpaceTime(joint=joint(sill - nugget), **shared)._gamma
-        shares = np.exp([values["space_share"], values["time_share"], 0.0])
-        staying, common, changing = ((sill - nugget) * shares / shares.sum()).tolist()
+            return SpaceTime(joint=joint(rest), **shared)._gamma
+        staying, common, changing = (
+            rest * softmax([values["space_share"], values["time_share"], 0])
+        ).tolist()
 
-        def marginal(axis: str, size: float, reach: float, **own: Any) -> Model:
-            flat = size * float(expit(values[f"{axis}_nugget"]))
-            return Nested((Nugget(flat), part(size - flat, reach, **own)))
+        def marginal(name: str, total: float, length: float, smoothness: float, **own: Any) -> Model:
+            jump = total * float(expit(values[f"{name}_nugget"]))
+            return Nested((Nugget(jump), _matern(total - jump, length, smoothness, **own)))
 
         if self.family == "sum_metric":
-            space = marginal("space", staying, ranges["space_range"], **form)
-            time = marginal("time", common, extent.span * math.exp(values["time_range"]), smoothness=0.5)
+            space = marginal("space", staying, reach["space_range"], self.smoothnesses[0], **form)
+            time = marginal("time", common, extent.span * math.exp(values["time_range"]), 0.5)
             return SpaceTime(space, time, joint(changing), **shared)._gamma
-        space = marginal("space", staying + changing, ranges["range"], **form)
-        time = marginal("time", common + changing, third, smoothness=0.5)
-        k = changing / (space.sill * time.sill)
-        return SpaceTime(space, time, Nugget(nugget, units=extent.units), k=k, **shared)._gamma
+        space = marginal("space", staying + changing, reach["range"], self.smoothnesses[0], **form)
+        time = marginal("time", common + changing, third, 0.5)
+        return SpaceTime(space, time, flat, k=changing / (space.sill * time.sill), **shared)._gamma
 
 
-_RANGES = ("range", "short_range", "space_range")
+def _matern(psill: float, reach: float, smoothness: float, **form: Any) -> Model:
+    if smoothness == 0.5:
+        return Exponential(psill, reach, **form)
+    return Matern(psill, reach, smoothness=smoothness, **form)
+
+
 CANDIDATES = (
     Candidate(()),
     Candidate((0.5,)),

@@ -94,10 +94,10 @@ class SampleSequence:
         return cls(order[chosen], coords, vecchia, drift.shape[1], emphasis, noise is not None)
 
     @classmethod
-    def over(cls, each: list[Sites], runner: Runner, *, most: int) -> SampleSequence:
-        """The same sites with several sets of values."""
+    def over(cls, each: list[Sites], runner: Runner, *, most: int, in_nugget: float = 0.0) -> SampleSequence:
+        """The same sites with several sets of values. So much of their error will be in the nuggets."""
         sites, residuals = each[0], np.hstack([own.values for own in each])
-        shared: Any = {"noise": sites.errors, "emphasis": even_emphasis(sites.coords)}
+        shared: Any = {"noise": sites.errors - in_nugget, "emphasis": even_emphasis(sites.coords)}
         return cls.of(sites.coords, sites.drift, residuals, runner, most=most, **shared)
 
     def errors(self, model: Model, column: int = 0, noise_unit: float = 1.0) -> SequentialErrors | None:

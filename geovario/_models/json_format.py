@@ -1,8 +1,7 @@
 """Models as JSON. Reading parses and validates, and never runs code.
 
-Version 2 adds ``kind``, ``estimator`` and ``north`` to version 1. Version 3 adds the options that a model
-remembers, averages of space and time, and models by group. A model that has none of those is written as
-version 2, so that earlier releases read it. A reader refuses whatever it does not know.
+Version 2 adds ``kind``, ``estimator`` and ``north`` to version 1. Other kinds of model, and keys that only
+some models have, can join without a new version: a reader refuses whatever it does not know.
 """
 
 from __future__ import annotations
@@ -31,7 +30,7 @@ from .families import FLAT, Structure, family_class
 from .spacetime import PARTS, SpaceTime, SpaceTimeGamma
 
 FORMAT = "geovario-model"
-VERSION = 3
+VERSION = 2
 KIND, AVERAGE, SEVERAL, SPACETIME = "variogram", "average", "coregionalization", "spacetime"
 GROUPS = "by_group"
 MAX_DEPTH = 32  # of sums within products within sums
@@ -43,13 +42,9 @@ _KEYS |= {"remembered"}
 
 
 def dumps(model: Model | Coregionalization | SpaceTime | ModelsByGroup) -> str:
-    document = _document(model)
-    parts = [document, document.get("single", {}), *document.get("variables", ())]
-    recent = document["kind"] == GROUPS or "kind" in parts[1] or any("remembered" in part for part in parts)
+    document = {"format": FORMAT, "version": VERSION} | _document(model)
     try:
-        return json.dumps(
-            {"format": FORMAT, "version": 3 if recent else 2} | document, indent=2, allow_nan=False
-        )
+        return json.dumps(document, indent=2, allow_nan=False)
     except TypeError:
         raise TypeError(
             "The labels of the model's columns or groups cannot be stored as JSON. Rename them to text."

@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from numpy.testing import assert_allclose
@@ -10,7 +11,7 @@ from scipy.spatial import KDTree, SphericalVoronoi
 import geovario as gv
 from tests import surveys
 from tests.kriging.brute import xy_of
-from tests.support import ORIGIN, field, frame
+from tests.support import ORIGIN, field, frame, survey
 
 DATA, TRUE_MEAN = surveys.preferential(np.random.default_rng(0))
 METHODS = ["cell", "voronoi"]
@@ -139,3 +140,13 @@ def test_simulated_values_have_the_declustered_distribution(floor):
 def test_weights_are_used_or_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("options", [{}, {"cell_size": (150, 4)}, {"method": "voronoi"}])
+def test_in_depth_a_closely_sampled_layer_counts_no_more(options):
+    heights = np.append(np.arange(0, -4, -0.25), np.arange(-4, -40, -4.0))
+    gdf = survey(30)[["geometry"]].merge(pd.DataFrame({"height": heights}), how="cross")
+    weights = gdf.vario.decluster("height", vertical="height", **options)["weight"]
+    assert weights.mean() == pytest.approx(1)
+    assert np.average(gdf["height"], weights=weights) == pytest.approx(-18, abs=2)
+    assert gdf["height"].mean() > -9

@@ -31,7 +31,7 @@ def test_errors_in_sequence_give_the_restricted_likelihood():
     xy, z, model = rng.uniform(0, 100, (15, 2)), rng.normal(size=15), gv.Nugget(0.2) + gv.Matern(1, 80)
     drift = np.column_stack([np.ones(15), xy / 100])
     sequence = SampleSequence.of(Coordinates(xy.T.copy()), drift, z[:, None], Runner(), most=100)
-    errors = sequence.errors_of(model)
+    errors = sequence.errors(model)
     inverse = np.linalg.inv(covariance := model.covariance(cdist(xy, xy)))
     precision = drift.T @ inverse @ drift
     residual = z - drift @ np.linalg.solve(precision, drift.T @ inverse @ z)

@@ -14,7 +14,7 @@ import xlwt
 from numpy.testing import assert_allclose
 
 from geovario import VarioWarning, read_points
-from geovario._io.reading import unpacking
+from geovario._io.reading import source
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -217,19 +217,17 @@ def zipped(data, member="big.csv"):
     ],
 )
 def test_an_archive_past_the_limit(tmp_path, monkeypatch, name, pack):
-    monkeypatch.setattr(unpacking, "size_limit", lambda: 1_000_000)
+    monkeypatch.setattr(source, "size_limit", lambda: 1_000_000)
     (tmp_path / name).write_bytes(pack(b"x,y,z\n" + b"1.5,2.5,3.5\n" * 90_000))
     with pytest.raises(ValueError, match=f"{name} unpacks to more than the limit of 1 MB"):
         read_points(tmp_path / name)
 
 
 def test_an_archive_far_past_the_limit_is_not_unpacked_up_to_it(monkeypatch):
-    monkeypatch.setattr(unpacking, "size_limit", lambda: 10**9)
+    monkeypatch.setattr(source, "size_limit", lambda: 10**9)
     packed = io.BytesIO(gzip.compress(b"1,2\n" * 2**20) * 1000)
     with pytest.raises(ValueError, match="limit of 1,000 MB"):
-        unpacking.unpack(
-            "big.gz", gzip.GzipFile(fileobj=packed), lambda: packed.tell() / len(packed.getvalue())
-        )
+        source.unpack("big.gz", gzip.GzipFile(fileobj=packed), lambda: packed.tell() / len(packed.getvalue()))
     # The limit is a quarter of the way through. From Python 3.12, gzip's read-ahead delays the refusal.
     read_ahead = getattr(gzip, "READ_BUFFER_SIZE", 0)
     assert packed.tell() < len(packed.getvalue()) / 50 + 2 * read_ahead

@@ -108,8 +108,8 @@ def test_the_brier_score_is_that_of_kriging_each_sample_from_the_rest():
         ("rock", {"thresholds": 0}, "must hold numbers"),
         (
             "z",
-            {"thresholds": 0, "models": DATA.vario.variogram("z", trend=1).fit("linear")},
-            "can have no trend",
+            {"thresholds": 0, "models": DATA.vario.variogram("z", transform="normal_score").fit("linear")},
+            "can have no transform",
         ),
     ],
 )

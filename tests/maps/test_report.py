@@ -12,7 +12,7 @@ import pytest
 import geovario as gv
 from tests.diagnostics.kinds import NASTY
 from tests.maps.cases import DATA, MODEL, template
-from tests.support import frame
+from tests.support import frame, survey
 
 
 @pytest.fixture(autouse=True)
@@ -60,3 +60,24 @@ def test_a_short_transect_with_no_crs():
     page = line.vario.report("z", MODEL * 5)._html
     assert "9 of 9 rows are used, with no CRS" in page
     assert "set by hand" in page
+
+
+@pytest.mark.parametrize(
+    ("options", "headings"),
+    [
+        ({"by": "side"}, []),
+        ({"by": "visit"}, ["visit 1", "visit 2"]),
+        ({"vertical": "height"}, ["height -8", "height -4", "height 0"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::geovario.VarioWarning")
+def test_groups_and_heights_each_get_their_maps(options, headings):
+    gdf = survey(90).assign(visit=[1, 2] * 45, height=[0.0, -4.0, -8.0] * 30)
+    gdf["side"] = np.where(gdf.geometry.x < gdf.geometry.x.median(), "west", "east")
+    page = gdf.vario.report("z", **options)._html
+    assert re.findall("<h3>(.*?)</h3>", page) == headings
+    scope = {"samples": gdf}
+    code = html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1])
+    exec(code.partition("v.diagnose()")[0], scope)
+    assert f"of {scope['check'].scores['rmse']:,.4g}, against" in page
+    assert scope["result"]["prediction"].notna().all()

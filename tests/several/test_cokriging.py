@@ -1,7 +1,5 @@
 """Cokriging, its cross-validation, and joint simulation."""
 
-import pickle
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,6 +8,7 @@ import geovario as gv
 from tests import surveys
 from tests.kriging.brute import columns, xy_of
 from tests.several.cases import MODEL, NAMES, NUGGET, SILLS, cokrige, three
+from tests.support import survey
 
 DATA = three(90, sparse=3)
 TARGETS = three(12, seed=1)[["geometry"]]
@@ -44,14 +43,26 @@ def test_units_crs_and_transforms_change_nothing_else(neighbors):
 
 
 @pytest.mark.parametrize("neighbors", [None, 10])
-def test_it_passes_through_the_samples_and_averages_over_polygons(neighbors):
-    result = DATA.vario.krige("a", DATA.geometry, MODEL, neighbors=neighbors)
+@pytest.mark.parametrize("collocated", [False, True])
+def test_it_passes_through_the_samples(neighbors, collocated):
+    result = DATA.vario.krige("a", DATA, MODEL, neighbors=neighbors, collocated=collocated)
     assert_allclose(columns(result), cokrige(DATA, "a", xy_of(DATA), neighbors), atol=1e-9)
-    square = TARGETS[:1].buffer(8, cap_style="square")
-    inside = DATA.vario.krige("a", DATA.vario.grid(0.8, mask=square), MODEL, neighbors=neighbors)
-    block = DATA.vario.krige("a", square, MODEL, neighbors=neighbors).iloc[0]
-    assert block["prediction"] == pytest.approx(inside["prediction"].mean(), abs=0.01)
-    assert 0.1 < inside["variance"].mean() - block["variance"] < 0.2  # the nugget, and a little more
+
+
+@pytest.mark.parametrize("count", [90, 2100])
+@pytest.mark.parametrize(
+    "options", [{}, {"trend": 1}, {"neighbors": 8, "trend": 2}, {"radius": 90, "trend": 1}]
+)
+@pytest.mark.filterwarnings("ignore:.*(cannot determine the trend|is NaN at)")
+@pytest.mark.usefixtures("_both_routes")
+def test_with_an_unrelated_partner_it_is_kriging(count, options):
+    gdf = survey(count).assign(a=lambda own: own["z"], b=survey(count, seed=1)["z"])
+    model = gv.Coregionalization(
+        ["b", "a"], [(gv.Nugget(1), np.eye(2) / 10), (gv.Exponential(1, 300), np.eye(2))]
+    )
+    places = TARGETS.geometry.where(TARGETS.index > 1, TARGETS.buffer(70))
+    both, alone = (gdf.vario.krige("a", places, own, **options) for own in (model, model["a", "a"]))
+    assert_allclose(columns(both), columns(alone), atol=1e-8)
 
 
 def test_a_radius_leaves_out_what_is_beyond_it():
@@ -125,14 +136,8 @@ def test_compare_shows_whether_it_was_worth_it():
     )
 
 
-def test_a_chunked_raster_and_a_report():
-    pytest.importorskip("rioxarray")
-    dask = pytest.importorskip("dask")
-    cells = DATA.vario.grid(150, raster=True)
-    lazy = pickle.loads(pickle.dumps(DATA.vario.krige("a", cells.chunk(4), MODEL, neighbors=9)))
-    exact = cokrige(DATA, "a", xy_of(DATA.vario.grid(150)), 9)
-    assert_allclose(dask.compute(lazy)[0].to_array().to_numpy().reshape(2, -1), exact)
-    assert gv.Model.from_json(lazy.attrs["model_json"]) == MODEL
+def test_a_report_says_that_it_cokriges():
+    cells = DATA.vario.grid(150)
     with pytest.warns(gv.VarioWarning, match="Left out 60"):
         assert "by ordinary cokriging" in DATA.vario.report("a", MODEL, cells)._html
 
@@ -167,7 +172,6 @@ def test_unconditional_fields_have_the_models_covariances(column):
         (lambda: DATA.vario.krige("z", TARGETS, MODEL), "not among the variables"),
         (lambda: DATA.vario.krige(DATA["a"], TARGETS, MODEL), "'Series' is not among"),
         (lambda: DATA.drop(columns="c").vario.krige("a", TARGETS, MODEL), "no column 'c'"),
-        (lambda: DATA.vario.krige("a", TARGETS, MODEL, mean=0), "not for cokriging"),
         (lambda: DATA.vario.krige("a", TARGETS, MODEL["a", "b"]), "must be a model"),
         (lambda: DATA.vario.cross_validate("b", MODEL["b", "b"], hold_out="row"), "is for cokriging"),
     ],

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import geovario as gv
-from tests.support import survey
+from tests.support import field, survey
 
 DAYS = pd.date_range("2024-05-01", periods=3)
 LABELS = {
@@ -96,3 +96,25 @@ def test_pairs_in_categories_are_written_to_a_file(labels, tmp_path):
     pairs.to_file(tmp_path / "pairs.gpkg")
     expected = [label if np.isscalar(label) else str(label) for label in pairs["group"]]
     assert gpd.read_file(tmp_path / "pairs.gpkg")["group"].tolist() == expected
+
+
+def test_cross_variograms_keep_pairs_within_groups():
+    gdf = survey(90).assign(part=list("bca") * 30, other=lambda own: own["z"] ** 2)
+    gdf.loc[gdf["part"] == "a", "z"] = np.nan
+    matrix = gdf.vario.cross_variograms(["z", "other"], by="part", max_lag=400)
+    both = gdf.dropna().vario.variogram("z", other="other", by="part", max_lag=400)
+    for found, exact in (
+        (matrix["z", "other"], both),
+        (matrix["other", "other"], gdf.vario.variogram("other", by="part", max_lag=400)),
+    ):
+        pd.testing.assert_frame_equal(found.table, exact.table)
+
+
+@pytest.mark.parametrize("ratio", [1, 4])
+@pytest.mark.filterwarnings("ignore:The (fitted|shortest)")
+def test_anisotropy_pools_the_groups_whatever_their_levels(ratio):
+    days = [field(150, seed, azimuth=60, ratio=ratio, reach=400).assign(day=seed) for seed in range(4)]
+    gdf = pd.concat(days, ignore_index=True).assign(z=lambda own: own["z"] + 50 * own["day"])
+    found = gdf.vario.anisotropy("z", by="day", rng=0)
+    assert (found.p_value < 0.05, found.ratio > 2) == (ratio > 1, ratio > 1)
+    assert ratio == 1 or found.azimuth == pytest.approx(60, abs=10)

@@ -8,14 +8,16 @@ from typing import Any
 import geopandas as gpd
 
 from ..._core import Column, Labels, integer
+from ..._data.columns import label_of
 from ..._fitting.fit_warnings import unused_options
 from ..._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from ..._fitting.reml import fit_reml, reml_wait
 from ..._geometry.north import north_of
+from ..._models.base import Remembered
 from ..._variography.options import VariogramOptions
 from ..frames import read_samples
 from ..prediction.groups import Groups
-from ..prediction.options import KrigingOptions, remembered
+from ..prediction.options import KrigingOptions
 from ..variography.sample_variogram import default_variogram
 from ..warning import warn
 
@@ -101,6 +103,6 @@ def reml(
             north=north_of(samples.metric),
             sample=sample,
             vertical_units=heights,
-            remembered=remembered(None, error_variance),
+            remembered=Remembered(None, label_of(error_variance)),
         )
     )

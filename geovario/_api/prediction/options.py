@@ -7,9 +7,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-
 from ..._core import Column, Notices, Runner, choice, number
+from ..._data.columns import label_of
 from ..._data.preprocessing import Limits, Preprocessing, read_limits
 from ..._data.third_column import ThirdColumn
 from ..._kriging.neighborhood import Neighborhood
@@ -191,7 +190,7 @@ class KrigingOptions:
     @property
     def remembered(self) -> Remembered:
         """What a model that is fitted under these options is to remember."""
-        return remembered(self.own.weights, self.own.error_variance, self.own.limits)
+        return Remembered(label_of(self.own.weights), label_of(self.own.error_variance), self.own.limits)
 
     @property
     def method(self) -> str:
@@ -216,14 +215,6 @@ class KrigingOptions:
             "are the same column, leave out vertical_units=."
         )
         return (notice,) if fitted and stated != fitted else ()
-
-
-def remembered(weights: Column, error_variance: Column, limits: Limits | None = None) -> Remembered:
-    def label(given: Column) -> Any:
-        given = given.item() if isinstance(given, np.generic) else given
-        return given if isinstance(given, str | int | float | tuple | None) else ""
-
-    return Remembered(label(weights), label(error_variance), limits)
 
 
 def _by_column(

@@ -20,7 +20,6 @@ from ..._fitting.fit_data import FitData
 from ..._fitting.least_squares import parameter_space
 from ..._fitting.parameters import Bounds, Family, FitOptions, Fixed
 from ..._geometry.units import length
-from ..._models.base import FitInfo
 from ..._models.coregionalization import (
     Coregionalization,
     check_independent,
@@ -135,19 +134,7 @@ class VariogramMatrix(LagResult):
                 "variogram is still rising there, so that structure's sills are guesses. Remove a trend "
                 "with trend=, or look at longer lags."
             )
-        infos = [
-            FitInfo(
-                v._metadata.preprocessing,
-                "wls",
-                (),
-                (),
-                v,
-                "matheron",
-                v._metadata.north,
-                v._metadata.vertical_units,
-            )
-            for v in direct
-        ]
+        infos = [v._fit_info("wls") for v in direct]
         return Coregionalization(self.columns, best.structures)._with(infos, self)
 
     def _without_other_columns(self) -> VariogramMatrix:

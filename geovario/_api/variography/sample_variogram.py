@@ -27,7 +27,7 @@ from ..._fitting.selection import candidates, fit_variogram, rank_families
 from ..._fitting.sequential_score import SampleJudge
 from ..._fitting.vertical_fit import by_dip
 from ..._geometry.units import check_units
-from ..._models.base import FitInfo, Model
+from ..._models.base import FitInfo, Model, Remembered
 from ..._models.by_group import ModelsByGroup
 from ..._models.coregionalization import CrossModel
 from ..._models.editing import model_for
@@ -729,19 +729,15 @@ class SampleVariogram(LagResult):
         return ModelsByGroup({names[code]: model for code, model in fits.items()}, labels.name)
 
     def _fitted_model(self, fit: Fit) -> Model:
-        metadata, scores = self._metadata, tuple(fit.scores.items())
-        return fit.model._with(
-            FitInfo(
-                metadata.preprocessing,
-                fit.method,
-                scores,
-                (),
-                self,
-                self._estimator,
-                metadata.north,
-                metadata.vertical_units,
-            )
-        )
+        return fit.model._with(replace(self._fit_info(fit.method), scores=tuple(fit.scores.items())))
+
+    def _fit_info(self, method: str) -> FitInfo:
+        """What a model of this variogram describes. Weights count in kriging only through normal scores."""
+        metadata, pairing = self._metadata, self._source.samples_paired
+        scored = pairing is not None and metadata.preprocessing.transform == "normal_score"
+        remembered = Remembered(pairing.samples.data.weights_label if pairing and scored else None)
+        described = self._estimator, metadata.north, metadata.vertical_units, remembered
+        return FitInfo(metadata.preprocessing, method, (), (), self, *described)
 
     def _summary(self) -> tuple[str, list[str]]:
         kind = "Cross-variogram" if self._metadata.cross else "Sample variogram"

@@ -15,7 +15,6 @@ from ..._data.third_column import as_durations
 from ..._fitting.spacetime import FAMILIES, SpaceTimeData, SpaceTimeFit, fit_spacetime, spacetime_notices
 from ..._geometry.units import TIME_UNITS, TIME_WORDS
 from ..._models.average import ModelAverage
-from ..._models.base import FitInfo
 from ..._models.families import Bounded, family_class
 from ..._models.spacetime import SpaceTime
 from ..._pairs.estimators import check_values
@@ -143,13 +142,13 @@ class SpaceTimeVariogram(LagResult):
                     f'{part}= needs a family with a range and a sill, such as "spherical", not '
                     f"{kind.family!r}."
                 )
-        data, metadata = SpaceTimeData.of(self._table, self.units, self.time_units), self._metadata
+        data = SpaceTimeData.of(self._table, self.units, self.time_units)
         able = [name for name in families if len(FAMILIES[name][0]) + FAMILIES[name][1] <= len(data.gamma)]
         fits = sorted(
             (fit_spacetime(data, name, shapes) for name in able or families),
             key=lambda fit: fit.adjusted_loss,
         )
-        info = FitInfo(metadata.preprocessing, "wls", (), (), self, metadata.estimator, metadata.north)
+        info = replace(self._classes._fit_info("wls"), sample=self)
         return data, [
             fit._replace(model=fit.model._with(replace(info, scores=tuple(fit.scores.items()))))
             for fit in fits

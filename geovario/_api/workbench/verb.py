@@ -27,7 +27,7 @@ from ..frames import writable
 from ..variography.sample_variogram import SampleVariogram
 from ..warning import warn
 from .analysis import Analysis
-from .page import WorkbenchState
+from .state import WorkbenchState
 
 if TYPE_CHECKING:
     from .page import LivePage
