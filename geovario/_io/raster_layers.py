@@ -191,6 +191,12 @@ def _bands(array: Any, dims: tuple[Hashable, Hashable]) -> list[tuple[Hashable, 
         own = described if isinstance(described, str) else Path(array.encoding.get("source", "")).stem
         own = str(labels[0]) if labels.dtype.kind in "UO" else own
         return [((own or "band_1") if array.name is None else array.name, array)]
+    if len(stacked) > 1:  # as with groups that each have times
+        parts = (
+            array.isel({stacked[0]: k}).rename(f"{array.name or 'band'}_{label}")
+            for k, label in enumerate(labels)
+        )
+        return [band for part in parts for band in _bands(part, dims)]
     if isinstance(described, tuple | list) and all(described) and len(set(described)) == len(labels):
         names = list(described)
     elif labels.dtype.kind in "UO" and len(set(labels)) == len(labels):

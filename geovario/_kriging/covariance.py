@@ -126,11 +126,12 @@ class Covariance(ABC):
         The ``additions`` are each site's ``a``, what its diagonal is then multiplied by, and its noise.
         """
         (shifts, weights, noise), (systems, _, count) = additions, rows.shape
-        (left, right), matrices = np.tril_indices(count), shifts[:, None] + shifts[..., None]
+        (left, right), matrices = np.tril_indices(count, -1), shifts[:, None] + shifts[..., None]
         for t in _parts(systems, len(left)):
-            matrices[t, left, right] += self(sites[:, t, left], sites[:, t, right], axes[t].T[..., None])
+            own = np.ascontiguousarray(sites[:, t])
+            matrices[t, left, right] += self(own.take(left, 2), own.take(right, 2), axes[t].T[..., None])
         diagonal = np.einsum("sii->si", matrices)
-        diagonal[:] = diagonal * weights + noise
+        diagonal[:] = (diagonal + self.variances(sites)) * weights + noise
         lower, white = _lower_factors(matrices), rows.copy()
         pivots = np.einsum("sii->si", lower)
         pivots[pivots**2 <= LEAST_PIVOT * diagonal] = np.nan

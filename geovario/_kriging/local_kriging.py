@@ -140,8 +140,9 @@ def _centred(columns: Floats, wanted: Floats, sites: Sites) -> tuple[Floats, Flo
     """The drift at the neighbours and at the outputs, less the neighbours' mean so as to keep its digits."""
     if (first := sites.n_constants) == wanted.shape[2]:
         return columns, wanted
-    ones = columns[:, sites.constants]
-    middle = columns.sum(axis=2) / np.maximum(ones.sum(axis=2), 1) * (np.arange(wanted.shape[2]) >= first)
+    counts = np.maximum(np.einsum("tkn->tk", columns[:, :first]), 1)[:, sites.constants]
+    middle = np.einsum("tkn->tk", columns) / counts * (np.arange(wanted.shape[2]) >= first)
+    ones = columns[:, sites.constants] if first > 1 else 1.0
     return columns - ones * middle[..., None], wanted - wanted[..., sites.constants] * middle[:, None]
 
 
@@ -194,7 +195,7 @@ class LocalKriging:
 
     def batch(self, points: int, *, apart: bool = False) -> int:
         """How many targets of this many points to take at a time."""
-        most = 2048 * 128 // max(sum(search.neighborhood.neighbors or 512 for search in self.searches), 128)
+        most = 2048 * 128 // max(sum(search.neighborhood.neighbors or 128 for search in self.searches), 128)
         return max(most // points, 8 if points <= 1024 else 1)
 
     def sites_near(self, supports: list[Support]) -> Ints:

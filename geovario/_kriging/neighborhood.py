@@ -205,4 +205,5 @@ class Search:
                 )
             found = nearest(min(4 * int(room), MAX_NEIGHBORS + 1))
         found.counts[found.counts < own.min_neighbors] = 0
-        return found
+        # A radius leaves most of each list empty.
+        return found if own.neighbors else Neighbors(found.rows[:, : found.counts.max() + 1], found.counts)

@@ -76,7 +76,7 @@ class Sites:
     ) -> Sites:
         """Points of one variable."""
         zeros, constants = np.zeros(len(coords)), np.zeros(drift.shape[1], np.intp)
-        column = (zeros + values)[:, None]
+        column, drift = (zeros + values)[:, None], np.ascontiguousarray(drift)
         return cls(coords, column, zeros + errors, drift, constants, zeros.astype(np.intp), zeros > 0)
 
     @classmethod

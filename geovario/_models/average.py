@@ -116,6 +116,14 @@ class ModelAverage(Model):
         )
 
     def _single_model(self, transform: str | None = None) -> Model:
+        if self._timed:
+            raise TypeError(
+                "This average is of space and time, so it is no one curve of distance. Use the parts of its "
+                "best member, such as average.best.space."
+            )
+        return self._under(transform)
+
+    def _under(self, transform: str | None) -> Model:
         return next((member for member in self._members if member.transform == transform), self._single)
 
     def _with_each(self, info: Callable[[Model], FitInfo]) -> ModelAverage:
@@ -150,7 +158,8 @@ class ModelAverage(Model):
         return self._single._structured_gamma(lags)
 
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Any:
-        return self._single._scaled(distance=distance, variance=variance, units=units)
+        single = self._single_model() if self._timed else self._single  # the first refuses
+        return single._scaled(distance=distance, variance=variance, units=units)
 
     def to_units(self, units: str) -> Self:
         """The same average with its distances in other units."""
@@ -170,7 +179,7 @@ class ModelAverage(Model):
                 f"{length(distance, best.units)}, or {length(duration, TIME_WORDS[best.whole.time_units])}"
             )
             shape = (
-                f"a {best.family.replace('_', '-')} model in which a sample loses half its worth by {apart}"
+                f"a {best.family.replace('_', '-')} model in which gamma makes half its rise within {apart}"
             )
             shape = shape if best.range else "no structure in space or time"
         elif not best.range:

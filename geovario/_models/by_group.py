@@ -93,7 +93,7 @@ class ModelsByGroup(Mapping[Hashable, Any]):
             raise TypeError(
                 "Coregionalisations do not fit in one figure. Draw one, with models[label].plot()."
             )
-        singles = [m._single_model() if hasattr(m, "_curve") else m._gamma for m in self.values()]
+        singles = [getattr(m, "_single", m) if hasattr(m, "_curve") else m._gamma for m in self.values()]
         units = next((model.units for model in singles if model.units), None)
         curves = [(model.to_units(units) if units else model)._curve() for model in singles]
         samples = [model.sample for model in singles]

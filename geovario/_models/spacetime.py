@@ -91,6 +91,8 @@ class SpaceTime:
     @property
     def family(self) -> str:
         """``"separable"``, ``"product_sum"``, ``"metric"``, ``"sum_metric"`` or ``"sum"``."""
+        if self.joint is not None and self.k and not self.joint.range:  # which is only a nugget
+            return "product_sum"
         if self.joint is not None:
             return "metric" if len(self._parts) == 1 else "sum_metric"
         separable = all(math.isclose(self.k * part.sill, 1, rel_tol=1e-9) for part in self._parts.values())
@@ -175,7 +177,7 @@ class SpaceTime:
 
 def is_timed(model: Model) -> bool:
     """Whether it is of space and time, or an average of such models."""
-    return isinstance(model._single_model(), SpaceTimeGamma)
+    return isinstance(getattr(model, "_single", model), SpaceTimeGamma)
 
 
 def _check_parts(parts: dict[str, Model], speed: float | None) -> None:

@@ -115,6 +115,16 @@ def test_the_automatic_model_in_time_is_near_the_true_one(metric):
     assert average(100, 2) == average.best(100, 2) == gv.SpaceTime.from_json(average.to_json())(100, 2)
     assert known.vario.spacetime_variogram("z", time="day").plot(model=average).get_lines()
     assert average.plot().get_lines()
+    for as_one_curve in (average.to_gstat, lambda: average.replace(nugget=1), lambda: 2 * average):
+        with pytest.raises(TypeError, match="no one curve of distance"):
+            as_one_curve()
+
+
+def test_a_range_that_no_two_samples_span_is_called_a_guess():
+    with pytest.warns(gv.VarioWarning, match="all at one height"):
+        field(60).assign(height=3.0).vario.autofit("z", vertical="height")
+    with pytest.warns(gv.VarioWarning, match="all at one place"):
+        record(1, 40).vario.autofit("z", time="day")
 
 
 def test_an_average_is_edited_as_its_best_single_model():

@@ -67,6 +67,18 @@ def test_a_grid_over_fields_keeps_each_cell_to_its_own(by, crs):
         assert np.isnan(mapped[~inside]).all()
 
 
+def test_groups_with_times_have_a_band_for_each_of_both(tmp_path):
+    gdf, model = (
+        DATA.assign(far=DATA.geometry.x > DATA.geometry.x.median()),
+        gv.SpaceTime(joint=MODEL, speed=90),
+    )
+    cube = gdf.vario.krige("z", gdf.vario.grid(300, raster=True), model, time="day", by="far")
+    cube.vario.to_geotiff(tmp_path / "both.tif")
+    with rasterio.open(tmp_path / "both.tif") as file:
+        assert file.descriptions[3] == "prediction_True_1"
+        assert_allclose(file.read().ravel(), cube.to_array().to_numpy().ravel())
+
+
 def test_fields_that_overlap_are_told_of():
     with pytest.warns(gv.VarioWarning, match="overlap at 16 cells"):
         cells = SOIL.vario.grid(

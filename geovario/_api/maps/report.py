@@ -34,7 +34,7 @@ from .grid import grid
 
 #: The variogram is of this many rows at most, so that its checks are quick.
 MOST_PAIRED = 20_000
-_CELLS_ACROSS = 250
+_CELLS_ACROSS, _BLOCKS_ACROSS = 250, 20
 #: Groups or heights that get maps of their own.
 MOST_MAPPED = 6
 
@@ -103,7 +103,8 @@ def report(
     thresholds : float or sequence of float, optional
         Also map the chance of lying above each of up to 12 limits.
     block_size : float, optional
-        As in `cross_validate`. Use it for samples in lines or clusters.
+        As in `cross_validate`. Use it for samples in lines or clusters. With heights it is by default a
+        twentieth of the survey, so that holes are held out whole.
     vertical, vertical_units, by
         As in `krige`. By default three heights are mapped. Groups that lie apart make one map, and of others
         up to six are shown.
@@ -180,15 +181,14 @@ def report(
             dip=None if vertical is None else DIPS,
             **running,
         )
+        width = rows.metric(units, distance).coords(rows.xy).diagonal()
+        if block_size is None and vertical is not None and width:  # a sample's own hole would flatter it
+            block_size = float(f"{width / _BLOCKS_ACROSS:.2g}")
         check = script.run(
             "check", cross_validate, gdf, column, model, block_size=block_size, **axes, **running
         )
         if targets is None:
-            reach = (
-                3 * v.table["upper"].max()
-                if vertical is None and by is None
-                else rows.metric(units, distance).coords(rows.xy).diagonal()
-            )
+            reach = 3 * v.table["upper"].max() if vertical is None and by is None else width
             targets = _default_targets(script, gdf, rows, reach, axes, shared)
         result = script.run(
             "result",

@@ -91,6 +91,10 @@ def _maps(page: Document, analysis: ReportContents) -> None:
         page.add(
             "p", f"{len(shown)} of the {len(layers):,} maps are shown. The code at the end gives them all."
         )
+    if rows.group_labels is not None:
+        mapped = {label for layer in shown for label in _levels(layer, rows.group_labels.name)}
+        if 0 < len(mapped) < len(rows.group_labels):
+            page.add("p", f"{len(mapped):,} of the {len(rows.group_labels):,} groups are mapped here.")
     for layer in shown:
         own: Any = slice(None)
         words = []
@@ -114,7 +118,7 @@ def _maps(page: Document, analysis: ReportContents) -> None:
 def _levels(layer: Any, name: Any) -> list[Any]:
     """The groups or heights that a map is of."""
     if isinstance(layer, pd.DataFrame):
-        return list(layer[name].drop_duplicates() if name in layer else layer.geometry.z.drop_duplicates())
+        return list(layer.get(name, layer.geometry.get_coordinates(include_z=True)["z"]).drop_duplicates())
     return list(pd.Index(np.ravel(layer[name]))) if name in layer.coords else []
 
 
@@ -160,7 +164,8 @@ def _variogram_and_model(page: Document, analysis: ReportContents) -> None:
         page.add(
             "p", f"Each {model._by} has a model of its own. Of an average, the table has the heaviest member."
         )
-        page.table(model._summary()[2].head(_MOST_LISTED).fillna({"transform": "none"}))
+        table = model._summary()[2].fillna({"transform": "none"})
+        _groups_table(page, table.set_index(table.columns[0]))
         if all(isinstance(own, Model) for own in model.values()):
             page.figure(model.plot(), "The groups' models.")
         return
@@ -177,6 +182,12 @@ def _variogram_and_model(page: Document, analysis: ReportContents) -> None:
     page.figure(average.plot(), "The members of the average, over the variogram of the samples.")
 
 
+def _groups_table(page: Document, table: pd.DataFrame) -> None:
+    page.table(table.head(_MOST_LISTED).rename(index=written).reset_index())
+    if len(table) > _MOST_LISTED:
+        page.add("p", f"Those are the first {_MOST_LISTED} of {len(table):,}.")
+
+
 def _validation(page: Document, check: CrossValidation) -> None:
     page.add("h2", "Cross-validation")
     page.add("p", "Samples are held out, and predicted from the rest: " + "; ".join(check._facts) + ".")
@@ -189,9 +200,9 @@ def _validation(page: Document, check: CrossValidation) -> None:
     }
     scores = [(label, check.scores[name], ideal) for name, (label, ideal) in meanings.items()]
     page.table(pd.DataFrame(scores, columns=["Score", "Value", "Ideal"]))
-    if len(by_group := check.group_scores.head(_MOST_LISTED)):
+    if len(by_group := check.group_scores):
         names = {"n": "Samples"} | {name: meanings[name][0] for name in ("rmse", "mean_error", "coverage_90")}
-        page.table(by_group[list(names)].rename(columns=names).rename(index=written).reset_index())
+        _groups_table(page, by_group[list(names)].rename(columns=names))
     page.figure(check.plot(), "Predicted against observed, where the errors lie, and how normal they are.")
 
 

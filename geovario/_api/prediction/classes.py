@@ -15,6 +15,7 @@ from ..._data.columns import as_numbers, as_series
 from ..._data.locations import check_frame
 from ..._fitting.autofit import fit_average
 from ..._kriging.globe import north_needed
+from ..._models.average import ModelAverage
 from ..._models.base import Model, check_model
 from ..._models.by_group import ModelsByGroup
 from ..._models.families import Nugget
@@ -156,5 +157,10 @@ def _models(given: Any, classes: IndicatorClasses, thresholds: Any) -> list[Mode
         given = dict.fromkeys(labels, given)
     if unknown := [label for label in given if label not in labels]:
         raise KeyError(f"models names {unknown}, but the classes are {labels}. Models by group need by=.")
-    models = (model._gamma if isinstance(model, SpaceTime) else model for model in map(given.get, labels))
-    return [None if model is None else check_model(model, None) for model in models]
+    models = (
+        model._under(None) if isinstance(model, ModelAverage) else model for model in map(given.get, labels)
+    )
+    return [
+        model._gamma if isinstance(model, SpaceTime) else None if model is None else check_model(model, None)
+        for model in models
+    ]

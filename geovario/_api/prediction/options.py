@@ -147,14 +147,14 @@ class KrigingOptions:
             )
         else:
             if model is not None:
-                check_varies(check_model(model, None))
+                check_varies(model if isinstance(model, Model) else check_model(model, None))
             label = column if isinstance(column, Hashable) else None
             variables = (
                 VariableOptions.read({**given, **_by_column(given, (label,), (0,))[label]}, column, model),
             )
         own, brought = variables[predicted[0]].model, None
         if own is not None and is_timed(own):
-            brought = None if given.get("time") is None else own._single_model()._public.time_units
+            brought = None if given.get("time") is None else own._public.time_units
         elif own is not None:
             brought = own._fit_info.vertical_units or None
         third = ThirdColumn.from_options(given, brought)

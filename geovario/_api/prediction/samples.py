@@ -127,6 +127,12 @@ def predictor_without_samples(
 def automatic_model(variable: Variable, options: KrigingOptions) -> ModelAverage:
     transforms = (options.own.preprocessing.transform,) if options.fixes_transform else AUTOMATIC
     average = fit_average(variable, transforms, options.runner)
+    coords = variable.sites.coords
+    if (axis := variable.metric.axis) is not None and coords.third is not None:
+        own = "time" if axis.timed else "height"
+        for span, lacking in ((np.ptp(coords.third), own), (coords.ground.diagonal(), "place")):
+            if not span:
+                warn(f"The samples are all at one {lacking}, so the model's range to another is a guess.")
     return average._with_each(lambda model: replace(model._fit_info, remembered=options.remembered))
 
 

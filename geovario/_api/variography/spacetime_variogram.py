@@ -72,7 +72,7 @@ class SpaceTimeVariogram(LagResult):
         curve = None
         if model is not None:
             if isinstance(model, ModelAverage):
-                model = model._single_model(self._metadata.preprocessing.transform)._public
+                model = model._under(self._metadata.preprocessing.transform)._public
             if not isinstance(model, SpaceTime):
                 raise TypeError(f"model must be a gv.SpaceTime, as from fit(), not a {type(model).__name__}.")
             if "curves" not in kinds:
