@@ -1,10 +1,11 @@
 """How well the automatic model predicts simulated truth, and how often intervals hold it.
 
-python -m tests.benchmarks.study_uncertainty [automatic] [bootstrap] [comparison]
+python -m tests.benchmarks.study_uncertainty [automatic] [third_axis] [bootstrap] [comparison]
 """
 
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ import geovario as gv
 from tests.benchmarks.timing import print_table
 from tests.support import field
 from tests.surveys import clusters, even, lines, located, wave_field
+from tests.third_axis.cases import holes, record
 
 
 def automatic():
@@ -45,6 +47,30 @@ def automatic():
     ]
     header = ["Field", "Samples", "Runs", "`autofit`", "`fit()`", "Within 90% intervals"]
     print_table(header, (row(*case) for case in cases))
+
+
+def third_axis(runs=20):
+    """A third of the holes, or of the stations, are hidden whole."""
+
+    def row(name, survey, place, model, **axis):
+        squares, inside = np.zeros(2), []
+        for both in map(survey, range(runs)):
+            data, hidden = both[both[place] % 3 > 0], both[both[place] % 3 == 0]
+            maps = [
+                data.vario.krige("z", hidden, own, quantiles=[0.05, 0.95], **axis) for own in (model, None)
+            ]
+            squares += [np.square(each["prediction"] - hidden["z"]).sum() for each in maps]
+            inside.append(hidden["z"].between(maps[1]["quantile_0.05"], maps[1]["quantile_0.95"]).mean())
+        return name, len(data), f"{np.sqrt(squares[1] / squares[0]):.2f}", f"{np.mean(inside):.0%}"
+
+    space, layered = gv.Exponential(1, 400), gv.Exponential(1, 150, vertical_ratio=10)
+    separable, metric = gv.SpaceTime(space, gv.Exponential(1, 5), k=1), gv.SpaceTime(joint=space, speed=80)
+    rows = [
+        row("Boreholes in layers", partial(holes, 45, 12), "hole", layered, vertical="height"),
+        row("Stations, separable", partial(record, 36, 20), "station", separable, time="day"),
+        row("Stations, metric", partial(record, 36, 20, metric=True), "station", metric, time="day"),
+    ]
+    print_table(["Field", "Samples", "`autofit`", "Within 90% intervals"], rows)
 
 
 def bootstrap(runs=100):
@@ -89,6 +115,6 @@ def comparison(runs=200):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for study in (automatic, bootstrap, comparison):
+    for study in (automatic, third_axis, bootstrap, comparison):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             study()
