@@ -9,6 +9,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -173,6 +174,20 @@ def test_a_stored_model_of_space_and_time_opens_whole():
     model = gv.SpaceTime.from_json((FIXTURES / "model-v2-spacetime.json").read_text())
     parts = gv.Spherical(2, 9, units="km"), gv.Nugget(0.5) + gv.Exponential(1, 48), gv.Gaussian(0.3, 5)
     assert model == gv.SpaceTime(*parts, speed=0.2, k=0.4, time_units="h")
+
+
+def test_stored_models_by_group_open_whole():
+    text = (FIXTURES / "model-v2-by-group.json").read_text()
+    models, day = gv.ModelsByGroup.from_json(text), pd.Timestamp("2024-03-31", tz="Europe/Berlin")
+    assert list(models) == ["clay", 7, day]
+    assert models["clay"] == gv.Spherical(2, 300, units="m")
+    assert models[7].best.time_units == "D"
+    assert json.loads(models[day].to_json())["remembered"] == {
+        "weights": None,
+        "error_variance": "noise",
+        "limits": [-9, None],
+    }
+    assert json.loads(models.to_json()) == json.loads(text)
 
 
 if __name__ == "__main__":
