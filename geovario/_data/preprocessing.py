@@ -41,9 +41,10 @@ def out_of_domain(transform: str | None, values: ArrayLike) -> Bools:
 
 def domain_error(transform: str, problem: str) -> ValueError:
     needs = "positive values" if transform == "log" else "values of 0 or more"
+    other = ' transform="sqrt" allows zeros.' if transform == "log" else ""
     return ValueError(
         f'transform="{transform}" needs {needs}, but {problem}. Add a constant first, or use '
-        'transform="normal_score".' + ' transform="sqrt" allows zeros.' * (transform == "log")
+        f'transform="normal_score".{other}'
     )
 
 
@@ -91,12 +92,10 @@ class Preprocessing(NamedTuple):
 
     def facts(self) -> list[str]:
         """The steps in words, for a repr."""
-        terms = [f"a degree-{self.trend} trend"] * bool(self.trend) + [
-            str(label) for label in self.covariates
-        ]
-        return [f"{self.transform} transform"] * bool(self.transform) + [f"less {', '.join(terms)}"] * bool(
-            terms
-        )
+        facts = [f"{self.transform} transform"] if self.transform else []
+        terms = [f"a degree-{self.trend} trend"] if self.trend else []
+        terms += map(str, self.covariates)
+        return [*facts, f"less {', '.join(terms)}"] if terms else facts
 
 
 Limits: TypeAlias = tuple[float | None, float | None]

@@ -16,7 +16,7 @@ from .._data.observations import Observations
 from .._data.preprocessing import Preprocessing
 from .._data.samples import Samples
 from .._fitting.reml_likelihood import ExactWhitener, restricted_deviance
-from .._fitting.vertical_fit import by_dip, fit_upright
+from .._fitting.vertical_fit import by_dip, fit_vertical_range
 from .._geometry.distance import offsets
 from .._geometry.units import length
 from .._models.families import Exponential, Nugget
@@ -99,7 +99,7 @@ def layering(pairing: Pairing) -> Finding | None:
         return None
     samples = pairing.samples.at_most(_SURFACE, np.random.default_rng(0))
     try:
-        model = fit_upright(by_dip(samples, pairing.runner)).model
+        model = fit_vertical_range(by_dip(samples, pairing.runner)).model
     except ValueError:  # the samples fill too few classes
         return None
     if 1 / _LAYERED < model.vertical_ratio < _LAYERED or model.psill < 0.2 * model.sill:

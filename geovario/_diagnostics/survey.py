@@ -52,7 +52,7 @@ def sparse_classes(table: pd.DataFrame) -> Finding | None:
         f"{row['n_pairs']:.0f}"
         for row in sparse.head(_NAMED).to_dict("records")
     ]
-    wider = ", or a wider tolerance=" * ("azimuth" in table)
+    wider = ", or a wider tolerance=" if "azimuth" in table else ""
     return Finding(
         "sparse_classes",
         "warning",
@@ -120,7 +120,8 @@ def suspect_samples(samples: Samples, suspects: Suspects, *, skewed: bool) -> Fi
             f"{plural(len(odd), 'sample')} unlike the neighbours, by up to {suspects.scores[odd[0]]:,.1f} "
             f"standard deviations (the limit is {suspects.limit:.1f}): {_labels(samples, odd)}."
         )
-        parts += ["Skew alone can do this, so transform the values and look again."] * skewed
+        if skewed:
+            parts.append("Skew alone can do this, so transform the values and look again.")
     if len(remote):
         parts.append(f"{plural(len(remote), 'sample')} far from all the others: {_labels(samples, remote)}.")
     return Finding(

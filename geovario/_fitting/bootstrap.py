@@ -87,7 +87,7 @@ def parameter_intervals(model: Model, fits: list[Model], space: ParameterSpace, 
     """A row for each parameter. One that is not fitted again keeps the model's value at both ends."""
     free = {limit.name for limit in space.free} | {"nugget"}
     free = free - {"range"} if math.isinf(model.sill) else free | {"sill"}
-    names = _PARAMETERS + ["vertical_ratio"] * ("vertical_ratio" in free)
+    names = [*_PARAMETERS, "vertical_ratio"] if "vertical_ratio" in free else _PARAMETERS
     table = pd.DataFrame(index=pd.Index(names, name="parameter"))
     table["estimate"] = table["low"] = table["high"] = [float(getattr(model, name)) for name in names]
     for name in free.intersection(names):

@@ -162,7 +162,8 @@ def _on_bound(limit: ParameterBounds, value: float) -> list[str]:
 def unused_options(options: FitOptions, families: Sequence[Family] | None = None) -> Notices:
     """A notice for each, once the fit has accepted them. ``families`` stand in for the options' own."""
     notices, ratio = [], options.fixed.get("ratio")
-    ellipse = ["anisotropic"] * options.anisotropic + sorted(options.mentioned & {"azimuth", "ratio"})
+    ellipse = ["anisotropic"] if options.anisotropic else []
+    ellipse += sorted(options.mentioned & {"azimuth", "ratio"})
     names = {name for family in families or [options.family] for name in _names(family)}
     zonal = any(getattr(part, "zonal", False) for part in getattr(options.family, "structures", ()))
     if names == {"nugget"}:

@@ -67,9 +67,9 @@ def _shown_in_depth(data: FitData, dips: Floats, options: FitOptions) -> list[st
     """The parameters of an ellipsoid that these directions can determine, and that the caller wants."""
     steep = len(np.unique(np.abs(dips[~np.isnan(dips)]))) > 1
     wanted = options.anisotropic or bool({"dip", "roll"} & set(options.bounds or {}))
-    return ["vertical_ratio"] * steep + ["dip", "roll"] * bool(
-        steep and wanted and data.n_bearings > 1 and (dips % 90).any()
-    )
+    if steep and wanted and data.n_bearings > 1 and (dips % 90).any():
+        return ["vertical_ratio", "dip", "roll"]
+    return ["vertical_ratio"] if steep else []
 
 
 def bounded_solve(design: Floats, values: Floats, low: Floats, high: Floats) -> Floats:

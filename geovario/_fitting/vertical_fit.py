@@ -24,7 +24,7 @@ def by_dip(samples: Samples, runner: Runner) -> Tabulation:
     return tabulate(Pairing.plan(samples, VariogramOptions.plain(runner, vertical=True, dip=DIPS)))
 
 
-def fit_upright(variogram: Tabulation) -> Fit:
+def fit_vertical_range(variogram: Tabulation) -> Fit:
     """The better of a spherical and an exponential model, for a variogram from `by_dip`."""
     table, metadata, source = variogram
     pairing = source.samples_paired

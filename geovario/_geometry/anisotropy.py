@@ -14,7 +14,7 @@ from .distance import lag_vectors
 
 
 class QuadraticForm(NamedTuple):
-    """``length² = whole |h|² + extra (h · across)² + upright (rise + h · tilt)²``, for a level offset h.
+    """``length² = whole |h|² + extra (h · across)² + dz_weight (dz + h · tilt)²``, for a level offset h.
 
     Kriging kernels and the neighbour search measure with this. It holds for a chord through the globe as it
     does on a plane. See Chilès and Delfiner (2012), section 2.5.2.
@@ -24,7 +24,7 @@ class QuadraticForm(NamedTuple):
     extra: float
     #: Both vectors are east and north.
     across: tuple[float, float]
-    upright: float
+    dz_weight: float
     tilt: tuple[float, float]
 
 
@@ -64,7 +64,7 @@ class AnisotropyTransform(NamedTuple):
             weights = (0.0, 1.0) if self.zonal else (1.0, self.ratio**2 - 1)
             across = float(cosdg(self.azimuth)), float(-sindg(self.azimuth))
             return QuadraticForm(*weights, across, self.vertical_ratio**2, (0.0, 0.0))
-        # Completing the square in the rise leaves an ellipse on the ground: the ellipsoid's shadow.
+        # Completing the square in dz leaves an ellipse on the ground: the ellipsoid's shadow.
         square = self.matrix.T @ self.matrix
         tilt = square[2, :2] / (square[2, 2] or math.inf)
         sizes, vectors = np.linalg.eigh(square[:2, :2] - np.outer(tilt, square[2, :2]))
@@ -74,9 +74,9 @@ class AnisotropyTransform(NamedTuple):
     def lengths(self, lags: Floats) -> Floats:
         """The isotropic distance that each lag vector is worth.
 
-        On axis 0 are east, north, any rise, and for a chord through the globe how far it sags below level.
+        On axis 0 are east, north, any dz, and for a chord through the globe how far it sags below level.
         """
-        (east, north, *rest), (whole, extra, (x, y), upright, tilt) = lags, self.form
+        (east, north, *rest), (whole, extra, (x, y), dz_weight, tilt) = lags, self.form
         squared = east * east + north * north
         if len(rest) > 1:
             squared = squared + rest[1] * rest[1]
@@ -84,7 +84,7 @@ class AnisotropyTransform(NamedTuple):
             squared = whole * squared + extra * np.square(east * x + north * y)
         if self.tilted:
             rest = [(rest[0] if rest else 0.0) + east * tilt[0] + north * tilt[1]]
-        return np.asarray(np.sqrt(squared + upright * np.square(rest[0]) if rest else squared))
+        return np.asarray(np.sqrt(squared + dz_weight * np.square(rest[0]) if rest else squared))
 
     def radius(self, longest: float, azimuths: ArrayLike) -> Floats:
         """The radius of the range ellipse in each direction."""

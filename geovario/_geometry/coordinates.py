@@ -26,7 +26,7 @@ class Coordinates:
     ellipsoid: tuple[float, float] | None = None
     #: At each point, the azimuth of the north that a model's ellipse refers to, if it is another.
     north: Floats | None = None
-    #: Each point's height or time, if there is a third axis. A difference in it is called a rise.
+    #: Each point's height or time, if there is a third axis. A difference in it is called dz.
     third: Floats | None = None
     timed: bool = False
 
@@ -66,8 +66,8 @@ class Coordinates:
         return None if self.timed else self.third
 
     @property
-    def rise_weight(self) -> float | None:
-        """How much of a rise counts toward distance: all of a height's, and none of a time's."""
+    def dz_weight(self) -> float | None:
+        """How much of dz counts toward distance: all of a height's, and none of a time's."""
         return None if self.third is None else float(not self.timed)
 
     def positions(self) -> Floats:

@@ -18,14 +18,14 @@ _SEARCH_COST = 10_000  # of an antipodal pair on NumPy, in other pairs
 def offsets(first: Coordinates, left: Ints, second: Coordinates, right: Ints) -> Floats:
     """Distance, east and north from ``first[left]`` to ``second[right]``, stacked on a new first axis.
 
-    With a third axis the rise follows. The two arrays of row numbers broadcast against each other.
+    With a third axis dz follows. The two arrays of row numbers broadcast against each other.
     """
     if first.third is not None and second.third is not None:
         level = offsets(first.ground, left, second.ground, right)
-        rise = second.third[right] - first.third[left]
+        dz = second.third[right] - first.third[left]
         if not first.timed:
-            level[0] = np.sqrt(level[0] * level[0] + rise * rise)
-        return np.concatenate([level, rise[None]])
+            level[0] = np.sqrt(level[0] * level[0] + dz * dz)
+        return np.concatenate([level, dz[None]])
     shape = np.broadcast_shapes(left.shape, right.shape)
     out = np.empty((3, *shape))
     if first.ellipsoid is None:
@@ -59,15 +59,15 @@ def azimuths(east: Floats, north: Floats) -> Floats:
     return np.where((east == 0) & (north == 0), np.nan, np.where(angle > 180 - 1e-9, 0.0, angle))
 
 
-def dips(east: Floats, north: Floats, rise: Floats) -> Floats:
+def dips(east: Floats, north: Floats, dz: Floats) -> Floats:
     """Degrees below level, looking along the bearing that `azimuths` gives. A plumb line has 90."""
     forward = np.where(np.cos(np.arctan2(east, north) - np.radians(azimuths(east, north))) > 0, 1, -1)
-    angle = np.degrees(np.arctan2(-rise * forward, np.hypot(east, north))) + 0.0
-    return np.where((east == 0) & (north == 0), np.where(rise == 0, np.nan, 90.0), angle)
+    angle = np.degrees(np.arctan2(-dz * forward, np.hypot(east, north))) + 0.0
+    return np.where((east == 0) & (north == 0), np.where(dz == 0, np.nan, 90.0), angle)
 
 
 def lag_vectors(distance: ArrayLike, azimuth: ArrayLike, dip: ArrayLike | None = None) -> Floats:
-    """East, north and with ``dip`` the rise, on a new first axis. The arguments broadcast together."""
+    """East, north, and dz if there is a ``dip``, on a new first axis. The arguments broadcast together."""
     if dip is None:
         return np.array([distance * sindg(azimuth), distance * cosdg(azimuth)])
     return np.array(np.broadcast_arrays(*lag_vectors(distance * cosdg(dip), azimuth), distance * -sindg(dip)))

@@ -104,7 +104,7 @@ class NeighborSearch:
         shape = len(centres), count
         out = np.zeros(shape, np.int64), np.empty(len(centres), np.int64), np.zeros(shape)
         tree = self.tree.nodes, self.tree.boxes, self.slots, self.tree.rows
-        sizes = np.array([form.extra, form.upright * (centres.third is not None), radius**2]) / form.whole
+        sizes = np.array([form.extra, form.dz_weight * (centres.third is not None), radius**2]) / form.whole
         limits: Any = (*sizes.tolist(), self.tree.coords.rounding)
         points = len(self.tree.rows)
         if on_numpy(points * len(centres) if points <= NUMPY_POINTS else math.inf, _NUMPY_SCORES):

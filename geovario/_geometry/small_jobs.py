@@ -28,18 +28,18 @@ def walk(
     boxes: Floats,
     routes: Ints,
     reach: tuple[float, float, float],
-    rise_weight: float,
+    dz_weight: float,
     counts: Ints,
     tiles: Ints,
 ) -> None:
     """Every route is tried against every leaf."""
-    leaves, (near, far, rise) = np.flatnonzero(nodes[:, 3] == 1), reach
+    leaves, (near, far, dz) = np.flatnonzero(nodes[:, 3] == 1), reach
     sides = 3 + (boxes.shape[1] > 6)
     low, high = boxes[:, [0, 1, 2, 6][:sides]], boxes[:, [3, 4, 5, 7][:sides]]
     ahead, behind = low[leaves] - high[routes[:, :1]], low[routes[:, :1]] - high[leaves]
-    apart, weights = np.maximum(ahead, behind).clip(0), [1, 1, 1, rise_weight][:sides]
+    apart, weights = np.maximum(ahead, behind).clip(0), [1, 1, 1, dz_weight][:sides]
     gap, span = ((lengths**2 * weights).sum(axis=2) for lengths in (apart, np.minimum(ahead, behind)))
-    within = (gap <= far * far) & (span >= near * near) & (apart[..., 3:] <= rise).all(axis=2)
+    within = (gap <= far * far) & (span >= near * near) & (apart[..., 3:] <= dz).all(axis=2)
     within &= (leaves >= routes[:, 1:2]) & (leaves < routes[:, 2:])
     counts[:] = within.sum(axis=1)
     if len(tiles):
@@ -55,7 +55,7 @@ def nearest(
     out: tuple[Ints, Ints, Floats],
 ) -> None:
     """Every point is scored, with the kernel's own arithmetic so that ties fall the same way."""
-    (nodes, _, slots, rows), (stretch, upright, reach, rounding) = tree, limits
+    (nodes, _, slots, rows), (stretch, dz_weight, reach, rounding) = tree, limits
     found, counts, scores = out
     slot = np.argsort(rows, kind="stable")[np.count_nonzero(rows < 0) :]
     points, room, step = slots[:, slot], min(found.shape[1], len(slot)), _SCORES // len(slot) + 1
@@ -67,9 +67,9 @@ def nearest(
         if stretch:
             side = x * query[3] + y * query[4] + z * query[5]
             score = score + stretch * side * side
-        if upright:
-            rise = points[5] - query[12] + x * query[9] + y * query[10] + z * query[11]
-            score = score + upright * rise * rise
+        if dz_weight:
+            dz = points[5] - query[12] + x * query[9] + y * query[10] + z * query[11]
+            score = score + dz_weight * dz * dz
         score = score * points[4]
         allowed = (score <= reach) & ((points[3] < query[6]) | (points[3] > query[7]))
         if nodes[0, 3] * LEAF < len(rows):

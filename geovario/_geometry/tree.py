@@ -16,7 +16,7 @@ _NO_TILES = np.empty((0, 2), dtype=np.int64)
 _ROUTES_PER_TASK = 2048
 _ROWS_PER_TASK = 8192
 _NUMPY_NODES = 2 * NUMPY_POINTS // LEAF  # a tree has two nodes for each leaf
-#: The least and greatest straight-line distance of the pairs wanted, and their greatest rise.
+#: The least and greatest straight-line distance of the pairs wanted, and their greatest dz.
 Reach: TypeAlias = tuple[float, float, float]
 
 
@@ -131,7 +131,7 @@ class PairTree:
 
     def _walk(self, part: slice, reach: Reach, counts: Ints, tiles: Ints) -> None:
         walk = _route(self.nodes).walk
-        walk(self.nodes, self.boxes, self.routes[part], reach, self.coords.rise_weight or 0.0, counts, tiles)
+        walk(self.nodes, self.boxes, self.routes[part], reach, self.coords.dz_weight or 0.0, counts, tiles)
 
 
 @dataclass(eq=False)

@@ -66,7 +66,7 @@ class PageContents:
         ]
         directions, size = pairing.directions or _COMPASS, len(pairing.classes)
         first, rows = size * (pairing.directions is None), pd.DataFrame(directions.columns).to_dict("records")
-        tolerance = f" ± {directions.tolerance:g}°" * (samples.coords.third is None)
+        tolerance = f" ± {directions.tolerance:g}°" if samples.coords.third is None else ""
         views = [
             (direction_name(row, brief=True) + tolerance, first + k * size, first + (k + 1) * size)
             for k, row in enumerate(rows if pairing.directions or samples.coords.third is None else ())
@@ -78,7 +78,7 @@ class PageContents:
             semidiff,
             edges,
             np.vstack(bars),
-            [(everything, 0, len(table))] * (len(views) != 1) + views,
+            views if len(views) == 1 else [(everything, 0, len(table)), *views],
         )
 
 

@@ -43,9 +43,11 @@ def linked_page(
     shown, total = int((contents.pairs.cell < len(table)).sum()), int(table["n_pairs"].sum())
     about = plural(total, "pair") if shown == total else f"a sample of {shown:,} of {total:,} pairs"
     title, rows = f"Pairs behind the variogram of {metadata.name}", samples.data.rows
+    if shown < total:
+        about += ": the largest of each class, and others at random"
     data = {
         "title": title,
-        "about": about + ": the largest of each class, and others at random" * (shown < total),
+        "about": about,
         "figures": figures(sample_map, live=False),
         "directions": contents.views,
         "samples": parts.samples_part(sample_map, samples, rows),

@@ -103,9 +103,8 @@ def unused_tiles(tiles: object, m: Any, crs: CRS | None) -> Notices:
 def unused_name(m: Any, name: str) -> str:
     """Layers of one name would share a switch."""
     taken = {getattr(child, "layer_name", None) for child in m._children.values()}
-    return next(
-        option for k in range(len(taken) + 1) if (option := name + f" [{k + 1}]" * bool(k)) not in taken
-    )
+    options = (f"{name} [{k + 1}]" if k else name for k in range(len(taken) + 1))
+    return next(option for option in options if option not in taken)
 
 
 def with_layer_control(m: Any) -> Any:

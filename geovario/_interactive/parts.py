@@ -116,13 +116,13 @@ def pair_columns(sample_map: SampleMap, samples: Samples, rows: Ints, pairs: Pai
     """Some pairs, with those of their samples that the page does not know by a dot."""
     first, second = np.minimum(pairs.left, pairs.right), np.maximum(pairs.left, pairs.right)
     left, right, projection = rows[first], rows[second], sample_map.projection
-    _, east, north, *rise = offsets(samples.coords, first, samples.coords, second)
+    _, east, north, *dz = offsets(samples.coords, first, samples.coords, second)
     third = None
-    if rise:
+    if dz:
         timed = samples.coords.timed
         third = {
             "name": "time_distance" if timed else "dip",
-            "values": abs(rise[0]) if timed else dips(east, north, rise[0]),
+            "values": abs(dz[0]) if timed else dips(east, north, dz[0]),
         }
     # How far east the right end must move for the line to take the short way round the globe.
     shift = np.zeros(len(left))

@@ -53,7 +53,7 @@ def source_code(
     lines.append(_call(f"v = {rows}.vario.variogram", [column_source(column), *arguments]))
     if fit is None:
         return "\n".join([*lines, "model = None"])
-    arguments = [f"{key}=" * (key != "family") + _number_source(value) for key, value in fit.items()]
+    arguments = [("" if key == "family" else f"{key}=") + _number_source(value) for key, value in fit.items()]
     return "\n".join([*lines, _call("model = v.fit", arguments)])
 
 

@@ -57,7 +57,9 @@ def surface_map(
         drawn.append((_key(layer, scale), overlay.add_to(m)))
     if samples is not None:
         some = project(samples[:, :: samples.shape[1] // (MOST_DOTS + 1) + 1])
-        name = "Samples" + f" ({some.shape[1]:,} of {samples.shape[1]:,})" * (some.size < samples.size)
+        name = (
+            f"Samples ({some.shape[1]:,} of {samples.shape[1]:,})" if some.size < samples.size else "Samples"
+        )
         marker = folium.CircleMarker(
             radius=2.5, color="white", weight=0.7, fill=True, fill_color=INK, fill_opacity=1
         )

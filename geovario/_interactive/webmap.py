@@ -70,7 +70,7 @@ def web_map(chosen: ClassSelection, table: pd.DataFrame, limit: int, m: Any, til
                 for step in steps
             ],
             name=unused_name(
-                m, f"{class_title(rows.iloc[cell], units)} ({size} pair{'s' * int(counts[cell] > 1)})"
+                m, f"{class_title(rows.iloc[cell], units)} ({size} pair{'s' if counts[cell] > 1 else ''})"
             ),
             show=k == 0,
         ).add_to(m)
@@ -106,4 +106,6 @@ def _legend(samples: Samples, edges: Floats, colours: list[str], *, sampled: boo
         lines.append(
             f'<i style="{swatch};background:{colour}"></i>{figure_digits(low)} to {figure_digits(high)}'
         )
-    return "<br>".join(lines + ["A large class shows its largest pairs and a random sample."] * sampled)
+    if sampled:
+        lines.append("A large class shows its largest pairs and a random sample.")
+    return "<br>".join(lines)

@@ -146,7 +146,7 @@ def _steps(model: Model, row: int, ground: float = 1.0, vertical: float = 1.0) -
         kind = _FORMULAS.get(model.family, TABLE)
         (height, reach) = model._extent
         form = model._anisotropy.form
-        scaled = np.array([ground * form.whole, vertical * form.upright, ground * form.extra]) / reach**2
+        scaled = np.array([ground * form.whole, vertical * form.dz_weight, ground * form.extra]) / reach**2
         table = _table(model._shape, *model._shape_values.values()) if kind == TABLE else None
         numbers: Any = (*scaled, *form.across, *form.tilt)
         steps = [KernelStep(kind, row, height, *numbers)._replace(table=table)]

@@ -120,7 +120,7 @@ class Model(ABC):
 
     @abstractmethod
     def _structured_gamma(self, lags: Floats) -> Floats:
-        """Gamma less the nugget at lag vectors, with east, north and any rise on the first axis."""
+        """Gamma less the nugget at lag vectors, with east, north and any dz on the first axis."""
 
     @abstractmethod
     def _scaled(self, *, distance: float = 1.0, variance: float = 1.0, units: str | None) -> Self:

@@ -240,14 +240,12 @@ class Coregionalization:
         return f"a coregionalisation of {', '.join(map(str, self._columns))}"
 
     def _summary(self) -> tuple[str, list[str], pd.DataFrame]:
-        facts = [f"in {self.units}"] * bool(self.units) + self._infos[0].preprocessing._replace(
-            transform=None
-        ).facts()
+        facts = [f"in {self.units}"] if self.units else []
+        facts += self._infos[0].preprocessing._replace(transform=None).facts()
         pairs = zip(self._columns, self._infos, strict=True)
         facts += [f"{kind} of {label}" for label, info in pairs if (kind := info.preprocessing.transform)]
-        table = self.table.drop(
-            columns=["structure", *["ratio", "azimuth"] * sum(self._shapes[1:], self._shapes[0])._isotropic]
-        )
+        isotropic = all(shape._isotropic for shape in self._shapes)
+        table = self.table.drop(columns=["structure", "ratio", "azimuth"] if isotropic else "structure")
         return f"Coregionalisation of {', '.join(map(str, self._columns))}", facts, table
 
     def __repr__(self) -> str:

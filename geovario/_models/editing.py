@@ -44,7 +44,8 @@ def edited(model: Model, changes: dict[str, Any]) -> Model:
     parts = [replace(part, **own) if own else part for part, own in zip(parts, edits, strict=True)]
     if "sill" in changes and (not parts or "psill" in changes):
         nugget, has_nugget = _left_of(sill, "psill", math.fsum(part.psill for part in parts)), True
-    parts = [Nugget(nugget, units=model.units)] * has_nugget + parts
+    if has_nugget:
+        parts = [Nugget(nugget, units=model.units), *parts]
     info = model._fit_info.unfitted()
     if changes.keys() & {"psill", "sill", "slope"}:  # the height is now the caller's own
         info = replace(info, estimator=None)

@@ -231,7 +231,7 @@ def _vgm(nugget: float, parts: list[Spatial], sills: list[float] | None = None) 
         if part.family not in _GSTAT:
             raise ValueError(f'gstat has no {part.family} model. Fit "pentaspherical" or "gaussian" instead.')
         ratio, stretch = (_ENDLESS, _ENDLESS) if part.zonal else (part.ratio, 1.0)
-        anis = [part.azimuth, 1 / ratio] * (ratio > 1)
+        anis = [part.azimuth, 1 / ratio] if ratio > 1 else []
         if part._is_3d:
             stretch, anis = _gstat_ellipsoid(part._anisotropy)
         if isinstance(part, Bounded):

@@ -219,7 +219,7 @@ def _shared_info(parts: dict[str, Model]) -> FitInfo:
 
 @dataclass(frozen=True, repr=False)
 class SpaceTimeGamma(Model):
-    """A `SpaceTime` as kriging sees any model: gamma at lag vectors, whose rise is a time."""
+    """A `SpaceTime` as kriging sees any model: gamma at lag vectors, whose dz is a time."""
 
     whole: SpaceTime
     _fit_info: FitInfo = field(default=FitInfo(), init=False)

@@ -88,7 +88,7 @@ class Binning:
                 np.flatnonzero(in_sector(row, vector[0], vector[1], 0.0)) for row in self.sectors[:, :6]
             )
         else:
-            east, north, rise = vector
+            east, north, dz = vector
             level = np.sqrt(east * east + north * north)
             for row in self.sectors:
-                yield np.flatnonzero(in_either_wedge(row[:6], row[6:], east, north, level, rise))
+                yield np.flatnonzero(in_either_wedge(row[:6], row[6:], east, north, level, dz))

@@ -81,15 +81,15 @@ class Directions:
         return {"azimuth": self.azimuths}
 
     @property
-    def greatest_rise(self) -> float:
+    def greatest_dz(self) -> float:
         return np.inf
 
     def facts(self) -> list[str]:
         band = "" if self.bandwidth is None else f", bandwidth {self.bandwidth:g}"
-        return [f"±{self.tolerance:g}°{band}"] * bool(self.tolerance)
+        return [f"±{self.tolerance:g}°{band}"] if self.tolerance else []
 
     def unit_vectors(self) -> Floats:
-        """A column of east, north and any rise for each."""
+        """A column of east, north and any dz for each."""
         return lag_vectors(1.0, self.azimuths)
 
     def take(self, directions: Ints) -> Directions:

@@ -14,12 +14,12 @@ TILE: Final = LEAF * LEAF  # pairs between two leaves
 Lookup: TypeAlias = tuple[Floats, Ints, float]
 
 # Rows of a tile.
-DISTANCE, SQUARE, TERM, CELL, EAST, NORTH, CHOSEN, LEVEL, RISE = range(9)
+DISTANCE, SQUARE, TERM, CELL, EAST, NORTH, CHOSEN, LEVEL, DZ = range(9)
 
 
 def new_tile() -> Floats:
     """Scratch space for one thread. The padding keeps rows off each other's cache sets."""
-    return aligned(RISE + 1, TILE + 5 * WIDTH)
+    return aligned(DZ + 1, TILE + 5 * WIDTH)
 
 
 # Rows of single-precision space, after one of distances for each slot: each leaf's coordinates.

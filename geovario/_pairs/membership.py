@@ -20,7 +20,7 @@ def in_sector(sector: Any, east: Any, north: Any, margin: Any) -> Any:
     return (across * cos - along * sin <= rounding + margin) & (across <= band + margin)
 
 
-def in_wedge(sector: Any, wedge: Any, east: Any, north: Any, level: Any, rise: Any) -> Any:
+def in_wedge(sector: Any, wedge: Any, east: Any, north: Any, level: Any, dz: Any) -> Any:
     """Whether offsets, taken this way round, have a bearing and a dip within tolerance.
 
     ``wedge`` is the rest of a row with a third axis, and ``level`` is the distance on the ground.
@@ -29,12 +29,12 @@ def in_wedge(sector: Any, wedge: Any, east: Any, north: Any, level: Any, rise: A
     along, across = east * ux + north * uy, abs(east * uy - north * ux)
     bearing = (across * cos - along * sin <= rounding) & (along >= -rounding) & (across <= band)
     down, out, sin, cos, band, least, most = wedge
-    along, across = level * out - rise * down, abs(level * down + rise * out)
+    along, across = level * out - dz * down, abs(level * down + dz * out)
     dip = (across * cos - along * sin <= rounding) & (along >= -rounding) & (across <= band)
-    return bearing & dip & (abs(rise) > least) & (abs(rise) <= most)
+    return bearing & dip & (abs(dz) > least) & (abs(dz) <= most)
 
 
-def in_either_wedge(sector: Any, wedge: Any, east: Any, north: Any, level: Any, rise: Any) -> Any:
-    return in_wedge(sector, wedge, east, north, level, rise) | in_wedge(
-        sector, wedge, 0.0 - east, 0.0 - north, level, 0.0 - rise
+def in_either_wedge(sector: Any, wedge: Any, east: Any, north: Any, level: Any, dz: Any) -> Any:
+    return in_wedge(sector, wedge, east, north, level, dz) | in_wedge(
+        sector, wedge, 0.0 - east, 0.0 - north, level, 0.0 - dz
     )

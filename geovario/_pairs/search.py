@@ -219,12 +219,12 @@ class PairSearch:
     @property
     def _geometry(self) -> tuple[Any, float | None, Floats | None]:
         """What the kernels are specialised on: the ellipsoid, the third axis and the directions."""
-        return self.tree.coords.ellipsoid, self.tree.coords.rise_weight, self.binning.sectors
+        return self.tree.coords.ellipsoid, self.tree.coords.dz_weight, self.binning.sectors
 
     @cached_property
     def _reach(self) -> Reach:
         near, far = self.tree.coords.chords(float(self.binning.classes.lower.min()), self.binning.reach)
-        return near, far, np.inf if self.binning.directions is None else self.binning.directions.greatest_rise
+        return near, far, np.inf if self.binning.directions is None else self.binning.directions.greatest_dz
 
     @cached_property
     def _tile_counts(self) -> Ints:

@@ -36,7 +36,7 @@ class TimeLags(Directions):
         return LagClasses(self.midpoints - self.half, self.midpoints + self.half).limits(self.rounding)
 
     @property
-    def greatest_rise(self) -> float:
+    def greatest_dz(self) -> float:
         return float(self.limits[1].max())
 
     def facts(self) -> list[str]:

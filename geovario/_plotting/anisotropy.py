@@ -47,8 +47,10 @@ def plot_variogram_map(
         angle = np.radians(_ROUND)
         ax.plot(reach * np.sin(angle), reach * np.cos(angle), linestyle="-" if shrink == 1 else "--", **look)  # type: ignore[arg-type]
         note += f"\nellipse: ratio {model.ratio:.2f} at {model.azimuth:.0f}°"
-        note += f", range {length(model.range, metadata.units)}" * math.isfinite(model.range)
-        note += ", drawn smaller to fit" * (shrink < 1)
+        if math.isfinite(model.range):
+            note += f", range {length(model.range, metadata.units)}"
+        if shrink < 1:
+            note += ", drawn smaller to fit"
     label_distances(ax.xaxis, "East offset", metadata.units, edge)
     label_distances(ax.yaxis, "North offset", metadata.units, edge)
     ax.spines[:].set_visible(False)

@@ -79,9 +79,11 @@ def plot_scatters(samples: Samples, panels: list[ScatterPanel], per_direction: i
             ax.set_ylabel(plain(f"{samples.data.names[-1]} at the head"), fontsize=9)
         tidy(ax)
         facts = [plural(panel.n_pairs, "pair")]
-        facts += [f"r = {panel.correlation:.2f}"] * math.isfinite(panel.correlation)
-        facts += [f"γ = {figure_digits(panel.gamma)}"] * math.isfinite(panel.gamma)
-        thinned = f"\n{panel.shown:,} shown, with the largest" * (panel.shown < panel.n_pairs)
+        if math.isfinite(panel.correlation):
+            facts.append(f"r = {panel.correlation:.2f}")
+        if math.isfinite(panel.gamma):
+            facts.append(f"γ = {figure_digits(panel.gamma)}")
+        thinned = f"\n{panel.shown:,} shown, with the largest" if panel.shown < panel.n_pairs else ""
         titled(ax, panel.title, "; ".join(facts) + thinned, 9.5)
     figure.suptitle(
         plain(", ".join([f"H-scatterplots of {samples.name}", *samples.data.preprocessing.facts()]))

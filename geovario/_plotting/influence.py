@@ -54,8 +54,9 @@ def plot_influence(samples: Samples, scores: Floats, limit: float, labels: int, 
     ax.figure.colorbar(
         dots, cax=bar, label="Influence (standard deviations from the neighbours)", extend="max"
     )
-    ringed = f", the highest {_MOST_RINGS} ringed" if count > _MOST_RINGS else ", ringed" * bool(count)
+    ringed = f", the highest {_MOST_RINGS} ringed" if count > _MOST_RINGS else ", ringed" if count else ""
     facts = [f"{plural(count, 'suspect')} past {limit:.1f}{ringed}", *samples.data.preprocessing.facts()]
-    facts += [f"{unjudged.sum():,} in grey have too few neighbours to judge"] * bool(unjudged.any())
+    if unjudged.any():
+        facts.append(f"{unjudged.sum():,} in grey have too few neighbours to judge")
     titled(ax, f"Influence of each sample of {samples.name}", "; ".join(facts))
     return ax

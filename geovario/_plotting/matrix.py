@@ -39,7 +39,7 @@ def plot_matrix(
                 own.variance, color=GREY, linestyle="--", linewidth=0.9, label="sample (co)variance", zorder=1
             )
         draw_models(panel, [curves[a, b]] if curves else [], table, own, reach, marked=False)
-        finish(panel, own.units, "γ" * (a == 0), reach)
+        finish(panel, own.units, "γ" if a == 0 else "", reach)
         if np.min(panel.get_ylim()) < 0:
             panel.axhline(0, color=INK, linewidth=0.7, zorder=1)
         panel.tick_params(labelsize=8)

@@ -78,12 +78,12 @@ def plot_pair_panels(samples: Samples, panels: list[PairPanel], estimator: str) 
     if single:
         height = float(np.clip(5.2 * shape, 3, 5.6))
         figure = new_figure(min(height / shape, 7) + 5.6 + 4.8 * sectioned, height + 1.2)
-        widths = [min(height / shape, 7), *[4.2] * sectioned, 3.6]
+        widths = [min(height / shape, 7), *([4.2] if sectioned else []), 3.6]
         places = [figure.subplots(1, len(widths), width_ratios=widths)]
     else:
         columns = len(panels) if len(panels) <= 4 else 3 if len(panels) in (5, 6, 9) else 4
         rows = math.ceil(len(panels) / columns)
-        heights = [2.9 * shape, *[1.7] * sectioned, 1.1]
+        heights = [2.9 * shape, *([1.7] if sectioned else []), 1.1]
         figure = new_figure(3.1 * columns + 1, rows * (sum(heights) + 1 + 0.4 * sectioned) + 0.3)
         grid = figure.add_gridspec(len(heights) * rows, columns, height_ratios=heights * rows)
         places = [

@@ -36,7 +36,8 @@ def crowded(table: pd.DataFrame) -> bool:
 
 def series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
     """The label, rows and style of each direction and group."""
-    keys = [key for key in (*["group"] * (not crowded(table)), *DIRECTION_COLUMNS) if key in table]
+    wanted = DIRECTION_COLUMNS if crowded(table) else ("group", *DIRECTION_COLUMNS)
+    keys = [key for key in wanted if key in table]
     parts = list(table.groupby(keys, sort=False, observed=True, dropna=False)) if keys else [((), table)]
     for k, (values, rows) in enumerate(parts):
         named = dict(zip(keys, values, strict=True))
@@ -84,7 +85,9 @@ def mark_parameters(ax: Axes, model: ModelCurve, reach: float) -> None:
     if "range" in words and model.ellipsoid is not None:
         words["range"] += f", vertical ratio {model.ellipsoid.vertical_ratio:.3g}"
     elif "range" in words and not model.isotropic:
-        words["range"] += f" toward {model.azimuth:.0f}°" + f", ratio {model.ratio:.2g}" * (model.ratio > 1)
+        words["range"] += f" toward {model.azimuth:.0f}°"
+        if model.ratio > 1:
+            words["range"] += f", ratio {model.ratio:.2g}"
     look: dict[str, Any] = {
         "textcoords": "offset points",
         "fontsize": 8,
@@ -196,13 +199,13 @@ def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero
 
 
 def small_print(ax: Axes, metadata: VariogramMetadata, counted: str) -> str:
-    facts = metadata.facts() + [counted] * bool(counted)
+    facts = [*metadata.facts(), counted] if counted else metadata.facts()
     # Text that is wider than its panel makes a constrained layout shrink the panel.
     lines, room = [""], min(95, 17.1 * ax.bbox.width / ax.figure.dpi)
     for fact in facts:
         if lines[-1] and len(lines[-1] + fact) > room:
             lines.append("")
-        lines[-1] += "; " * bool(lines[-1]) + fact
+        lines[-1] += f"; {fact}" if lines[-1] else fact
     return "\n".join(lines)
 
 

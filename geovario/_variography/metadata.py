@@ -50,7 +50,7 @@ class VariogramMetadata:
                 str(samples.metric),
                 *([] if samples.metric.axis is None else [str(samples.metric.axis)]),
                 *group_notes(samples.data.group_labels),
-                *["weighted"] * (samples.data.weights is not None),
+                *([] if samples.data.weights is None else ["weighted"]),
             ),
             samples.metric,
             few_of(samples.data.xy),

@@ -198,13 +198,13 @@ class ClassSelection:
         data = samples.data
         rows = {"left": data.rows[batch.left], "right": data.rows[batch.right]}
         columns = {side: labels_at(data.frame.index, positions) for side, positions in rows.items()}
-        _, east, north, *rise = offsets(samples.coords, batch.left, samples.coords, batch.right)
+        _, east, north, *dz = offsets(samples.coords, batch.left, samples.coords, batch.right)
         columns |= {
             "lag": self.classes[lag],
             "distance": batch.distance,
             "azimuth": azimuths(east, north),
-            **({"time_distance": np.abs(rise[0])} if samples.coords.timed else {}),
-            **({} if samples.coords.heights is None else {"dip": dips(east, north, rise[0])}),
+            **({"time_distance": np.abs(dz[0])} if samples.coords.timed else {}),
+            **({} if samples.coords.heights is None else {"dip": dips(east, north, dz[0])}),
             "semidiff": samples.semidiffs(batch.left, batch.right),
         }
         for name, values in ({} if directions is None else directions.columns).items():
@@ -239,5 +239,6 @@ def no_pairs(first_fix: str, binning: Binning, grouped: bool) -> ValueError:
             "time_lag": "check time_lags= and time_units=",
         }
         fixes += [wider[name] for name in binning.directions.columns]
-    fixes += ["check that by= leaves several rows in a group"] * grouped
+    if grouped:
+        fixes.append("check that by= leaves several rows in a group")
     return ValueError(f"No pair of samples falls in any class. To find some, {', or '.join(fixes)}.")

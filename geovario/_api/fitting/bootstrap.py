@@ -149,7 +149,8 @@ def bootstrap(
     table = self._table.loc[:, :"gamma"].assign(expected=band[0], low=band[1], high=band[2])
     table["outside"] = (table["gamma"] < table["low"]) | (table["gamma"] > table["high"])
     notes = [plural(count, "simulated survey")]
-    notes += ["too narrow, as the values are skewed: use transform="] * bool(skew(samples, samples))
+    if skew(samples, samples):
+        notes.append("too narrow, as the values are skewed: use transform=")
     return Bootstrap(
         table,
         replace(metadata, notes=(*metadata.notes, *notes)),

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._core import Column, Floats, flag
 from ..._data.mapped_values import MappedValues
-from ..._plotting.colour_scale import class_breaks, class_edges
 from ..warning import warn
 from .map_input import read_map
 
@@ -46,6 +45,7 @@ def contours(
     [500.0, 800.0, 1076.0]
     """
     from ..._geometry.contouring import contour_bands, contour_lines
+    from ..._plotting.colour_scale import class_breaks, class_edges
 
     flag("filled", filled)
     mapped = read_map(result, column, with_error=False, at=at, thin=False)

@@ -18,7 +18,8 @@ from .labels import GEOMETRY_Z, labels_of
 
 def level_name(third: ThirdColumn, source: Any) -> str:
     """The coordinate of a raster that holds its heights or times, or that would."""
-    names = [str(third.label)] * (third.label is not None) + (["time"] if third.timed else ["z", "height"])
+    names = [] if third.label is None else [str(third.label)]
+    names += ["time"] if third.timed else ["z", "height"]
     return next((name for name in names if name in source.coords), names[0])
 
 
@@ -87,13 +88,12 @@ def one_level(result: Any, at: Any, *, needed: bool) -> tuple[Any, Bools | None,
         return result, None, ""
     code = len(levels) // 2 if at is None else _find(levels, at)
     if not 0 <= code < len(levels) or (at is None and needed and len(levels) > 1):
-        listed = ", ".join(map(written, levels[:8])) + f", ... {written(levels[-1])}" * (len(levels) > 8)
-        raise ValueError(
-            f"Choose a {name} with at=, from {listed}." + f" There is no {at!r}." * (at is not None)
-        )
-    words = f"{name} {written(levels[code])}" + f", one of {len(levels):,}: choose with at=" * (
-        at is None and len(levels) > 1
-    )
+        listed = ", ".join(map(written, levels if len(levels) <= 8 else [*levels[:8], "...", levels[-1]]))
+        absent = "" if at is None else f" There is no {at!r}."
+        raise ValueError(f"Choose a {name} with at=, from {listed}.{absent}")
+    words = f"{name} {written(levels[code])}"
+    if at is None and len(levels) > 1:
+        words += f", one of {len(levels):,}: choose with at="
     if not is_raster(result):
         return result[codes == code], codes == code, words
     return (

@@ -63,7 +63,7 @@ def _default_columns(names: Any, with_error: bool) -> list[Hashable]:
     first = next((name for name in ("prediction", "sim_0") if name in names), None)
     if first is None:
         raise KeyError("There is no 'prediction' or 'sim_0' to draw. Krige first, or name a column.")
-    return [first, *["variance"] * (with_error and first == "prediction" and "variance" in names)]
+    return [first, "variance"] if with_error and first == "prediction" and "variance" in names else [first]
 
 
 def _layers(

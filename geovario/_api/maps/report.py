@@ -150,7 +150,7 @@ def report(
                 added = known.columns.difference(gdf.columns).tolist()
                 code = f"samples.assign(**samples[[samples.geometry.name]].vario.extract(targets)[{added!r}])"
                 gdf = script.keep("samples", known, code)
-        rows = Observations.read(gdf, [column], preprocessing, by=by, third=options.third)
+        observations = Observations.read(gdf, [column], preprocessing, by=by, third=options.third)
         if not isinstance(column, str | int):
             script.given("values", column := as_series(gdf, column), "the Series of values")
         if model is None:
@@ -181,7 +181,7 @@ def report(
             dip=None if vertical is None else DIPS,
             **running,
         )
-        width = rows.metric(units, distance).coords(rows.xy).diagonal()
+        width = observations.metric(units, distance).coords(observations.xy).diagonal()
         if block_size is None and vertical is not None and width:  # a sample's own hole would flatter it
             block_size = float(f"{width / _BLOCKS_ACROSS:.2g}")
         check = script.run(
@@ -189,7 +189,7 @@ def report(
         )
         if targets is None:
             reach = 3 * v.table["upper"].max() if vertical is None and by is None else width
-            targets = _default_targets(script, gdf, rows, reach, axes, shared)
+            targets = _default_targets(script, gdf, observations, reach, axes, shared)
         result = script.run(
             "result",
             krige,
@@ -204,21 +204,21 @@ def report(
         script.lines += ["", "v.diagnose()", "v.plot_pairs([0, 1, 2])", "model.plot()", "check.plot()"]
         script.lines += ["result.vario.plot_surface(samples=samples)"]
         analysis = ReportContents(
-            rows, own, v, check, result, limits, _layers(result, axes), "\n".join(script.lines)
+            observations, own, v, check, result, limits, _layers(result, axes), "\n".join(script.lines)
         )
-        return Report(write_report(analysis, notices), rows.names[0])
+        return Report(write_report(analysis, notices), observations.names[0])
 
 
 def _default_targets(
     script: _Script,
     gdf: gpd.GeoDataFrame,
-    rows: Observations,
+    observations: Observations,
     reach: float,
     axes: dict[str, Any],
     shared: dict[str, Any],
 ) -> gpd.GeoDataFrame:
     """A grid over the samples' hull or each group's own, repeated for some heights or groups."""
-    vertical, by, hull = axes["vertical"], axes["by"], shapely.multipoints(rows.xy.T).convex_hull
+    vertical, by, hull = axes["vertical"], axes["by"], shapely.multipoints(observations.xy.T).convex_hull
     spacing = float(f"{(reach or 1.0) / _CELLS_ACROSS * (1 if vertical is None and by is None else 2):.2g}")
     mask, own = "hull" if hull.area > 0.002 * hull.length**2 else None, None  # a transect has next to no hull
     if by is not None:
@@ -241,7 +241,9 @@ def _default_targets(
         return targets
     if vertical is not True and not isinstance(vertical, str):
         raise TypeError("vertical= must be a column's name or True, so that the targets can have it too.")
-    heights = shapely.get_z(gdf.geometry.array)[rows.rows] if vertical is True else rows.places[2]
+    heights = (
+        shapely.get_z(gdf.geometry.array)[observations.rows] if vertical is True else observations.places[2]
+    )
     levels = np.unique(np.quantile(heights, [1 / 6, 1 / 2, 5 / 6], method="nearest")).tolist()
     layers = [
         targets.set_geometry(targets.force_3d(z)) if vertical is True else targets.assign(**{vertical: z})

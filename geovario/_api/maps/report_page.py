@@ -31,7 +31,7 @@ _TRANSFORMS = {"log": "logarithms", "sqrt": "square roots", "normal_score": "nor
 
 
 class ReportContents(NamedTuple):
-    rows: Observations
+    observations: Observations
     model: Model | ModelsByGroup
     variogram: SampleVariogram
     check: CrossValidation
@@ -43,7 +43,7 @@ class ReportContents(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.rows.names[0]
+        return self.observations.names[0]
 
     @property
     def method(self) -> str:
@@ -51,13 +51,13 @@ class ReportContents(NamedTuple):
 
 
 def write_report(analysis: ReportContents, notices: list[str]) -> str:
-    rows, scores, page = analysis.rows, analysis.check.scores, Document(f"Map of {analysis.name}")
-    values = rows.observed[0]
-    spread = math.sqrt(sum(values[own].var() * len(own) for own in rows.by_group()) / len(rows))
-    whose = "their" if rows.group_labels is None else f"each {rows.group_labels.name}'s"
+    observations, scores = analysis.observations, analysis.check.scores
+    page, values = Document(f"Map of {analysis.name}"), observations.observed[0]
+    spread = math.sqrt(sum(values[own].var() * len(own) for own in observations.by_group()) / len(values))
+    whose = "their" if observations.group_labels is None else f"each {observations.group_labels.name}'s"
     page.add(
         "p",
-        f"{analysis.name} is predicted from {plural(len(rows), 'sample')}. Held-out samples are predicted "
+        f"{analysis.name} is predicted from {plural(len(values), 'sample')}. Held-out samples are predicted "
         f"with a typical error (RMSE) of {scores['rmse']:,.4g}, against {spread:,.4g} for {whose} plain "
         f"mean, and {scores['coverage_90']:.0%} of them lie within their 90% intervals.",
     )
@@ -66,7 +66,7 @@ def write_report(analysis: ReportContents, notices: list[str]) -> str:
     if notices:
         page.add("h2", "Warnings")
         page.bullets(notices)
-    _data(page, rows)
+    _data(page, observations)
     if "cokriging" in analysis.method:
         page.add("p", "The other variables of the model count too, on every row that has them.")
     page.add("h2", "Diagnosis")
@@ -84,26 +84,26 @@ def write_report(analysis: ReportContents, notices: list[str]) -> str:
 
 
 def _maps(page: Document, analysis: ReportContents) -> None:
-    rows, layers = analysis.rows, analysis.layers
+    observations, layers, groups = analysis.observations, analysis.layers, analysis.observations.group_labels
     shown = layers[:: math.ceil(len(layers) / _MOST_MAPS)]
     page.add("h2", "Maps")
     if len(shown) < len(layers):
         page.add(
             "p", f"{len(shown)} of the {len(layers):,} maps are shown. The code at the end gives them all."
         )
-    if rows.group_labels is not None:
-        mapped = {label for layer in shown for label in _levels(layer, rows.group_labels.name)}
-        if 0 < len(mapped) < len(rows.group_labels):
-            page.add("p", f"{len(mapped):,} of the {len(rows.group_labels):,} groups are mapped here.")
+    if groups is not None:
+        mapped = {label for layer in shown for label in _levels(layer, groups.name)}
+        if 0 < len(mapped) < len(groups):
+            page.add("p", f"{len(mapped):,} of the {len(groups):,} groups are mapped here.")
     for layer in shown:
         own: Any = slice(None)
         words = []
-        if rows.group_labels is not None and len(labels := _levels(layer, rows.group_labels.name)) == 1:
-            own = rows.groups == position_among(rows.group_labels, labels[0])
-            words.append(f"{rows.group_labels.name} {written(labels[0])}")
-        if rows.axis is not None and len(heights := _levels(layer, rows.axis.name)) == 1:
-            words.append(f"{rows.axis.name} {written(heights[0])}")
-        samples = rows.frame.geometry.iloc[rows.rows[own]]
+        if groups is not None and len(labels := _levels(layer, groups.name)) == 1:
+            own = observations.groups == position_among(groups, labels[0])
+            words.append(f"{groups.name} {written(labels[0])}")
+        if observations.axis is not None and len(heights := _levels(layer, observations.axis.name)) == 1:
+            words.append(f"{observations.axis.name} {written(heights[0])}")
+        samples = observations.frame.geometry.iloc[observations.rows[own]]
         if words:
             page.add("h3", ", ".join(words))
         caption = "The prediction, and its standard error: how far the true value typically lies from it."
@@ -122,16 +122,20 @@ def _levels(layer: Any, name: Any) -> list[Any]:
     return list(pd.Index(np.ravel(layer[name]))) if name in layer.coords else []
 
 
-def _data(page: Document, rows: Observations) -> None:
-    frame, values = rows.frame, rows.observed[0]
-    lost = frame.index[np.isnan(rows.spread(values))]
+def _data(page: Document, observations: Observations) -> None:
+    frame, values = observations.frame, observations.observed[0]
+    lost = frame.index[np.isnan(observations.spread(values))]
     page.add("h2", "Data")
-    used = f"{len(rows):,} of {plural(len(frame), 'row')} are used, " + (
+    used = f"{len(observations):,} of {plural(len(frame), 'row')} are used, " + (
         f"in {frame.crs.name}." if frame.crs else "with no CRS."
     )
     if len(lost):
-        lacking = ", ".join(f"{name} is missing in {count:,}" for name, count in rows.report.missing if count)
-        listed = ", ".join(map(str, lost[:_MOST_LISTED])) + ", and others" * (len(lost) > _MOST_LISTED)
+        lacking = ", ".join(
+            f"{name} is missing in {count:,}" for name, count in observations.report.missing if count
+        )
+        listed = ", ".join(map(str, lost[:_MOST_LISTED]))
+        if len(lost) > _MOST_LISTED:
+            listed += ", and others"
         used += f" The rest are left out: {lacking}. By index label: {listed}."
     page.add("p", used)
     names = ["Least", "Lower quartile", "Median", "Upper quartile", "Greatest", "Mean", "Standard deviation"]
@@ -143,7 +147,8 @@ def _data(page: Document, rows: Observations) -> None:
     shown = frame[[frame.geometry.name]].reset_index(drop=True)
     shown.attrs = {}
     page.figure(
-        plot_surface(shown, pd.Series(rows.spread(values), name=rows.names[0])), "The samples' values."
+        plot_surface(shown, pd.Series(observations.spread(values), name=observations.names[0])),
+        "The samples' values.",
     )
 
 
@@ -207,20 +212,20 @@ def _validation(page: Document, check: CrossValidation) -> None:
 
 
 def _method(analysis: ReportContents) -> str:
-    rows, each = (
-        analysis.rows,
+    observations, each = (
+        analysis.observations,
         list(analysis.model.values()) if isinstance(analysis.model, ModelsByGroup) else [analysis.model],
     )
     each = [own[analysis.name, analysis.name] if isinstance(own, Coregionalization) else own for own in each]
-    model, largest = each[0], max(map(len, rows.by_group()))
+    model, largest = each[0], max(map(len, observations.by_group()))
     sentences = [f"{analysis.name} was predicted by {analysis.method}"]
     sentences[0] += (
         ", from all the samples." if largest <= GLOBAL_UP_TO else ", from samples all round each place."
     )
-    if rows.group_labels is not None:
-        sentences.append(f"Each {rows.group_labels.name} was mapped from its own samples alone.")
-    if rows.axis is not None:
-        sentences.append(f"Distances are in three dimensions, with {rows.axis}.")
+    if observations.group_labels is not None:
+        sentences.append(f"Each {observations.group_labels.name} was mapped from its own samples alone.")
+    if observations.axis is not None:
+        sentences.append(f"Distances are in three dimensions, with {observations.axis}.")
     terms = [f"a polynomial of degree {model.trend} in the coordinates"] if model.trend else []
     if terms := [*terms, *map(str, model.covariates)]:
         sentences.append(f"The mean depends on {' and '.join(terms)}.")

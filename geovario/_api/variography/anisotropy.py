@@ -179,7 +179,8 @@ def anisotropy(
         circle = best_fit(FitData.of(*tabulate(ranked)[:2]), FitOptions("auto"), families).model
         verdict = isotropy_test(ranked, circle, count, random)
         p_value, zonal = verdict.p_value, verdict.p_value < 0.05 and differs_in_sill(data, fit, table)
-        facts += [f"tested on {verdict.n_samples:,} of the samples"] * (verdict.n_samples < len(samples))
+        if verdict.n_samples < len(samples):
+            facts.append(f"tested on {verdict.n_samples:,} of the samples")
     if zonal:
         low, high = table.loc[table["sill"].idxmin()], table.loc[table["sill"].idxmax()]
         warn(

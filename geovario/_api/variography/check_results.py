@@ -65,7 +65,7 @@ class Diagnosis(LagResult):
         return plot_diagnosis(self._classes, self._metadata, self._table, ax)
 
     def _summary(self) -> tuple[str, list[str]]:
-        nothing = ["no findings"] * self._table.empty
+        nothing = ["no findings"] if self._table.empty else []
         return f"Diagnosis of {self._metadata.name}", [*nothing, *self._metadata.facts(), *self._skipped]
 
     # The usual reprs would cut the sentences short.

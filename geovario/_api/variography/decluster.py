@@ -91,19 +91,21 @@ def decluster(
             f"cell_size is one number, or with vertical= a width and a height, not {cell_size!r}."
         )
     sizes = [number("cell_size", size, above=0) for size in sizes]
-    rows = Observations.read(gdf, [column], Preprocessing(), third=third)
-    metric = rows.metric(units, distance)
-    coords, values = metric.coords(rows.places), rows.observed[0]
-    check_spread(coords, len(rows))
-    warn(*rows.report.notices, *metric.notices)
+    observations = Observations.read(gdf, [column], Preprocessing(), third=third)
+    metric = observations.metric(units, distance)
+    coords, values = metric.coords(observations.places), observations.observed[0]
+    check_spread(coords, len(observations))
+    warn(*observations.report.notices, *metric.notices)
     if not by_cells:
         area = None if mask is None else shapely.union_all(read_area(mask, gdf.crs, "mask"))
-        if area is not None and not shapely.intersects_xy(area, *rows.xy).any():
+        if area is not None and not shapely.intersects_xy(area, *observations.xy).any():
             raise ValueError("No sample lies within the mask. Check that it covers the data, and its CRS.")
         weights = (
-            voronoi_weights(metric, rows.xy, area) if third is None else volume_weights(metric, coords, area)
+            voronoi_weights(metric, observations.xy, area)
+            if third is None
+            else volume_weights(metric, coords, area)
         )
-        return with_columns(gdf, {"weight": rows.spread(weights)})
+        return with_columns(gdf, {"weight": observations.spread(weights)})
     flat = equal_area(coords.ground)
     if coords.third is not None:
         flat = np.vstack([flat, coords.third * (sizes[0] / sizes[-1] if sizes else even_emphasis(coords))])
@@ -116,6 +118,12 @@ def decluster(
         means = np.array([np.average(values, weights=cell_weights(flat, each)) for each in tried])
         chosen = size, float(np.average(values, weights=weights))
         plot_declustering(
-            tried, means, chosen, values.mean(), rows.names[0], metric.units, None if plot is True else plot
+            tried,
+            means,
+            chosen,
+            values.mean(),
+            observations.names[0],
+            metric.units,
+            None if plot is True else plot,
         )
-    return with_columns(gdf, {"weight": rows.spread(weights)})
+    return with_columns(gdf, {"weight": observations.spread(weights)})

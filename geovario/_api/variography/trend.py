@@ -70,7 +70,7 @@ class TrendSurface(Result):
         return plot_trend(projection, data.xy, fitted, self._residuals, data.names[0], self.r2, smooth, ax)
 
     def _summary(self) -> tuple[str, list[str]]:
-        facts = [f"degree {self.degree} in {self._basis.projection}"] * bool(self.degree)
+        facts = [f"degree {self.degree} in {self._basis.projection}"] if self.degree else []
         return f"Trend of {self._data.names[0]}", [
             *facts,
             plural(len(self._data), "sample"),

@@ -37,14 +37,14 @@ def _least_along(boxes: Floats, node: int, query: Floats, vector: int, low: floa
 
 
 @inline
-def _least(boxes: Floats, node: int, query: Floats, stretch: float, upright: float) -> float:
+def _least(boxes: Floats, node: int, query: Floats, stretch: float, dz_weight: float) -> float:
     """No point of the node's box is nearer than this, squared."""
     squared = stretch * _least_along(boxes, node, query, ZERO + 3, 0.0, 0.0) ** 2
     for axis in range(3):
         squared += max(boxes[node, axis] - query[axis], query[axis] - boxes[node, 3 + axis], 0.0) ** 2
-    if upright:
+    if dz_weight:
         low, high = boxes[node, 6] - query[12], boxes[node, 7] - query[12]
-        squared += upright * _least_along(boxes, node, query, ZERO + 9, low, high) ** 2
+        squared += dz_weight * _least_along(boxes, node, query, ZERO + 9, low, high) ** 2
     return squared * (1 - 1e-12)
 
 
@@ -99,14 +99,14 @@ def nearest(
 
     A query is a position, the direction to stretch, the first and last barred key, and the node to start
     from; with a third axis, also the tilt and its place on that axis. The slots hold positions, keys, weights
-    and any third axis. ``limits`` are the stretch, the weight of a squared rise, the greatest squared
+    and any third axis. ``limits`` are the stretch, the weight of dz squared, the greatest squared
     distance, and the rounding error of the coordinates. Unless ``wedges`` is empty it has a sector for each
     query: the clockwise normals of its two edges, and whether it takes a point at the centre. The pool of
     candidates has five rows, with space for twice as many points as are wanted and two leaves more.
     """
     nodes, boxes, slots, rows = tree
     stack, bounds, pool = scratch
-    (stretch, upright, reach, rounding), (found, counts, scores) = limits, out
+    (stretch, dz_weight, reach, rounding), (found, counts, scores) = limits, out
     room, sectored = found.shape[1], wedges.shape[0] > 0
     for q in range(queries.shape[0]):
         query = queries[q]
@@ -122,8 +122,8 @@ def nearest(
                 continue
             if nodes[node, 3] > 1:
                 near, far = node + 1, node + nodes[node, 3] // 2 * 2
-                a = _least(boxes, near, query, stretch, upright) * spans[near, 2]
-                b = _least(boxes, far, query, stretch, upright) * spans[far, 2]
+                a = _least(boxes, near, query, stretch, dz_weight) * spans[near, 2]
+                b = _least(boxes, far, query, stretch, dz_weight) * spans[far, 2]
                 if b < a:
                     near, far, a, b = far, near, b, a
                 stack[depth], bounds[depth], stack[depth + 1], bounds[depth + 1] = far, b, near, a
@@ -135,9 +135,9 @@ def nearest(
                 z = load(slots, 2, slot) - query[2]
                 side, keys = x * query[3] + y * query[4] + z * query[5], load(slots, 3, slot)
                 squared = x * x + y * y + z * z + stretch * side * side
-                if upright:
-                    rise = load(slots, 5, slot) - query[12] + x * query[9] + y * query[10] + z * query[11]
-                    squared += upright * rise * rise
+                if dz_weight:
+                    dz = load(slots, 5, slot) - query[12] + x * query[9] + y * query[10] + z * query[11]
+                    squared += dz_weight * dz * dz
                 score = squared * load(slots, 4, slot)
                 left = bits(score <= limit) & (bits(keys < first) | bits(keys > last))
                 if sectored:

@@ -82,7 +82,7 @@ def grow(rows: Floats, nodes: Ints, boxes: Floats, first: int, last: int, emphas
 
 @inline
 def box_rises(boxes: Floats, first: int, second: int) -> tuple[float, float]:
-    """The least and greatest rise between two boxes."""
+    """The least and greatest dz between two boxes."""
     if boxes.shape[1] == 6:
         return 0.0, 0.0
     a, b = boxes[second, 6] - boxes[first, 7], boxes[first, 6] - boxes[second, 7]
@@ -90,10 +90,10 @@ def box_rises(boxes: Floats, first: int, second: int) -> tuple[float, float]:
 
 
 @inline
-def box_distances(boxes: Floats, first: int, second: int, rise_weight: float) -> tuple[float, float]:
+def box_distances(boxes: Floats, first: int, second: int, dz_weight: float) -> tuple[float, float]:
     """The squares of the least and greatest distance between two boxes."""
     least, most = box_rises(boxes, first, second)
-    gap, span = rise_weight * least * least, rise_weight * most * most
+    gap, span = dz_weight * least * least, dz_weight * most * most
     for axis in range(3):
         a = boxes[second, axis] - boxes[first, 3 + axis]
         b = boxes[first, axis] - boxes[second, 3 + axis]
@@ -109,7 +109,7 @@ def walk(
     boxes: Floats,
     routes: Ints,
     reach: tuple[float, float, float],
-    rise_weight: float,
+    dz_weight: float,
     counts: Ints,
     tiles: Ints,
 ) -> None:
@@ -118,14 +118,14 @@ def walk(
     A route is (own node, first node to visit, end node). The pairs of leaves are also listed in
     ``tiles``, unless that is empty.
     """
-    found, (near, far, rise) = 0, reach
+    found, (near, far, dz) = 0, reach
     for route in range(routes.shape[0]):
         own, node, before = routes[route, 0], routes[route, 1], found
         while node < routes[route, 2]:
-            gap, span = box_distances(boxes, own, node, rise_weight)
+            gap, span = box_distances(boxes, own, node, dz_weight)
             leaves, (least, most) = nodes[node, 3], box_rises(boxes, own, node)
-            if gap <= far * far and span >= near * near and least <= rise:
-                if leaves > 1 and (span > far * far or gap < near * near or most > rise):
+            if gap <= far * far and span >= near * near and least <= dz:
+                if leaves > 1 and (span > far * far or gap < near * near or most > dz):
                     node += 1
                     continue
                 if tiles.shape[0]:

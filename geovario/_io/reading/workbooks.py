@@ -61,7 +61,7 @@ def _is_duration(number_format: str | None) -> bool:
 def _as_duration(days: float) -> str:
     minutes, microseconds = divmod(round(abs(days) * 86_400e6), 60_000_000)
     seconds = f"{microseconds / 1e6:09.6f}".removesuffix(".000000")
-    return f"{'-' * (days < 0)}{minutes // 60}:{minutes % 60:02d}:{seconds}"
+    return f"{'-' if days < 0 else ''}{minutes // 60}:{minutes % 60:02d}:{seconds}"
 
 
 class _Xlsx:

@@ -105,7 +105,7 @@ def add_by_edges(
     values: Floats,
     leaves: tuple[int, int],
     ellipsoid: Ellipsoid | None,
-    rise_weight: float | None,
+    dz_weight: float | None,
     run: tuple[Floats, int, int, float, float],
     shortcut: tuple[Floats, Floats, Any, Floats],
     out: Floats,
@@ -145,7 +145,7 @@ def add_by_edges(
         sums, row = whole, np.uint64(cell)
         if cell < last:
             pairs, distances = up_to(
-                coords, leaves, ellipsoid, rise_weight, edges[cell + 1], middle, singles, words
+                coords, leaves, ellipsoid, dz_weight, edges[cell + 1], middle, singles, words
             )
             if pairs == done[0]:
                 continue

@@ -119,7 +119,7 @@ def up_to(
     coords: Floats,
     leaves: tuple[int, int],
     ellipsoid: Ellipsoid | None,
-    rise_weight: float | None,
+    dz_weight: float | None,
     edge: float,
     middle: float,
     singles: Floats,
@@ -134,7 +134,7 @@ def up_to(
         if word != bits(distance <= high):
             word = 0
             for column in range(0, LEAF, WIDTH):
-                exact = nearby(coords, b * LEAF + slot, a * LEAF + column, ellipsoid, rise_weight)
+                exact = nearby(coords, b * LEAF + slot, a * LEAF + column, ellipsoid, dz_weight)
                 word |= bits(exact <= edge) << column
         words[slot] = word
         pairs += bit_count(word)

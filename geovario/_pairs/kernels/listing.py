@@ -46,7 +46,7 @@ def list_tiles(
     coords: Floats,
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
-    rise_weight: float | None,
+    dz_weight: float | None,
     sectors: Floats | None,
     lookup: Lookup,
     cells: Ints,
@@ -65,11 +65,11 @@ def list_tiles(
         if found + TILE * cells.shape[0] > distances.shape[0]:
             return t, found
         a, b = tiles[t, 0], tiles[t, 1]
-        extent = fill(coords, a, b, ellipsoid, rise_weight, sectors, tile)
+        extent = fill(coords, a, b, ellipsoid, dz_weight, sectors, tile)
         for sector in range(cells.shape[0]):
             row, near, far = ZERO + DISTANCE, extent[0], extent[1]
             if sectors is not None:
-                row, near, far = select_sector(tile, extent, sectors, sector, rise_weight)
+                row, near, far = select_sector(tile, extent, sectors, sector, dz_weight)
             if near > edges[-1] or far <= edges[0]:
                 continue
             last = cells.shape[1] - 1 if far > edges[-1] else locate(far, lookup)

@@ -23,7 +23,7 @@ def sift_tiles(
     boxes: Floats,
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
-    rise_weight: float | None,
+    dz_weight: float | None,
     lookup: Lookup,
     cells: Ints,
     rows: Ints,
@@ -42,7 +42,7 @@ def sift_tiles(
         if found + TILE > distances.shape[0]:
             return t, found
         a, b = tiles[t, 0], tiles[t, 1]
-        near, far = reach(boxes, a, b, ellipsoid, rise_weight)
+        near, far = reach(boxes, a, b, ellipsoid, dz_weight)
         (first, last), squares = rough_intervals(near, far, lookup), tile_totals(moments, a, b)[0]
         left[t] = first < 0 or not squares < np.inf
         if left[t]:
@@ -57,7 +57,7 @@ def sift_tiles(
             earlier[slot] = 0
         for interval in range(first, last + (last < cells.shape[1])):
             if interval < last:
-                up_to(coords, (a, b), ellipsoid, rise_weight, edges[interval + 1], middle, singles, words)
+                up_to(coords, (a, b), ellipsoid, dz_weight, edges[interval + 1], middle, singles, words)
             cell, short, rest = cells[0, interval], 0, (1 << LEAF) - 1 if interval == last else 0
             if window is not None:
                 low, high = window[1][cell, 0] * frame[1] - _DOUBT, window[1][cell, 1] * frame[1] + _DOUBT
@@ -76,7 +76,7 @@ def sift_tiles(
                     numbers[0, at], numbers[1, at] = rows[np.uint64(a * LEAF + index)], rows[np.uint64(j)]
                     numbers[2, at], found = cell, found + 1
                     if window is None:
-                        exact = nearby(coords, j, a * LEAF + (index & -WIDTH), ellipsoid, rise_weight)
+                        exact = nearby(coords, j, a * LEAF + (index & -WIDTH), ellipsoid, dz_weight)
                         distances[at] = lane(exact, index & WIDTH - 1)
             if window is not None:
                 window[2][cell] += short

@@ -79,7 +79,7 @@ def _add_four(
     other: Floats | None,
     leaves: tuple[int, int],
     ellipsoid: Ellipsoid | None,
-    rise_weight: float | None,
+    dz_weight: float | None,
     term: int | None,
     tile: Floats,
     row: int,
@@ -103,7 +103,7 @@ def _add_four(
                         tile,
                         DISTANCE,
                         k + column,
-                        nearby(coords, i, b * LEAF + column, ellipsoid, rise_weight),
+                        nearby(coords, i, b * LEAF + column, ellipsoid, dz_weight),
                     )
             _fill_differences(values, other, i, b * LEAF, term, tile, k)
         if slot >= 0:
@@ -149,10 +149,10 @@ def _add_by_pair(term: int | None, tile: Floats, row: int, lookup: Lookup, out: 
 
 @inline
 def reach(
-    boxes: Floats, a: int, b: int, ellipsoid: Ellipsoid | None, rise_weight: float | None
+    boxes: Floats, a: int, b: int, ellipsoid: Ellipsoid | None, dz_weight: float | None
 ) -> tuple[float, float]:
     """Distances that enclose those between two leaves, from their boxes; infinite past the regional."""
-    gap, span = box_distances(boxes, a, b, 0.0 if rise_weight is None else rise_weight)
+    gap, span = box_distances(boxes, a, b, 0.0 if dz_weight is None else dz_weight)
     near, far = math.sqrt(gap) * (1 - 1e-9), math.sqrt(span) * (1 + 1e-9)
     if ellipsoid is not None:
         # No geodesic bends more tightly than this circle. The boxes were turned, and so rounded.
@@ -181,7 +181,7 @@ def add_tiles(
     boxes: Floats,
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
-    rise_weight: float | None,
+    dz_weight: float | None,
     sectors: Floats | None,
     lookup: Lookup,
     values: Floats,
@@ -200,22 +200,22 @@ def add_tiles(
         a, b = tiles[t, 0], tiles[t, 1]
         row, missing = ZERO + DISTANCE, ZERO + _VALUES
         if sectors is None:
-            near, far = reach(boxes, a, b, ellipsoid, rise_weight)
+            near, far = reach(boxes, a, b, ellipsoid, dz_weight)
             if shortcut is not None:
                 first, last = rough_intervals(near, far, lookup)
                 quick = lookup[0], first, last, near, far
                 if first >= 0 and add_by_edges(
-                    coords, values, (a, b), ellipsoid, rise_weight, quick, shortcut, out
+                    coords, values, (a, b), ellipsoid, dz_weight, quick, shortcut, out
                 ):
                     continue
             if a != b and far < np.inf and _classes(near, far, lookup)[2]:
                 missing = _EVERYTHING
         if missing != _EVERYTHING:
-            extent = fill(coords, a, b, ellipsoid, rise_weight, sectors, tile)
+            extent = fill(coords, a, b, ellipsoid, dz_weight, sectors, tile)
             near, far = extent[0], extent[1]
         for sector in range(out.shape[0] // intervals):
             if sectors is not None:
-                row, near, far = select_sector(tile, extent, sectors, sector, rise_weight)
+                row, near, far = select_sector(tile, extent, sectors, sector, dz_weight)
             first, stop, few = _classes(near, far, lookup)
             cell = sector * intervals
             if not few:
@@ -227,6 +227,6 @@ def add_tiles(
             for start in range(first, stop, 4):
                 run = lookup[0], start, stop - start, cell
                 _add_four(
-                    coords, values, other, (a, b), ellipsoid, rise_weight, term, tile, row, missing, run, out
+                    coords, values, other, (a, b), ellipsoid, dz_weight, term, tile, row, missing, run, out
                 )
                 missing = _NOTHING

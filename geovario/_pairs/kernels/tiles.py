@@ -1,7 +1,7 @@
 """Fill a tile with the distances between two leaves, and pick out a direction and a class.
 
 Sums and pair lists both start here, so they cannot disagree about who is in a class. An argument that is
-None is compiled away together with the code that it guards. With a ``rise_weight`` there is a third axis,
+None is compiled away together with the code that it guards. With a ``dz_weight`` there is a third axis,
 which is the last row of the coordinates.
 """
 
@@ -13,10 +13,10 @@ from ..._core import LEAF, WIDTH, Floats
 from ..._core.jit import inline, step
 from ..._core.simd import Lanes, bits, highest, least, load, lowest, most, spread, store, where
 from ..._geometry.kernels.geodesic import Ellipsoid, heading, regional, repeated, separation, vector
-from ..layout import CHOSEN, DISTANCE, EAST, LEVEL, NORTH, RISE, TILE
+from ..layout import CHOSEN, DISTANCE, DZ, EAST, LEVEL, NORTH, TILE
 from .rules import in_class, in_either_wedge, in_sector, sector_row, wedge_row
 
-#: The least and greatest distance, east offset, north offset and size of rise in a tile.
+#: The least and greatest distance, east offset, north offset and size of dz in a tile.
 Extent = tuple[float, float, float, float, float, float, float, float]
 
 
@@ -28,23 +28,23 @@ def _planar(coords: Floats, i: int, j: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inline
-def _raised(coords: Floats, i: int, j: int, level: Lanes, rise_weight: float) -> tuple[Lanes, Lanes]:
-    """The distance, given that on the ground; and the rise."""
+def _raised(coords: Floats, i: int, j: int, level: Lanes, dz_weight: float) -> tuple[Lanes, Lanes]:
+    """The distance, given that on the ground; and dz."""
     last = coords.shape[0] - 1
-    rise = load(coords, last, j) - spread(coords[last, np.uint64(i)])
-    return np.sqrt(level * level + rise * rise) if rise_weight else level, rise
+    dz = load(coords, last, j) - spread(coords[last, np.uint64(i)])
+    return np.sqrt(level * level + dz * dz) if dz_weight else level, dz
 
 
 @inline
-def nearby(coords: Floats, i: int, j: int, ellipsoid: Ellipsoid | None, rise_weight: float | None) -> Lanes:
+def nearby(coords: Floats, i: int, j: int, ellipsoid: Ellipsoid | None, dz_weight: float | None) -> Lanes:
     """The distances that `fill` gives from slot i to eight slots from j, if they are known to be regional."""
     if ellipsoid is None:
         distance = _planar(coords, i, j)[0]
     if ellipsoid is not None:
         p, q = repeated(coords, 0, i), vector(coords, 0, j)
         distance = regional(p, repeated(coords, 3, i), q, vector(coords, 3, j))
-    if rise_weight is not None:
-        distance = _raised(coords, i, j, distance, rise_weight)[0]
+    if dz_weight is not None:
+        distance = _raised(coords, i, j, distance, dz_weight)[0]
     return distance
 
 
@@ -54,7 +54,7 @@ def fill(
     a: int,
     b: int,
     ellipsoid: Ellipsoid | None,
-    rise_weight: float | None,
+    dz_weight: float | None,
     sectors: Floats | None,
     tile: Floats,
 ) -> Extent:
@@ -72,11 +72,11 @@ def fill(
                 distance, up = separation(p, repeated(coords, 3, i), q, vector(coords, 3, j), ellipsoid)
                 if sectors is not None:
                     dx, dy = heading(p, q, up, distance)
-            if rise_weight is not None:
+            if dz_weight is not None:
                 store(tile, LEVEL, k, distance)
-                distance, rise = _raised(coords, i, j, distance, rise_weight)
-                store(tile, RISE, k, rise)
-                low, high = least(abs(rise), low), most(abs(rise), high)
+                distance, dz = _raised(coords, i, j, distance, dz_weight)
+                store(tile, DZ, k, dz)
+                low, high = least(abs(dz), low), most(abs(dz), high)
             store(tile, DISTANCE, k, distance)
             near, far = least(distance, near), most(distance, far)
             if sectors is not None:
@@ -101,7 +101,7 @@ def fill(
 
 @step
 def select_sector(
-    tile: Floats, extent: Extent, sectors: Floats, sector: int, rise_weight: float | None
+    tile: Floats, extent: Extent, sectors: Floats, sector: int, dz_weight: float | None
 ) -> tuple[int, float, float]:
     """The tile's row that holds the distances of one sector's pairs, and their least and greatest."""
     ux, uy, sin, cos, band, rounding = row = sector_row(sectors, sector)
@@ -115,21 +115,21 @@ def select_sector(
     if (off - off_play) * cos - (on + on_play) * sin > rounding or off - off_play > band:
         return DISTANCE, np.inf, -np.inf
     whole = (off + off_play) * cos <= (on - on_play) * sin and off + off_play <= band
-    if rise_weight is not None:
+    if dz_weight is not None:
         wedge = wedge_row(sectors, sector)
         if extent[7] <= wedge[5] or extent[6] > wedge[6]:
             return DISTANCE, np.inf, -np.inf
-        whole = not rise_weight and extent[6] > wedge[5] and extent[7] <= wedge[6]
+        whole = not dz_weight and extent[6] > wedge[5] and extent[7] <= wedge[6]
     if whole:
         return DISTANCE, extent[0], extent[1]
 
     near, far = spread(np.inf), spread(-np.inf)
     for k in range(0, TILE, WIDTH):
         east, north = load(tile, EAST, k), load(tile, NORTH, k)
-        if rise_weight is None:
+        if dz_weight is None:
             inside = in_sector(row, east, north, 0.0)
-        if rise_weight is not None:
-            inside = in_either_wedge(row, wedge, east, north, load(tile, LEVEL, k), load(tile, RISE, k))
+        if dz_weight is not None:
+            inside = in_either_wedge(row, wedge, east, north, load(tile, LEVEL, k), load(tile, DZ, k))
         distance = where(inside, load(tile, DISTANCE, k), np.nan)
         store(tile, CHOSEN, k, distance)
         near, far = least(distance, near), most(distance, far)

@@ -67,7 +67,7 @@ def add_triples(
     coords: Floats,
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
-    rise_weight: float | None,
+    dz_weight: float | None,
     sectors: Floats | None,
     lookup: Lookup,
     values: Floats,
@@ -79,11 +79,11 @@ def add_triples(
     intervals = edges.shape[0] - 1
     for t in range(tiles.shape[0]):
         a, b = tiles[t, 0], tiles[t, 1]
-        extent = fill(coords, a, b, ellipsoid, rise_weight, sectors, tile)
+        extent = fill(coords, a, b, ellipsoid, dz_weight, sectors, tile)
         row, near, far = ZERO + DISTANCE, extent[0], extent[1]
         for sector in range(out.shape[0] // intervals):
             if sectors is not None:
-                row, near, far = select_sector(tile, extent, sectors, sector, rise_weight)
+                row, near, far = select_sector(tile, extent, sectors, sector, dz_weight)
             if near > edges[-1] or far <= edges[0]:
                 continue
             for k in range(locate(near, lookup), locate(min(far, edges[-1]), lookup) + 1):

@@ -89,10 +89,14 @@ class RasterSamples:
             basis = TrendBasis.over(geometry.crs, geometry.outline(summary.counts, _FEW), preprocessing.trend)
             preprocessor = preprocessor.detrended(stack, basis, per_step, summary)
 
-        notes = ["fitted to each step" if preprocessing.trend else "less each step's mean"] * per_step
-        notes += ["less each cell's mean over the steps"] * anomaly
+        notes = []
+        if per_step:
+            notes.append("fitted to each step" if preprocessing.trend else "less each step's mean")
+        if anomaly:
+            notes.append("less each cell's mean over the steps")
         notes += [str(metric), "{:,} × {:,} cells".format(*stack.shape)]
-        notes += [f"{stack.n_steps:,} steps pooled"] * (stack.n_steps > 1)
+        if stack.n_steps > 1:
+            notes.append(f"{stack.n_steps:,} steps pooled")
         return cls(
             stack,
             geometry,

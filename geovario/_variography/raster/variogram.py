@@ -128,7 +128,7 @@ def tabulate_raster(
         grid.preprocessing,
         totals.variance(within_steps=not covariance),
         grid.n_values,
-        notes=(*grid.notes, *[f"along {' and '.join(axes)}"] * bool(axes)),
+        notes=(*grid.notes, f"along {' and '.join(axes)}") if axes else grid.notes,
         metric=grid.metric,
         xy=few_of(grid.geometry.outline(grid.counts, 64)),
     )
@@ -185,6 +185,7 @@ def _refuse_empty(grid: RasterSamples, binning: Binning) -> NoReturn:
             f"{length(min(sizes), units)} apart. Raise max_lag=, a distance and not a number of cells."
         )
     fixes = ["widen the lag classes or max_lag="]
-    fixes += ["widen tolerance= or bandwidth="] * (binning.directions is not None)
+    if binning.directions is not None:
+        fixes.append("widen tolerance= or bandwidth=")
     fixes += ["check that the mask leaves several cells in a step"]
     raise ValueError(f"No pair of cells falls in any class. To find some, {', or '.join(fixes)}.")
