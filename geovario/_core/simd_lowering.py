@@ -154,25 +154,37 @@ def _narrow(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _piecewise(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     doubles, longs = _vector(_DOUBLES), ir.VectorType(ir.IntType(64), WIDTH)
     table = context.make_array(signature.args[0])(context, builder, arguments[0])
-    rows = builder.sub(builder.extract_value(table.shape, 0), ir.IntType(64)(1))
-    first, shift, last = (_repeated(builder, word, longs) for word in (*arguments[2:], rows))
-    words = builder.bitcast(arguments[1], longs)
-    cells = builder.sub(leading := builder.lshr(words, shift), first)
-    cells = _intrinsic("smin")(builder, _intrinsic("smax")(builder, cells, longs(0)), last)
-    within = builder.sitofp(builder.sub(words, builder.shl(leading, shift)), doubles)
-    within = builder.fsub(
-        builder.fdiv(within, builder.sitofp(builder.shl(longs(1), shift), doubles)), doubles(0.5)
+    # AVX2 can neither clamp nor convert 64-bit integers, so the cells are of 32 bits, and the place within
+    # a cell is made by giving the trailing bits the exponent of 1.
+    ints, words = ir.VectorType(_INDEX, WIDTH), builder.bitcast(arguments[1], longs)
+    first, rows = (
+        _repeated(builder, builder.trunc(word, _INDEX), ints)
+        for word in (arguments[2], builder.extract_value(table.shape, 0))
     )
-    start = builder.bitcast(table.data, doubles.as_pointer())
-    terms = [
-        builder.load(builder.gep(start, [builder.extract_element(cells, _INDEX(k))]), align=8)
-        for k in range(WIDTH)
-    ]
-    for _ in range(3):  # so many perfect shuffles transpose the eight rows
-        picks = [ir.VectorType(_INDEX, WIDTH)([*range(odd, 2 * WIDTH, 2)]) for odd in (0, 1)]
-        terms = [
-            builder.shuffle_vector(*terms[k : k + 2], pick) for pick in picks for k in range(0, WIDTH, 2)
+    shift = _repeated(builder, arguments[3], longs)
+    cells = builder.sub(builder.trunc(builder.lshr(words, shift), ints), first)
+    cells = _intrinsic("smin")(
+        builder, _intrinsic("smax")(builder, cells, ints(0)), builder.sub(rows, ints(1))
+    )
+    trailing = builder.lshr(builder.shl(words, builder.sub(longs(64), shift)), longs(12))
+    within = builder.fsub(builder.bitcast(builder.or_(trailing, longs(1023 << 52)), doubles), doubles(1.5))
+    # The eight rows are transposed as they are loaded, two terms at a time, as shuffles across a whole
+    # vector are slow without AVX-512.
+    start = builder.bitcast(
+        table.data, ir.ArrayType(ir.VectorType(ir.DoubleType(), 2), WIDTH // 2).as_pointer()
+    )
+    each, terms = [builder.extract_element(cells, _INDEX(k)) for k in range(WIDTH)], []
+    for pair in range(WIDTH // 2):
+        parts = [
+            builder.load(builder.gep(start, [row, _INDEX(pair)]), align=8) for row in each[::2] + each[1::2]
         ]
+        for size in (4, 8):
+            whole = ir.VectorType(_INDEX, size)(list(range(size)))
+            parts = [builder.shuffle_vector(*parts[k : k + 2], whole) for k in range(0, len(parts), 2)]
+        for odd in (0, 1):
+            terms.append(
+                builder.shuffle_vector(*parts, ints([k - k % 2 + odd + k % 2 * WIDTH for k in range(WIDTH)]))
+            )
     return functools.reduce(
         lambda rest, term: _intrinsic("fmuladd")(builder, rest, within, term), terms[::-1]
     )

@@ -166,7 +166,10 @@ class GlobalKriging:
             white = np.zeros((count, len(chosen)), order="F")
             white[chosen, np.arange(len(chosen))] = 1.0
             for start in range(0, len(chosen), step):
-                part = _solve(self.lower, white[:, start : start + step])
+                if (part := white[:, start : start + step]).shape[1] < count:
+                    part = _solve(self.lower, part)
+                else:  # inverting the whole factor is a third of the work
+                    part = scipy.linalg.lapack.dtrtri(self.lower, lower=True)[0]
                 white[:, start : start + step] = part - matmul(span.T, matmul(span, part))
                 tick(part.shape[1])
             # A term of the drift that only this fold has cannot be estimated without it.

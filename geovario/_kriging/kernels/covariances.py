@@ -54,16 +54,15 @@ def _add_structure(own: Any, tables: Floats, axes: Floats, work: Floats, count: 
         _direction(east, north, axes, 1),
         _direction(east, north, axes, 2),
     )
+    turned = across != 0 or east != 0 or north != 0
     for i in range(0, count, WIDTH):
-        x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
-        level = side[0] * x + side[1] * y + side[2] * z
-        dz = load(work, _THIRD, i) + tilt[0] * x + tilt[1] * y + tilt[2] * z
-        store(
-            work,
-            _STRETCHED,
-            i,
-            ground * load(work, _SQUARED, i) + across * level * level + vertical * dz * dz,
-        )
+        squared, dz = ground * load(work, _SQUARED, i), load(work, _THIRD, i)
+        if turned:
+            x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
+            level = side[0] * x + side[1] * y + side[2] * z
+            squared += across * level * level
+            dz += tilt[0] * x + tilt[1] * y + tilt[2] * z
+        store(work, _STRETCHED, i, squared + vertical * dz * dz)
     stretched, out = work[_STRETCHED], work[row]
     if own.kind == JUMP:
         for i in range(count):
