@@ -34,6 +34,7 @@ from .base import Drawing, Outputs, Predictor, batches, support_of
 from .targets import Targets
 
 _DRAWN = 1 << 22  # simulated values that are worked on at a time
+_AT_PIECES = 50_000_000  # and that are held at the pieces of polygons
 
 
 def check_varies(model: Model) -> None:
@@ -271,6 +272,11 @@ class Kriging(Predictor):
             support, apart = support_of(self.variable, targets, index, size), size > 1 and not self.linear
             supports += [replace(support, variables=(k,), apart=apart) for k in self.predicted]
             cells += [(rows[:, None], index) for rows in numbers]
+        points = sum(len(support.points) for support in supports)
+        if count > 1 and points > len(targets) * len(numbers) and count * points > _AT_PIECES:
+            # A polygon's pieces take far more room than its mean, so the fields are drawn a few at a time.
+            parts = np.array_split(numbers, math.ceil(count / max(_AT_PIECES // points, 1)), axis=1)
+            return [ready.sample(targets, out, part.ravel(), draw) for part in parts][-1]
         fields, solver, notices = fields_to_condition(
             self.covariance, ready.solver, supports, count, rng, runner
         )

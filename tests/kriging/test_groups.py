@@ -143,6 +143,12 @@ def test_labels_of_any_type_come_through_json(labels):
     assert_allclose(found["variance"] / exact["variance"], np.resize([1, 3], len(gdf)))
 
 
+def test_validation_keeps_the_fitted_models_in_a_dict():
+    models = SOIL.vario.cross_validate("z", by="field", folds=2, rng=0).model
+    assert isinstance(models, dict)
+    assert models == dict(SOIL.vario.autofit("z", by="field"))
+
+
 def test_a_group_without_a_model_has_no_scores():
     with pytest.warns(
         gv.VarioWarning, match="the first day 2024-03-02: The result is NaN. No model was given for"

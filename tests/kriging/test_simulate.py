@@ -152,3 +152,14 @@ def test_targets_out_of_reach_or_missing_are_nan():
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         DATA.vario.simulate(**({"column": "z", "targets": TARGETS, "model": MODEL} | options))
+
+
+def test_polygons_are_limited_by_their_means_and_not_by_their_pieces(monkeypatch):
+    monkeypatch.setattr("geovario._predictors.kriging._AT_PIECES", 50_000)
+    monkeypatch.setattr("geovario._simulation.samplers.MAX_VALUES", 100_000)
+    parcels = TARGETS[:3].buffer(40)
+    drawn = fields(DATA.vario.simulate("z", parcels, MODEL, n=2000, rng=0))
+    kriged = DATA.vario.krige("z", parcels, MODEL)
+    assert len(np.unique(drawn)) == drawn.size
+    assert_allclose(drawn.mean(axis=1), kriged["prediction"], atol=0.06)
+    assert_allclose(drawn.var(axis=1), kriged["variance"], rtol=0.12)

@@ -43,7 +43,7 @@ class CrossValidation(Result):
     unless samples were left out one by one, ``fold``.
     """
 
-    #: The model that was given, or else the one that was fitted; with ``by=``, a mapping of those.
+    #: The model that was given, or else the one that was fitted; with ``by=``, a dict of those.
     model: Any
     _scores: pd.Series
     _name: str
@@ -256,12 +256,11 @@ def _pooled(groups: Groups, model: object) -> CrossValidation:
         .reindex(range(len(groups.labels)))
         .set_axis(groups.labels)
     )
+    fitted = groups.models({code: check.model for code, check in checks.items()})
     return replace(
         next(iter(checks.values())),
         _table=on_rows(groups.frame, table),
-        model=groups.models({code: check.model for code, check in checks.items()})
-        if model is None
-        else model,
+        model=dict(fitted) if model is None else model,
         _scores=score_errors(HeldOut(prediction, variance, zscore, crps), observed),
         _facts=groups.facts(int(table["observed"].count()), [check._facts for check in checks.values()]),
         _xy=pooled(lambda check: check._xy.T).to_numpy().T,

@@ -31,8 +31,8 @@ from ..maps.labels import GEOMETRY_Z, labelled
 from ..maps.levels import as_coordinate, level_name, raster_slices, stacked
 from ..warning import warn
 
-#: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.
 _LAZY_PARTS = 30  # that a chunk or partition is taken to be one of
+#: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.
 _BATCH = 1 << 18
 
 
