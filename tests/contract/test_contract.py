@@ -15,12 +15,14 @@ from tests.contract.cases import CASES, LIMITS, MAPPING, POINTS, SAMPLES, number
 
 #: UTM 14N, moved and in feet, so that all distances on the ground stay as they are.
 FEET = "+proj=tmerc +lon_0=-99 +k=0.9996 +x_0=90000 +y_0=-3000000 +datum=WGS84 +units=ft"
+both_routes = pytest.mark.usefixtures("_both_routes")
 
 
 def cases(wanted):
     return pytest.mark.parametrize("case", [case for case in CASES if wanted(case)], ids=str)
 
 
+@both_routes
 @cases(lambda case: case.model != "average" and case.verb != "simulate")
 def test_it_equals_brute_force(case):
     found = numbers(case.run()[0])
@@ -95,6 +97,7 @@ def _wording(text):
     return re.sub(r"[\d.,-]", "", text)
 
 
+@both_routes
 @cases(lambda case: case.verb == "simulate")
 def test_kriging_is_the_mean_and_variance_of_simulation(case):
     fields, count = numbers(case.run(n=4000)[0]), 4000

@@ -66,15 +66,6 @@ def test_whole_holes_are_held_out():
         holes().vario.cross_validate("z", LAYERS, vertical="height")
 
 
-def test_a_block_is_the_mean_of_its_level():
-    blocks = TARGETS[:3].set_geometry(TARGETS[:3].buffer(20, cap_style="square"))
-    found = DATA.vario.krige("z", blocks, LAYERS, vertical="height")["prediction"]
-    for k in range(3):
-        points = DATA.vario.grid(2, mask=blocks[k : k + 1]).assign(height=blocks["height"][k])
-        mean = DATA.vario.krige("z", points, LAYERS, vertical="height")["prediction"].mean()
-        assert found[k] == pytest.approx(mean, abs=0.02)
-
-
 @pytest.mark.parametrize("neighbors", [None, 9])
 def test_cokriging_with_proportional_sills_is_kriging(neighbors):
     sills, shape = np.array([[1, 0.6], [0.6, 2]]), gv.Exponential(1, 150, vertical_ratio=10)
@@ -84,14 +75,6 @@ def test_cokriging_with_proportional_sills_is_kriging(neighbors):
         for model in (both, LAYERS)
     )
     assert_allclose(columns(found), columns(expected), atol=1e-7)
-
-
-@pytest.mark.parametrize("neighbors", [None, 40])
-def test_simulations_average_to_the_kriged_map(neighbors):
-    fields = DATA.vario.simulate("z", TARGETS, LAYERS, vertical="height", n=600, rng=0, neighbors=neighbors)
-    mean, variance = columns(DATA.vario.krige("z", TARGETS, LAYERS, vertical="height", neighbors=neighbors))
-    assert_allclose(fields.filter(like="sim_").mean(axis=1), mean, atol=0.2)
-    assert_allclose(fields.filter(like="sim_").var(axis=1), variance, rtol=0.25)
 
 
 def test_the_default_model_has_layers():

@@ -175,14 +175,6 @@ def test_a_raster_gains_a_time_dimension():
     assert_allclose(lazy["prediction"][0], result["prediction"].sel(day=day))
 
 
-@any_model
-def test_simulations_average_to_the_kriged_map():
-    fields = DATA.vario.simulate("z", TARGETS, MODEL, time="day", n=600, rng=0).filter(like="sim_")
-    mean, variance = columns(DATA.vario.krige("z", TARGETS, MODEL, time="day"))
-    assert_allclose(fields.mean(axis=1), mean, atol=0.2)
-    assert_allclose(fields.var(axis=1), variance, rtol=0.25)
-
-
 def test_a_bad_record_is_found():
     gdf = record(15, 30)
     gdf.loc[100, "z"] += 9
