@@ -303,6 +303,11 @@ class ParameterSpace:
         return [self.nugget, *(part.partial_sill for part in self.parts)]
 
     @property
+    def scalable(self) -> bool:
+        """Whether the partial sills stay within their own bounds when all are multiplied by any factor."""
+        return all(limit.low == 0 and limit.high in (0, math.inf) for limit in self.partial_sills)
+
+    @property
     def free(self) -> list[ParameterBounds]:
         """The parameters of form that the search moves, one for each side of the cube."""
         return [limit for limit in self.forms if limit.free]

@@ -71,8 +71,7 @@ def fit_reml(
     )
     unrelated = Whitened(columns / spread[:, None], 2 * np.log(spread).sum())
     gain = restricted_deviance(unrelated, (0.0, math.inf))[0] - deviance
-    unbounded = all(limit.low == 0 and limit.high in (0, math.inf) for limit in space.partial_sills)
-    if space.parts and unbounded and space.nugget.free and space.sill.free and gain < _REAL_GAIN:
+    if space.parts and space.scalable and space.nugget.free and space.sill.free and gain < _REAL_GAIN:
         notices += (
             "The fit is pure nugget, or no better than one: the values show no spatial structure at the "
             "spacing of these samples, so the range means nothing.",

@@ -90,9 +90,7 @@ class RestrictedLikelihood:
         self.space, self.variance, self.units, self.tick = space, variance, units, tick
         self.free = [k for k, limit in enumerate(space.partial_sills) if limit.free]
         # Unless some partial sill is bounded, only their shares are searched: the best sum has a closed form.
-        self.shares = not noisy and all(
-            limit.low == 0 and limit.high in (0, math.inf) for limit in space.partial_sills
-        )
+        self.shares = not noisy and space.scalable
         self.limits = space.free + [ParameterBounds("share", 0, 1)] * (len(self.free) - self.shares)
 
     def _partial_sills(self, positions: Floats) -> Floats:

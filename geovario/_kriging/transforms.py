@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -181,8 +182,12 @@ class _Scores(_ByQuadrature):
     #: Each value's share of the distribution.
     masses: Floats
 
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        return score_table(self.values, self.masses)
+
     def forward(self, values: Floats) -> Floats:
-        return np.asarray(np.interp(values, *score_table(self.values, self.masses)))
+        return np.asarray(np.interp(values, *self._table))
 
     def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         return np.asarray(np.interp(transformed, self.scores, self.values))

@@ -62,7 +62,12 @@ class Variable:
 
     @classmethod
     def of(
-        cls, observations: Observations, metric: Metric, mean: float | None = None, north: str | None = None
+        cls,
+        observations: Observations,
+        metric: Metric,
+        mean: float | None = None,
+        north: str | None = None,
+        limits: Limits | None = None,
     ) -> Variable:
         coords, values = oriented(metric, observations.places, north), observations.transformed()
         trend: float | Trend
@@ -75,9 +80,8 @@ class Variable:
         unmerged = Sites.of(coords, drift, residuals[0], 0.0 if errors is None else errors)
         sites, name = unmerged.merge(site, first), observations.preprocessing.transform
         transform = Transform.of(name, observations.observed[0], observations.weights)
-        return cls(
-            observations, metric, north, trend, transform, unmerged, site, sites, SpatialIndex(sites.coords)
-        )
+        index = SpatialIndex(sites.coords)
+        return cls(observations, metric, north, trend, transform, unmerged, site, sites, index, limits)
 
     def __getstate__(self) -> dict[str, Any]:
         # A job is sent to other machines, and the frame's other columns may be large or private.
@@ -86,11 +90,8 @@ class Variable:
 
     def like(self, observations: Observations) -> Variable:
         """Other values, or some of the rows, read in the same way. The same rows share the kd-tree."""
-        other = Variable.of(
-            observations, self.metric, None if isinstance(self.mean, Trend) else self.mean, self.north
-        )
-        index = self.index if len(observations) == len(self.observations) else other.index
-        return replace(other, index=index, limits=self.limits)
+        other = Variable.of(observations, self.metric, self.known_mean, self.north, self.limits)
+        return replace(other, index=self.index) if len(observations) == len(self.observations) else other
 
     def transformed(self, name: str | None) -> Variable:
         """Under another transform. Logarithms come back without running away past the greatest sample."""
@@ -105,6 +106,10 @@ class Variable:
         axis, steps = self.metric.axis, self.observations.preprocessing
         heights = None if axis is None or axis.timed else axis.units or ""
         return FitInfo(steps, north=north_of(self.metric), vertical_units=heights)
+
+    @property
+    def known_mean(self) -> float | None:
+        return None if isinstance(self.mean, Trend) else self.mean
 
     @property
     def name(self) -> str:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from .._core import as_html, as_text, label_text, plural
 from .._data.columns import position_among
+from .base import Model
+from .spacetime import SpaceTime
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +82,7 @@ class ModelsByGroup(Mapping[Hashable, Any]):
 
     def _curves(self) -> list[Any]:
         best = (getattr(model, "best", model) for model in self.values())
-        return [model._gamma if hasattr(model, "time_units") else model for model in best]
+        return [model._gamma if isinstance(model, SpaceTime) else model for model in best]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each group's model along its longest range, over its sample variogram if it has one.
@@ -89,11 +91,11 @@ class ModelsByGroup(Mapping[Hashable, Any]):
         """
         from .._plotting.average import plot_groups
 
-        if not all(hasattr(model, "_curve") or hasattr(model, "time_units") for model in self.values()):
+        if not all(isinstance(model, Model | SpaceTime) for model in self.values()):
             raise TypeError(
                 "Coregionalisations do not fit in one figure. Draw one, with models[label].plot()."
             )
-        singles = [getattr(m, "_single", m) if hasattr(m, "_curve") else m._gamma for m in self.values()]
+        singles = [m._gamma if isinstance(m, SpaceTime) else getattr(m, "_single", m) for m in self.values()]
         units = next((model.units for model in singles if model.units), None)
         curves = [(model.to_units(units) if units else model)._curve() for model in singles]
         samples = [model.sample for model in singles]

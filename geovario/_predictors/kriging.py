@@ -12,7 +12,6 @@ import numpy as np
 
 from .._core import Bools, Floats, Ints, Notice, Notices, Runner, Tick
 from .._data.preprocessing import apply_transform
-from .._data.trend import Trend
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import find_sites
@@ -320,7 +319,5 @@ def _suited(variable: Variable, model: Model) -> Variable:
         whole = (residuals + variable.trend(variable.sites.drift)).var()
         return float(own * whole / residuals.var()) if residuals.var() else own
 
-    known = None if isinstance(variable.mean, Trend) else variable.mean
-    return replace(
-        variable, transform=variable.transform.for_model(dispersion, known).within(variable.limits)
-    )
+    transform = variable.transform.for_model(dispersion, variable.known_mean)
+    return replace(variable, transform=transform.within(variable.limits))

@@ -27,10 +27,10 @@ _LEAST_NUGGET = 1e-4  # of the sill
 _NEIGHBORS, _BATCH = 32, 2048
 
 
-def check_size(count: int, coords: int) -> None:
-    if count * coords > MAX_VALUES:
+def check_size(count: int, places: int) -> None:
+    if count * places > MAX_VALUES:
         raise ValueError(
-            f"{plural(count, 'realisation')} at {plural(coords, 'place')} are past the limit of "
+            f"{plural(count, 'realisation')} at {plural(places, 'place')} are past the limit of "
             f"{MAX_VALUES:,} values. Use a smaller n=, and call again with another seed for more."
         )
 

@@ -218,10 +218,11 @@ def indicator_cross_validate(
     checks = (groups := Groups.of(given, options)).each(validate)
     table = groups.pooled({code: check._table.drop(columns="geometry") for code, check in checks.items()})
     chances, outcomes = (np.hstack([check._pairs[k] for check in checks.values()]) for k in (0, 1))
+    labels = groups.labels.tolist()
     return IndicatorValidation(
         on_rows(gdf, table.assign(group=groups.keys.array)),
         _scores(classes, chances, outcomes),
-        {groups.labels.tolist()[code]: check._models for code, check in checks.items()},
+        {labels[code]: check._models for code, check in checks.items()},
         (chances, outcomes),
         next(iter(checks.values()))._name,
         groups.facts(chances.shape[1], [check._facts for check in checks.values()]),

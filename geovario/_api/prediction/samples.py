@@ -53,7 +53,7 @@ def read_variables(
     metric, north = shared_metric(each, options.units, options.distance), north_needed(model)
     variables = []
     for observations, own in zip(each, options.variables, strict=True):
-        variables.append(replace(Variable.of(observations, metric, own.mean, north), limits=own.limits))
+        variables.append(Variable.of(observations, metric, own.mean, north, own.limits))
         warn(*own.notices, *variables[-1].notices)
     return variables
 
@@ -107,11 +107,9 @@ def predictor_without_samples(
             metric,
             own.mean or 0.0,
             north_needed(own.model),
+            own.limits,
         )
         for own in options.variables
-    ]
-    variables = [
-        replace(each, limits=own.limits) for each, own in zip(variables, options.variables, strict=True)
     ]
     model = options.model._single if isinstance(options.model, ModelAverage) else options.model
     return Kriging.of(
