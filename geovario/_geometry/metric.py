@@ -8,6 +8,8 @@ import numpy as np
 from pyproj import CRS
 
 from .._core import Floats, Notices, choice
+from .area_of_use import looks_geographic as looks_geographic
+from .area_of_use import misplaced
 from .coordinates import Coordinates
 from .crs import crs_info, map_scale, on_ellipsoid
 from .units import METRES, ThirdAxis, check_units
@@ -56,7 +58,7 @@ class Metric:
             notices = (_UNLABELLED_DEGREES,) if crs is None and looks_geographic(xy) else ()
             return cls(crs, units or (None if crs is None else "m"), False, notices=notices)
 
-        facts, geodesic = crs_info(crs), cls(crs, units or "m", True)
+        facts, geodesic = crs_info(crs), cls(crs, units or "m", True, notices=misplaced(crs, xy))
         planar = replace(geodesic, geodesic=False)
         if distance == "geodesic" or (facts.geographic and distance == "auto"):
             return geodesic
@@ -70,7 +72,7 @@ class Metric:
                 f"Some coordinates lie outside the area that {crs.name!r} can map, so distances are planar "
                 "and unchecked. If the CRS is wrong, use gdf.set_crs(..., allow_override=True)."
             )
-            return replace(planar, notices=(notice,))
+            return replace(planar, notices=planar.notices or (notice,))
         if error > _SCALE_LIMIT:
             return replace(geodesic, reason=f"as the projection's scale is off by {error:.1%}")
         return planar
@@ -137,15 +139,3 @@ class Metric:
             before, after = (self.coords(xy + sign * offset).array[:3] for sign in (-1, 1))
             lengths.append(np.linalg.norm(after - before, axis=0) / (2 * step))
         return np.array(lengths)
-
-
-def looks_geographic(xy: Floats) -> bool:
-    """In range for degrees, and not laid out like a local grid: on whole numbers, or from the origin."""
-    low, high = xy.min(axis=1), xy.max(axis=1)
-    if low[0] < -180 or high[0] > 360 or low[1] < -90 or high[1] > 90:
-        return False
-    span = high - low
-    if span[0] > 300 and span[1] > 100:
-        return True
-    at_origin = ((low <= span.max() / 4) & (high >= -span.max() / 4)).all()
-    return not at_origin and bool((xy != np.round(xy)).any())

@@ -15,6 +15,7 @@ from ..._data.locations import in_crs
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
 from ..._data.trend_basis import TrendBasis
+from ..._geometry.area_of_use import misplaced
 from ..frames import locations, with_columns
 from ..result import Result
 from ..warning import warn
@@ -115,7 +116,7 @@ def trend(
     preprocessing = Preprocessing.from_options(integer("degree", degree, least=0, most=3), covariates)
     data = Observations.read(gdf, [column], preprocessing, weights=weights)
     fitted, design = data.fit_trend(data.observed)
-    warn(*data.report.notices, *fitted.basis.notices)
+    warn(*data.report.notices, *misplaced(gdf.crs, data.xy), *fitted.basis.notices)
     basis, terms, [residuals] = fitted.basis, fitted.coefficients, fitted.residuals(design, data.observed)
     total, left = (np.cov(values, aweights=data.weights) for values in (data.observed[0], residuals))
     r2 = float(1 - left / total) if np.ptp(data.observed) else np.nan
