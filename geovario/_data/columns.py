@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
+import re
 from collections.abc import Hashable
 from decimal import Decimal
 from typing import Any
@@ -12,6 +13,14 @@ import numpy as np
 import pandas as pd
 
 from .._core import Column, Floats, Ints, Labels, plural, suggestion
+
+#: A result beyond a limit of detection, such as ``<0.5``: its sign and its number.
+LIMIT = re.compile(r"([<>≤≥])=?\s*([-+−]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?)")
+LIMIT_ADVICE = (
+    "For limits of detection, read the file with read_points(..., censored=True). The value is then the "
+    "limit, and a column beside it has the '<' or '>'. Put a value of your choice in those rows, such as "
+    "half the limit, or use indicator_krige with thresholds at or above a lower limit."
+)
 
 
 def by_label(frame: pd.DataFrame, label: Hashable) -> pd.Series:
@@ -90,6 +99,30 @@ def as_numbers(series: pd.Series) -> Floats:
     return values
 
 
+def precision(series: pd.Series) -> np.dtype[Any]:
+    """The type of float that the values were rounded to, in a nullable, Arrow or sparse column too."""
+    stored: Any = series.dtype
+    if isinstance(stored, pd.CategoricalDtype):
+        stored = stored.categories.dtype
+    stored = getattr(stored, "numpy_dtype", getattr(stored, "subtype", stored))
+    return np.dtype(stored if stored.kind == "f" and stored.itemsize < 8 else np.float64)
+
+
+def at_thresholds(series: pd.Series, thresholds: Floats) -> pd.Series:
+    """The column in double precision, where a value that equals a threshold at its own precision is that one.
+
+    In single precision 0.1 is a little more than 0.1, and still is not above it.
+    """
+    values = as_numbers(series)
+    if (stored := precision(series)) != np.float64:
+        # Of thresholds that are one at that precision, the least comes last and stays.
+        given, limits = values.copy(), np.sort(thresholds)[::-1]
+        with np.errstate(over="ignore"):
+            for limit, rounded in zip(limits, limits.astype(stored), strict=True):
+                values[given == float(rounded)] = limit
+    return pd.Series(values, series.index, name=series.name)
+
+
 def _check_objects(series: pd.Series) -> None:
     present = series.dropna().astype(object)
     bad = present[
@@ -103,14 +136,18 @@ def _check_objects(series: pd.Series) -> None:
         )
     unreadable = bad[pd.to_numeric(bad.astype(str), errors="coerce").isna().to_numpy()]
     shown = bad if unreadable.empty else unreadable
-    fix = (
-        "Convert it"
-        if unreadable.empty
-        else "Decide what such values stand for, replace them, and convert it"
-    )
+    texts = unreadable.astype(str).str.strip()
+    if (limits := texts.str.fullmatch(LIMIT.pattern).to_numpy(dtype=bool)).any():
+        shown, fix = unreadable[limits], LIMIT_ADVICE
+    elif unreadable.empty:
+        fix = "Convert it with pd.to_numeric."
+    elif texts.str.fullmatch(r"[-+]?\d*,\d+").all():
+        fix = "If that is a decimal comma, convert it with pd.to_numeric(gdf[column].str.replace(',', '.'))."
+    else:
+        fix = "Decide what such values stand for, replace them, and convert it with pd.to_numeric."
     raise ValueError(
         f"Column {series.name!r} must hold numbers, but it has the text {shown.iloc[0]!r} at index "
-        f"{label_at(shown.index, 0)!r}. {fix} with pd.to_numeric."
+        f"{label_at(shown.index, 0)!r}. {fix}"
     )
 
 
@@ -133,13 +170,13 @@ def read_covariates(frame: pd.DataFrame, labels: tuple[Hashable, ...]) -> pd.Dat
     columns = []
     for label in labels:
         series = by_label(frame, label)
-        values = pd.Categorical(series) if _is_categorical(series) else as_numbers(series)
+        values = pd.Categorical(series) if names_classes(series) else as_numbers(series)
         columns.append(pd.Series(values, name=label))
     return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=pd.RangeIndex(len(frame)))
 
 
-def _is_categorical(series: pd.Series) -> bool:
-    """Whether a covariate names classes. Measurements stored as text do not, and are refused later."""
+def names_classes(series: pd.Series) -> bool:
+    """Whether a column names classes. Measurements stored as text do not, and are refused later."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         return True
     if series.dtype.kind in "biufcmM" or series.dtype.name == "geometry":
@@ -147,7 +184,7 @@ def _is_categorical(series: pd.Series) -> bool:
     levels = pd.Series(series.dropna().unique(), dtype=object)
     if not any(isinstance(level, str) for level in levels):
         return False
-    numeric = pd.to_numeric(levels.astype(str), errors="coerce").dropna()
+    numeric = pd.to_numeric(levels.astype(str).str.replace(",", "."), errors="coerce").dropna()
     measured = (numeric % 1 != 0).any() or len(levels) > max(len(series) / 2, 10)
     return not (len(numeric) > len(levels) / 2 and measured)
 

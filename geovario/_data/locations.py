@@ -44,6 +44,7 @@ class RowReport:
             self.shape or other.shape,
             self.n_stacked + other.n_stacked,
             partitioned=True,
+            doubts=tuple(dict.fromkeys(self.doubts + other.doubts)),
         )
 
     @property

@@ -13,6 +13,7 @@ import pandas as pd
 from .._core import Column, Floats, Ints, Notices, number
 from .._geometry.metric import Metric
 from .._geometry.units import ThirdAxis
+from .amounts import as_amounts, direction_notices
 from .columns import as_numbers, as_series, label_at, label_of, read_covariates
 from .locations import RowReport, check_frame, read_locations
 from .preprocessing import Preprocessing, apply_transform
@@ -69,7 +70,7 @@ class Observations:
         """Validate the frame, and leave out incomplete rows. The ``report`` counts them."""
         check_frame(frame)
         series = [as_series(frame, column) for column in columns]
-        observed = np.array([as_numbers(column) for column in series])
+        observed = np.array([as_amounts(column) for column in series])
         names = tuple(str(column.name) for column in series)
         covariates = read_covariates(frame, preprocessing.covariates)
         xy, report = read_locations(frame)
@@ -92,6 +93,11 @@ class Observations:
         missing = tuple((name, int(gap.sum())) for name, gap in gaps)
         report = replace(report, n_rows=len(frame), n_complete=len(rows), missing=missing)
         report.require(least)
+        kept = slice(None) if len(rows) == len(frame) else rows
+        for name, values in zip(names, observed, strict=True):
+            report = replace(
+                report, doubts=report.doubts + direction_notices(name, values[kept], xy[:, kept])
+            )
         copy, every = frame.copy(deep=_DEEP_COPY), np.arange(len(frame))
         everything = cls(
             copy, every, xy, names, observed, covariates, preprocessing, report, third=levels, axis=axis
@@ -234,4 +240,5 @@ def joint_notices(each: list[Observations]) -> Notices:
     unused = len(frame) - len(np.unique(np.concatenate([own.rows for own in each])))
     labels = [label for label in frame.columns if str(label) in {own.names[0] for own in each}]
     missing = (("every variable", int(frame[labels].isna().all(axis=1).sum())), *report.missing[1:])
+    report = replace(report, doubts=tuple(doubt for own in each for doubt in own.report.doubts))
     return replace(report, n_complete=len(frame) - unused, missing=missing if unused else ()).notices

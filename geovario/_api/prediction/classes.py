@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Notice, number_list
-from ..._data.columns import as_numbers, as_series
+from ..._data.amounts import MAX_CLASSES as MAX_CLASSES
+from ..._data.columns import as_numbers, as_series, at_thresholds
 from ..._data.locations import check_frame
 from ..._fitting.autofit import fit_average
 from ..._kriging.globe import north_needed
@@ -26,8 +27,6 @@ from ..warning import warn
 from .groups import PerGroup, alternatives
 from .options import KrigingOptions
 from .samples import read_variables
-
-MAX_CLASSES = 50
 
 
 def read_classes(given: dict[str, Any]) -> tuple[dict[str, Any], IndicatorClasses, KrigingOptions]:
@@ -123,11 +122,7 @@ def _classes(series: pd.Series, thresholds: Any) -> tuple[pd.Series, IndicatorCl
     if thresholds is not None:
         limits = {f"{limit:.12g}": limit for limit in np.sort(number_list("thresholds", thresholds))}
         classes = IndicatorClasses(pd.Index(list(limits.values())), True)
-        if "float32" in str(series.dtype).lower() or str(series.dtype) == "float[pyarrow]":
-            # In single precision a value of 0.1 is a little more than 0.1, and still is not above it.
-            series = series.astype(float).replace(
-                {float(np.float32(limit)): limit for limit in limits.values()}
-            )
+        series = at_thresholds(series, classes.labels.to_numpy())
     elif series.dtype.kind == "f" and (series.dropna() % 1 != 0).any():
         raise ValueError(
             f"{series.name!r} holds measurements, so the classes need thresholds=. If its values name "

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from ..._core import Column, choice, number
+from ..._data.columns import as_series
+from ..._data.locations import check_frame
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
 from ..._data.samples import check_spread
@@ -91,7 +94,12 @@ def decluster(
             f"cell_size is one number, or with vertical= a width and a height, not {cell_size!r}."
         )
     sizes = [number("cell_size", size, above=0) for size in sizes]
-    observations = Observations.read(gdf, [column], Preprocessing(), third=third)
+    check_frame(gdf)
+    series = as_series(gdf, column)
+    if plot is False and isinstance(series.dtype, pd.CategoricalDtype):
+        # Only the plot takes a mean. The weights depend on the places alone, and serve classes too.
+        series = series.cat.codes.where(series.notna()).rename(series.name)
+    observations = Observations.read(gdf, [series], Preprocessing(), third=third)
     metric = observations.metric(units, distance)
     coords, values = metric.coords(observations.places), observations.observed[0]
     check_spread(coords, len(observations))
