@@ -34,6 +34,7 @@ def read_points(
     names: Sequence[str] | None = None,
     sheet: str | int | None = None,
     layer: str | int | None = None,
+    censored: bool = False,
 ) -> gpd.GeoDataFrame:
     """Read a survey from a text table, an Excel workbook or a GIS file.
 
@@ -79,6 +80,10 @@ def read_points(
         The worksheet, by name or by position from 0. By default, the only one with coordinates.
     layer : str or int, optional
         The layer of a GIS file or the file in a zip archive. By default, the only one with points.
+    censored : bool, default False
+        Read results beyond a limit of detection, such as ``<0.5`` or ``>100``. The value is then the limit,
+        and a column such as ``Cd_censored`` beside ``Cd`` has ``"<"``, ``">"`` or ``""``. The other verbs
+        take the value as it stands, so decide first what to put in those rows.
 
     Returns
     -------

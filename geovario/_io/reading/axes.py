@@ -35,6 +35,29 @@ _QUALIFIERS = (
 _QUALIFIER = re.compile(_QUALIFIERS)
 _STEMS = "|".join(word for word in _AXES if word not in ("e", "n"))
 _RUN_TOGETHER = re.compile(rf"({_QUALIFIERS})?({_STEMS}|(?<=utm)[en])({_QUALIFIERS})?")
+# Names that can also mean something else, as Länge and Breite are a length and a width, and a hole's collar
+# is not where its samples are. They count only where no others are there.
+_LAST_RESORTS = {
+    "x": "y",
+    "east": "north",
+    "easting": "northing",
+    "rechts": "hoch",
+    "rw": "hw",
+    "ost": "nord",
+    "øst": "nord",
+    "est": "nord",
+    "oost": "noord",
+    "leste": "norte",
+    "lange": "breite",
+    "laenge": "breite",
+    "lengte": "breedte",
+}
+_PLACE = (
+    rf"(?:{_QUALIFIERS}|collar|coll|hole|well|site|station|sample|mid|cent(?:er|re)|world|pt|wert|geogr"
+    r"|geogra(?:f|ph)ische?|grad|dez|dezimal|lambert|lamb|l(?=\d)|rgf|cc|ch|itm|tm|nztm|sweref|gda|sirgas"
+    r"|jtsk|laea|albers|zone|\d{2,5}[ns]?){0,4}"
+)
+_LAST_RESORT = re.compile(rf"({_PLACE})({'|'.join(_LAST_RESORTS)})({_PLACE})")
 _WKT_NAMES = {"wkt", "geometry", "geom", "shape", "wkb", "ewkt"}
 
 
@@ -57,6 +80,7 @@ class Pair(NamedTuple):
     x: str
     y: str
     geographic: bool
+    last_resort: bool = False
 
 
 @functools.lru_cache(maxsize=4096)
@@ -111,7 +135,25 @@ def named_pairs(names: Sequence[str]) -> list[Pair]:
             else:
                 continue
             ranked.setdefault(rank, []).append(Pair(x, y, first.family == "degrees"))
-    return ranked[min(ranked)] if ranked else []
+    return ranked[min(ranked)] if ranked else _last_resorts(names)
+
+
+def _last_resorts(names: Sequence[str]) -> list[Pair]:
+    """The pairs whose names differ only in a word for x and its partner for y."""
+    spelled = {_run_together(name): name for name in names if len(name) < 60}
+    found = []
+    for key, x in spelled.items():
+        parts = _LAST_RESORT.fullmatch(key)
+        if parts and (y := spelled.get(parts[1] + _LAST_RESORTS[parts[2]] + parts[3])):
+            geographic = _LAST_RESORTS[parts[2]] in ("breite", "breedte")
+            if not geographic or {"mm", "cm", "m", "km"}.isdisjoint(words(x, brackets=True)):
+                found.append(Pair(x, y, geographic, last_resort=True))
+    return found
+
+
+@functools.lru_cache(maxsize=4096)
+def _run_together(name: str) -> str:
+    return "".join(words(name))
 
 
 def pairs(names: Sequence[str], options: ReadOptions) -> list[Pair]:
@@ -124,7 +166,10 @@ def pairs(names: Sequence[str], options: ReadOptions) -> list[Pair]:
         if x == y:
             raise ValueError(f"x= and y= both name {x!r}. They must be two different columns.")
         return [Pair(x, y, is_geographic(x) and is_geographic(y))]
-    found = [pair for pair in named_pairs(names) if x in (None, pair.x) and y in (None, pair.y)]
+    found = named_pairs(names)
+    if options.crs is not None and options.crs.is_projected and all(pair.geographic for pair in found):
+        found += [pair for pair in _last_resorts(names) if pair not in found]
+    found = [pair for pair in found if x in (None, pair.x) and y in (None, pair.y)]
     if not found and (x or y):
         given, other = ("x", "y") if x else ("y", "x")
         raise ValueError(f"No column's name goes with {given}={x or y!r}. Pass {other}= as well.")

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Ints, plural
+from ..._data.columns import LIMIT_ADVICE
 from . import missing
 from .axes import Pair
-from .numerals import Numeral, is_padded, numeral
+from .numerals import Numeral, is_padded, numeral, split_limit
 from .options import Codes, ReadOptions
 from .table import Table, column, listed, text_dtype, tidy_column, words
 
@@ -49,9 +50,11 @@ class _Column:
     cells: list[str]
     absent: list[bool]
     numerals: list[Numeral]
+    #: "<" or ">" where the numeral is a limit of detection, and else "".
+    signs: list[str]
 
     @classmethod
-    def of(cls, name: str, table: Table, given: Codes, decimal: str | None) -> _Column:
+    def of(cls, name: str, table: Table, given: Codes, decimal: str | None, *, censored: bool) -> _Column:
         text = table.cells[name]
         if name in table.stored:
             text = text.mask(table.stored[name].reindex(text.index).notna(), "")
@@ -59,12 +62,15 @@ class _Column:
         # Numeric codes go later, by value.
         spelled = {code for code in given if isinstance(code, str)}
         absent = [cell in spelled or missing.is_missing(cell) for cell in cells]
+        parts = [split_limit(cell) if censored else ("", cell) for cell in cells]
         numerals = [
-            _NOT_A_NUMBER if gone else numeral(cell) for cell, gone in zip(cells, absent, strict=True)
+            _NOT_A_NUMBER if gone else numeral(number)
+            for (_, number), gone in zip(parts, absent, strict=True)
         ]
+        signs = [sign if each.valid else "" for (sign, _), each in zip(parts, numerals, strict=True)]
         if decimal is not None:
             numerals = [Numeral(each.under(decimal), each.under(decimal)) for each in numerals]
-        return cls(name, codes, list(cells), absent, numerals)
+        return cls(name, codes, list(cells), absent, numerals, signs)
 
     @property
     def odd(self) -> list[int]:
@@ -100,7 +106,8 @@ def convert(table: Table, pairs: list[Pair], options: ReadOptions) -> pd.DataFra
         for name in wanted:
             table.cells[name] = tidy_column(table.cells[name])
             if name not in kept and (name in axes or _may_be_numbers(table.cells[name], given[name])):
-                examined[name] = _Column.of(name, table, given[name], options.decimal)
+                censored = options.censored and name not in axes
+                examined[name] = _Column.of(name, table, given[name], options.decimal, censored=censored)
         return {name: each.marks(name in geographic) for name, each in examined.items() if not each.odd}
 
     proofs = examine(table.text_columns())
@@ -114,18 +121,24 @@ def convert(table: Table, pairs: list[Pair], options: ReadOptions) -> pd.DataFra
 
     result = {}
     for name in names:
-        values = table.cells[name]
+        values, signs = table.cells[name], None
         if name in proofs:
             mark = _decimal_mark(examined[name], proofs[name], marks, table)
             values = _numbers(examined[name], mark, table, label=name not in axes)
+            if values.dtype.kind != "O" and any(examined[name].signs):
+                signs = pd.Series(examined[name].signs).take(examined[name].codes).set_axis(values.index)
         elif name in examined and name not in axes:
             _note_text(examined[name], table)
         if values.dtype.kind in "iuf":
-            values = missing.blank_numbers(values, given[name])
+            blanked = missing.blank_numbers(values, given[name])
+            # ">9999" is a result, even where 9999 is the code for none.
+            values = blanked if signs is None else blanked.where(signs == "", values)
         elif values.dtype.kind == "O":
             values = _text(missing.blank_text(values, given[name]), literal=name in kept)
         if name not in table.unnamed or values.notna().any():
             result[name] = values
+        if signs is not None:
+            result[signs_name(name, names, table)] = signs
     if len(marks) > 1:
         commas = [name for name in proofs if "," in proofs[name]]
         table.notices.append(
@@ -136,12 +149,22 @@ def convert(table: Table, pairs: list[Pair], options: ReadOptions) -> pd.DataFra
     return pd.DataFrame(result, index=table.cells.index, copy=len(result) > 90)
 
 
+def signs_name(name: str, taken: Collection[str], table: Table) -> str:
+    """The name of the column that says which of another's values are limits."""
+    if (new := f"{name}_censored") in taken:
+        raise ValueError(
+            f"censored=True would add a column {new!r}, and {table.file} has one already. Rename that one, "
+            f"or pass text={name!r} to leave those cells as they are."
+        )
+    return new
+
+
 def _may_be_numbers(cells: pd.Series, given: Codes) -> bool:
     """A look at cells from all along a column, which spares long columns of text a look at each."""
     some = set(cells.iloc[:: len(cells) // 1000 + 1]).difference(given)
     if any(map(is_padded, some)):
         return False
-    return any(numeral(cell).valid for cell in some) or all(map(missing.is_missing, some))
+    return any(numeral(split_limit(cell)[1]).valid for cell in some) or all(map(missing.is_missing, some))
 
 
 def _decimal_mark(cells: _Column, own: set[str], marks: set[str], table: Table) -> str:
@@ -215,8 +238,9 @@ def _note_text(cells: _Column, table: Table) -> None:
     if cells.name in table.stored:
         numbers += table.stored[cells.name].count()
     numbers += sum(numeral(cells.cells[position]).valid for position in odd)
+    limits = {position for position in odd if split_limit(cells.cells[position])[0]}
     labels = all(re.fullmatch(r"\d+[A-Za-z]|[A-Za-z]+[-_]?\d+", cells.cells[position]) for position in odd)
-    results = all(_RESULT.fullmatch(cells.cells[position]) for position in odd)
+    results = all(position in limits or _RESULT.fullmatch(cells.cells[position]) for position in odd)
     if (
         (numbers < counts[odd].sum() and not (results and numbers))
         or labels
@@ -224,11 +248,17 @@ def _note_text(cells: _Column, table: Table) -> None:
         or any(map(is_padded, cells.cells))
     ):
         return
+    # Making limits missing would drop the cleanest samples, so na_values= is offered for other cells only.
+    others = [cells.cells[position] for position in odd if position not in limits]
+    fixes = [LIMIT_ADVICE] if limits else []
+    if others:
+        fixes.append(
+            f"Correct {'the other' if limits else 'such'} cells, or pass na_values={others[:5]!r} to make "
+            f"them missing, or text={cells.name!r} if the column is text."
+        )
     table.notices.append(
         f"Column {cells.name!r} stays text, because it has {plural(int(counts[odd].sum()), 'cell')} that "
-        f"cannot be read as a number. The first is {cells.place(table, odd[0])}. Correct such cells, or pass "
-        f"na_values={[cells.cells[position] for position in odd[:5]]!r} to make them missing, "
-        f"or text={cells.name!r} if the column is text."
+        f"cannot be read as a number. The first is {cells.place(table, odd[0])}. {' '.join(fixes)}"
     )
 
 

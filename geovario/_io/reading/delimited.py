@@ -36,6 +36,11 @@ def read_delimited(source: FileSource, options: ReadOptions) -> Table:
     data = to_utf8(source.read(), "utf-8" if source.decoded else options.encoding, file, source.notices)
     data, markers = geosoft.as_plain_table(data)
     dialect = find_dialect(data, options, file)
+    width = len(dialect.layout.header)
+    if dialect.sep == SPACES and any(len(row) > width and {"<", ">"} & set(row) for row in dialect.sample):
+        # "< 0.5" is one cell. Its spaces go in front, which keeps any columns lined up.
+        data = re.sub(rb"(?<!\S)([<>])( +)(?=[-+.,]?\d)", rb"\2\1", data)
+        dialect = find_dialect(data, options, file)
     body = ragged.Body.of(data, dialect, options, file, source.notices)
     above = data.split(b"\n", dialect.skip)[: dialect.skip] if dialect.sep == SPACES else []
     del data

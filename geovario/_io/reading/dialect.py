@@ -6,6 +6,7 @@ import csv
 import dataclasses
 import re
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from .fixed_width import is_padded_text
@@ -17,6 +18,7 @@ from .table import tidy
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_LINES = 1000
+_HEADER_LINES = 50
 
 
 class Dialect(NamedTuple):
@@ -80,6 +82,8 @@ def find_dialect(data: bytes, options: ReadOptions, file: str) -> Dialect:
 def _try(lines: list[str], sep: str, skip: int, options: ReadOptions) -> tuple[tuple[float, ...], Dialect]:
     found = list(records(lines, sep))
     rows = [[tidy(cell) for cell in row] for _, row in found]
+    for position, (row, below) in enumerate(pairwise(rows[:_HEADER_LINES])):
+        rows[position] = _split_as_below(lines[found[position][0]], row, below, sep)
     for position, row in enumerate(rows):
         if row and row[0].startswith("#") and not any(numeral(cell).valid for cell in row):
             # numpy.savetxt writes its header as a comment, but a lone # also names a column of row numbers.
@@ -103,6 +107,22 @@ def _try(lines: list[str], sep: str, skip: int, options: ReadOptions) -> tuple[t
     aligned = sep == SPACES and bool(options.names) and is_padded_text(lines)
     score = (layout.certainty, width > 1 or layout.certainty == 2, split, round(even, 1), aligned)
     return score, Dialect(sep, layout, skip + start, sample, above)
+
+
+def _split_as_below(line: str, row: Row, below: Row, sep: str) -> Row:
+    """A header split at a separator of its own, if that gives it a name for each of the numbers below it.
+
+    numpy.savetxt writes whatever header it is given, such as ``id, lat, lon`` over columns with spaces.
+    """
+    unsplit = len(row) == 1 or (sep == SPACES and re.search("[,;]", line))
+    if not unsplit or sum(numeral(cell).valid for cell in below) < max(2, len(below) / 2):
+        return row
+    for other in _SEPARATORS:
+        names = [tidy(cell) for _, cells in records([line.lstrip("# ")], other) for cell in cells]
+        names = _with_units_joined(names) if other == SPACES else names
+        if other != sep and len(names) == len(below) and not any(numeral(name).valid for name in names):
+            return names
+    return row
 
 
 def _first_lines(data: bytes, count: int) -> list[str]:

@@ -21,7 +21,9 @@ def read_source(source: FileSource, options: ReadOptions) -> gpd.GeoDataFrame:
     if source.kind in ("text", "xlsx", "xls"):
         points = _read_table(source, options)
     else:
-        options.refuse("a GIS file", "text", "sep", "decimal", "skiprows", "skipfooter", "names", "sheet")
+        # Only limits of detection are read from a GIS file's text.
+        of_text = [] if options.censored else ["text", "decimal"]
+        options.refuse("a GIS file", *of_text, "sep", "skiprows", "skipfooter", "names", "sheet")
         if source.kind != "gis":
             options.refuse(f"a {source.kind.title()} file", "encoding", *([] if source.picked else ["layer"]))
         points = read_gis(source, options)

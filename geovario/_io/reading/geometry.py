@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import re
 from collections.abc import Hashable
@@ -13,6 +14,7 @@ import pyproj
 import shapely
 
 from ..._core import Bools, Floats, plural
+from ..._geometry.area_of_use import EXCHANGE, misplaced
 from .axes import Pair, axis_of, is_wkt_name
 from .coordinates import read_pair, split_parts
 from .missing import is_code
@@ -35,6 +37,8 @@ def locate(frame: pd.DataFrame, pairs: list[Pair], table: Table, options: ReadOp
         x, y = (values.to_numpy(dtype=float, na_value=np.nan) for values in both)
         crs = _crs_of(chosen, x, y, table, options)
         check_range(x, y, crs, frame.index, table, f"columns {chosen.x!r} and {chosen.y!r}")
+        if not (chosen.geographic and crs is not None and crs.is_projected):  # which has its own notice
+            note_misplaced(x, y, crs, table, f"pass x={chosen.y!r}, y={chosen.x!r}")
         geometry = _points(x, y, crs)
         absent = np.isnan(x) | np.isnan(y)
         if absent.any():
@@ -45,6 +49,7 @@ def locate(frame: pd.DataFrame, pairs: list[Pair], table: Table, options: ReadOp
         geometry = gpd.array.from_shapely(parsed, crs=crs)
         x, y = shapely.bounds(parsed)[:, :2].T
         check_range(x, y, crs, frame.index, table, f"column {chosen!r}")
+        note_misplaced(x, y, crs, table)
         absent = np.isnan(x)
     if "geometry" in frame:
         name = "geometry_text"
@@ -77,6 +82,16 @@ def note_absent(absent: Bools, lines: pd.Index, table: Table) -> None:
             f"{table.file} has {plural(int(absent.sum()), 'row')} without coordinates, kept with no "
             f"geometry: {table.counts} {listed(lines[absent].tolist(), 5)}."
         )
+
+
+def note_misplaced(
+    x: Floats, y: Floats, crs: pyproj.CRS | None, table: Table, exchange: str = EXCHANGE
+) -> None:
+    """Say so if the points are not where their CRS is used."""
+    located = ~(np.isnan(x) | np.isnan(y))
+    # A CRS that no distance can be measured in is for the verbs to refuse: it may yet be converted.
+    with contextlib.suppress(ValueError):
+        table.notices += misplaced(crs, np.array([x[located], y[located]]), exchange, "pass crs={}")
 
 
 def check_range(
@@ -122,7 +137,9 @@ def _choose(
     names = list(frame.columns)
     if options.wkt is not None:
         return column("wkt", options.wkt, names)
-    pairs = [pair for pair in pairs if pair.x in frame and pair.y in frame]
+    pairs = [
+        pair for pair in pairs if pair.x in frame and pair.y in frame and not (pair.last_resort and shapes)
+    ]
     pairs = [pair for pair in pairs if frame[pair.x].count()] or ([] if shapes else pairs)
     if options.crs is not None:
         pairs = [pair for pair in pairs if pair.geographic == options.crs.is_geographic] or pairs
@@ -198,9 +215,9 @@ def _crs_of(pair: Pair, x: Floats, y: Floats, table: Table, options: ReadOptions
             f"{names} were read as EPSG:4326, but the header says {datum[0].upper()}. Pass that datum as "
             "crs=."
         )
-    if _axis(pair.x) == _axis(pair.y):
+    if _axis(pair.x) == _axis(pair.y) and not pair.last_resort:
         return None
-    return pyproj.CRS.from_epsg(4326) if _axis(pair.x) == 0 else _swapped(pair, table)
+    return _swapped(pair, table) if _axis(pair.x) == 1 else pyproj.CRS.from_epsg(4326)
 
 
 def _axis(name: Hashable) -> int | None:

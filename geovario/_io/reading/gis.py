@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -9,10 +11,12 @@ import shapely
 
 from ..._core import require
 from . import axes, missing
-from .geometry import check_range, locate, note_absent
+from .columns import convert, signs_name
+from .geometry import check_range, locate, note_absent, note_misplaced
+from .numerals import split_limit
 from .options import ReadOptions
 from .source import FileSource, pick
-from .table import Table, listed
+from .table import Table, column, listed, tidy
 
 
 def read_gis(source: FileSource, options: ReadOptions) -> gpd.GeoDataFrame:
@@ -27,6 +31,8 @@ def read_gis(source: FileSource, options: ReadOptions) -> gpd.GeoDataFrame:
             frame[name] = missing.blank_numbers(frame[name], codes)
         elif codes and pd.api.types.is_string_dtype(frame[name].dropna()):
             frame[name] = frame[name].mask(frame[name].isin(missing.spellings(codes)))
+    if options.censored:
+        _read_limits(frame, names, table, options)
 
     spatial = isinstance(frame, gpd.GeoDataFrame)
     if not spatial or options.x or options.y or options.wkt:
@@ -42,8 +48,26 @@ def read_gis(source: FileSource, options: ReadOptions) -> gpd.GeoDataFrame:
         frame = frame.set_crs(options.crs, allow_override=True)
     x, y = shapely.bounds(frame.geometry.to_numpy())[:, :2].T
     check_range(x, y, frame.crs, frame.index, table, "the geometry")
+    note_misplaced(x, y, frame.crs, table)
     note_absent(np.isnan(x), frame.index, table)
     return frame.set_axis(index)
+
+
+def _read_limits(frame: pd.DataFrame, names: list[str], table: Table, options: ReadOptions) -> None:
+    """Turn each column of text that has cells such as <0.5 into numbers and signs, as in a text table."""
+    kept, texts = {column("text", name, names) for name in options.text}, {}
+    for name in names:
+        if name not in kept and frame[name].dtype.kind in "OU" and frame[name].dtype.name != "geometry":
+            cells = frame[name].astype(object)
+            if any(split_limit(tidy(cell))[0] for cell in {cell for cell in cells if isinstance(cell, str)}):
+                texts[name] = cells.where(cells.notna(), "").map(str)
+    codes = missing.codes_by_column(options, names)
+    options = replace(options, text=(), na_values={name: codes[name] for name in texts})
+    typed = convert(replace(table, cells=pd.DataFrame(texts)), [], options)
+    for name in texts:
+        if typed[name].dtype.kind in "iuf":
+            frame[name], new = typed[name], signs_name(name, names, table)
+            frame.insert(frame.columns.get_loc(name) + 1, new, typed.get(new, ""))
 
 
 def _read_arrow(source: FileSource) -> pd.DataFrame:

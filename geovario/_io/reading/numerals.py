@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-_TYPOGRAPHY = str.maketrans("０１２３４５６７８９．，＋－−–‐‑’\u2009", "0123456789.,+-----' ")  # noqa: RUF001
+from ..._data.columns import LIMIT
+
+_TYPOGRAPHY = str.maketrans("０１２３４５６７８９．，＜＞＋－−–‐‑’\u2009", "0123456789.,<>+-----' ")  # noqa: RUF001
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -65,6 +67,14 @@ def numeral(cell: str) -> Numeral:
         cell.translate(_FROM_POINT) if _POINT.fullmatch(cell) else None,
         cell.translate(_FROM_COMMA) if _COMMA.fullmatch(cell) else None,
     )
+
+
+def split_limit(cell: str) -> tuple[str, str]:
+    """``"<"`` or ``">"`` and the number of a cell such as ``< 0,5``. Any other cell has no sign."""
+    found = LIMIT.fullmatch(plain_signs(cell))
+    if found is None or not numeral(found[2]).valid:
+        return "", cell
+    return "<" if found[1] in "<≤" else ">", found[2]
 
 
 def is_padded(cell: str) -> bool:

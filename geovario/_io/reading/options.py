@@ -9,7 +9,7 @@ from typing import Any
 
 import pyproj
 
-from ..._core import choice, integer
+from ..._core import choice, flag, integer
 
 #: The separator that stands for any run of spaces and tabs.
 SPACES = " "
@@ -28,6 +28,7 @@ class ReadOptions:
     #: Missing-value codes by column name; those under None apply to every column.
     na_values: Mapping[str | None, Codes]
     text: tuple[str, ...]
+    censored: bool
     sep: str | None
     decimal: str | None
     encoding: str | None
@@ -53,6 +54,7 @@ class ReadOptions:
             crs=_crs(given["crs"]),
             na_values=_na_values(given["na_values"]),
             text=_names("text", given["text"]),
+            censored=flag("censored", given["censored"]),
             sep=sep,
             decimal=_decimal(given["decimal"], given["thousands"]),
             encoding=_encoding(given["encoding"]),
