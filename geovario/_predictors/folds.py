@@ -14,6 +14,9 @@ from .._data.observations import Observations
 from .._geometry.units import length
 from .._kriging.variable import Variable
 
+#: Blocks with fewer locations than this, on average, hold out little more than single samples.
+_LEAST_PER_BLOCK = 1.5
+
 
 class Folds(NamedTuple):
     #: Each site's fold, from 0.
@@ -44,26 +47,41 @@ def assign_folds(
         return _named(observations, variable.site, folds)
     group: Ints = np.arange(count)
     noun = "location"
+    notices: Notices = ()
     if block_size is not None:
         group, noun = _blocks(variable, block_size), "block"
         size = length(block_size, variable.metric.units)
         if not group.any():
             raise ValueError(f"All samples fall in one block of {size}. Use a smaller block_size=.")
+        if count < _LEAST_PER_BLOCK * (group.max() + 1):
+            notices = (_small_blocks(variable, size),)
     groups = int(group.max()) + 1
     if folds is None:
         scheme = "leave-one-out" if block_size is None else f"{groups:,} blocks of {size}, each in turn"
-        return Folds(group, scheme, block_size is None)
+        return Folds(group, scheme, block_size is None, notices=notices)
     wanted = integer("folds", folds, least=2)
     if wanted > groups:
         raise ValueError(f"folds={wanted:,} is more than the {plural(groups, noun)} to share out. Use fewer.")
     scheme = f"{wanted:,} random folds" + ("" if block_size is None else f" of {size} blocks")
-    return Folds((rng.permutation(groups) % wanted)[group], scheme, block_size is None)
+    return Folds((rng.permutation(groups) % wanted)[group], scheme, block_size is None, notices=notices)
 
 
 def _blocks(variable: Variable, size: float) -> Ints:
     flat = variable.sites.coords.flatten()
     cells = np.floor((flat - flat.min(axis=1, keepdims=True)) / size)
     return np.unique(cells[1] + 1j * cells[0], return_inverse=True)[1]
+
+
+def _small_blocks(variable: Variable, size: str) -> Notice:
+    units, across = variable.metric.units, variable.sites.coords.ground.diagonal()
+    reminder = (
+        f" It is in {units}, whatever the model's units are, unless units= names others." if units else ""
+    )
+    return Notice(
+        "small blocks",
+        f"Blocks of {size} hold about one sample each, so the scores are much like those without blocks. "
+        f"The survey is {length(across, units)} across: raise block_size=.{reminder}",
+    )
 
 
 def _named(data: Observations, site: Ints, folds: Column) -> Folds:

@@ -222,3 +222,19 @@ def test_compare_is_quiet_keeps_to_groups_and_ranks_the_unsolvable_last():
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         DATA.vario.cross_validate("z", MODEL, **options)
+
+
+def test_blocks_that_hold_one_sample_are_pointed_out():
+    gdf, model = survey(60), gv.Exponential(1, 0.3, units="km")
+    for run in (
+        lambda **more: gdf.vario.cross_validate("z", model, **more),
+        lambda **more: gdf.vario.cross_validate("z", model, folds=3, by=np.arange(60) % 2, **more),
+        lambda **more: gdf.vario.compare("z", {"kriging": model}, **more),
+        lambda **more: gdf.vario.indicator_cross_validate("z", thresholds=10, models=model, **more),
+    ):
+        with pytest.warns(gv.VarioWarning, match="Blocks of 0.4 m hold about one sample") as heard:
+            run(block_size=0.4)
+        assert len(heard) == 1
+        assert "0.4 km" in repr(run(block_size=0.4, units="km"))
+    shown = repr(gdf.vario.cross_validate("z", model, block_size=400))
+    assert "blocks of 400 m, each in turn; Exponential(psill=1, range=0.3) in km" in shown

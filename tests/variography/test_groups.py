@@ -118,3 +118,16 @@ def test_anisotropy_pools_the_groups_whatever_their_levels(ratio):
     found = gdf.vario.anisotropy("z", by="day", rng=0)
     assert (found.p_value < 0.05, found.ratio > 2) == (ratio > 1, ratio > 1)
     assert ratio == 1 or found.azimuth == pytest.approx(60, abs=10)
+
+
+@pytest.mark.parametrize("verb", ["variogram", "covariogram"])
+def test_one_fit_to_separate_groups_says_that_it_is_pooled(verb):
+    v = getattr(gv, verb)(survey(90), "z", by=np.arange(90) % 3, pooled=False)
+    with pytest.warns(gv.VarioWarning, match=r"one pooled model.* 3 groups.*fit\(pooled=False\)"):
+        v.fit("exponential", range=300)
+
+
+def test_a_group_without_pairs_costs_only_its_own_fit():
+    v = gv.variogram(survey(61), "z", by=np.append(np.arange(60) % 2, 7), pooled=False)
+    with pytest.warns(gv.VarioWarning, match="In 1 of 3 groups, the first value 7.*No pair"):
+        assert list(v.fit("exponential", range=300, pooled=False)) == [0, 1]

@@ -140,7 +140,8 @@ def cross_validate(
     folds : int, label, Series, array or callable, optional
         A number of random folds, or each row's fold. By default each sample is held out alone.
     block_size : float, optional
-        Hold out square blocks of this width: each in turn, or shared out among a number of ``folds``.
+        Hold out square blocks of this width: each in turn, or shared out among a number of ``folds``. It is
+        in ``units``, by default metres, whatever the model's are.
     hold_out : {"row", "variable"}, optional
         In cokriging: hold out every variable at a place, which is the default and tests a map; or only this
         one, which tests filling its gaps where the others were measured.
@@ -188,8 +189,10 @@ def cross_validate(
         ).array
 
     refitted = "an automatic model, fitted again without the samples held out"
+    # The model's ranges are in its own units, which need not be those of the call.
+    own_units = "" if used.units in (None, variable.metric.units) else f" in {used.units}"
     method = [
-        refitted if isinstance(used, ModelAverage) else used._formula(),
+        refitted if isinstance(used, ModelAverage) else used._formula() + own_units,
         *options.own.preprocessing.facts(),
     ]
     if len(options.variables) > 1:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import geopandas as gpd
 import pandas as pd
 
-from ..._core import Numbers, Runner, Seed, choice, flag, generator, integer, number, plural, require
+from ..._core import Notices, Numbers, Runner, Seed, choice, flag, generator, integer, number, plural, require
 from ..._data.columns import position_among
 from ..._data.samples import Samples
 from ..._diagnostics.diagnose import diagnose
@@ -256,7 +256,8 @@ class SampleVariogram(LagResult):
         method : {"wls", "ols", "cressie", "gls"}
             Weights of N / h², equal weights, N / gamma², or the full covariance between the classes.
         pooled : bool, default True
-            If False, fit each group of a variogram with ``by=`` by itself.
+            If False, fit each group of a variogram with ``by=`` by itself. Otherwise one model is fitted to
+            all the groups, with a warning if the table keeps them apart.
         anisotropic : bool, default False
             Also fit ``ratio`` and ``azimuth``, over all directions at once. It needs three or more.
             With heights, two dips or more give ``vertical_ratio`` in any case, and slanting ones add
@@ -295,7 +296,7 @@ class SampleVariogram(LagResult):
             data, options, len(candidates(options)) if isinstance(family, str) and family == "auto" else 1
         ):
             fit, notices = fit_variogram(data, options, method)
-        warn(*unused_options(options), *notices)
+        warn(*self._pooling_notices(), *unused_options(options), *notices)
         return self._fitted_model(fit)
 
     def compare(
@@ -346,7 +347,7 @@ class SampleVariogram(LagResult):
         count = len(families or candidates(options))
         with self._validating(count) if score == "cv" else self._fitting(data, options, count) as validate:
             fits, table = rank_families(data, options, families, method, score, validate)
-        warn(*unused_options(options, families))
+        warn(*self._pooling_notices(), *unused_options(options, families))
         return table.assign(model=[self._fitted_model(fit) for fit in fits])
 
     def score(self, model: Model, *, method: str = "wls") -> pd.Series:
@@ -698,8 +699,20 @@ class SampleVariogram(LagResult):
     def _all_pairs(self, wanted: str) -> Pairing:
         return self._one_table(wanted).all_pairs(wanted)
 
+    def _pooling_notices(self) -> Notices:
+        """For a fit to a table that keeps its groups apart, from which one might expect a model for each."""
+        if "group" not in self._table or (labels := self._source.group_labels) is None or len(labels) < 2:
+            return ()
+        return (
+            f"This is one pooled model, fitted to the classes of all {len(labels):,} groups of "
+            f"{labels.name!r} together. For a model of each group, use fit(pooled=False). To pool them "
+            "without this warning, compute the variogram without pooled=False.",
+        )
+
     def _fit_data(self, method: str) -> FitData:
         choice("method", method, METHODS)
+        if self._table["gamma"].isna().all():  # only one group of several can be so
+            raise ValueError("No pair falls in any class, so there is nothing to fit. Raise max_lag=.")
         judge = SampleJudge.of(self._source.samples_paired, self._estimator)
         data = replace(FitData.of(self._table, self._metadata, self._source.samples_paired), judge=judge)
         if method != "gls":
