@@ -14,6 +14,7 @@ from .._plotting.maps import map_limits, map_shape, oriented
 from .._plotting.style import with_units
 from .preview import grid_chart
 from .sample_map import SampleMap
+from .tiles import unreferred
 
 _SEMIDIFF = "Squared semidifference"
 _PAIR_TIPS = [
@@ -32,7 +33,10 @@ def figures(sample_map: SampleMap, *, live: bool) -> dict[str, Any]:
     distance = with_units("Distance", sample_map.samples.metric.units)
     plots = [_variogram(distance), _map(sample_map, live=live), _cloud(distance), _histogram()]
     plots += [_surface(), _preview(sample_map)] if live else []
-    return {plot.name: json_item(plot) for plot in plots}
+    items: dict[str, Any] = {plot.name: json_item(plot) for plot in plots}
+    if sample_map.basemap is not None and (other := unreferred(sample_map.basemap)) is not None:
+        items["map"]["unreferred"] = {"url": other.build_url(), "max_zoom": other.max_zoom}
+    return items
 
 
 def _figure(name: str, tools: list[Any], **options: Any) -> Any:

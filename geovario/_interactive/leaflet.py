@@ -12,7 +12,7 @@ from pyproj import CRS
 
 from .._core import Floats, Notices
 from .._geometry.crs import on_ellipsoid
-from .tiles import provider
+from .tiles import provider, unreferred
 
 MOST_DOTS = 5000
 
@@ -49,6 +49,23 @@ class Legend(MacroElement):  # type: ignore[misc]
         self._name, self.markup, self.dots, self.layer = "Legend", markup, dots, layer
 
 
+class _WithoutReferrer(MacroElement):  # type: ignore[misc]
+    """Points its tile layer at another provider, on a page that has no web address to send as referrer."""
+
+    _template = Template("""
+        {% macro script(this, kwargs) %}
+        if (!/^https?:/.test(self.origin)) {
+            {{ this._parent.get_name() }}.options.maxNativeZoom = {{ this.basemap.max_zoom|tojson }};
+            {{ this._parent.get_name() }}.setUrl({{ this.basemap.build_url()|tojson }}, true);
+        }
+        {% endmacro %}
+    """)
+
+    def __init__(self, basemap: Any) -> None:
+        super().__init__()
+        self._name, self.basemap = "WithoutReferrer", basemap
+
+
 class _LateLayerControl(folium.LayerControl):  # type: ignore[misc]
     """A layer control that waits for the whole page, so that layers added after it do not break the map."""
 
@@ -80,7 +97,13 @@ def base_map(m: Any, tiles: object, flat: Floats, on_earth: bool) -> Any:
         if not on_earth:
             m.options["minZoom"] = -40
         elif basemap is not None:
-            folium.TileLayer(basemap, name=basemap.name, control=False).add_to(m)
+            # Providers ask which site is calling, even where the site's own policy is to send no referrer.
+            layer = folium.TileLayer(
+                basemap, name=basemap.name, control=False, referrer_policy="strict-origin"
+            )
+            if (other := unreferred(basemap)) is not None:
+                _WithoutReferrer(other).add_to(layer)
+            layer.add_to(m)
         m.fit_bounds([flat.min(axis=1)[::-1].tolist(), flat.max(axis=1)[::-1].tolist()], padding=(20, 20))
     elif not isinstance(m, folium.Map):
         raise TypeError(f"m must be a folium.Map, such as gdf.explore() returns, not a {type(m).__name__}.")

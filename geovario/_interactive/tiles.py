@@ -45,6 +45,14 @@ def lonlat(crs: CRS | None, xy: Floats, fix: str) -> Floats:
     return LocalProjection(WGS84, meridian=cut + 180).flat(angles)
 
 
+def unreferred(basemap: Any) -> Any:
+    """The provider for a page that can send no referrer, such as a saved file, if it has to be another.
+
+    OpenStreetMap's own servers refuse requests without one. Its German chapter serves the same map.
+    """
+    return provider("OpenStreetMap DE") if "tile.openstreetmap.org" in basemap.url else None
+
+
 def provider(tiles: object, name: str = "tiles") -> Any:
     """A ``TileProvider`` from itself, its name or a URL."""
     services = require("xyzservices", "interactive")

@@ -46,3 +46,12 @@ function isDark(host) {
   const [red, green, blue] = (style.color.match(/[\d.]+/g) ?? [0, 0, 0]).map(Number);
   return red + green + blue > 450;
 }
+
+// A page with no web address, such as a saved file, sends no referrer. It takes its tiles from the provider
+// that figures.py names for that case, if there is one.
+function withAllowedTiles({ unreferred, ...figure }) {
+  if (!unreferred || /^https?:/.test(self.origin)) return figure;
+  const swap = (_, part) =>
+    part?.name === "WMTSTileSource" ? { ...part, attributes: { ...part.attributes, ...unreferred } } : part;
+  return JSON.parse(JSON.stringify(figure), swap);
+}

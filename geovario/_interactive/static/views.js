@@ -95,7 +95,7 @@ class Views {
 
   async embed(figures) {
     const embed = async ([name, figure]) => {
-      const [view] = await Bokeh.embed.embed_item(figure, this.panels[name].plot);
+      const [view] = await Bokeh.embed.embed_item(withAllowedTiles(figure), this.panels[name].plot);
       [this.panels[name].view, this.plots[name]] = [view, view.model];
     };
     await Promise.all(Object.entries(figures).map(embed));
