@@ -1,4 +1,4 @@
-"""Generalised least squares: the covariance between the classes' estimates (Cressie, 1985; Genton, 1998).
+"""Generalised least squares: the covariance between the classes' estimates (Cressie, 1985).
 
 For Gaussian values that follow a model, the squared semidifferences of the pairs (a, b) and (c, d) have the
 covariance ``(γ(a, d) + γ(b, c) - γ(a, c) - γ(b, d))² / 2``. A class's estimate is their mean.

@@ -1,4 +1,8 @@
-"""Models of distance and time together (Gräler, Pebesma and Heuvelink, 2016)."""
+"""Models of distance and time together.
+
+The families are those of gstat (Gräler, Pebesma and Heuvelink, 2016), but the product-sum has the form of
+De Iaco, Myers and Posa (2001), whose parts are the variograms of space alone and of time alone.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +46,8 @@ class SpaceTime:
         With ``joint``: the distance, in its units, that one unit of time is worth.
     k : float, default 0
         From 0 to one over the larger of the sills of ``space`` and ``time``. Above 0 it makes a product-sum
-        model, and at that limit with equal sills a separable one.
+        model, and at that limit with equal sills a separable one. It is not the ``k`` of gstat's ``vgmST``,
+        whose parts differ too; the manual's page on gstat has the conversion.
     time_units : {"D", "h", "min", "s", "ms", "W"}
 
     Examples

@@ -63,27 +63,67 @@ def test_pykrige_predicts_what_the_kriging_equations_give(model):
     assert_allclose(np.ravel(found), [weights[:30] @ z, weights @ side], rtol=1e-6)
 
 
+def from_r(lines, folder):
+    """The numbers that these lines print, with gstat loaded."""
+    if not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
+    (folder / "job.R").write_text("\n".join(["if (!require(gstat)) quit(status = 77)", *lines]))
+    run = subprocess.run(["Rscript", folder / "job.R"], capture_output=True, text=True)
+    if run.returncode == 77:
+        pytest.skip("gstat is not installed")
+    assert not run.returncode, run.stderr
+    return np.array(run.stdout.split(), dtype=float)
+
+
 def test_gstat_draws_the_same_curves(tmp_path):
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", "library(gstat)"], capture_output=True).returncode
-    ):
-        pytest.skip("R with gstat is not installed")
     models = [*COMMON, *ENDLESS, *MIXED, gv.Power(0.01, 1.5, azimuth=30, zonal=True)]
-    lines = ["library(gstat)"] + [
+    lines = [
         f"for (a in c(0, 30, 75, 120, 160)) cat(format(variogramLine({model.to_gstat()}, "
         "dist_vector = c(1, 20, 70, 150, 400), "
         "dir = c(sinpi(a / 180), cospi(a / 180), 0))$gamma, digits = 15), '')"
         for model in models
     ]
-    (tmp_path / "curves.R").write_text("\n".join(lines))
-    printed = subprocess.run(
-        ["Rscript", tmp_path / "curves.R"], capture_output=True, text=True, check=True
-    ).stdout
-    for model, theirs in zip(
-        models, np.array(printed.split(), dtype=float).reshape(len(models), -1), strict=True
-    ):
+    for model, theirs in zip(models, from_r(lines, tmp_path).reshape(len(models), -1), strict=True):
         assert_allclose(theirs, model(H, AZIMUTH), atol=1e-6, rtol=1e-6, err_msg=repr(model))
+
+
+def test_the_manuals_conversion_of_the_product_sum(tmp_path):
+    def space(factor):
+        return gv.Nugget(0.5 * factor) + gv.Spherical(3.5 * factor, 1000)
+
+    def time(factor):
+        return gv.Exponential(2 * factor, 10)
+
+    a, b = 1 + 0.1 * 2, 1 + 0.1 * 4
+    imported = gv.SpaceTime(space(a), time(b), k=0.1 / (a * b))
+    a, b = 1 - 0.2 * 2, 1 - 0.2 * 4
+    exported = gv.SpaceTime(space(1), time(1), k=0.2)
+    lines = [
+        f'm <- vgmST("productSum", space = {s.to_gstat()}, time = {t.to_gstat()}, k = {k!r}); '
+        "lags <- data.frame(spacelag = c(0, 300, 300, 2000), timelag = c(3, 0, 3, 50)); "
+        "cat(format(variogramSurface(m, lags)$gamma, digits = 15), '')"
+        for s, t, k in [(space(1), time(1), 0.1), (space(a), time(b), 0.2 / (a * b))]
+    ]
+    ours = [model([0, 300, 300, 2000], [3, 0, 3, 50]) for model in (imported, exported)]
+    assert_allclose(from_r(lines, tmp_path), np.ravel(ours))
+
+
+def test_the_options_that_the_manual_says_are_gstats(tmp_path):
+    x, y, h, z = np.random.default_rng(0).uniform(0, 1000, (4, 80))
+    np.savetxt(tmp_path / "d.txt", np.c_[x, y, h, z], header="x y h z", comments="")
+    gdf, spot, model = frame(np.c_[x, y], z=z, h=h), frame([[400, 500]]), gv.Exponential(9e4, 500)
+    kriged = f"krige(z ~ 1, ~ x + y, d, data.frame(x = 400, y = 500), {model.to_gstat()}, debug.level = 0"
+    counted = "variogram(z ~ 1, ~ x + y + h, d, boundaries = c(0, 500), tol.ver = 22.5"
+    calls = [f"{kriged}, {option})$var1.pred" for option in ("nmax = 8", "maxdist = 300")]
+    calls += [f"{counted}, beta = {dip})$np" for dip in (0, 90)]
+    lines = [f'd <- read.table("{(tmp_path / "d.txt").as_posix()}", header = TRUE)']
+    lines.append(f"cat(format(c({', '.join(calls)}), digits = 15))")
+    ours = [
+        gdf.vario.krige("z", spot, model, **own)["prediction"][0]
+        for own in ({"neighbors": 8}, {"radius": 300})
+    ]
+    ours += gdf.vario.variogram("z", vertical="h", dip=[0, 90], bins=[0, 500]).table["n_pairs"].tolist()
+    assert_allclose(from_r(lines, tmp_path), ours)
 
 
 @pytest.mark.parametrize(
