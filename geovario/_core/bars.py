@@ -11,10 +11,22 @@ from typing import Any
 _REDRAW = 0.2  # seconds
 
 
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def is_watched() -> bool:
+    """Whether a bar would be redrawn in place. In a log or a pipe, each drawing stays as a line."""
+    try:
+        return _in_notebook() or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is no stderr, or it is closed
+        return False
+
+
 def new_bar(label: str, total: float, done: float) -> Any:
     """A bar with ``n``, ``update`` and ``close``. An infinite total shows only the time that has passed."""
-    ipython = sys.modules.get("IPython")
-    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+    if _in_notebook():
         return NotebookBar(label, total, done)
     from tqdm import tqdm
 

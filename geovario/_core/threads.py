@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from .bars import new_bar
+from .bars import is_watched, new_bar
 from .checks import flag, integer, require
 from .routes import repeated, repeats
 
@@ -57,7 +57,7 @@ class _Meter:
         self.stop = _STOP.get()
         wanted = runner.progress if self.whole is None else self.whole.progress
         self.progress: bool | None = wanted if self.stop is None else False
-        self.patient = self.progress is None
+        self.patient = self.progress is None and is_watched()
         self.due = 0.0 if self.progress else math.inf
         self.done = 0.0
         self.closed = False

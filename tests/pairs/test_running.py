@@ -80,7 +80,7 @@ def test_kernels_mean_the_same_with_the_compiler_off():
     assert float(python(JOB, NUMBA_DISABLE_JIT="1")) == expected_gamma()
 
 
-def test_small_jobs_never_load_the_compiler():
+def test_small_jobs_with_a_named_model_do_not_load_the_compiler():
     chain = (
         "import sys, geovario as gv; spots = gv.datasets.jacksboro(300); "
         "model = spots.vario.variogram('elevation', azimuth=[0, 60, 120]).fit('spherical'); "
@@ -161,3 +161,11 @@ def test_progress_shows_only_when_asked_for_or_slow(capsys):
     assert capsys.readouterr().err == ""
     survey().vario.variogram("z", progress=True)
     assert "Pairing points" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_log_gets_no_bar_that_was_not_asked_for(terminal, monkeypatch, capsys):
+    monkeypatch.setattr("geovario._core.threads._PATIENCE", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    survey().vario.variogram("z")
+    assert bool(capsys.readouterr().err) == terminal

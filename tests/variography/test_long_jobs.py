@@ -44,6 +44,7 @@ def bars(monkeypatch):
             self.closed = True
 
     monkeypatch.setattr(threads, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    monkeypatch.setattr(threads, "is_watched", lambda: True)
     monkeypatch.setattr(tqdm, "tqdm", Bar)
     return made
 

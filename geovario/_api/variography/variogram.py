@@ -121,7 +121,7 @@ def variogram(
     workers : int, optional
         Threads to use; by default all usable cores. The result does not depend on it.
     progress : bool, optional
-        Whether to show a progress bar. By default one appears after two seconds.
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or notebook.
 
     Returns
     -------
