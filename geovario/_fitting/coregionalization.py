@@ -27,7 +27,9 @@ _SEARCH_STEPS, _FINAL_STEPS = 40, 5_000
 
 @dataclass(frozen=True, eq=False)
 class MatrixFit:
-    structures: list[tuple[Model, Floats]]
+    #: The structures with sills of 1, the nugget first, and a matrix of sills for each.
+    shapes: list[Model]
+    sills: Floats
     loss: float
 
 
@@ -37,10 +39,12 @@ def best_matrix_fit(fits: list[MatrixFit], judges: list[SampleJudge | None], spr
     def score(fit: MatrixFit) -> tuple[float, float]:
         total = 0.0
         for k, judge in enumerate(judges):
-            nugget, *rest = (shape * max(sills[k, k], 0.0) for shape, sills in fit.structures)
+            nugget, *rest = (
+                shape * max(sill, 0.0) for shape, sill in zip(fit.shapes, fit.sills[:, k, k], strict=True)
+            )
             scores = None if judge is None else judge.scores(sum(rest, nugget), 1 + 2 * len(rest))
             total += math.inf if scores is None else scores.mean() / spreads[k]
-        return total, fit.loss * 1.5 ** len(fit.structures)
+        return total, fit.loss * 1.5 ** len(fit.shapes)
 
     return min(fits, key=score) if len(fits) > 1 else fits[0]
 
@@ -72,9 +76,7 @@ def fit_matrix(entries: dict[tuple[int, int], FitData], spreads: Floats, space: 
     (sills, residuals), units = solve(point, _FINAL_STEPS), data[0].units
     shapes: list[Model] = [Nugget(1.0, units=units)]
     shapes += space.build(space.form(point), np.ones(len(sills)), units).structures[1:]
-    return MatrixFit(
-        list(zip(shapes, sills * np.outer(spreads, spreads), strict=True)), float(residuals @ residuals)
-    )
+    return MatrixFit(shapes, sills * np.outer(spreads, spreads), float(residuals @ residuals))
 
 
 def _semidefinite_least_squares(normal: Floats, moments: Floats, steps: int) -> Floats:

@@ -19,6 +19,7 @@ from ..._fitting.coregionalization import best_matrix_fit, fit_matrix
 from ..._fitting.fit_data import FitData
 from ..._fitting.least_squares import parameter_space
 from ..._fitting.parameters import Bounds, Family, FitOptions, Fixed
+from ..._fitting.sill_likelihood import SillLikelihood
 from ..._geometry.units import length
 from ..._models.coregionalization import (
     Coregionalization,
@@ -89,8 +90,11 @@ class VariogramMatrix(LagResult):
     ) -> Coregionalization:
         """Fit a linear model of coregionalisation, which is always valid. No starting values are needed.
 
-        It minimises the sum, over all ordered pairs of variables and all classes, of ``N / h²`` times the
-        squared error. Each error is divided by the two standard deviations, so units do not matter.
+        The ranges and shapes minimise the sum, over all ordered pairs of variables and all classes, of
+        ``N / h²`` times the squared error over the two standard deviations. The sills are then those most
+        probable given the samples themselves, which keeps each correlation as far from ±1 as the data
+        leaves in doubt. Where every range is fixed, the least-squares sills stand unless the samples rule
+        them out.
 
         Parameters
         ----------
@@ -109,7 +113,8 @@ class VariogramMatrix(LagResult):
         if fixed := options.mentioned & {"nugget", "psill", "sill", "slope"}:
             raise ValueError(f"The sills are fitted as whole matrices, so {sorted(fixed)} cannot be bounded.")
         direct = [self[label, label] for label in self.columns]
-        _check_data([v._all_pairs("fit()").samples for v in direct], self.columns)
+        variables = [v._all_pairs("fit()").samples for v in direct]
+        _check_data(variables, self.columns)
         entries = {
             entry: FitData.of(v._table, v._metadata, v._source.samples_paired, signed=True)
             for entry, v in self._entries.items()
@@ -125,17 +130,23 @@ class VariogramMatrix(LagResult):
                 raise ValueError('A coregionalisation needs families with a sill, such as "spherical".')
             with direct[0]._source.runner.watching(np.inf, "Fitting"):
                 fits.append(fit_matrix(entries, spreads, space))
-        best = best_matrix_fit(fits, [v._fit_data("wls").judge for v in direct], spreads)
-        if (longest := max(shape.range for shape, _ in best.structures)) > 2 * densest.span[
-            1
-        ] and range is None:
+        judges = [v._fit_data("wls").judge for v in direct]
+        best = best_matrix_fit(fits, judges, spreads)
+        shapes, sills, method = best.shapes, best.sills, "wls"
+        if all(judges):  # a single direction's model is not one of the samples
+            with direct[0]._source.runner.watching(np.inf, "Maximising the likelihood"):
+                likelihood = SillLikelihood(variables, shapes, spreads)
+                probable = likelihood.most_probable(sills)
+            if range is None or None in np.ravel(range) or likelihood.rejects(sills, probable):
+                sills, method = probable, "reml"
+        if (longest := max(shape.range for shape in shapes)) > 2 * densest.span[1] and range is None:
             warn(
                 f"The fitted range, {length(longest, self.units)}, is far beyond the last class: some "
                 "variogram is still rising there, so that structure's sills are guesses. Remove a trend "
                 "with trend=, or look at longer lags."
             )
-        infos = [v._fit_info("wls") for v in direct]
-        return Coregionalization(self.columns, best.structures)._with(infos, self)
+        infos = [v._fit_info(method) for v in direct]
+        return Coregionalization(self.columns, list(zip(shapes, sills, strict=True)))._with(infos, self)
 
     def _without_other_columns(self) -> VariogramMatrix:
         return replace(
