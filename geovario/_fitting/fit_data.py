@@ -8,6 +8,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import cosdg, sindg
 
 from .._core import Floats, Ints
 from .._geometry.distance import lag_vectors, offsets
@@ -17,6 +18,7 @@ from .._pairs.estimators import ESTIMATORS
 from .._pairs.pair_sampling import draw_pairs
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
+from .scales import Scales, Strip
 from .sequential_score import SampleJudge
 
 METHODS = ("wls", "ols", "cressie", "gls")
@@ -43,9 +45,11 @@ class FitData:
     judge: SampleJudge | None = None
     #: Set when each gamma is this variance less a covariance, which is what a model is to match.
     variance: float | None = None
-    #: With heights: each class's dip, or NaN for any; and the lag vectors of some of its pairs.
+    #: With heights, each class's dip, or NaN for any.
     dip: Floats | None = None
+    #: With heights or on a strip, the lag vectors of some of each class's pairs.
     pair_lags: Callable[[], Floats] | None = None
+    strip: Strip | None = None
 
     @classmethod
     def of(
@@ -66,12 +70,14 @@ class FitData:
             )
         counts = None if np.isnan(n_pairs).any() else n_pairs
         data = cls(table["distance"].to_numpy(), gamma, counts, metadata.units, noise=_noise(table, metadata))
+        drawn = None if pairing is None else cache(partial(_pair_lags, pairing, rows, data.distance))
+        strip = None if pairing is None or "azimuth" not in table else Strip.of(pairing.samples.coords)
         if metadata.vertical_units is not None:
             azimuth, dip = table.reindex(columns=["azimuth", "dip"]).to_numpy(float).T
-            drawn = None if pairing is None else cache(partial(_pair_lags, pairing, rows, data.distance))
-            return replace(data, azimuth=azimuth, dip=dip, pair_lags=drawn)
+            return replace(data, azimuth=azimuth, dip=dip, pair_lags=drawn, strip=strip)
         if (sector := metadata.directions) is None:
             return data
+        data = data if strip is None else replace(data, pair_lags=drawn, strip=strip)
         return replace(
             data, azimuth=table["azimuth"].to_numpy(), tolerance=sector.tolerance, bandwidth=sector.bandwidth
         )
@@ -84,6 +90,19 @@ class FitData:
         """The distances of the first and last class, leaving aside one that holds only repeated locations."""
         positive = self.distance[self.distance > 0]
         return (float(positive.min()), float(positive.max())) if len(positive) else (1.0, 1.0)
+
+    @cached_property
+    def _parts(self) -> Floats:
+        """How far each class reaches along the ground, and how far downward."""
+        dip = np.zeros(len(self)) if self.dip is None else np.abs(np.nan_to_num(self.dip))
+        return np.asarray(self.distance * np.array([cosdg(dip), sindg(dip)]))
+
+    @cached_property
+    def scales(self) -> Scales:
+        level, vertical = (
+            (float(own[own > 0].min()), float(own.max())) if own.any() else None for own in self._parts
+        )
+        return Scales(self.span, level or self.span, level and vertical, self.strip)
 
     @property
     def n_bearings(self) -> int:
@@ -116,7 +135,15 @@ class FitData:
         if method == "ols":
             return np.ones(len(self))
         root = np.ones(len(self)) if self.n_pairs is None else np.sqrt(self.n_pairs)
-        return root if method == "cressie" else root / np.maximum(self.distance, self.span[0] / 2)
+        if method == "cressie":
+            return root
+        distance, (_, level, vertical, _) = self.distance, self.scales
+        if vertical is not None and vertical[1] < level[0]:
+            # Pits may lie kilometres apart and their samples centimetres, which would leave the level classes
+            # no weight. So depths are stretched until they reach the first of those.
+            distance = np.hypot(self._parts[0], self._parts[1] * level[0] / vertical[1])
+        first = distance[distance > 0].min() if distance.any() else 1.0
+        return np.asarray(root / np.maximum(distance, first / 2))
 
     def whitener(self, model: Model) -> Floats:
         """The matrix that makes the errors of the estimates independent, if this model is true."""
@@ -152,7 +179,8 @@ class FitData:
 def _pair_lags(pairing: Pairing, rows: Ints, distance: Floats) -> Floats:
     """Lag vectors that stand for the pairs of some rows of a table.
 
-    Between boreholes, pairs are far from evenly spread over a class's cone, and gamma changes fast with dip.
+    Between boreholes, or along a strip, pairs are far from evenly spread over a class's directions, and gamma
+    changes fast with direction.
     """
     search = Pairing(
         pairing.samples, pairing.classes, pairing.directions, replace(pairing.runner, progress=False)
@@ -163,11 +191,12 @@ def _pair_lags(pairing: Pairing, rows: Ints, distance: Floats) -> Floats:
     )[0]
     found = offsets(search.tree.coords, batch.left, search.tree.coords, batch.right)
     counts = np.bincount(batch.cell, minlength=search.n_cells)
-    # Evenly spaced ranks of the rise vary less from draw to draw than any few pairs do.
+    # Evenly spaced ranks of the rise, or of the bearing, vary less from draw to draw than any few pairs do.
     ranks = (np.cumsum(counts) - counts)[cells, None] + (
         counts[cells, None] * (np.arange(_KEPT) + 0.5) // _KEPT
     )
-    chosen = found[:, np.lexsort((np.abs(found[3]), batch.cell))[ranks.astype(np.intp)]]
+    key = np.abs(found[3]) if len(found) > 3 else np.arctan2(found[1], found[2]) % np.pi
+    chosen = found[:, np.lexsort((key, batch.cell))[ranks.astype(np.intp)]]
     return np.asarray(chosen[1:] * (distance / np.maximum(chosen[0].mean(axis=1), 1e-300))[:, None])
 
 

@@ -22,6 +22,10 @@ NO_STRUCTURE = (
     "The fit is pure nugget, or no better than one: the values show no spatial structure at these lags, "
     "so the range means nothing. Try a shorter max_lag=, in case the structure is finer than the classes."
 )
+_FIND_LEVEL_RANGE = (
+    "Keep level pairs in one layer with vertical_bandwidth=, use reml(..., vertical=...), or fix range= from "
+    "what is known of the ground."
+)
 
 
 def shows_structure(data: FitData, model: Model) -> bool:
@@ -64,7 +68,7 @@ def _unseen_axes(fit: Fit, data: FitData) -> Notices:
             "themselves, with reml(..., vertical=...)."
         )
     for way, slope, reach, fix in (
-        ("level", slopes.min(), model.range, "Fix it with range=, from what is known of the ground."),
+        ("level", slopes.min(), model.range, _FIND_LEVEL_RANGE),
         ("vertical", slopes.max(), model.range / model.vertical_ratio, "Use narrower classes, with bins=."),
     ):
         if reach < (first := data.distance[slopes == slope].min()):

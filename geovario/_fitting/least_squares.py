@@ -34,11 +34,10 @@ class Fit:
 
 def parameter_space(data: FitData, options: FitOptions) -> ParameterSpace:
     """The parameters to fit, after checking that the sample variogram can determine them."""
-    first, last = data.span
     solid = None if data.dip is None else _shown_in_depth(data, data.dip, options)
     if solid and not data.n_bearings:  # all that can differ is the vertical
         options = replace(options, anisotropic=False)
-    space = ParameterSpace(options, (first / 3, last * 10), last, solid)
+    space = ParameterSpace(options, data.scales, solid)
     free = {limit.name for limit in space.free}
     if unseen := sorted(free & FLAT.keys() - set(solid or ())):
         raise ValueError(

@@ -18,6 +18,7 @@ from .._core import Floats, choice, flag, number
 from .._models.base import Model, PerStructure, check_model
 from .._models.compound import Nested, Product
 from .._models.families import FLAT, Bounded, Circular, Nugget, Spatial, Structure, family_class
+from .scales import Scales
 
 #: A family's name, a list of them to nest, or a model to start from.
 Family: TypeAlias = str | Sequence[str] | Model
@@ -25,15 +26,11 @@ Fixed: TypeAlias = PerStructure
 Bounds: TypeAlias = Mapping[str, Any] | None
 
 MAX_STRUCTURES = 4
-MAX_RATIO = 20.0
 _NAMES = ("nugget", "psill", "sill", "slope", "range", "ratio", "azimuth", "smoothness", "exponent", *FLAT)
 _EVENLY_SEARCHED = ("azimuth", "exponent", "dip", "roll")
-#: Where a fit looks for each, and where it may lie. Every ellipsoid has an axis within 55° of the vertical.
-_SOLID = {
-    "vertical_ratio": ((0.1, 1000.0), (1e-6, math.inf)),
-    "dip": ((-60.0, 60.0), (-90.0, 90.0)),
-    "roll": ((-60.0, 60.0), (-90.0, 90.0)),
-}
+#: Where a fit looks for a dip or a roll, and where one may lie. Every ellipsoid has an axis within 55° of the
+#: vertical.
+_TILT = (-60.0, 60.0), (-90.0, 90.0)
 
 
 class ParameterBounds(NamedTuple):
@@ -190,14 +187,8 @@ def _dipping_forward(form: dict[str, float]) -> dict[str, float]:
 class ParameterSpace:
     """A model whose parameters are each free within bounds, or fixed."""
 
-    def __init__(
-        self,
-        options: FitOptions,
-        ranges: tuple[float, float],
-        unit: float,
-        solid: Collection[str] | None = None,
-    ) -> None:
-        """Ranges are sought within ``ranges``. A slope is fitted as gamma at the distance ``unit``.
+    def __init__(self, options: FitOptions, scales: Scales, solid: Collection[str] | None = None) -> None:
+        """What the options leave open is bounded by ``scales``. A slope is fitted as gamma at the last lag.
 
         With heights, ``solid`` names those of ``vertical_ratio``, ``dip`` and ``roll`` that the data can
         show.
@@ -207,7 +198,7 @@ class ParameterSpace:
             raise ValueError(
                 f"At most {MAX_STRUCTURES} structures can be fitted together, not {len(listed)}."
             )
-        self.unit = unit
+        self.scales, self.unit = scales, scales.span[1]
         self.forms: list[ParameterBounds] = []
         self._guesses: list[float | None] = []
         self._starts: list[Any] = [item if isinstance(item, Model) else None for item in listed]
@@ -230,7 +221,7 @@ class ParameterSpace:
         self._check_sill()
 
         having = [k for k, part in enumerate(self.parts) if part.bounded]
-        self._add(having, options.limits("range", [ranges] * bounded, [positive] * bounded))
+        self._add(having, options.limits("range", [scales.ranges] * bounded, [positive] * bounded))
         for name in ("smoothness", "exponent"):
             having = [k for k, kind in enumerate(kinds) if getattr(kind._shape_parameter, "name", "") == name]
             shapes = [kinds[k]._shape_parameter for k in having]
@@ -275,14 +266,17 @@ class ParameterSpace:
         own = own and not options.one_ellipse
         starts = self._starts if own else self._starts[:1]
         everyone, tilted = list(range(len(self.parts))), False
-        for name, (searched, valid) in _SOLID.items() if solid is not None else ():
+        upright = self.scales.vertical_ratios, (1e-6, math.inf)
+        for name, (searched, valid) in (
+            zip(FLAT, (upright, _TILT, _TILT), strict=True) if solid is not None else ()
+        ):
             free = name in (solid or ()) or name in (options.bounds or {})
             usual = [searched if free else (getattr(s, name, FLAT[name]),) * 2 for s in starts]
             self._add(everyone, limits := options.limits(name, usual, [valid] * len(starts)))
             if name != "vertical_ratio" and any(limit.low or limit.high for limit in limits):
                 tilted, mentioned = True, mentioned | options.mentioned & {name}
         opened = options.anisotropic or bool(mentioned)
-        ratios = [(1.0, MAX_RATIO) if opened else (s.ratio if s else 1.0,) * 2 for s in starts]
+        ratios = [self.scales.ratios if opened else (s.ratio if s else 1.0,) * 2 for s in starts]
         azimuths = [
             (0.0, 360.0 if tilted else 180.0) if opened else (s.azimuth if s else 0.0,) * 2 for s in starts
         ]
@@ -324,9 +318,14 @@ class ParameterSpace:
 
     @property
     def start(self) -> Floats | None:
-        """Where in the cube the starting model lies, if there is one."""
+        """Where in the cube the starting model lies, or else any guess that the survey's shape suggests."""
         if not self._starts or self._starts[0] is None:
-            return None
+            guesses = self.scales.guesses
+            if not any(limit.name in guesses.keys() & {"ratio", "vertical_ratio"} for limit in self.free):
+                return None
+            return np.array(
+                [own.position(guesses[own.name]) if own.name in guesses else 0.5 for own in self.free]
+            )
         pairs = zip(self.forms, self._guesses, strict=True)
         return np.array([limit.position(guess) for limit, guess in pairs if limit.free and guess is not None])
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._core import Floats, Notice, Notices, Runner, plural
 from .._data.samples import Samples
-from .._geometry.neighbors import nearest_distances, nearest_others
+from .._geometry.neighbors import even_emphasis, nearest_others
 from .._geometry.tree import SpatialIndex
 from .._kriging.vecchia import Vecchia, Whitened
 from .._models.base import FitInfo, Model
@@ -17,6 +18,7 @@ from .._variography.workload import long_wait
 from .fit_warnings import parameter_notices
 from .parameters import FitOptions, ParameterSpace
 from .reml_likelihood import ExactWhitener, RestrictedLikelihood, Whitener, restricted_deviance
+from .scales import Scales
 
 MAX_EXACT = 3_000
 MAX_LINKS = 120_000_000  # points times pairs among a point's neighbours
@@ -42,14 +44,8 @@ def fit_reml(
             "Check the column."
         )
 
-    gaps, diagonal = nearest_distances(samples.index, runner)[:20_000], samples.coords.diagonal()
-    span = (float(np.quantile(gaps[gaps > 0], 0.1)) if gaps.any() else diagonal / len(samples), diagonal)
-    space = ParameterSpace(
-        options,
-        (span[0] / 3, 10 * diagonal),
-        diagonal,
-        None if samples.coords.heights is None else ["vertical_ratio"],
-    )
+    scales = Scales.of(samples.index, runner)
+    space = ParameterSpace(options, scales, None if samples.coords.heights is None else ["vertical_ratio"])
     trend, design = samples.data.fit_trend(samples.fields)
     noise = samples.data.errors
     noise, exact = (noise, noise == 0) if noise is not None and noise.any() else (None, slice(None))
@@ -77,6 +73,9 @@ def fit_reml(
             "spacing of these samples, so the range means nothing.",
         )
     else:
+        # With a ratio of its own downward, the range is measured by level pairs alone.
+        layered = any(limit.name == "vertical_ratio" for limit in space.free)
+        span = (scales.level[0] if layered else scales.span[0], scales.span[1])
         notices += parameter_notices(
             model, space, span, ("the spacing of the closest samples", "the data's extent")
         )
@@ -98,7 +97,7 @@ def reml_wait(
     size: int, options: FitOptions, count: int | None, runner: Runner, *, solid: bool = False
 ) -> Notices:
     """The notice of a long job, from the usual number of steps that the search takes."""
-    space = ParameterSpace(options, (1.0, 2.0), 1.0, ["vertical_ratio"] if solid else None)
+    space = ParameterSpace(options, Scales((1.0, 2.0), (1.0, 2.0)), ["vertical_ratio"] if solid else None)
     count = _neighbour_count(size, count)
     near = min(count or 30, size - 1)
     if size * near * (near + 1) / 2 > MAX_LINKS:  # which is refused
@@ -154,6 +153,8 @@ def _whiteners(
     """A quick likelihood to survey with, and the one to report."""
     coords = index.coords
     exact = ExactWhitener(coords, columns, noise) if count is None else None
+    if coords.heights is not None:  # or else a sample's neighbours would all be in its own hole
+        index = SpatialIndex(replace(coords, third=coords.heights * even_emphasis(coords)), index.groups)
     neighbours = nearest_others(index, min(count or 30, len(coords) - 1), runner, earlier=True)
     # The early points are far apart and speak for the long lags, so more of them are kept.
     some = np.unique((np.linspace(0, 1, _SURVEYED) ** 1.5 * (len(coords) - 1)).astype(np.int64))
