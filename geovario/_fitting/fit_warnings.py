@@ -17,6 +17,8 @@ from .parameters import Family, FitOptions, ParameterBounds, ParameterSpace
 # The gain in chi-squared that a curve must make over a flat line. A range is free to chase the noise in
 # the first class, so this is well above the usual 95% point.
 _REAL_GAIN = 9.5
+#: The length over the width of a survey, beyond which few pairs run across it.
+_TOO_THIN = 20.0
 
 NO_STRUCTURE = (
     "The fit is pure nugget, or no better than one: the values show no spatial structure at these lags, "
@@ -52,7 +54,11 @@ def fit_notices(fit: Fit, data: FitData) -> Notices:
         and data.judge
         and data.judge.beats_nugget(fit.model, fit.space.n_free)
     ):
-        return parameter_notices(fit.model, fit.space, data.span) + _unseen_axes(fit, data)
+        return (
+            parameter_notices(fit.model, fit.space, data.span)
+            + _unseen_axes(fit, data)
+            + _too_thin(fit, data)
+        )
     return (NO_STRUCTURE,)
 
 
@@ -80,6 +86,18 @@ def _unseen_axes(fit: Fit, data: FitData) -> Notices:
                 )
             )
     return tuple(notices)
+
+
+def _too_thin(fit: Fit, data: FitData) -> Notices:
+    """Whether an ellipse was sought on a strip so thin that nearly all pairs run along it."""
+    strip, sought = data.strip, any(limit.name == "ratio" for limit in fit.space.free)
+    if strip is None or strip.ratio < _TOO_THIN or not sought:
+        return ()
+    text = (
+        f"The survey is {strip.ratio:.0f} times as long as it is wide, so the classes say little of the "
+        "range across it. Fit the samples themselves, with reml(..., anisotropic=True)."
+    )
+    return (Notice("thin survey", text),)
 
 
 def parameter_notices(

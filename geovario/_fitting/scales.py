@@ -78,7 +78,7 @@ class Scales(NamedTuple):
 
     @property
     def guesses(self) -> dict[str, float]:
-        """An ellipsoid of the survey's own shape, where that is far from round. A blind search can miss it."""
+        """An ellipsoid shaped like a layered or thin survey, which a blind search can miss."""
         shape = {} if self.strip is None else self.strip._asdict()
         if self.vertical is not None:
             shape["vertical_ratio"] = self.level[1] / self.vertical[1]

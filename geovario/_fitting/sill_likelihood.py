@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core import Floats, Ints
+from .._core import Bools, Floats, Ints
 from .._data.samples import Samples
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import offsets
@@ -150,7 +150,7 @@ def _batches(variables: list[Samples], shapes: list[Model], spreads: Floats) -> 
         )
 
 
-def _deal(coords: Coordinates, groups: Ints, present: Ints, longest: Model) -> Iterator[Ints]:
+def _deal(coords: Coordinates, groups: Ints, present: Bools, longest: Model) -> Iterator[Ints]:
     """The places of each batch. The first spans the survey, and later ones close in on ever shorter lags.
 
     ``present`` has a row for each variable, which says where it was measured.
@@ -160,11 +160,12 @@ def _deal(coords: Coordinates, groups: Ints, present: Ints, longest: Model) -> I
     scarcity = (present / present.sum(axis=1, keepdims=True)).sum(axis=0)
     left, sizes = left[np.argsort(-scarcity[left], kind="stable")], present.sum(axis=0)
     needed = math.ceil(sizes.sum() / _BATCH)
-    for share in np.geomspace(1 / needed, 1, min(needed, _MOST_BATCHES)):
+    for number, share in enumerate(np.geomspace(1 / needed, 1, min(needed, _MOST_BATCHES))):
+        # Each takes the places nearest to one, from an ever denser share of those that are left.
         pool = left[: math.ceil(share * len(coords))]
         distances = longest._ellipse.lengths(offsets(coords, pool[:1], coords, pool)[1:])
-        nearest = pool[np.lexsort([distances, np.abs(groups[pool] - groups[pool[0]])])]
-        nearest = pool if share == 1 / needed else nearest
+        apart = np.lexsort([distances, np.abs(groups[pool] - groups[pool[0]])])
+        nearest = pool[apart] if number else pool
         places = nearest[np.cumsum(sizes[nearest]) <= math.ceil(sizes.sum() / needed)]
         left = left[~np.isin(left, places)]
         yield places

@@ -137,7 +137,8 @@ class VariogramMatrix(LagResult):
             with direct[0]._source.runner.watching(np.inf, "Maximising the likelihood"):
                 likelihood = SillLikelihood(variables, shapes, spreads)
                 probable = likelihood.most_probable(sills)
-            if range is None or None in np.ravel(range) or likelihood.rejects(sills, probable):
+            searched = range is None or any(limit.name == "range" for limit in space.free)
+            if searched or likelihood.rejects(sills, probable):
                 sills, method = probable, "reml"
         if (longest := max(shape.range for shape in shapes)) > 2 * densest.span[1] and range is None:
             warn(
