@@ -93,8 +93,8 @@ class VariogramMatrix(LagResult):
         The ranges and shapes minimise the sum, over all ordered pairs of variables and all classes, of
         ``N / h²`` times the squared error over the two standard deviations. The sills are then those most
         probable given the samples themselves, which keeps each correlation as far from ±1 as the data
-        leaves in doubt. Where every range is fixed, the least-squares sills stand unless the samples rule
-        them out.
+        leaves in doubt. Where every range is fixed, or there is only one direction, the least-squares sills
+        stand unless the samples rule them out.
 
         Parameters
         ----------
@@ -133,13 +133,13 @@ class VariogramMatrix(LagResult):
         judges = [v._fit_data("wls").judge for v in direct]
         best = best_matrix_fit(fits, judges, spreads)
         shapes, sills, method = best.shapes, best.sills, "wls"
-        if all(judges):  # a single direction's model is not one of the samples
-            with direct[0]._source.runner.watching(np.inf, "Maximising the likelihood"):
-                likelihood = SillLikelihood(variables, shapes, spreads)
-                probable = likelihood.most_probable(sills)
-            searched = range is None or any(limit.name == "range" for limit in space.free)
-            if searched or likelihood.rejects(sills, probable):
-                sills, method = probable, "reml"
+        with direct[0]._source.runner.watching(np.inf, "Maximising the likelihood"):
+            likelihood = SillLikelihood(variables, shapes, spreads)
+            probable = likelihood.most_probable(sills)
+        # Whoever fixes every range, or takes one direction, wants the curves that follow those classes.
+        searched = range is None or any(limit.name == "range" for limit in space.free)
+        if (searched and all(judges)) or likelihood.rejects(sills, probable):
+            sills, method = probable, "reml"
         if (longest := max(shape.range for shape in shapes)) > 2 * densest.span[1] and range is None:
             warn(
                 f"The fitted range, {length(longest, self.units)}, is far beyond the last class: some "
