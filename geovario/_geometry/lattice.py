@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from .crs import full_turn
 MAX_CELLS = 100_000_000
 # How far a point may stray from its cell's centre, in cells. Text files and float32 round coordinates.
 _SLACK = 0.02
+#: Data goes round the world unless it leaves this share of the longitudes empty in one stretch.
+_OPEN_SHARE = 1 / 3
 
 
 class LatticeSizeError(ValueError):
@@ -53,11 +56,13 @@ def find_lattice(xy: Floats, crs: CRS | None = None) -> Lattice | None:
     x, y = xy[:, located]
     if len(x) < 2:
         return None
-    turn = full_turn(crs)
-    if turn is not None:
-        x = np.where(x < longitude_span(x, x, turn)[0], x + turn, x)
+    choices = [x]
+    if (turn := full_turn(crs)) is not None:
+        # A wide lattice keeps its own range of longitude, unless it is even only the short way round.
+        wests = dict.fromkeys(longitude_span(x, x, turn, gap)[0] for gap in (_OPEN_SHARE, 0.0))
+        choices = [np.where(x < west, x + turn, x) for west in wests]
     # Fine steps are tried last, since noise in the coordinates can pass for them.
-    for most in (min(100 * len(x), MAX_CELLS), 2**31):
+    for most, x in itertools.product((min(100 * len(y), MAX_CELLS), 2**31), choices):
         across, up = _positions(x, most), _positions(y, most)
         if across is not None and up is not None and _are_neighbors(up, across):
             break
@@ -85,13 +90,16 @@ def _are_neighbors(row: Ints, column: Ints) -> bool:
     return bool(np.logical_or.reduce(beside).mean() >= 0.5)
 
 
-def longitude_span(west: Floats, east: Floats, turn: float) -> tuple[float, float]:
-    """The shortest run of longitude that holds all these intervals. It may end past 180."""
+def longitude_span(west: Floats, east: Floats, turn: float, gap: float = _OPEN_SHARE) -> tuple[float, float]:
+    """The run of longitude that holds all these intervals.
+
+    It is the shortest, and may end past 180, if that leaves out ``gap`` of a turn. Else it is their own.
+    """
     order = np.argsort(west)
     west, reached = west[order], np.maximum.accumulate(east[order])
     gaps = west[1:] - reached[:-1]
     outer = west[0] + turn - reached[-1]
-    if len(gaps) and outer >= 0 and gaps.max() > 1.5 * outer + 1e-9 * turn:
+    if len(gaps) and outer >= 0 and gaps.max() > max(1.5 * outer + 1e-9 * turn, gap * turn):
         widest = int(gaps.argmax())
         return float(west[widest + 1]), float(reached[widest] + turn)
     return float(west[0]), float(reached[-1])

@@ -129,3 +129,14 @@ def test_a_lattice_that_is_nearly_all_gaps_is_exported_but_drawn_as_dots():
     cells = frame([[0, 0], [1, 0], [0, 1], [1, 1], [900, 1]], z=np.arange(5.0))
     assert cells.vario.to_xarray()["z"].sel(x=900, y=1) == 4
     assert not cells.vario.plot_surface("z").images
+
+
+@pytest.mark.parametrize("west", [-180, 0])
+def test_a_grid_round_the_world_keeps_the_datas_longitudes(west):
+    longitudes = west + np.array([2, 40, 70, 150, 190, 240, 300, 357])
+    data = frame(np.column_stack([longitudes, np.resize([-40, 40], 8)]), 4326)
+    points = data.vario.grid(500, units="km")
+    assert points.total_bounds[[0, 2]] == pytest.approx(longitudes[[0, -1]], abs=2.3)
+    pytest.importorskip("rioxarray")
+    land = points[~points.geometry.x.between(west + 80, west + 140)].assign(z=1.0)
+    assert land.vario.to_xarray()["x"][[0, -1]].to_numpy() == pytest.approx(points.total_bounds[[0, 2]])
