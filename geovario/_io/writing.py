@@ -36,7 +36,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield draft
         if closed:
-            shutil.copyfile(draft, target)
+            with not_in_use(given):
+                shutil.copyfile(draft, target)
             return
         with draft.open("rb+") as file:
             os.fsync(file.fileno())  # some file systems report a full disk only now
@@ -46,6 +47,20 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
                 os.chown(draft, target.stat().st_uid, -1)
             with suppress(OSError):
                 shutil.copymode(target, draft)
-        draft.replace(target)
+        with not_in_use(given):
+            draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def not_in_use(path: Path) -> Iterator[None]:
+    """Say why a file cannot be replaced or deleted. Windows refuses both for as long as it is open."""
+    try:
+        yield
+    except PermissionError as error:
+        cause = (
+            "The file cannot be replaced, most likely because it is open: in a GIS or another program, or "
+            "here, as after rioxarray.open_rasterio. Close it, or choose another path"
+        )
+        raise PermissionError(error.errno or errno.EACCES, cause, str(path)) from None
