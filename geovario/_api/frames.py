@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -23,6 +24,18 @@ from .warning import warn
 # What GeoPackage and Parquet both have a type for.
 _STORABLE = {"integer", "floating", "boolean", "string", "datetime64", "empty"}
 _LABEL_COLUMNS = ("left", "right", "group", "fold")
+
+
+@dataclass(eq=False)
+class WarnOnce:
+    """`warn` for the reader of a raster, which may meet the same thing in every band and chunk."""
+
+    said: set[str] = field(default_factory=set)
+
+    def __call__(self, *notices: str) -> None:
+        new = [notice for notice in notices if notice not in self.said]
+        self.said.update(new)
+        warn(*new)
 
 
 def read_samples(
@@ -90,10 +103,24 @@ def as_frame(targets: Any) -> gpd.GeoDataFrame:
     return targets
 
 
-def with_columns(frame: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
-    """A copy of the frame with results added by position, whatever its index."""
+def with_columns(frame: pd.DataFrame, columns: dict[str, Any], earlier: Sequence[str] = ()) -> pd.DataFrame:
+    """A copy of the frame with results added by position, whatever its index.
+
+    ``earlier`` are the columns that another result left in it, which could pass for part of this one.
+    """
+    notices = []
     if taken := [label for label in columns if label in frame.columns]:
-        warn(f"The result replaces the columns {taken[:5]}. To keep the old ones, rename them first.")
+        notices.append(
+            f"The result replaces the columns {taken[:5]}. To keep the old ones, rename them first."
+        )
+    if stale := [label for label in earlier if label not in columns]:
+        more = f" and {len(stale) - 12:,} more" if stale[12:] else ""
+        notices.append(
+            f"The columns {stale[:12]}{more} are left from an earlier result, and say nothing of this one. "
+            "Drop or rename them first."
+        )
+    if notices:
+        warn(" ".join(notices))
     if len(columns) < 50:
         return frame.assign(**columns)
     joined = pd.concat([frame.drop(columns=taken).reset_index(drop=True), pd.DataFrame(columns)], axis=1)

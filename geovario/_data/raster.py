@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._core import Bools, Floats, Notices, Runner, require
+from .._core import Bools, Floats, Runner, require
 from .._geometry.raster import RasterGeometry, Window
 
 R = TypeVar("R")
@@ -41,11 +41,10 @@ def is_dask(array: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class RasterStack:
-    """An array of one time step or several, in memory, in a file or in Dask."""
+    """An array of one time step or several, in memory, in a file or in Dask. Missing values are NaN."""
 
     values: Any
     runner: Runner
-    fill_values: tuple[float, ...] = ()
 
     @property
     def n_steps(self) -> int:
@@ -61,13 +60,13 @@ class RasterStack:
 
     def loaded(self) -> RasterStack:
         """A copy in memory, which later changes to the caller's array do not reach."""
-        return replace(self, values=self.read(range(self.n_steps), self.whole), fill_values=())
+        return replace(self, values=self.read(range(self.n_steps), self.whole))
 
     def read(self, steps: range, window: Window) -> Floats:
         out = np.empty((len(steps), *window.shape))
         for k, step in enumerate(steps):
             key = (step, *window.slices)[-len(self.values.shape) :]
-            as_floats(self.values[key], self.fill_values, out[k])
+            as_floats(self.values[key], out[k])
         return out
 
     def tiles(self, along: str | None = None) -> list[Window]:
@@ -139,7 +138,6 @@ class RasterStack:
             sorted({edge for tile in tiles for edge in tile[2:]}),
         ]
         array = self.values if self.values.ndim == 3 else self.values[None]
-        array = array.map_blocks(as_floats, self.fill_values, dtype=np.float64, meta=np.empty((0, 0, 0)))
         sizes = tuple(tuple(np.diff(axis).tolist()) for axis in edges)
         blocks = array.rechunk(sizes, method="tasks").to_delayed()
         # As one item of the graph, the coordinates that the work holds reach each worker once.
@@ -177,16 +175,13 @@ def _run_job(job: Job, runner: Runner, work: Work[R], *blocks: Floats) -> R:
     return work(job, slabs, runner)
 
 
-def as_floats(block: Any, fill_values: tuple[float, ...], out: Floats | None = None) -> Floats:
-    """A new array, with NaN for every kind of missing value."""
+def as_floats(block: Any, out: Floats | None = None) -> Floats:
+    """A new array, with NaN where the block is masked."""
     raw = np.asarray(np.ma.getdata(block))
     out = np.empty(raw.shape) if out is None else out
     out[...] = raw
     if np.ma.is_masked(block):
         np.putmask(out, block.mask, np.nan)
-    for value in fill_values:
-        with np.errstate(over="ignore"):
-            np.putmask(out, raw == (raw.dtype.type(value) if raw.dtype.kind == "f" else value), np.nan)
     return out
 
 
@@ -209,4 +204,3 @@ class Raster(NamedTuple):
     #: The cells to leave out at every step.
     skip: Bools | None
     name: str
-    notices: Notices

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pyproj import CRS
@@ -43,7 +44,7 @@ class CellGrid:
         """Whether the rows and columns run along the CRS's axes."""
         return bool(self.x.shape[0] == 1 and self.y.shape[1] == 1)
 
-    @property
+    @cached_property
     def even(self) -> bool:
         return all(is_even(axis, _SLACK) for axis in (self.x, self.y))
 
@@ -73,6 +74,40 @@ class CellGrid:
         holds = (np.abs(own - stored) @ [1, width, height]).max() < 1e-3 * side
         return tuple((stored if holds else own).ravel().tolist())
 
+    @property
+    def finest(self) -> float:
+        """About the least distance between neighbouring centres."""
+        row, column = (np.arange(size) for size in self.shape)
+        lines = self.centres(row, 0 * row), self.centres(0 * column, column)
+        return float(np.nanmin(np.hstack([np.hypot(*np.diff(line)) for line in lines])))
+
+    def areas(self, row: Ints, column: Ints) -> Floats:
+        """The sizes of some cells beside each other. Those of longitude and latitude shrink toward a pole."""
+        areas = np.ones(len(row))
+        if self.upright and not self.even:
+            _, width, _, _, _, height = self.geotransform()
+            areas = np.abs(
+                np.diff(_edges(self.y[:, 0], height))[row] * np.diff(_edges(self.x[0], width))[column]
+            )
+        elif not self.even:
+            areas = np.abs(np.linalg.det(self._steps(np.array([row, column]))))
+        if (turn := full_turn(self.crs)) is None:
+            return areas
+        latitude = np.broadcast_to(self.y, self.shape)[row, column] * (2 * np.pi / turn)
+        return np.asarray(areas * np.maximum(np.cos(latitude), 1e-9))
+
+    def position(self, xy: Floats) -> Floats:
+        """Each point's row and column with their fractions, from 0 at the outer corner of the first cell."""
+        numbers = np.reshape(self.geotransform(), (2, 3))
+        if self.even:
+            return np.linalg.solve(numbers[:, 1:], xy - numbers[:, :1])[::-1]
+        if not self.upright:
+            return self._turned_position(xy)
+        from scipy.interpolate import make_interp_spline
+
+        axes = (_edges(self.y[:, 0], numbers[1, 2]), xy[1]), (_edges(self.x[0], numbers[0, 1]), xy[0])
+        return np.array([make_interp_spline(np.sort(edges), np.argsort(edges), 1)(at) for edges, at in axes])
+
     def cell_at(self, xy: Floats) -> Ints:
         """The row and the column under each point, and -1 for both off the grid."""
         if (turn := full_turn(self.crs)) is not None:
@@ -82,25 +117,33 @@ class CellGrid:
             _, width, _, _, _, height = self.geotransform()
             found = np.array([_along(self.y[:, 0], height, xy[1]), _along(self.x[0], width, xy[0])])
         else:
-            found = self._turned_cell_at(xy)
+            found = np.floor(self._turned_position(xy))
         inside = ((found >= 0) & (found < np.array(self.shape)[:, None])).all(axis=0)
         return np.where(inside, found, -1).astype(np.int64)
 
-    def _turned_cell_at(self, xy: Floats) -> Floats:
+    def _turned_position(self, xy: Floats) -> Floats:
         """From the nearest centre, count the steps along the grid's own axes there."""
         from scipy.spatial import KDTree
 
         centres = np.nan_to_num(np.column_stack([self.x.ravel(), self.y.ravel()]), nan=1e100)
         near = np.array(np.unravel_index(KDTree(centres).query(np.nan_to_num(xy.T))[1], self.shape))
-        inner = np.minimum(near, np.array(self.shape)[:, None] - 2)
+        inverse = np.linalg.pinv(self._steps(near))
+        return np.asarray(near + 0.5 + np.einsum("pij,jp->ip", inverse, xy - self.centres(*near)))
+
+    def _steps(self, cells: Ints) -> Floats:
+        """At each cell, a matrix whose columns are the steps to the next row and to the next column."""
+        inner = np.minimum(cells, np.array(self.shape)[:, None] - 2)
         steps = [self.centres(*(inner + step)) - self.centres(*inner) for step in ([[1], [0]], [[0], [1]])]
-        inverse = np.linalg.pinv(np.nan_to_num(np.transpose(steps, (2, 1, 0))))
-        return np.asarray(near + np.rint(np.einsum("pij,jp->ip", inverse, xy - self.centres(*near))))
+        return np.nan_to_num(np.transpose(steps, (2, 1, 0)))
+
+
+def _edges(centres: Floats, step: float) -> Floats:
+    gaps = np.diff(centres) if len(centres) > 1 else np.array([step])
+    return np.append(centres - np.append(gaps[0], gaps)[: len(centres)] / 2, centres[-1] + gaps[-1] / 2)
 
 
 def _along(centres: Floats, step: float, values: Floats) -> Ints:
     """The cell of each value. As in GDAL an edge belongs to the later cell, but the last edge counts too."""
-    gaps = np.diff(centres) if len(centres) > 1 else np.array([step])
-    edges = np.append(centres - np.append(gaps[0], gaps)[: len(centres)] / 2, centres[-1] + gaps[-1] / 2)
-    sign = np.sign(gaps[0])
+    edges = _edges(centres, step)
+    sign = np.sign(edges[1] - edges[0])
     return np.asarray(np.searchsorted(sign * edges, sign * values, side="right") - 1 - (values == edges[-1]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._core import choice
 
@@ -35,6 +35,23 @@ TIME_UNITS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "D": 86_400.0, "W
 TIME_WORDS = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "D": "days", "W": "weeks"}
 
 
+def height_unit(metres: float) -> str | None:
+    """The name of the unit of this size, if it has one."""
+    return next((name for name, size in HEIGHT_UNITS.items() if abs(size / metres - 1) < 1e-7), None)
+
+
+class VerticalTerms(NamedTuple):
+    """What some heights or depths are given in, as far as that is known."""
+
+    #: In one of their units.
+    metres: float | None = None
+    down: bool | None = None
+
+    def over(self, other: VerticalTerms) -> VerticalTerms:
+        """These terms, with the other's where they say nothing."""
+        return VerticalTerms(self.metres or other.metres, other.down if self.down is None else self.down)
+
+
 class ThirdAxis(NamedTuple):
     """What the third row of some places holds. Heights count toward distance, and times do not."""
 
@@ -44,6 +61,21 @@ class ThirdAxis(NamedTuple):
     units: str | None
     #: How times were stored, such as "dates with a time zone". Only those of one kind can be compared.
     kind: str = "numbers"
+    #: That of dates which have one.
+    zone: Any = None
+    #: For heights: what they were given in, what the CRS has for Z, and what turned them into the third row.
+    given: VerticalTerms = VerticalTerms()
+    in_crs: VerticalTerms = VerticalTerms()
+    factor: float = 1.0
+
+    def terms_of(self, stated: VerticalTerms, in_crs: VerticalTerms) -> VerticalTerms:
+        """Those of the targets' heights: as they state them, or their own CRS does, or else the samples'."""
+        return stated.over(self.given if in_crs == self.in_crs else in_crs.over(self.given))
+
+    def factor_for(self, terms: VerticalTerms) -> float:
+        """What turns heights in those terms into the third row."""
+        size = terms.metres / self.given.metres if terms.metres and self.given.metres else 1.0
+        return self.factor * size * (1 if terms.down == self.given.down else -1)
 
     def scale(self, units: str | None) -> float:
         """What turns the third row into the units of the analysis."""

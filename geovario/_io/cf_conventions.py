@@ -39,11 +39,14 @@ _LENGTHS = {
     r"ft|(international)?f(oo|ee)t": METRES["ft"],
     r"us(survey)?f(oo|ee)?t|f(oo|ee)?tus": METRES["us-ft"],
     r"yd|(international)?yards?": 0.9144,
+    r"(international)?fathoms?|fath|ftm": 1.8288,
     r"mi|(international)?miles?": METRES["mi"],
     r"nmi(les?)?|nauticalmiles?": 1852.0,
 }
 #: Radians in each unit.
 _ANGLES = {r"(decimal|arc)?deg.*|dd|°.?": np.pi / 180, r"rad.*": 1.0, r"grad(e|ian)?s?|gons?": np.pi / 200}
+#: The attributes of a coordinate that holds a CRS or a transform.
+MAPPING_KEYS = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
 _HALF_EQUATOR = 2.004e7
 _LOCAL_METRES = 'LOCAL_CS["Local grid",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
 
@@ -170,11 +173,18 @@ def _matches(coordinate: Any, kind: _Kind) -> bool:
 
 
 def _find(array: Any, kind: _Kind) -> Any:
-    found = [item for item in array.coords.values() if item.ndim and _matches(item, kind)]
+    found = [
+        item
+        for item in array.coords.values()
+        if item.ndim and item.dtype.kind in "iuf" and _matches(item, kind)
+    ]
     # Beside coordinates for each cell, those for a whole row or column are only nominal.
     found = [item for item in found if item.ndim > 1] or found
     listed = str(array.encoding.get("coordinates", array.attrs.get("coordinates", ""))).split()
     found = [item for item in found if item.name in listed] or found
+    # A result's groups may have any name, such as "east" or "lat_band".
+    found = [item for item in found if item.name in ("x", "y")] or found
+    found = [item for item in found if item.name != array.attrs.get("levels")] or found
     if len(found) > 1:
         raise ValueError(
             f"The coordinates {[item.name for item in found]} could each locate the cells. "
@@ -219,8 +229,7 @@ def grid_mapping(array: Any) -> dict[str, Any]:
 
 
 def mapping_coordinate(array: Any) -> Hashable | None:
-    keys = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
-    holders = [name for name, item in array.coords.items() if keys & item.attrs.keys()]
+    holders = [name for name, item in array.coords.items() if MAPPING_KEYS & item.attrs.keys()]
     return _mapping_name(array) if _mapping_name(array) in holders else next(iter(holders), None)
 
 
@@ -248,11 +257,27 @@ def _false_origin(mapping: dict[str, Any], candidates: list[Any]) -> dict[str, f
     return origin
 
 
+def geotransform(mapping: dict[str, Any]) -> tuple[float, ...] | None:
+    """GDAL's six numbers, which files hold as text or as an array; or None if they are not all there."""
+    text = " ".join(map(str, np.ravel(mapping.get("GeoTransform", "")).tolist()))
+    try:
+        numbers = np.array(re.findall(r"[^\s,;()\[\]{}]+", text), dtype=float)
+    except ValueError:
+        return None
+    whole = len(numbers) == 6 and np.isfinite(numbers).all()
+    return tuple(numbers.tolist()) if whole and numbers[1] * numbers[5] != numbers[2] * numbers[4] else None
+
+
 def _from_transform(array: Any, mapping: dict[str, Any], crs: CRS | None) -> Located:
     dims = _plain_dims(array)
     if "GeoTransform" not in mapping:
         return Located(dims)
-    west, x_across, x_down, north, y_across, y_down = map(float, str(mapping["GeoTransform"]).split())
+    if (numbers := geotransform(mapping)) is None:
+        raise ValueError(
+            f"The raster has no x and y coordinates, and its GeoTransform {mapping['GeoTransform']!r} is not "
+            "GDAL's six numbers. Give it coordinates, or set it with .rio.write_transform(...)."
+        )
+    west, x_across, x_down, north, y_across, y_down = numbers
     rows, columns = np.arange(array.sizes[dims[0]]) + 0.5, np.arange(array.sizes[dims[1]]) + 0.5
     x, y = west + x_across * columns, north + y_down * rows
     if x_down or y_across:
@@ -265,9 +290,17 @@ def _is_lonlat(crs: CRS) -> bool:
     return crs_info(crs).geographic and crs_info(crs).inverse is None
 
 
+def length_unit(units: str) -> float | None:
+    """The metres in a unit, or None if it is not a known length."""
+    return _unit_size(units.lower(), _LENGTHS)
+
+
 def _size(axis: Any, known: dict[str, float]) -> float | None:
-    """The size of a coordinate's unit, which may have a factor as in ``100 km``; None if it is unknown."""
-    units = _attribute(axis, "units")
+    return _unit_size(_attribute(axis, "units"), known)
+
+
+def _unit_size(units: str, known: dict[str, float]) -> float | None:
+    """The size of a unit, which may have a factor as in ``100 km``; None if it is unknown."""
     factor = re.match(r"\d*\.?\d+\.?(e[-+]?\d+)?", units)
     name = re.sub(r"[\s_*.-]", "", units[factor.end() if factor else 0 :])
     size = next((size for pattern, size in known.items() if re.fullmatch(pattern, name)), None)

@@ -6,8 +6,8 @@ import itertools
 import math
 import os
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,18 @@ import numpy as np
 
 from .._core import Floats, Runner, require
 from .._geometry.cells import CellGrid
+from .file_facts import is_virtual
 from .raster_layers import Layer
-from .writing import replacing
+from .writing import not_in_use, replacing
 
 # Statistics or a CRS that GeoTIFF has no tags for; overviews; a mask. Old ones would override the new file.
 _SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
 _COMPRESSED = {"compress": "deflate", "predictor": 3, "BIGTIFF": "IF_SAFER", "num_threads": "all_cpus"}
 _TILE = 256
+#: A band of whole numbers with up to this many values is taken for classes, which have no mean.
+_FEW_CLASSES = 50
+#: The least overview fits in one tile of this size, as GDAL has it in a COG.
+_COG_TILE = 512
 #: Values held at once. Each batch of a lazy result is one call to Dask, of at least one chunk for each
 #: thread.
 _BATCH = 1 << 23
@@ -33,7 +38,7 @@ Span = tuple[tuple[int, int], tuple[int, int]]
 @dataclass(frozen=True, eq=False)
 class GeoTiff:
     grid: CellGrid
-    layers: Mapping[str, Layer]
+    layers: Sequence[Layer]
     #: Those of a lazy result, or None.
     chunks: Any
     tags: Mapping[str, str]
@@ -42,9 +47,7 @@ class GeoTiff:
     def write(self, path: str | os.PathLike[str], *, cog: bool) -> None:
         """If it fails, any old file and its sidecars are as they were."""
         name = os.fspath(path)
-        if (
-            name.startswith("/vsi") or "://" in name
-        ):  # not on a disk, but in one of GDAL's virtual file systems
+        if is_virtual(name):
             self._write_checked(name, name, cog)
             return
         given = Path(path).expanduser()
@@ -61,14 +64,14 @@ class GeoTiff:
             finally:
                 extra.unlink(missing_ok=True)
         for sidecar in stale:
-            sidecar.unlink(missing_ok=True)
+            with not_in_use(sidecar):
+                sidecar.unlink(missing_ok=True)
 
     def _write_checked(self, draft: str, path: str, cog: bool) -> None:
         """Write, and read back. GDAL writes the last blocks on closing, and only logs an error then."""
         rasterio = require("rasterio", "raster")
         with rasterio.Env(GDAL_CACHEMAX=64 << 20):
-            with _optimised(draft) if cog else nullcontext(draft) as plain:
-                sums = self._write_blocks(plain)
+            sums = self._write_optimised(draft, path) if cog else self._write_blocks(draft)
             try:
                 with rasterio.open(draft) as file:
                     whole = bool(file.crs) == bool(self.grid.crs) and all(
@@ -79,7 +82,32 @@ class GeoTiff:
         if not whole:
             raise OSError(f"Write failed: {path} came out incomplete, so it was not saved. Is the disk full?")
 
-    def _write_blocks(self, path: str) -> dict[Span, int]:
+    def _write_optimised(self, draft: str, path: str) -> dict[Span, int]:
+        """Write a plain file, and copy it with overviews in the order of a COG."""
+        files, plain = require("rasterio.shutil", "raster"), f"{draft}.plain.tif"
+        # Most of GDAL's errors have no public class.
+        errors = require("rasterio._err", "raster").CPLE_BaseError, SystemError, OSError
+        found = {k: np.empty(0) for k, layer in enumerate(self.layers) if not layer.classes}
+        try:
+            sums = self._write_blocks(plain, found)
+            try:
+                _add_overviews(
+                    plain, [k + 1 for k, layer in enumerate(self.layers) if layer.classes or k in found]
+                )
+                files.copy(plain, draft, driver="COG", **_COMPRESSED | {"predictor": "yes"})
+            except errors as error:
+                raise OSError(
+                    f"Write failed: {path} was not saved. Is the disk full? GDAL says: {error}"
+                ) from None
+            return sums
+        finally:
+            with suppress(*errors):  # a file that was cut short cannot be opened to be deleted
+                files.delete(plain)
+            for ending in ("", ".aux.xml"):
+                Path(plain + ending).unlink(missing_ok=True)
+
+    def _write_blocks(self, path: str, found: dict[int, Floats] | None = None) -> dict[Span, int]:
+        """``found`` gathers the values of some bands, and loses each band that proves not to hold classes."""
         rasterio, (height, width) = require("rasterio", "raster"), self.grid.shape
         transform = rasterio.Affine.from_gdal(*self.grid.geotransform())
         # Rows that run north, as in many NetCDF files, are turned over unless GDAL itself had them so.
@@ -101,19 +129,23 @@ class GeoTiff:
             ) as file,
             self.runner.watching(height * width, "Writing") as tick,
         ):
-            file.descriptions = tuple(self.layers)
+            file.descriptions = tuple(layer.description for layer in self.layers)
             file.update_tags(**self.tags)
+            for band, layer in enumerate(self.layers, 1):
+                file.update_tags(band, **layer.tags)
             for (rows, columns), block in self._blocks():
                 if flip:
                     rows, block = (height - rows[1], height - rows[0]), block[:, ::-1]
                 file.write(block, window=(rows, columns))
                 sums[rows, columns] = _checksum(block)
+                if found:
+                    _keep_classes(found, block)
                 tick(block[0].size)
         return sums
 
     def _blocks(self) -> Iterator[tuple[Span, Floats]]:
         """Values by band, row and column, in parts that fit in memory."""
-        (height, width), layers = self.grid.shape, self.layers.values()
+        (height, width), layers = self.grid.shape, self.layers
         if self.chunks is None:
             step = max(_BATCH // (len(layers) * width * _TILE), 1) * _TILE
             for top in range(0, height, step):
@@ -147,15 +179,32 @@ def _checksum(block: Floats) -> int:
     return zlib.crc32(np.ascontiguousarray(np.where(np.isnan(block), np.nan, block)).data)
 
 
-@contextmanager
-def _optimised(path: str) -> Iterator[str]:
-    """Yield a plain file to write, which is then copied to ``path`` with overviews, in the order of a COG."""
-    files, plain = require("rasterio.shutil", "raster"), f"{path}.plain.tif"
-    try:
-        yield plain
-        options = _COMPRESSED | {"predictor": "yes", "resampling": "average"}
-        files.copy(plain, path, driver="COG", **options)
-    finally:
-        if files.exists(plain):
-            files.delete(plain)
-        Path(plain).unlink(missing_ok=True)
+def _keep_classes(found: dict[int, Floats], block: Floats) -> None:
+    for k in list(found):
+        values = block[k][~np.isnan(block[k])]
+        whole = (values == np.rint(values)).all()
+        found[k] = np.union1d(found[k], values) if whole else values
+        if not whole or len(found[k]) > _FEW_CLASSES:
+            del found[k]
+
+
+def _add_overviews(path: str, classes: list[int]) -> None:
+    """Overviews of means, but in the bands of classes of the commonest. GDAL takes one rule for all bands."""
+    rasterio = require("rasterio", "raster")
+    mean, mode = rasterio.enums.Resampling.average, rasterio.enums.Resampling.mode
+    with rasterio.open(path, "r+") as file:
+        factors = [2 << k for k in range(math.ceil(math.log2(max(file.shape) / _COG_TILE)))]
+        if factors:
+            file.build_overviews(factors, mean)
+    for level in range(len(factors) if classes else 0):
+        with (
+            # With its own overviews hidden, or GDAL would read the means from those.
+            rasterio.open(path, overview_level=f"{level - 1}only" if level else "NONE") as finer,
+            rasterio.open(path, "r+", overview_level=level) as coarser,
+        ):
+            (height, width), scale = coarser.shape, finer.height / coarser.height
+            for band, top in itertools.product(classes, range(0, height, _TILE)):
+                rows = min(_TILE, height - top)
+                window = rasterio.windows.Window(0, top * scale, finer.width, rows * scale)
+                values = finer.read(band, window=window, out_shape=(rows, width), resampling=mode)
+                coarser.write(values, band, window=((top, top + rows), (0, width)))

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core import Bools, Notices, Runner
+from .._core import Bools, Runner
 from .._data.raster import Raster, RasterStack, is_dask
 from .._geometry.crs import read_crs
 from .._geometry.raster import RasterGeometry
 from . import cf_conventions, cf_values
+from .file_facts import FileFacts
 
 MAX_CELLS = 1_000_000_000
 
 
-def read_raster(data: Any, given: Mapping[str, Any], runner: Runner) -> Raster:
+def read_raster(data: Any, given: Mapping[str, Any], runner: Runner, announce: cf_values.Announce) -> Raster:
     """Validate an array, and the arguments of a verb that say where its cells are."""
     spacing, origin, x, y, crs, mask = (given[key] for key in ("spacing", "origin", "x", "y", "crs", "mask"))
-    notices: Notices = ()
-    crs, name, fill_values = read_crs(crs), "values", tuple[float, ...]()
+    crs, name = read_crs(crs), "values"
     if (x is None) != (y is None):
         raise ValueError("x and y together place the cells. Give both of them.")
     if x is not None and spacing is not None:
@@ -43,10 +43,18 @@ def read_raster(data: Any, given: Mapping[str, Any], runner: Runner) -> Raster:
         crs = crs if x is None else found
         name = name if data.name is None else str(data.name)
         mask = cf_conventions.align_mask(mask, data, dims)
-        data, fill_values, doubts = cf_values.decode(data, _checked(cf_conventions.values_of(data, dims)))
-        notices += doubts
+        file = FileFacts.of(data)
+        announce(*notices, *file.notices(data))
+        if (alpha := file.alpha_of(data)) is not None:
+            data = data.isel(band=np.flatnonzero(data["band"] != file.alpha))
+        skip = _mask(mask, _checked(cf_conventions.values_of(data, dims)).shape[-2:])
+        shown = [] if alpha is None else [cf_conventions.values_of(alpha, dims)]
+        values = cf_values.decode(data, dims, shown if skip is None else [*shown, ~skip], announce)
+    else:
+        skip = _mask(mask, tuple((data := _checked(data)).shape[-2:]))
+        values = cf_values.MissingCells(announce).over(data, [] if skip is None else [~skip])
 
-    stack = RasterStack(_checked(data), runner, fill_values)
+    stack = RasterStack(values, runner)
     if x is not None:
         geometry = RasterGeometry.from_coordinates(stack.shape, x, y, crs)
     elif spacing is None:
@@ -61,7 +69,7 @@ def read_raster(data: Any, given: Mapping[str, Any], runner: Runner) -> Raster:
         )
     else:
         geometry = RasterGeometry.from_spacing(stack.shape, spacing, origin)
-    return Raster(stack, geometry, None if mask is None else _mask(mask, stack.shape), name, notices)
+    return Raster(stack, geometry, skip, name)
 
 
 def _checked(data: Any) -> Any:
@@ -95,7 +103,9 @@ def _checked(data: Any) -> Any:
     return data
 
 
-def _mask(mask: Any, shape: tuple[int, int]) -> Bools:
+def _mask(mask: Any, shape: tuple[int, ...]) -> Bools | None:
+    if mask is None:
+        return None
     if np.shape(mask) != shape:
         raise ValueError(
             f"mask has the shape {np.shape(mask)}, but must have one value for each cell: {shape}. "

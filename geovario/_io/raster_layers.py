@@ -5,22 +5,30 @@ from __future__ import annotations
 import os
 import sys
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
-from .._core import Floats, Ints, Notices, require, suggestion
-from .._data.raster import as_floats, is_dask
+from .._core import Floats, Ints, require, suggestion
+from .._data.raster import is_dask
 from .._geometry.cells import CellGrid
 from .._geometry.crs import check_angles
 from . import cf_conventions, cf_values
+from .bands import BAND_DIMS, bands_of, restacked
+from .cf_values import Announce
+from .file_facts import FileFacts, is_virtual
+from .levels import Levels
 
 _TILE = 1024
+#: Up to this many cells are picked from a Dask array one by one, and more are read by the tile.
+_FEW_CELLS = 200_000
+#: Integers with at most this many values are taken for classes. Bytes, their usual type, may have more.
+_FEW_CLASSES, _FEW_BYTE_CLASSES = 20, 50
 
 
 def is_raster(source: object) -> bool:
@@ -29,34 +37,56 @@ def is_raster(source: object) -> bool:
     return isinstance(source, (str, os.PathLike, *([xarray.DataArray, xarray.Dataset] if xarray else [])))
 
 
-class Layer(NamedTuple):
-    """Values by row and column, in memory, in a file or in Dask, and the numbers that mark missing ones."""
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Floats by row and column, in memory, in a file or in Dask, with NaN for missing ones."""
 
     values: Any
-    fills: tuple[float, ...]
+    #: As for a `Band`.
+    description: str = ""
+    variable: Hashable = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+    #: Whether the raster says that it holds classes; and its bytes to a value, if it holds integers.
+    classes: bool = False
+    integer_size: int = 0
 
     def read(self, rows: slice, columns: slice) -> Floats:
-        return as_floats(self.values[rows, columns], self.fills)
+        return np.asarray(self.values[rows, columns], dtype=np.float64)
 
     def lazy(self, chunks: Any) -> Any:
-        """As a Dask array of floats in these chunks."""
+        """As a Dask array in these chunks."""
         values = self.values
         if not is_dask(values):
             values = require("dask.array", "dask").from_array(self.read(slice(None), slice(None)), name=False)
-        return values.rechunk(chunks).map_blocks(as_floats, self.fills, meta=np.empty((0, 0)))
+        return values.rechunk(chunks)
 
     def at(self, cells: Ints) -> Floats:
         """The values at rows and columns, and NaN at -1. Only the tiles that hold them are read."""
         out, inside = np.full(cells.shape[1], np.nan), np.flatnonzero(cells[0] >= 0)
-        if is_dask(self.values) and len(inside):
-            out[inside] = as_floats(self.values.vindex[tuple(cells[:, inside])].compute(), self.fills)
+        if is_dask(self.values) and 0 < len(inside) <= _FEW_CELLS:
+            out[inside] = self.values.vindex[tuple(cells[:, inside])].compute()
             return out
-        corners, tile = np.unique(cells[:, inside] // _TILE * _TILE, axis=1, return_inverse=True)
-        for k, (top, left) in enumerate(corners.T):
-            own = inside[tile.ravel() == k]
-            block = self.read(slice(top, top + _TILE), slice(left, left + _TILE))
-            out[own] = block[cells[0, own] - top, cells[1, own] - left]
+        tiles = cells[0, inside] // _TILE * self.values.shape[1] + cells[1, inside] // _TILE
+        order = np.argsort(tiles, kind="stable")
+        for own in np.split(inside[order], np.flatnonzero(np.diff(tiles[order])) + 1) if len(inside) else ():
+            out[own] = self._tile(cells[:, own[0]])[tuple(cells[:, own] % _TILE)]
         return out
+
+    def _tile(self, cell: Ints) -> Floats:
+        top, left = cell // _TILE * _TILE
+        return self.read(slice(top, top + _TILE), slice(left, left + _TILE))
+
+    def seems_classes(self, cell: Ints) -> bool:
+        """Whether it is said to hold classes, or else around a cell has a few integers that each recur."""
+        if self.classes or not self.integer_size:
+            return self.classes
+        values = (tile := self._tile(cell))[~np.isnan(tile)]
+        most = _FEW_BYTE_CLASSES if self.integer_size == 1 else _FEW_CLASSES
+        return len(np.unique(values)) <= min(most, len(values) / 4)
+
+
+def _unheard(*_: str) -> None:
+    """For a reader that only looks at how a raster is laid out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,44 +97,47 @@ class RasterLayers:
     template: Any
     dims: tuple[Hashable, Hashable]
     attrs: Mapping[str, Any]
-    notices: Notices
 
     @classmethod
     @contextmanager
-    def open(cls, source: Any) -> Iterator[RasterLayers]:
+    def open(cls, source: Any, announce: Announce = _unheard) -> Iterator[RasterLayers]:
         """A file is read only in the parts that are asked for, and closed at the end."""
         if not is_raster(source):
             raise TypeError(
                 "The raster must be an xarray DataArray or Dataset, or a path, not a "
                 f"{type(source).__name__}."
             )
-        require("rioxarray", "raster")  # which gives the results their .rio
         with opened(source) as data:
-            yield cls.of(data)
+            yield cls.of(data, announce)
 
     @classmethod
-    def of(cls, source: Any) -> RasterLayers:
-        arrays = _variables(source)
-        located = cf_conventions.locate(arrays[0], None, None, None)
-        if located.x is None:
-            raise ValueError(
-                "The raster has no coordinates, so its cells have no place. Give it x and y coordinates, or "
-                "make one with gdf.vario.grid(spacing, raster=True)."
-            )
-        dims, notices, layers = located.dims, tuple[str, ...](), {}
-        each = [(array, _bands(array, dims)) for array in arrays if set(dims) <= set(array.dims)]
-        uses = Counter(name for _, bands in each for name, _ in bands)
-        for array, bands in each:
-            for label, band in bands:
-                # Variables that are stacked by the same labels must not take each other's place.
-                name = f"{array.name}_{label}" if uses[label] > 1 else label
-                if band.dtype.kind in "biuf":
-                    values, fills, doubts = cf_values.decode(band, cf_conventions.values_of(band, dims))
-                    layers[name], notices = Layer(values, fills), notices + doubts
+    def of(cls, source: Any, announce: Announce = _unheard) -> RasterLayers:
+        require("rioxarray", "raster")  # which gives the results their .rio
+        arrays, located = _located(source)
         if not all(arrays[0].shape):
             raise ValueError(f"The raster is empty: its shape is {arrays[0].shape}. Check how it was sliced.")
+        dims, each = located.dims, []
+        for array in arrays:
+            file, result = FileFacts.of(array), "levels" in {*source.attrs, *array.attrs}
+            announce(*file.notices(array))
+            shown = [] if (alpha := file.alpha_of(array)) is None else [cf_conventions.values_of(alpha, dims)]
+            flagged = "flag_values" in array.attrs or array.dtype.kind == "b"
+            size = 0 if "units" in array.attrs else cf_values.integer_size(array)
+            for band in bands_of(array, dims, result=result) if array.dtype.kind in "biuf" else ():
+                if alpha is None or not file.is_alpha(band.array):
+                    values = cf_values.decode(band.array, dims, shown, announce)
+                    layer = Layer(
+                        values, band.description, band.variable, band.tags, flagged or file.palette, size
+                    )
+                    each.append((array.name, band.name, layer))
+        uses, layers = Counter(name for _, name, _ in each), dict[Hashable, Layer]()
+        for owner, name, layer in each:
+            if uses[name] > 1 and name != owner:  # variables that are stacked by the same labels
+                name = f"{owner}_{name}"
+                layer = replace(layer, description=name, variable=owner)
+            layers[f"{name}_{len(layers) + 1}" if name in layers else name] = layer
         template = arrays[0].isel({dim: 0 for dim in arrays[0].dims if dim not in dims})
-        return cls(_grid(located, template), layers, template, dims, source.attrs, notices)
+        return cls(_grid(located, template), layers, template, dims, source.attrs)
 
     @property
     def chunks(self) -> Any:
@@ -120,6 +153,11 @@ class RasterLayers:
             f"{names[:20]}. To name a single band, use raster.rename({label!r})."
         )
 
+    def names_of(self, label: Hashable, wanted_as: str) -> list[Hashable]:
+        """Those of all a variable's levels, or else that of one band."""
+        own = [name for name, layer in self.layers.items() if label in (layer.variable, layer.description)]
+        return own or [self.name_of(label, wanted_as)]
+
     def dataset(self, variables: Mapping[str, Any], attrs: Mapping[str, str]) -> Any:
         """Arrays by row and column, with the template's coordinates, CRS and order of dimensions."""
         xr, template, crs = require("xarray", "raster"), self.template, self.grid.crs
@@ -129,35 +167,46 @@ class RasterLayers:
         }
         if mapping is None and crs is not None and not crs.is_engineering:
             mapping, coords["spatial_ref"] = "spatial_ref", xr.Variable((), 0, crs.to_cf())
+        if mapping is not None and "GeoTransform" in coords[mapping].attrs:
+            coords[mapping] = coords[mapping].copy()  # rioxarray reads only six numbers, as text
+            numbers = self.grid.stored or self.grid.geotransform()
+            coords[mapping].attrs["GeoTransform"] = " ".join(map(str, numbers))
         encoding = {} if mapping is None else {"grid_mapping": mapping}
-        short = {
-            key: attrs[key] for key in ("variable", "method") if key in attrs
-        }  # for a variable taken alone
-        layers = {name: xr.Variable(self.dims, values, short, encoding) for name, values in variables.items()}
+        layers = {name: xr.Variable(self.dims, values, None, encoding) for name, values in variables.items()}
         return xr.Dataset(layers, coords, attrs).transpose(*template.dims)
 
 
-def new_dataset(variables: Mapping[str, Floats], grid: CellGrid) -> Any:
-    """Arrays on an upright, even grid, with the CRS and transform that rioxarray reads."""
+def new_dataset(variables: Mapping[str, Floats], grid: CellGrid, levels: Sequence[Levels] = ()) -> Any:
+    """Arrays by any levels, row and column of an upright, even grid, with the CRS that rioxarray reads."""
     xr, _, affine = (require(module, "raster") for module in ("xarray", "rioxarray", "affine"))
-    layers = {name: (("y", "x"), values) for name, values in variables.items()}
-    dataset = xr.Dataset(layers, {"y": grid.y[:, 0], "x": grid.x[0]})
+    coords = {each.name: each.coordinate() for each in levels} | {"y": grid.y[:, 0], "x": grid.x[0]}
+    dataset = xr.Dataset({name: (tuple(coords), values) for name, values in variables.items()}, coords)
     if grid.crs is not None:
         dataset.rio.write_crs(grid.crs, inplace=True).rio.write_coordinate_system(inplace=True)
     return dataset.rio.write_transform(affine.Affine.from_gdal(*grid.geotransform()), inplace=True)
 
 
-def opened(source: Any) -> AbstractContextManager[Any]:
-    """An xarray object as it is, or a file as one until the end of the block."""
-    return _open_file(source) if isinstance(source, str | os.PathLike) else nullcontext(source)
+@contextmanager
+def opened(source: Any) -> Iterator[Any]:
+    """A file as an xarray object until the end of the block, and anything else as it is."""
+    if not isinstance(source, str | os.PathLike):
+        yield source
+        return
+    with _open_file(name := os.path.expanduser(source)) as data:
+        if "output" not in data.attrs or "band" not in data.dims:
+            yield data
+            return
+        with require("rasterio", "raster").open(name) as file:
+            tags = [file.tags(band) for band in file.indexes]
+        yield restacked(data, tags)
 
 
-def _open_file(path: str | os.PathLike[str]) -> Any:
-    name = os.path.expanduser(path)
-    if not (os.path.exists(name) or name.startswith("/vsi") or "://" in name):
+def _open_file(name: str) -> Any:
+    if not (os.path.exists(name) or is_virtual(name)):
         raise FileNotFoundError(f"There is no raster file {name!r}. Check the path.")
     if Path(name).suffix.lower() in (".nc", ".nc4", ".cdf"):
-        return require("xarray", "raster").open_dataset(name, decode_coords="all")
+        # `Levels` reads the times, if they are needed. xarray would refuse the whole file for "months since".
+        return require("xarray", "raster").open_dataset(name, decode_coords="all", decode_times=False)
     try:
         file = require("rioxarray", "raster").open_rasterio(name, mask_and_scale=True, cache=False)
     except require("rasterio", "raster").errors.RasterioIOError:
@@ -182,28 +231,33 @@ def _variables(source: Any) -> list[Any]:
     return arrays or [require("xarray", "raster").DataArray(blank, source.coords, tuple(source.sizes))]
 
 
-def _bands(array: Any, dims: tuple[Hashable, Hashable]) -> list[tuple[Hashable, Any]]:
-    """Each band by its name: the array's own, its description in the file, the file's, or its number."""
-    others, described = [dim for dim in array.dims if dim not in dims], array.attrs.get("long_name")
-    stacked = [dim for dim in others if array.sizes[dim] > 1]
-    labels = array[(stacked or others)[0]].to_numpy() if others else np.array([1])
-    if not stacked:
-        own = described if isinstance(described, str) else Path(array.encoding.get("source", "")).stem
-        own = str(labels[0]) if labels.dtype.kind in "UO" else own
-        return [((own or "band_1") if array.name is None else array.name, array)]
-    if len(stacked) > 1:  # as with groups that each have times
-        parts = (
-            array.isel({stacked[0]: k}).rename(f"{array.name or 'band'}_{label}")
-            for k, label in enumerate(labels)
+def _located(source: Any) -> tuple[list[Any], cf_conventions.Located]:
+    """The DataArrays that lie on the raster's grid, and where that is."""
+    arrays = _variables(source)
+    located = cf_conventions.locate(arrays[0], None, None, None)
+    if located.x is None:
+        raise ValueError(
+            "The raster has no coordinates, so its cells have no place. Give it x and y coordinates, or "
+            "make one with gdf.vario.grid(spacing, raster=True)."
         )
-        return [band for part in parts for band in _bands(part, dims)]
-    if isinstance(described, tuple | list) and all(described) and len(set(described)) == len(labels):
-        names = list(described)
-    elif labels.dtype.kind in "UO" and len(set(labels)) == len(labels):
-        names = labels.tolist()
-    else:
-        names = [f"{array.name or 'band'}_{k + 1}" for k in range(len(labels))]
-    return [(name, array.isel({stacked[0]: k})) for k, name in enumerate(names)]
+    return [array for array in arrays if set(located.dims) <= set(array.dims)], located
+
+
+def level_names(source: Any) -> list[Hashable]:
+    """The coordinates along which a raster has levels, and a result's one level. Bands are not levels."""
+    (arrays, located), own = _located(source), source.attrs.get("levels")
+    dims = dict.fromkeys([own, *(dim for array in arrays for dim in array.dims)])
+    names = [dim for dim in dims if dim in source.coords and dim not in located.dims and source[dim].ndim < 2]
+    # Outside a result, text names the bands.
+    return [
+        name
+        for name in names
+        if name == own or (name not in BAND_DIMS and (own or not _is_text(source[name])))
+    ]
+
+
+def _is_text(coordinate: Any) -> bool:
+    return all(isinstance(label, str) for label in coordinate.to_numpy().ravel())
 
 
 def _grid(located: cf_conventions.Located, template: Any) -> CellGrid:
@@ -213,8 +267,7 @@ def _grid(located: cf_conventions.Located, template: Any) -> CellGrid:
         x, y = np.broadcast_arrays(x, y)
     elif not all(abs(np.sign(np.diff(axis.ravel())).sum()) == axis.size - 1 for axis in (x, y)):
         raise ValueError("The raster's coordinates are not in order. Sort them with raster.sortby(...).")
-    text = cf_conventions.grid_mapping(template).get("GeoTransform")
-    grid = CellGrid(x, y, located.crs, None if text is None else tuple(map(float, str(text).split())))
+    grid = CellGrid(x, y, located.crs, cf_conventions.geotransform(cf_conventions.grid_mapping(template)))
     if grid.crs is not None:
         check_angles(grid.crs, np.nan_to_num(grid.probes()))
     return grid

@@ -122,3 +122,25 @@ def test_sidecars_follow_the_geotiff(tmp_path):
     with rasterio.open(path) as raster:
         assert raster.crs.to_epsg() == 32614
         assert_array_equal(raster.read(1), cells()["z"].to_numpy().reshape(30, 30).T[::-1])
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9, 0.9999])
+def test_a_cog_on_a_full_disk(share, tmp_path):
+    path, grid = tmp_path / "map.tif", cells(20).vario.to_xarray()
+    grid = grid.interp(x=np.linspace(0, 1.9, 1100))
+    grid.vario.to_geotiff(path, cog=True)
+    before = contents(tmp_path)
+    with pytest.raises(OSError, match="Write failed"), disk_full_at(int(share * len(before["map.tif"]))):
+        grid.vario.to_geotiff(path, cog=True)
+    assert contents(tmp_path) == before
+
+
+def test_a_file_that_windows_holds_open(tmp_path, monkeypatch):
+    def refuse(draft, target):
+        raise PermissionError(13, "Access is denied", str(draft))
+
+    (path := tmp_path / "map.tif").write_text("old")
+    monkeypatch.setattr(type(path), "replace", refuse)
+    with pytest.raises(PermissionError, match=r"because it is open.*map\.tif"):
+        cells().vario.to_geotiff(path)
+    assert contents(tmp_path) == {"map.tif": b"old"}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyproj
+import pytest
 import rioxarray  # noqa: F401
 import xarray as xr
 from affine import Affine
@@ -9,6 +10,8 @@ from affine import Affine
 import geovario as gv
 from tests.support import ORIGIN, UTM, field, frame
 
+#: rioxarray uses what affine and NumPy have deprecated.
+quiet_rioxarray = pytest.mark.filterwarnings("ignore:::rioxarray.*", "ignore::PendingDeprecationWarning")
 DATA = field(80, reach=400, nugget=0.05)
 MODEL = gv.Nugget(0.05) + gv.Exponential(1, 400)
 WEST, NORTH = ORIGIN[0] - 50, ORIGIN[1] + 1050

@@ -3,7 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
+import xarray as xr
 from matplotlib.colors import to_hex
+from numpy.testing import assert_allclose
 
 import geovario as gv
 from tests.maps.cases import DATA, template
@@ -59,3 +62,17 @@ def test_what_needs_numbers_is_refused():
         result.vario.plot_surface(levels=4)
     with pytest.raises(ValueError, match="can tell 50 apart"):
         DATA.assign(name=DATA.index.astype(str).astype("category")).vario.plot_surface("name")
+
+
+def test_overviews_take_the_commonest_class_and_the_mean_of_the_rest(tmp_path):
+    rng = np.random.default_rng(0)
+    commonest, chance = rng.choice([1.0, 5.0, 9.0], (4, 520)), rng.random((8, 1040))
+    rock = np.kron(commonest, np.ones((2, 2)))
+    rock[::2, ::2] = 7
+    layers = {"chance": (("y", "x"), chance), "rock": (("y", "x"), rock)}
+    raster = xr.Dataset(layers, {"y": -np.arange(8.0), "x": np.arange(1040.0)})
+    raster.vario.to_geotiff(tmp_path / "map.tif", cog=True)
+    with rasterio.open(tmp_path / "map.tif", overview_level=0) as file:
+        assert_allclose(file.read(), [chance.reshape(4, 2, 520, 2).mean((1, 3)), commonest], rtol=1e-6)
+    with rasterio.open(tmp_path / "map.tif", overview_level=1) as file:
+        assert set(file.read(2).ravel()) == {1, 5, 9}

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import json
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..._models.base import Model
@@ -18,6 +20,7 @@ from ..._models.spacetime import SpaceTime
 _KEYS = ("variable", "method", "model", "model_json", "levels", "categories")
 #: What it is where heights are the geometry's Z.
 GEOMETRY_Z = "geometry.z"
+_OUTPUT = r"prediction|variance|(quantile|exceeds)_-?[\d.e+-]+|(.+_)?sim_\d+"
 
 
 def describe(
@@ -31,12 +34,48 @@ def describe(
     return labels
 
 
-def labelled(frame: pd.DataFrame, labels: Mapping[str, str], outputs: Sequence[str]) -> pd.DataFrame:
+def labelled(frame: pd.DataFrame, labels: Mapping[str, Any], outputs: Sequence[str]) -> pd.DataFrame:
     """The frame with its labels, which are not about the columns that the targets brought."""
     own = set(outputs)
     brought = [label for label in frame.columns if isinstance(label, str) and label not in own]
     frame.attrs = {**frame.attrs, "geovario": {**labels, "not_about": brought}}
     return frame
+
+
+def described(dataset: Any) -> Any:
+    """A raster result whose variables each say what they are: for NetCDF, and for one that is taken alone."""
+    labels = labels_of(dataset.attrs)
+    for name, variable in dataset.variables.items() if labels else ():
+        if name in dataset.coords:
+            continue
+        title, legend = title_and_legend(name, labels)
+        variable.attrs |= {key: labels[key] for key in ("variable", "method", "levels") if key in labels}
+        variable.attrs |= {"output": name, "long_name": title}
+        if legend == "Probability":
+            variable.attrs["units"] = "1"
+        if codes := kriged_categories(dataset.attrs, name):
+            variable.attrs["flag_values"] = np.array(list(codes.values()), dtype=float)
+            variable.attrs["flag_meanings"] = " ".join(re.sub(r"[^\w.+@-]", "_", each) for each in codes)
+    return dataset
+
+
+def level_columns(frame: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """The columns of a result's groups and heights or times, each with what it is measured in."""
+    own = frame.attrs.get("geovario", {})
+    each = ({own["levels"]: {}} if "levels" in own else {}) | own.get("level_columns", {})
+    return {
+        name: attrs for name, attrs in each.items() if name == GEOMETRY_Z or name in map(str, frame.columns)
+    }
+
+
+def earlier_outputs(frame: pd.DataFrame) -> list[str]:
+    """The columns that a verb has made, if the frame is a result. One from a file is known by its columns."""
+    own = frame.attrs.get("geovario", {})
+    if "method" not in own and "prediction" not in frame.columns and "sim_0" not in frame.columns:
+        return []
+    pattern = _OUTPUT + ("|p_.+" if "categories" in own else "")
+    names = [label for label in frame.columns if isinstance(label, str) and re.fullmatch(pattern, label)]
+    return [name for name in names if name not in own.get("not_about", ())]
 
 
 def labels_of(attrs: Mapping[Any, Any], column: Hashable = None) -> dict[str, str]:

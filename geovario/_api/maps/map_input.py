@@ -15,10 +15,10 @@ from ..._core import Column, Floats, require
 from ..._data.columns import as_numbers, as_series
 from ..._data.locations import check_frame, in_crs, read_locations
 from ..._data.mapped_values import MapLayer, MappedValues
-from ..._data.raster import as_floats
 from ..._geometry.cells import CellGrid
 from ..._geometry.lattice import MAX_CELLS, LatticeSizeError, find_lattice
-from ..._io.raster_layers import RasterLayers, is_raster
+from ..._io.raster_layers import RasterLayers, is_raster, opened
+from ..frames import WarnOnce
 from ..prediction.classes import MAX_CLASSES
 from ..warning import warn
 from .labels import kriged_categories, labels_of, title_and_legend
@@ -36,14 +36,15 @@ def read_map(
     With ``thin``, a large raster gives only every so many cells. Of several levels it is the one ``at``,
     which a ``titled`` figure may leave to us.
     """
-    whole, (result, rows, level) = result, one_level(result, at, needed=not titled)
-    if rows is not None and column is not None:
-        column = as_series(whole, column)[rows]
-    mapped = (
-        _from_raster(result, column, with_error, thin)
-        if is_raster(result)
-        else _from_frame(result, column, with_error)
-    )
+    with opened(result) as whole:
+        result, rows, level = one_level(whole, at, column, needed=not titled)
+        if rows is not None and column is not None:
+            column = as_series(whole, column)[rows]
+        mapped = (
+            _from_raster(result, column, with_error, thin)
+            if is_raster(result)
+            else _from_frame(result, column, with_error)
+        )
     if np.isnan(mapped.layers[0].values).all():
         raise ValueError(
             f"No row has both a geometry and a value of {mapped.layers[0].column!r}, so there is nothing to "
@@ -121,35 +122,28 @@ def _from_frame(gdf: Any, column: Column, with_error: bool) -> MappedValues:
 
 
 def _from_raster(source: Any, column: Column, with_error: bool, thin: bool) -> MappedValues:
-    with RasterLayers.open(source) as raster:
-        warn(*raster.notices)
-        if column is None:
-            names = (
-                list(raster.layers)
-                if len(raster.layers) == 1
-                else _default_columns(raster.layers, with_error)
-            )
-        elif isinstance(column, Hashable) and not callable(column):
-            names = [raster.name_of(column, "to draw")]
-        else:
-            raise TypeError(
-                "For a raster, column must be the name of a variable. Add the values with assign()."
-            )
-        if not thin and math.prod(raster.grid.shape) > MAX_CELLS:
-            raise ValueError(
-                f"The raster has {math.prod(raster.grid.shape):,} cells, and the limit is {MAX_CELLS:,}. "
-                "Select a part of it, or every second cell."
-            )
-        every = slice(None, None, math.ceil(max(raster.grid.shape) / MOST_PIXELS) if thin else 1)
-        blocks = [raster.layers[name].values[every, every] for name in names]
-        # Computed together, a lazy prediction and its variance are kriged once.
-        blocks = blocks if raster.chunks is None else require("dask", "dask").compute(*blocks)
-        values = {
-            name: as_floats(block, raster.layers[name].fills)
-            for name, block in zip(names, blocks, strict=True)
-        }
-    values = {name: np.where(np.isfinite(each), each, np.nan) for name, each in values.items()}
-    if codes := kriged_categories(raster.attrs, names[0]):
+    raster = RasterLayers.of(source, WarnOnce())
+    if column is None:
+        names = (
+            list(raster.layers) if len(raster.layers) == 1 else _default_columns(raster.layers, with_error)
+        )
+    elif isinstance(column, Hashable) and not callable(column):
+        names = [raster.name_of(column, "to draw")]
+    else:
+        raise TypeError("For a raster, column must be the name of a variable. Add the values with assign().")
+    if not thin and math.prod(raster.grid.shape) > MAX_CELLS:
+        raise ValueError(
+            f"The raster has {math.prod(raster.grid.shape):,} cells, and the limit is {MAX_CELLS:,}. "
+            "Select a part of it, or every second cell."
+        )
+    every = slice(None, None, math.ceil(max(raster.grid.shape) / MOST_PIXELS) if thin else 1)
+    blocks = [raster.layers[name].values[every, every] for name in names]
+    # Computed together, a lazy prediction and its variance are kriged once.
+    blocks = blocks if raster.chunks is None else require("dask", "dask").compute(*blocks)
+    values = {
+        name: np.where(np.isfinite(each), each, np.nan) for name, each in zip(names, blocks, strict=True)
+    }
+    if codes := kriged_categories(raster.attrs, raster.layers[names[0]].variable):
         found = pd.Index(list(codes.values())).get_indexer(values[names[0]].ravel())
         values[names[0]] = np.where(found < 0, np.nan, found).reshape(values[names[0]].shape)
     crs = None if raster.grid.crs is None or raster.grid.crs.is_engineering else raster.grid.crs

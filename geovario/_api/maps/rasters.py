@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 
 from ..._core import Labels, Runner, flag, plural, require
 from ..._data.columns import as_labels, as_numbers, by_label
-from ..._data.locations import check_frame
+from ..._data.locations import check_frame, read_locations
 from ..._geometry.cells import CellGrid
 from ..._geometry.lattice import find_lattice
 from ..._io.geotiff import GeoTiff
 from ..._io.raster_layers import RasterLayers, is_raster, new_dataset
-from ..frames import locations
+from ..frames import WarnOnce
 from ..warning import warn
-from .labels import kriged_categories, labels_of
+from .labels import GEOMETRY_Z, described, kriged_categories, labels_of, level_columns
+from .levels import frame_levels, stacking
 
 if TYPE_CHECKING:
     import xarray
@@ -30,7 +35,8 @@ def to_xarray(gdf: gpd.GeoDataFrame, columns: Labels | None = None) -> xarray.Da
     Parameters
     ----------
     gdf : GeoDataFrame
-        The centres of the cells, in any order. Cells without a point are NaN.
+        The centres of the cells, in any order. Cells without a point are NaN. A result that repeats its
+        points for each group, height or time gets a dimension for those.
     columns : label or list of labels, optional
         A variable is made of each; by default of every column of numbers, and the likeliest category from
         `indicator_krige`.
@@ -50,39 +56,64 @@ def to_xarray(gdf: gpd.GeoDataFrame, columns: Labels | None = None) -> xarray.Da
     require("rioxarray", "raster")
     labels = as_labels("columns", columns)
     gdf = _with_category_numbers(gdf)
+    (xy, report), every = read_locations(gdf), frame_levels(gdf)
+    warn(*(replace(report, n_stacked=0) if GEOMETRY_Z in level_columns(gdf) else report).notices)
+    located, places = ~np.isnan(xy[0]), np.arange(len(gdf))
+    if every:  # rows may then share a place, and those get one number
+        places = pd.factorize(np.where(located, xy[0] + 1j * xy[1], 1j * places + np.inf))[0]
+    found = stacking(every, places)
+    for _, codes in found:
+        located &= codes >= 0
+    levels = [each for each, _ in found]
+    axes = ["x", "y", *(each.name for each in levels)]
+    if len(set(axes)) < len(axes):
+        raise ValueError(
+            "The raster's axes are x and y, so its groups or levels need another name. Rename them."
+        )
     if columns is None:
         labels = tuple(
-            label for label, dtype in gdf.dtypes.items() if dtype.kind in "biuf" and label not in ("x", "y")
+            label for label, dtype in gdf.dtypes.items() if dtype.kind in "biuf" and str(label) not in axes
         )
     names = [str(label) for label in labels]
     if not names:
         raise ValueError(
             "There is no column of numbers to make a raster of. Krige or simulate on the grid first."
         )
-    if len({*names, "x", "y", "spatial_ref"}) < len(names) + 3:
+    if len({*names, *axes, "spatial_ref"}) <= len(names) + len(axes):
         raise ValueError(
-            f"The columns {names} must differ from each other and from x, y and spatial_ref. Rename them."
+            f"The columns {names} must differ from each other and from {', '.join(axes)} and spatial_ref. "
+            "Rename them."
         )
-    lattice = find_lattice(locations(gdf), gdf.crs)
-    if lattice is None:
+    lattice = find_lattice(xy[:, np.unique(places, return_index=True)[1]], gdf.crs)
+    index = [codes[located] for _, codes in found]
+    if lattice is None or (found and pd.MultiIndex.from_arrays([places[located], *index]).has_duplicates):
         raise ValueError(
             "The points do not lie on a regular lattice along the axes of their CRS, one to a cell. "
             "Krige onto gdf.vario.grid(spacing), and export before any to_crs."
         )
-    if len(lattice.x) * len(lattice.y) * len(names) > MAX_VALUES:
+    shape = (*map(len, levels), len(lattice.y), len(lattice.x))
+    if math.prod(shape) * len(names) > MAX_VALUES:
         raise ValueError(
-            f"{plural(len(names), 'raster')} of {len(lattice.y):,} by {len(lattice.x):,} cells are past "
-            f"the limit of {MAX_VALUES:,} values. Choose fewer with columns=."
+            f"{plural(len(names) * math.prod(shape[:-2]), 'raster')} of {shape[-2]:,} by {shape[-1]:,} cells "
+            f"are past the limit of {MAX_VALUES:,} values. Choose fewer with columns=."
         )
-    if lost := int((lattice.row < 0).sum()):
-        warn(f"Left out {plural(lost, 'row')} with no geometry.")
+    if lost := int((~located).sum()):
+        warn(f"Left out {plural(lost, 'row')} with no {' or '.join(['geometry', *axes[2:]])}.")
 
-    layers = {
-        name: lattice.raster(as_numbers(by_label(gdf, label)))[::-1]
-        for name, label in zip(names, labels, strict=True)
-    }
-    grid = CellGrid(lattice.x[None], lattice.y[::-1, None], gdf.crs)
-    return new_dataset(layers, grid).assign_attrs(labels_of(gdf.attrs))
+    index += [shape[-2] - 1 - lattice.row[places[located]], lattice.column[places[located]]]
+    layers = {name: np.full(shape, np.nan) for name in names}
+    for name, label in zip(names, labels, strict=True):
+        layers[name][tuple(index)] = as_numbers(by_label(gdf, label))[located]
+    dataset = new_dataset(layers, CellGrid(lattice.x[None], lattice.y[::-1, None], gdf.crs), levels)
+    dataset.attrs = labels_of(gdf.attrs) | ({"levels": levels[0].name} if levels else {})
+    for each, _ in every:
+        if len(each) == 1 and each.name not in dataset.variables:
+            dataset.coords[each.name] = each.coordinate(scalar=True)
+    described(dataset)
+    for name in names:
+        if not labels_of(gdf.attrs, name):  # the targets brought it
+            dataset[name].attrs = {}
+    return dataset
 
 
 def _with_category_numbers(gdf: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -107,7 +138,8 @@ def to_geotiff(
     """Write a result as a tiled, compressed GeoTIFF, with a named band of 64-bit floats for each column.
 
     NaN marks the cells without data. The tags ``variable``, ``method``, ``model`` and ``model_json`` record
-    how the result was made.
+    how the result was made. With groups, heights or times there is a band for each column at each, named like
+    ``prediction_2024-06-02``, whose tags give its level.
 
     Parameters
     ----------
@@ -117,9 +149,10 @@ def to_geotiff(
     path : str or path
         The file, which is replaced if it exists. A write that fails leaves the old one whole.
     columns : label or list of labels, optional
-        The columns or variables to write; by default all those of numbers.
+        The columns, variables or single bands to write; by default all those of numbers.
     cog : bool, default False
-        Add overviews, and lay the file out as a cloud-optimised GeoTIFF.
+        Add overviews, and lay the file out as a cloud-optimised GeoTIFF. They hold means, but in a band of
+        classes the commonest class.
     progress : bool, optional
         As in `variogram`.
     """
@@ -130,15 +163,17 @@ def to_geotiff(
         if hasattr(type(gdf), "__dask_graph__") and hasattr(gdf, "geometry"):
             gdf = gdf.compute()  # the lattice shows only once every point is known
         gdf, columns = to_xarray(gdf, columns), None
-    with RasterLayers.open(gdf) as raster:
-        warn(*raster.notices)
-        names = [raster.name_of(label, "to write") for label in as_labels("columns", columns)] or list(
-            raster.layers
-        )
+    with RasterLayers.open(gdf, WarnOnce()) as raster:
+        each = [raster.names_of(label, "to write") for label in as_labels("columns", columns)]
+        names = dict.fromkeys(name for own in each for name in own) or raster.layers
         if not names or not raster.grid.even:
             raise ValueError(
                 "A GeoTIFF needs numbers on evenly spaced cells, and this raster has none such. Write it "
                 "with to_netcdf, or krige onto gdf.vario.grid(spacing, raster=True)."
             )
-        layers = {str(name): raster.layers[name] for name in names}
-        GeoTiff(raster.grid, layers, raster.chunks, labels_of(raster.attrs), runner).write(path, cog=cog)
+        labels, layers = labels_of(raster.attrs), []
+        for layer in map(raster.layers.__getitem__, names):
+            classes = layer.classes or bool(kriged_categories(raster.attrs, layer.variable))
+            output = {"output": str(layer.variable)} if labels or layer.tags else {}
+            layers.append(replace(layer, classes=classes, tags={**output, **layer.tags}))
+        GeoTiff(raster.grid, layers, raster.chunks, labels, runner).write(path, cog=cog)

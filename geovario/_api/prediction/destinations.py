@@ -17,18 +17,21 @@ import pandas as pd
 
 from ..._core import Floats, Notices, Runner, plural, repeated, require
 from ..._data.columns import as_series
+from ..._data.dates import plain_index
 from ..._data.locations import check_frame, read_locations
 from ..._data.third_column import ThirdColumn
 from ..._geometry.cells import CellGrid, converted
+from ..._geometry.units import ThirdAxis, VerticalTerms
+from ..._io.levels import Levels, vertical_attrs
 from ..._io.raster_layers import Layer, RasterLayers, is_raster, opened, shared_crs
 from ..._predictors.jobs import Filled, LevelsJob, TargetJob
 from ..._predictors.plausibility import Tally
 from ..._predictors.targets import Targets
 from ..._simulation.samplers import MAX_VALUES
-from ..frames import as_frame, with_columns
+from ..frames import WarnOnce, as_frame, with_columns
 from ..maps.extract import no_overlap, values_under
-from ..maps.labels import GEOMETRY_Z, labelled
-from ..maps.levels import as_coordinate, level_name, raster_slices, stacked
+from ..maps.labels import GEOMETRY_Z, described, earlier_outputs, labelled, level_columns
+from ..maps.levels import level_name, raster_slices, stacked
 from ..warning import warn
 
 _LAZY_PARTS = 30  # that a chunk or partition is taken to be one of
@@ -43,8 +46,7 @@ def destination(targets: Any, gdf: Any = None, third: ThirdColumn | None = None)
         with opened(targets) as source:
             yield CellStack.of(source, gdf, third)
     elif is_raster(targets):
-        with RasterLayers.open(targets) as raster:
-            warn(*raster.notices)
+        with RasterLayers.open(targets, WarnOnce()) as raster:
             yield Cells(raster)
     elif (module := sys.modules.get("dask_geopandas")) and isinstance(targets, module.GeoDataFrame):
         yield DaskRows(targets)
@@ -88,9 +90,19 @@ class Rows:
     def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
         out, notices = _at_rows(job, self.frame)
         warn(*notices)
-        if job.third is not None and (job.third.column is True or job.third.label is not None):
-            labels = {"levels": GEOMETRY_Z if job.third.column is True else str(job.third.label), **labels}
-        return labelled(with_columns(self.frame, job.columns(out)), labels, job.names)
+        frame = with_columns(self.frame, job.columns(out), earlier_outputs(self.frame))
+        return labelled(frame, self.labels(job, labels), job.names)
+
+    def labels(self, job: TargetJob, labels: Mapping[str, str]) -> dict[str, Any]:
+        """With the columns of the groups and the heights or times, and those of an earlier result."""
+        levels: dict[str, Any] = {labels["levels"]: {}} if "levels" in labels else {}
+        if (third := job.third) is not None and (third.column is True or third.label is not None):
+            name, axis = GEOMETRY_Z if third.column is True else str(third.label), job.axis
+            levels[name] = {}
+            if axis is not None and not axis.timed:
+                levels[name] = vertical_attrs(axis.terms_of(VerticalTerms(), third.crs_terms(self.crs)))
+        levels |= {name: attrs for name, attrs in level_columns(self.frame).items() if name not in levels}
+        return {**labels, "levels": next(iter(levels)), "level_columns": levels} if levels else dict(labels)
 
 
 class DaskRows(Rows):
@@ -140,7 +152,7 @@ class Cells:
 
     def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
         values = self.values(job)
-        return self.raster.dataset({name: values[k] for k, name in enumerate(job.names)}, labels)
+        return described(self.raster.dataset({name: values[k] for k, name in enumerate(job.names)}, labels))
 
     def values(self, job: TargetJob) -> Any:
         """By output, row and column."""
@@ -182,37 +194,34 @@ class Cells:
 class CellStack(Cells):
     """A raster at each of some heights or times. ``raster`` is the first."""
 
-    levels: pd.Index
+    levels: Levels
     slices: list[RasterLayers]
-    #: The layers that differ between the levels; and whether there is one level, with no dimension of its
-    #: own.
+    #: The layers that differ between the levels.
     varying: set[Hashable]
-    single: bool
+    #: The raster's own coordinate of them; or None, if they are the samples' times.
+    coordinate: Any
 
     @classmethod
     def of(cls, source: Any, gdf: gpd.GeoDataFrame, third: ThirdColumn) -> CellStack:
-        name, dims = level_name(third, source), set[Hashable]()
+        name, dims, announce = level_name(third, source), set[Hashable](), WarnOnce()
+        coordinate = None
         if name in source.coords:
-            (levels, parts), dims = raster_slices(source, name), set(source.coords[name].dims)
-            slices = [RasterLayers.of(part) for part in parts]
+            levels, dims = Levels.read(coordinate := source[name]), set(coordinate.dims)
+            slices = [RasterLayers.of(part, announce) for part in raster_slices(source, name)]
         elif third.timed:
             check_frame(gdf)
             third.read(gdf)  # which refuses text
-            levels = (
-                as_coordinate(pd.Index(as_series(gdf, third.column).dropna().unique()))
-                .sort_values()
-                .rename(name)
-            )
-            slices = [RasterLayers.of(source)] * len(levels)
+            times = plain_index(as_series(gdf, third.column).dropna()).unique()
+            levels = Levels.of(times.sort_values().rename(name))
+            slices = [RasterLayers.of(source, announce)] * len(levels)
         else:
             raise KeyError(
                 f"The raster has no coordinate {name!r} for its heights. Give it one level with "
                 f"raster.assign_coords({name}=...), or several with raster.expand_dims({name}=[...])."
             )
-        warn(*slices[0].notices)
         own = {label: getattr(source, "data_vars", {}).get(label, source) for label in slices[0].layers}
         varying = {label for label, layer in own.items() if dims & set(layer.dims)}
-        return cls(slices[0], levels, slices, varying, name in source.coords and not dims)
+        return cls(slices[0], levels, slices, varying, coordinate)
 
     @property
     def size(self) -> int:
@@ -230,11 +239,21 @@ class CellStack(Cells):
             )
         return super().samples(gdf, covariates)
 
+    def _third_row(self, third: ThirdColumn, samples: ThirdAxis | None) -> tuple[Floats, ThirdAxis, Levels]:
+        """The levels in the samples' terms, what those are, and the levels as the result is to have them."""
+        levels = self.levels
+        if not third.timed:
+            stated, given = levels.vertical_terms(third.label), pd.Series(levels.beside(None, warn))
+            heights, axis, terms = third.target_heights(given, stated, self.crs, samples)
+            return heights, axis, replace(levels, attrs={**vertical_attrs(terms), **levels.attrs})
+        if self.coordinate is not None and samples is not None and samples.kind == "numbers":
+            levels = Levels.read(self.coordinate, as_numbers=True)
+        return *third.target_times(pd.Series(levels.beside(samples and samples.zone, warn)), samples), levels
+
     def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
         assert job.third is not None
-        levels, axis = job.third.of_raster(self.levels, job.crs, job.axis)
+        levels, axis, named = self._third_row(job.third, job.axis)
         job, names, parts = replace(job, axis=axis), list(self.raster.layers), []
-        labels = {**labels, "levels": str(self.levels.name)}
         # Lazy levels are computed each by itself, unless they are drawn as one field.
         apart = job.divisible and self.raster.chunks is not None
         for run in np.arange(len(levels)).reshape((-1, 1) if apart else (1, -1)).tolist():
@@ -260,8 +279,10 @@ class CellStack(Cells):
                 parts.append(
                     self.raster.dataset({name: values[start + k] for k, name in enumerate(job.names)}, labels)
                 )
-        whole = stacked(parts, self.levels)
-        return whole.isel({self.levels.name: 0}) if self.single else whole
+        whole = stacked(parts, named, dict(labels))
+        return (
+            whole.isel({named.name: 0}) if self.coordinate is not None and not self.coordinate.ndim else whole
+        )
 
 
 def _at_rows(job: TargetJob, frame: gpd.GeoDataFrame) -> tuple[Floats, Notices]:
@@ -289,9 +310,13 @@ def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) ->
         # A single batch shows its own progress.
         job = replace(job, runner=quiet) if step < height else job
         for top in range(0, height, step):
-            blocks = {name: read(slice(top, top + step), slice(None)) for name, read in layers.items()}
+            # Levels often share a layer, which is then read once.
+            windows = {
+                read: read(slice(top, top + step), slice(None)) for read in dict.fromkeys(layers.values())
+            }
+            blocks = {name: windows[read] for name, read in layers.items()}
             present = np.full((min(step, height - top), width), not blocks)
-            for block in blocks.values():
+            for block in windows.values():
                 present |= ~np.isnan(block)
             row, column = np.nonzero(present)
             xy = converted(grid.centres(row + top, column), grid.crs, job.crs)
@@ -335,7 +360,9 @@ def _fill_partition(frame: gpd.GeoDataFrame, remote: _RemoteJob, labels: Mapping
     with repeated(_LAZY_PARTS):
         out, notices = _at_rows(_repeatable(remote.job), frame)
     remote.tell(notices)
-    return labelled(frame.assign(**remote.job.columns(out)), labels, remote.job.names)
+    return labelled(
+        frame.assign(**remote.job.columns(out)), Rows(frame).labels(remote.job, labels), remote.job.names
+    )
 
 
 def _fill_chunk(

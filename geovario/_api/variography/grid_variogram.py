@@ -15,6 +15,7 @@ from ..._pairs.estimators import check_values
 from ..._variography.options import VariogramOptions
 from ..._variography.raster.samples import RasterSamples
 from ..._variography.raster.variogram import RasterSource, check_along, raster_surface, tabulate_raster
+from ..frames import WarnOnce
 from ..warning import warn
 from .covariogram import Covariogram
 from .sample_variogram import SampleVariogram
@@ -113,8 +114,9 @@ def grid_variogram(
     ----------
     data : array or xarray.DataArray
         A NumPy, masked or Dask array of (rows, columns) or (steps, rows, columns), or a DataArray with its
-        dimensions in any order. NaN, masked cells and a DataArray's fill value are left out. A file is read
-        a step at a time, and a Dask array is worked on by the active scheduler.
+        dimensions in any order. NaN, masked cells and nodata are left out, and with a warning so is an
+        undeclared marker such as -9999. A file is read a step at a time, and a Dask array is worked on by the
+        active scheduler.
     spacing : float or (float, float), optional
         The size of the cells, or ``(dy, dx)``: between rows and then between columns, as in ``shape``.
     origin : {"upper", "lower"}, optional
@@ -216,7 +218,7 @@ def _grid_result(kind: type[G], given: Mapping[str, Any]) -> G:
             'estimator="pairwise_relative" divides by the mean of each pair, so it needs values of 0 or '
             "more. Use it on the raw values, with no trend or anomaly."
         )
-    raster = read_raster(given["data"], given, options.runner)
+    raster = read_raster(given["data"], given, options.runner, WarnOnce())
     grid = RasterSamples.read(raster, options, anomaly=anomaly, per_step=per_step, centred=covariance)
     warn(*grid.notices)
     check_values(options.estimator, grid.least)

@@ -32,8 +32,6 @@ MAX_ANOMALY_CELLS = 250_000_000
 EXACT_PAIRS = 2e9
 #: The most cells that stand for the rest when the metric is chosen, and when the bounding box is found.
 _FEW, _MANY = 1 << 16, 1 << 21
-#: Markers of missing cells that no measurement is likely to equal.
-_MARKERS = (-9999.0, -99999.0, -999999.0, -32767.0, -32768.0, -2147483648.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +57,8 @@ class RasterSamples:
         cls, raster: Raster, options: VariogramOptions, *, anomaly: bool, per_step: bool, centred: bool
     ) -> RasterSamples:
         """Summarise the values, and find what to remove from them: with ``centred``, at least the mean."""
-        stack, geometry, skip, name, notices = raster
+        stack, geometry, skip, name = raster
+        notices: Notices = ()
         preprocessing, units, distance = options.preprocessing, options.units, options.distance
         if anomaly:
             _check_anomaly(stack)
@@ -72,7 +71,7 @@ class RasterSamples:
             notices += (f"Left out {plural(int(lost), 'cell')} with a value but no coordinates.",)
             preprocessor = replace(preprocessor, skip=unlocated if skip is None else skip | unlocated)
             summary = preprocessor.summarize(stack, anomaly)
-        notices += _check_values(summary)
+        _check_values(summary)
         metric = geometry.metric(geometry.outline(summary.counts, _FEW), units, distance)
         if metric.enu_basis is not None:
             metric = geometry.metric(geometry.outline(summary.counts, _MANY), units, distance)
@@ -203,7 +202,7 @@ def _check_anomaly(stack: RasterStack) -> None:
         )
 
 
-def _check_values(summary: RasterSummary) -> Notices:
+def _check_values(summary: RasterSummary) -> None:
     if (count := int(np.count_nonzero(summary.counts))) < 2:
         raise ValueError(
             f"This needs at least 2 cells with a value, but the grid has {count} of {summary.counts.size:,}. "
@@ -211,10 +210,3 @@ def _check_values(summary: RasterSummary) -> Notices:
         )
     if np.isinf([summary.least, summary.greatest]).any():
         raise ValueError("The grid has infinite values. Mask them, or replace them with NaN.")
-    for value in (summary.least, summary.greatest):
-        if value in _MARKERS or any(np.isclose(abs(value), [1e20, 1e30, 9.96921e36, 3.40282e38], 1e-5)):
-            return (
-                f"The grid holds {value:.7g}, which often marks missing cells, and it is taken as data. If "
-                "it is a marker, mask those cells: np.ma.masked_values(array, marker), or data.where(...).",
-            )
-    return ()
