@@ -165,12 +165,15 @@ def as_labels(name: str, labels: Labels | None) -> tuple[Hashable, ...]:
     return tuple(dict.fromkeys(label.item() if isinstance(label, np.generic) else label for label in listed))
 
 
-def read_covariates(frame: pd.DataFrame, labels: tuple[Hashable, ...]) -> pd.DataFrame:
-    """Each covariate as floats or as categories, on a plain range index."""
+def read_covariates(
+    frame: pd.DataFrame, labels: tuple[Hashable, ...], categories: tuple[Hashable, ...] = ()
+) -> pd.DataFrame:
+    """Each covariate as floats or as categories, on a plain range index. Some may be known to be those."""
     columns = []
     for label in labels:
         series = by_label(frame, label)
-        values = pd.Categorical(series) if names_classes(series) else as_numbers(series)
+        classes = label in categories or names_classes(series)
+        values = pd.Categorical(series) if classes else as_numbers(series)
         columns.append(pd.Series(values, name=label))
     return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=pd.RangeIndex(len(frame)))
 

@@ -72,7 +72,8 @@ class Observations:
         series = [as_series(frame, column) for column in columns]
         observed = np.array([as_amounts(column) for column in series])
         names = tuple(str(column.name) for column in series)
-        covariates = read_covariates(frame, preprocessing.covariates)
+        covariates = read_covariates(frame, preprocessing.covariates, preprocessing.categories)
+        preprocessing = preprocessing._replace(categories=tuple(covariates.select_dtypes("category")))
         xy, report = read_locations(frame)
         if isinstance(error_variance, numbers.Real):
             error_variance = np.full(len(frame), number("error_variance", error_variance, least=0))
@@ -172,18 +173,16 @@ class Observations:
         return out
 
     def transformed(self) -> Floats:
-        pairs = zip(self.observed, self.names, strict=True)
+        pairs, steps = zip(self.observed, self.names, strict=True), self.preprocessing
         return np.array(
-            [
-                apply_transform(self.preprocessing.transform, values, name, self.weights)
-                for values, name in pairs
-            ]
+            [apply_transform(steps.transform, *pair, self.weights, steps.blend) for pair in pairs]
         )
 
     def fit_trend(self, fields: Floats) -> tuple[Trend, Floats]:
         """The least-squares trend of fields at these rows, and its design matrix."""
         places = self.xy if self.axis is None or self.axis.timed else self.places
-        basis = TrendBasis.over(self.frame.crs, places, self.preprocessing.trend, self.covariates)
+        steps = self.preprocessing
+        basis = TrendBasis.over(self.frame.crs, places, steps.trend, self.covariates, steps.logged)
         design, level = basis.matrix(places, self.covariates), np.average(fields, 1, self.weights)
         roots = np.ones(1) if self.weights is None else np.sqrt(self.weights)
         factor = TrendFactor.of(design * roots[:, None], (fields - level[:, None]) * roots)

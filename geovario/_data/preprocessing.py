@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import boxcox, ndtri
 
 from .._core import Bools, Floats, Ints, Labels, choice, integer, number, plural
 from .columns import as_labels
@@ -16,16 +16,38 @@ from .columns import as_labels
 TRANSFORMS = ("log", "sqrt", "normal_score")
 #: The transforms that take each value by itself.
 FUNCTIONS = {"log": np.log, "sqrt": np.sqrt}
+#: The share of a power of the values in blended scores. The rest is their normal scores.
+_BLENDED = 0.6
 
 
 def check_transform(transform: object) -> str | None:
     return None if transform is None else choice("transform", transform, TRANSFORMS)
 
 
-def score_table(values: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
-    """The distinct values and their normal scores (Deutsch and Journel, 1998). Ties get their mid-rank."""
+def score_table(
+    values: Floats, weights: Floats | None = None, blend: float | None = None
+) -> tuple[Floats, Floats]:
+    """The distinct values and their normal scores (Deutsch and Journel, 1998). Ties get their mid-rank.
+
+    Ranks forget sizes: the step from a clean well to a plume is no greater than one within the plume. With
+    ``blend``, the scores are mixed with that power of the values, or for 0 with their logarithms.
+    """
     distinct, which = np.unique(values, return_inverse=True)
-    return distinct, ranked_scores(np.bincount(which, weights))
+    scores = ranked_scores(masses := np.bincount(which, weights))
+    if blend is None or len(distinct) < 2:
+        return distinct, scores
+    shares, powers = masses / masses.sum(), boxcox(distinct + positive_shift(distinct), blend)
+    powers -= shares @ powers
+    powers *= math.sqrt(shares @ np.square(scores - shares @ scores) / (shares @ np.square(powers)))
+    return distinct, (1 - _BLENDED) * scores + _BLENDED * powers
+
+
+def positive_shift(values: Floats) -> float:
+    """What to add to values for them to have logarithms. The least then lies a little under the next few."""
+    if (least := values.min()) > 0:
+        return 0.0
+    above = values[values > least] - least
+    return float((np.quantile(above, 0.1) / 2 if len(above) else 1.0) - least)
 
 
 def ranked_scores(masses: Floats | Ints) -> Floats:
@@ -49,12 +71,16 @@ def domain_error(transform: str, problem: str) -> ValueError:
 
 
 def apply_transform(
-    transform: str | None, values: Floats, name: str, weights: Floats | None = None
+    transform: str | None,
+    values: Floats,
+    name: str,
+    weights: Floats | None = None,
+    blend: float | None = None,
 ) -> Floats:
     if transform is None:
         return values
     if transform == "normal_score":
-        distinct, scores = score_table(values, weights)
+        distinct, scores = score_table(values, weights, blend)
         return scores[np.searchsorted(distinct, values)]
     if count := int(out_of_domain(transform, values).sum()):
         which = "of 0 or less" if transform == "log" else "below 0"
@@ -70,6 +96,11 @@ class Preprocessing(NamedTuple):
     trend: int = 0
     covariates: tuple[Hashable, ...] = ()
     transform: str | None = None
+    #: The covariates that were classes, and stay so where they come as plain numbers.
+    categories: tuple[Hashable, ...] = ()
+    #: Choices of the automatic model: the covariates taken as logarithms, and the blend of `score_table`.
+    logged: tuple[Hashable, ...] = ()
+    blend: float | None = None
 
     @classmethod
     def from_options(
@@ -77,6 +108,14 @@ class Preprocessing(NamedTuple):
     ) -> Preprocessing:
         degree = 0 if trend is None else integer("trend (a polynomial's degree)", trend, least=0, most=3)
         return cls(degree, as_labels("covariates", covariates), check_transform(transform))
+
+    def as_fitted(self, fitted: Preprocessing) -> Preprocessing:
+        """With its covariates and normal scores taken as a model took them."""
+        return self._replace(
+            categories=tuple(label for label in fitted.categories if label in self.covariates),
+            logged=tuple(label for label in fitted.logged if label in self.covariates),
+            blend=fitted.blend if fitted.transform == self.transform else None,
+        )
 
     @property
     def has_trend(self) -> bool:
@@ -94,7 +133,7 @@ class Preprocessing(NamedTuple):
         """The steps in words, for a repr."""
         facts = [f"{self.transform} transform"] if self.transform else []
         terms = [f"a degree-{self.trend} trend"] if self.trend else []
-        terms += map(str, self.covariates)
+        terms += [f"log {label}" if label in self.logged else str(label) for label in self.covariates]
         return [*facts, f"less {', '.join(terms)}"] if terms else facts
 
 

@@ -13,6 +13,7 @@ from pyproj import CRS
 
 from .._core import Floats, Ints, Notices, plural
 from .._geometry.projection import LocalProjection
+from .preprocessing import positive_shift
 
 MAX_DESIGN = 250_000_000  # rows times terms
 MAX_LEVELS = 1_000
@@ -22,18 +23,22 @@ _EPS = float(np.finfo(np.float64).eps)
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
-    """A number, centred and scaled, or an indicator for each category after the first."""
+    """A number or its logarithm, centred and scaled; or an indicator for each category after the first."""
 
     label: Hashable
     centre: float = 0.0
     spread: float = 1.0
     levels: pd.Index | None = None
+    #: For a logarithm: that of the scaled number's distance from a point this far below the least sample.
+    margin: float | None = None
 
     @classmethod
-    def describe(cls, series: pd.Series) -> Covariate:
+    def describe(cls, series: pd.Series, *, logged: bool = False) -> Covariate:
         if not isinstance(series.dtype, pd.CategoricalDtype):
             low, high = series.min(), series.max()
-            return cls(series.name, (low + high) / 2, (high - low) / 2 or 1.0)
+            spread = (high - low) / 2 or 1.0
+            margin = (low + positive_shift(series.to_numpy(np.float64))) / spread if logged else None
+            return cls(series.name, (low + high) / 2, spread, margin=margin)
         levels = series.cat.remove_unused_categories().cat.categories
         if len(levels) > MAX_LEVELS:
             raise ValueError(
@@ -54,7 +59,12 @@ class Covariate:
                 raise TypeError(
                     f"Covariate {self.label!r} is a number in the data, but not here. Convert it."
                 )
-            return np.asarray((series.to_numpy(np.float64)[:, None] - self.centre) / self.spread)
+            scaled = (series.to_numpy(np.float64)[:, None] - self.centre) / self.spread
+            if self.margin is None:
+                return np.asarray(scaled)
+            # Below the least sample a logarithm plunges, so there the number is taken as it is.
+            bent = 2 * np.log1p(np.maximum(scaled + 1, 0) / self.margin) / np.log1p(2 / self.margin) - 1
+            return np.where(scaled < -1, scaled, bent)
         codes = self.levels.get_indexer(series.astype(object))
         if (codes < 0).any():
             raise ValueError(
@@ -88,10 +98,17 @@ class TrendBasis:
 
     @classmethod
     def over(
-        cls, crs: CRS | None, xy: Floats, degree: int, covariates: pd.DataFrame = NO_COVARIATES
+        cls,
+        crs: CRS | None,
+        xy: Floats,
+        degree: int,
+        covariates: pd.DataFrame = NO_COVARIATES,
+        logged: tuple[Hashable, ...] = (),
     ) -> TrendBasis:
         """The basis with every column. `independent` then drops those that repeat others."""
-        described = tuple(Covariate.describe(series) for _, series in covariates.items())
+        described = tuple(
+            Covariate.describe(own, logged=label in logged) for label, own in covariates.items()
+        )
         if degree == 0:
             return cls(0, LocalProjection(crs), np.zeros(2), np.empty((0, 2)), described, 1e-10)
         projection = LocalProjection.over(crs, xy[:2])

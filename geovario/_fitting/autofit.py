@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import Bools, Floats, Ints, Runner, plural
+from .._core import Bools, Floats, Ints, Runner, Tick, plural
 from .._data.preprocessing import out_of_domain
 from .._kriging.calibration import Calibration
-from .._kriging.neighborhood import Neighborhood
+from .._kriging.neighborhood import GLOBAL_UP_TO, Neighborhood
 from .._kriging.sample_sequence import SampleSequence, charged_scores
 from .._kriging.variable import Variable
 from .._models.average import ModelAverage
@@ -20,16 +20,16 @@ from .._models.base import Model
 from .._predictors.average import Average
 from .._predictors.base import Predictor
 from .._predictors.kriging import Kriging
-from .candidates import CANDIDATES, IN_TIME, Candidate, Extent, fit_candidate
+from .candidates import CANDIDATES, IN_TIME, Candidate, Extent, fit_candidate, with_rounded_ellipse
+from .forms import covariates_to_log, forms_of_values
 
-#: The transforms to choose among, unless the caller names one.
-AUTOMATIC = (None, "sqrt", "log")
-_MOST_SCORED = 1_000  # samples
+#: How many samples are scored: in a survey of up to _LARGE, and in a larger one, which has more scales.
+_SCORED, _SCORED_IF_LARGE, _LARGE = 1_000, 2_000, 20_000
 #: The weights are score ** (-_SHARPNESS * n). Akaike's would have 1, but errors of neighbours are not
 #: independent evidence, and held-out accuracy is level from about 0.2 to 0.6.
 _SHARPNESS = 0.4
 #: Each member costs a kriging, and with more samples fewer of them have any weight.
-_MEMBERS = ((100, 6), (2_000, 4), (20_000, 3), (math.inf, 2))
+_MEMBERS = ((100, 6), (2_000, 4), (_LARGE, 3), (math.inf, 2))
 _LEAST_WEIGHT = 0.02
 _REFITS = 5
 
@@ -37,36 +37,105 @@ _REFITS = 5
 def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: Runner) -> ModelAverage:
     """The average of the candidates that predict best. ``variable`` has the first of ``transforms``."""
     _check_fittable(variable)
-    names = [transforms[0], *(name for name in transforms[1:] if _helps(name, variable.observed))]
-    useful = [variable.transformed(name) for name in names]
+    forms = forms_of_values(variable.observed, transforms)
     # The error that all samples have is fitted as part of the nugget, and taken out as kriging adds it.
     common = float(variable.sites.errors.min())
-    sequence = SampleSequence.over(
-        [each.sites for each in useful], runner, most=_MOST_SCORED, in_nugget=common
-    )
-    extent, models = Extent.of(sequence.coords, variable.metric), []
-    starts: dict[Candidate, dict[str, float]] = {}
-
-    def scored(model: Model, each: Variable, crps: float) -> Model:
-        return model._with(replace(each.fit_info, method="autofit", scores=(("crps", crps),)))
-
+    most = _SCORED if len(variable.sites) <= _LARGE else _SCORED_IF_LARGE
+    sequence = SampleSequence.over(variable.sites, runner, most=most, in_nugget=common, steady=True)
+    extent, awkward = Extent.of(sequence.coords, variable.metric), forms[-1].transform == "normal_score"
+    candidates = IN_TIME if sequence.coords.timed else CANDIDATES
     with runner.stages(math.inf, "Fitting") as (_, tick):
-        for column, each in enumerate(useful):
-            sites = each.sites.take(sequence.rows)
-            score = partial(_crps, each, sites.values[:, 0] + each.trend(sites.drift))
-            for candidate in IN_TIME if sequence.coords.timed else CANDIDATES:
-                start = starts.get(candidate) or starts.get(replace(candidate, elliptical=False), {})
-                if (fit := fit_candidate(candidate, extent, sequence, column, start, tick)) is not None:
-                    starts[candidate], model = (
-                        fit.values,
-                        candidate.model(fit.values, extent, fit.sill, common),
-                    )
-                    models.append(
-                        scored(model, each, float(charged_scores(fit.errors, score, fit.parameters).mean()))
-                    )
-    if not models:  # the few samples that differ are not among those scored
-        models = [scored(CANDIDATES[0].model({}, extent, float(variable.sites.values.var())), variable, 1.0)]
-    return _weighed(models, variable, len(sequence.rows), transforms)
+        contest = _Contest(sequence, extent, common, awkward and len(forms) > 1, tick)
+        entries = contest.run([variable.transformed(form) for form in forms], candidates)
+    if not entries:  # the few samples that differ are not among those scored
+        flat = CANDIDATES[0].model({}, extent, float(variable.sites.values.var()))
+        entries = [_Entry.of(flat, variable, 1.0, 1.0)]
+    return _weighed(entries, variable, len(sequence.rows), transforms)
+
+
+def _most_members(variable: Variable) -> int:
+    return next(most for size, most in _MEMBERS if len(variable.sites) <= size)
+
+
+class _Entry(NamedTuple):
+    #: None if the candidate could not be fitted.
+    model: Any
+    #: What it is weighed by. Less is better.
+    score: float
+
+    @classmethod
+    def of(cls, model: Model, variable: Variable, crps: float, score: float) -> _Entry:
+        return cls(model._with(replace(variable.fit_info, method="autofit", scores=(("crps", crps),))), score)
+
+
+@dataclass(frozen=True, eq=False)
+class _Contest:
+    """Fits and scores candidates, all on one sequence of the samples."""
+
+    sequence: SampleSequence
+    extent: Extent
+    common_error: float
+    #: Whether errors of rank count too. With very skewed values, the CRPS alone sees only the greatest.
+    by_rank: bool
+    tick: Tick
+    #: Where each candidate's last fit ended.
+    starts: dict[Candidate, dict[str, float]] = field(default_factory=dict)
+
+    def run(self, forms: list[Variable], candidates: tuple[Candidate, ...]) -> list[_Entry]:
+        """One candidate picks the likeliest form, which tries them all. The other forms try its best few."""
+        probe, entries = candidates[1], []
+        for variable, probed in sorted(
+            (self.probed(each, probe) for each in forms), key=lambda x: x[1].score
+        ):
+            found = {
+                each: probed if each == probe else self.fit(variable, each) for each in (*candidates, probe)
+            }
+            entries += [entry for entry in found.values() if entry.model]
+            best = sorted(candidates, key=lambda each: found[each].score)[: _most_members(variable)]
+            candidates = tuple(each for each in candidates if each in best)
+        return entries
+
+    def fit(self, variable: Variable, candidate: Candidate) -> _Entry:
+        start = self.starts.get(candidate) or self.starts.get(replace(candidate, elliptical=False), {})
+        sequence = self.sequence.with_values(variable.sites)
+        if (fit := fit_candidate(candidate, self.extent, sequence, start, self.tick)) is None:
+            return _Entry(None, math.inf)
+        self.starts[candidate] = fit.values
+        local = len(variable.sites) > GLOBAL_UP_TO
+        model = candidate.model(
+            with_rounded_ellipse(fit.values) if local else fit.values,
+            self.extent,
+            fit.sill,
+            self.common_error,
+        )
+        sites, transform = variable.sites.take(sequence.rows), variable.suited(model).transform
+        values = sites.values[:, 0] + variable.trend(sites.drift)
+        observed = variable.transform.backward(values)
+
+        def charged(score: Callable[[Floats, Floats, Floats], Floats]) -> float:
+            found = charged_scores(
+                fit.errors, lambda error, variance: score(values - error, variance, observed), fit.parameters
+            )
+            return float(found.mean())
+
+        # The data's own units are the only ones in which transforms can be compared.
+        score = crps = charged(transform.crps)
+        if variable.transform.linear and not transform.linear:
+            # A limit cuts off one tail of a normal distribution, and the mean of the rest is biased.
+            score += abs(charged(lambda mean, variance, _: transform.moments(mean, variance)[0] - mean)) / 2
+        if self.by_rank:
+            score = math.sqrt(score * charged(transform.rank_score))
+        return _Entry.of(model, variable, crps, score)
+
+    def probed(self, variable: Variable, candidate: Candidate) -> tuple[Variable, _Entry]:
+        """One candidate's fit, with each covariate in turn as its logarithm if that predicts better."""
+        best = self.fit(variable, candidate)
+        for label in covariates_to_log(variable):
+            steps = variable.observations.preprocessing
+            other = variable.transformed(steps._replace(logged=(*steps.logged, label)))
+            if (entry := self.fit(other, candidate)).score < best.score:
+                variable, best = other, entry
+        return variable, best
 
 
 def _check_fittable(variable: Variable) -> None:
@@ -82,26 +151,15 @@ def _check_fittable(variable: Variable) -> None:
         )
 
 
-def _helps(transform: str | None, values: Floats) -> bool:
-    """Whether a transform can take these values, and is not nearly a straight line across them."""
-    return not out_of_domain(transform, values).any() and values.std() > 0.1 * values.mean()
-
-
-def _crps(variable: Variable, values: Floats, error: Floats, variance: Floats) -> Floats:
-    """The score in the data's own units, the only ones in which transforms can be compared."""
-    observed = variable.transform.backward(values)
-    return variable.transform.within(variable.limits).crps(values - error, variance, observed)
-
-
 def _weighed(
-    models: list[Model], variable: Variable, count: int, transforms: tuple[str | None, ...]
+    entries: list[_Entry], variable: Variable, count: int, transforms: tuple[str | None, ...]
 ) -> ModelAverage:
-    scores = np.array([dict(model._fit_info.scores)["crps"] for model in models])
+    scores = np.array([entry.score for entry in entries])
     order = np.argsort(scores, kind="stable")
     weights = (scores[order] / scores.min()) ** (-_SHARPNESS * count)
-    weights = weights[: next(most for size, most in _MEMBERS if len(variable.sites) <= size)]
+    weights = weights[: _most_members(variable)]
     weights = weights[weights >= _LEAST_WEIGHT * weights.sum()]
-    ranked = [models[k] for k in order]
+    ranked = [entries[k].model for k in order]
     single = next(model for model in ranked if model.transform == transforms[0])
     return ModelAverage(
         tuple(ranked[: len(weights)]), tuple((weights / weights.sum()).tolist()), single, transforms
@@ -138,13 +196,14 @@ class AutomaticAverage(Average):
             if kind not in able
         )
         usable = model._among(able)
-        kinds = [member.transform for member in usable._members]
-        own = {kind: variable.transformed(kind) for kind in set(kinds)}
-        members = [Kriging.of([own[m.transform]], m, asked, runner, solving=solving) for m in usable._members]
+        forms = [member._fit_info.preprocessing for member in usable._members]
+        own = {form: variable.transformed(form) for form in set(forms)}
+        pairs = zip(forms, usable._members, strict=True)
+        members = [Kriging.of([own[form]], member, asked, runner, solving=solving) for form, member in pairs]
         if solving:
-            known = own if training is None else {kind: training.transformed(kind) for kind in own}
+            known = own if training is None else {form: training.transformed(form) for form in own}
             found = Calibration.of(
-                [member.model for member in members], [known[kind] for kind in kinds], runner
+                [member.model for member in members], [known[form] for form in forms], runner
             )
             members = [replace(member, calibration=each) for member, each in zip(members, found, strict=True)]
         lead, notices = members[0], notices + sum((member.notices for member in members), ())

@@ -134,6 +134,7 @@ CANDIDATES = (
     Candidate((1.5,), elliptical=True),
     Candidate((2.5,), elliptical=True),
     Candidate((0.5, 1.5), elliptical=True),
+    Candidate((1.5, 1.5), elliptical=True),
 )
 IN_TIME = (
     *CANDIDATES[:2],
@@ -142,6 +143,18 @@ IN_TIME = (
     Candidate((1.5,), family="product_sum"),
     Candidate((0.5,), family="sum_metric"),
 )
+
+
+def with_rounded_ellipse(values: dict[str, float]) -> dict[str, float]:
+    """To steps of 10° and about a tenth in the ratio, which cost no accuracy.
+
+    A large survey's neighbourhoods are laid out along the ellipse, and its slightest turn deals them anew.
+    """
+    if "cosine" not in values:
+        return values
+    size = math.floor(math.hypot(values["cosine"], values["sine"]) * 10 + 0.25) / 10
+    turn = math.radians(20 * round(math.degrees(math.atan2(values["sine"], values["cosine"])) / 20))
+    return values | {"cosine": size * math.cos(turn) + 0.0, "sine": size * math.sin(turn) + 0.0}
 
 
 class CandidateFit(NamedTuple):
@@ -157,25 +170,20 @@ def fit_candidate(
     candidate: Candidate,
     extent: Extent,
     sequence: SampleSequence,
-    column: int,
     start: dict[str, float],
     tick: Tick,
 ) -> CandidateFit | None:
     """The most probable parameters, climbing from any in ``start``. None if no covariance is valid."""
     priors = candidate.priors(extent)
     if sequence.noisy:  # a measurement error does not scale with the sill, which is then searched for too
-        priors = priors | {
-            "sill": (math.log(sequence.vecchia.columns[:-1, sequence.terms + column].var()), 2.0)
-        }
+        priors = priors | {"sill": (math.log(sequence.vecchia.columns[:-1, -1].var()), 2.0)}
     centre, width = np.array(list(priors.values())).reshape(-1, 2).T
 
     def evaluate(point: Floats) -> tuple[float, SequentialErrors | None, float]:
         """Minus twice the log posterior, with the sill at its best; the errors; and that sill."""
         tick(1)
         values = dict(zip(priors, point.tolist(), strict=True))
-        found = sequence.errors(
-            candidate.model(values, extent), column, sill := math.exp(values.get("sill", 0.0))
-        )
+        found = sequence.errors(candidate.model(values, extent), sill := math.exp(values.get("sill", 0.0)))
         if found is None or not found.variance_ratio:
             return math.inf, None, 0.0
         sill = sill if sequence.noisy else found.variance_ratio
@@ -189,7 +197,7 @@ def fit_candidate(
     point = np.array([start.get(name, mean) for name, (mean, _) in priors.items()])
     (deviance, errors, sill), parameters = evaluate(point), 0.0
     if errors is None:
-        return fit_candidate(candidate, extent, sequence, column, {}, tick) if start else None
+        return fit_candidate(candidate, extent, sequence, {}, tick) if start else None
     for _ in range(20 if priors else 0):
         nudged = [evaluate(point + step) for step in _STEP * np.eye(len(point))]
         moved = [each[1] for each in nudged if each[1] is not None]

@@ -46,14 +46,17 @@ class Calibration:
     def of(cls, models: list[Model], variables: list[Variable], runner: Runner) -> list[Calibration]:
         """``variables`` has the same samples under each model's transform."""
         sites = variables[0].sites
-        sequence = SampleSequence.over([each.sites for each in variables], runner, most=_MOST_ERRORS)
+        sequence = SampleSequence.over(sites, runner, most=_MOST_ERRORS)
         north = sites.coords.north
         turn = 0.0 if north is None else float(np.angle(np.exp(2j * np.radians(north)).mean(), deg=True)) / 2
         squares = np.ones((len(models), len(sequence.rows)))
-        for k, model in enumerate(models):
-            errors = sequence.errors(turned(model, turn), k)
+        for k, (model, each) in enumerate(zip(models, variables, strict=True)):
+            errors = sequence.with_values(each.sites).errors(turned(model, turn))
             if errors is not None and errors.freedom > 0:
                 squares[k] = errors.standardised**2 * len(sequence.rows) / errors.freedom
+            # Blended scores widen with the value on their way back, and doing so twice would raise the mean.
+            if each.observations.preprocessing.blend is not None:
+                squares[k] = squares[k].mean()
         tree = PairTree.build(sites.coords.take(sequence.rows), runner, emphasis=sequence.emphasis)
         search, stretch = NeighborSearch.over(tree), AnisotropyTransform(vertical_ratio=sequence.emphasis)
         return [cls(search, stretch, row) for row in squares]

@@ -46,11 +46,11 @@ class SequentialErrors(NamedTuple):
 class SampleSequence:
     """One order and one set of neighbours, on which any number of models can be tried."""
 
-    #: The samples that are predicted, in order.
+    #: All the samples in order, and those of them that are predicted.
+    order: Ints
     rows: Ints
     coords: Coordinates
     vecchia: Vecchia
-    terms: int
     #: The distance that a unit of height or time is worth in the search for neighbours.
     emphasis: float
     #: Whether the samples have a measurement error.
@@ -68,40 +68,41 @@ class SampleSequence:
         groups: Ints | None = None,
         noise: Floats | None = None,
         emphasis: float = 1.0,
+        steady: bool = False,
     ) -> SampleSequence:
         """Up to ``most`` samples are predicted, each from its nearest among all that come before it.
 
-        ``drift`` has a column for each term of the mean, and ``residuals`` one for each set of values.
+        ``drift`` has a column for each term of the mean, and ``residuals`` one for the values. For a fit, a
+        large survey should be ``steady``, as in `_by_place`.
         """
         count, quiet = len(coords), replace(runner, progress=False)
-        # Sorting first makes the order independent of the frame's.
-        order = np.random.default_rng(0).permutation(
-            np.lexsort(coords.array[:2] if coords.third is None else [*coords.array[:2], coords.third])
-        )
-        # The early samples are the few that speak for long lags, so more of them are kept.
-        chosen = np.arange(min(count, most))
-        chosen += (np.linspace(0, 1, len(chosen)) ** 1.5 * (count - len(chosen))).astype(np.int64)
+        order, chosen = (_by_place if steady and count > most else _shuffled)(coords, most)
         ordered = coords.take(order)
         searched = ordered if ordered.third is None else replace(ordered, third=ordered.third * emphasis)
         index = SpatialIndex(searched, None if groups is None else groups[order])
         neighbours = nearest_others(
             index, min(_NEIGHBORS, max(count - 1, 1)), quiet, earlier=True, only=chosen
         )
-        drift = drift if drift.shape[1] <= _MOST_TERMS else drift[:, :1]
-        columns = np.column_stack([drift, residuals])[order]
+        columns = _columns(drift, residuals)[order]
         noise = noise[order] if noise is not None and noise.any() else None
         vecchia = Vecchia(ordered, columns, neighbours, chosen, Runner(1, False), noise)
-        return cls(order[chosen], coords, vecchia, drift.shape[1], emphasis, noise is not None)
+        return cls(order, order[chosen], coords, vecchia, emphasis, noise is not None)
 
     @classmethod
-    def over(cls, each: list[Sites], runner: Runner, *, most: int, in_nugget: float = 0.0) -> SampleSequence:
-        """The same sites with several sets of values. So much of their error will be in the nuggets."""
-        sites, residuals = each[0], np.hstack([own.values for own in each])
+    def over(
+        cls, sites: Sites, runner: Runner, *, most: int, in_nugget: float = 0.0, steady: bool = False
+    ) -> SampleSequence:
+        """So much of the sites' measurement error will be in the models' nuggets."""
         shared: Any = {"noise": sites.errors - in_nugget, "emphasis": even_emphasis(sites.coords)}
-        return cls.of(sites.coords, sites.drift, residuals, runner, most=most, **shared)
+        return cls.of(sites.coords, sites.drift, sites.values, runner, most=most, steady=steady, **shared)
 
-    def errors(self, model: Model, column: int = 0, noise_unit: float = 1.0) -> SequentialErrors | None:
-        """The errors in one set of values, about its generalised least-squares trend, or None."""
+    def with_values(self, sites: Sites) -> SampleSequence:
+        """For the same places, with other values and drift."""
+        columns = _columns(sites.drift, sites.values)[self.order]
+        return replace(self, vecchia=self.vecchia.with_columns(columns))
+
+    def errors(self, model: Model, noise_unit: float = 1.0) -> SequentialErrors | None:
+        """The errors about the generalised least-squares trend, or None."""
         sill = model.sill
         if math.isinf(sill):
             # A sill far above any gamma leaves the mean as free as a model without one does.
@@ -109,9 +110,9 @@ class SampleSequence:
         found = self.vecchia.errors(model, sill, noise_unit) if sill else None
         if found is None:
             return None
-        errors, log_precision = found[1 + self.terms + column], 0.0
+        errors, log_precision = found[-1], 0.0
         terms: list[Floats] = []
-        for term in found[1 : 1 + self.terms]:  # Gram and Schmidt, which for so few is quicker than LAPACK
+        for term in found[1:-1]:  # Gram and Schmidt, which for so few is quicker than LAPACK
             whole = term @ term
             for other in terms:
                 term = term - other * (other @ term)
@@ -120,6 +121,51 @@ class SampleSequence:
                 errors = errors - terms[-1] * (terms[-1] @ errors)
                 log_precision = log_precision + math.log(size)
         return SequentialErrors(found[0], errors, len(errors) - len(terms), log_precision)
+
+
+def _columns(drift: Floats, residuals: Floats) -> Floats:
+    return np.column_stack([drift if drift.shape[1] <= _MOST_TERMS else drift[:, :1], residuals])
+
+
+def _shuffled(coords: Coordinates, most: int) -> tuple[Ints, Ints]:
+    """A random order, and the positions in it of the samples to predict."""
+    # Sorting first makes the order independent of the frame's.
+    order = np.random.default_rng(0).permutation(
+        np.lexsort(coords.array[:2] if coords.third is None else [*coords.array[:2], coords.third])
+    )
+    # The early samples are the few that speak for long lags, so more of them are kept.
+    chosen = np.arange(min(len(coords), most))
+    chosen += (np.linspace(0, 1, len(chosen)) ** 1.5 * (len(coords) - len(chosen))).astype(np.int64)
+    return order, chosen
+
+
+def _by_place(coords: Coordinates, most: int) -> tuple[Ints, Ints]:
+    """The same, but each sample's lot is drawn from its own place, so a few rows more or less move no other.
+
+    The k-th is predicted with a chance of ``first / k``. Every halving of the spacing then has as many
+    errors, and the long lags that bridge a wide gap count as much as the short.
+    """
+    # Places are taken as shares of the survey's sides, or on the globe as directions, which have no units.
+    axes = coords.cartesian()
+    axes = (axes - axes.min(axis=1, keepdims=True)) / np.maximum(np.ptp(axes, axis=1, keepdims=True), 1e-300)
+    if coords.ellipsoid is not None:
+        axes[:3] = 1e3 * (1 + coords.array[3:])
+    bits = np.zeros(len(coords), dtype=np.uint64)
+    for axis in axes:
+        bits = _scrambled(bits + (1e7 * axis + 1 / np.pi).astype(np.uint64))
+    order, first = np.argsort(bits, kind="stable"), float(most)
+    for _ in range(20):
+        first = most / (1 + math.log(len(coords) / first))
+    lots = _scrambled(bits[order]) / 2.0**64
+    return order, np.flatnonzero(lots * np.arange(len(coords)) < first)
+
+
+def _scrambled(bits: Any) -> Any:
+    """SplitMix64's mixing function, under which near numbers become unrelated."""
+    bits = bits + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
+    return bits ^ bits >> np.uint64(31)
 
 
 def charged_scores(

@@ -30,6 +30,7 @@ class Status(enum.IntFlag):
     OVERSHOT = 32  # its prediction lies far outside the data
     INCOMPLETE = 64  # it lacks a place or a covariate
     OFF_AXIS = 128  # its height or time is far from any sample's
+    UNBOUNDED = 256  # a result there passes a bound that the samples crowd toward
 
 
 class Places(NamedTuple):

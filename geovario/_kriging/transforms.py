@@ -20,13 +20,18 @@ class Transform:
     """Forward from values, and backward from a normal distribution. This one changes nothing."""
 
     @staticmethod
-    def of(transform: str | None, values: Floats | None, weights: Floats | None = None) -> Transform:
-        """``values`` are the data before the transform, which only normal scores need."""
+    def of(
+        transform: str | None,
+        values: Floats | None,
+        weights: Floats | None = None,
+        blend: float | None = None,
+    ) -> Transform:
+        """Only normal scores need the rest: the data before the transform, and the blend of `score_table`."""
         if transform == "normal_score":
             assert values is not None
             order = np.argsort(values)
             masses = np.ones(len(values)) if weights is None else weights[order]
-            return _Scores(ranked_scores(masses), values[order], masses / masses.sum())
+            return _Scores(ranked_scores(masses), values[order], masses / masses.sum(), blend)
         return {"log": _Logs, "sqrt": _Roots, None: Transform}[transform]()
 
     #: Whether the way back depends on the kriging variance at each target.
@@ -66,6 +71,14 @@ class Transform:
         z = np.clip((observed - mean) / spread, -40, 40)
         bell = np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - 1 / np.sqrt(np.pi)
         return np.asarray((observed - mean) * (2 * ndtr(z) - 1) + spread * bell)
+
+    def rank_score(self, mean: Floats, variance: Floats, observed: Floats) -> Floats:
+        """The same score for each value's rank among those ``observed``, in which low ones count as much."""
+        distinct, counts = np.unique(observed, return_counts=True)
+        ranks = (np.cumsum(counts) - counts / 2) / len(observed)
+        outcomes = self.backward(mean[:, None] + np.sqrt(variance)[:, None] * _NODES[::4], variance[:, None])
+        errors = np.interp(outcomes, distinct, ranks) - np.interp(observed, distinct, ranks)[:, None]
+        return _crps_of(errors, _WEIGHTS[::4] / _WEIGHTS[::4].sum())
 
 
 class _Logs(Transform):
@@ -122,11 +135,16 @@ class _ByQuadrature(Transform):
         return first, second
 
     def crps(self, mean: Floats, variance: Floats, observed: Floats) -> Floats:
-        out, ranks = np.empty(len(mean)), 2 * np.cumsum(_WEIGHTS) - _WEIGHTS - 1
+        out = np.empty(len(mean))
         for part, outcomes in self._outcomes(mean, variance):
-            outcomes -= observed[part, None]
-            out[part] = np.einsum("tk,k->t", np.abs(outcomes) - outcomes * ranks, _WEIGHTS)
+            out[part] = _crps_of(outcomes - observed[part, None], _WEIGHTS)
         return out
+
+
+def _crps_of(errors: Floats, weights: Floats) -> Floats:
+    """From a row of rising outcomes for each target, less its observed value."""
+    ranks = 2 * np.cumsum(weights) - weights - 1
+    return np.asarray(np.einsum("tk,k->t", np.abs(errors) - errors * ranks, weights))
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,33 +199,52 @@ class _Scores(_ByQuadrature):
     values: Floats
     #: Each value's share of the distribution.
     masses: Floats
+    blend: float | None
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
-        return score_table(self.values, self.masses)
+        return score_table(self.values, self.masses, self.blend)
+
+    @cached_property
+    def _unblended(self) -> Floats:
+        return score_table(self.values, self.masses)[1]
+
+    def _deviates(self, transformed: Floats) -> Floats:
+        """The plain normal scores of values whose scores are these."""
+        if self.blend is None:
+            return transformed
+        scores = self._table[1]
+        beyond = transformed - np.clip(transformed, scores[0], scores[-1])
+        return np.asarray(np.interp(transformed, scores, self._unblended) + beyond)
 
     def forward(self, values: Floats) -> Floats:
         return np.asarray(np.interp(values, *self._table))
 
     def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
-        return np.asarray(np.interp(transformed, self.scores, self.values))
+        return np.asarray(np.interp(self._deviates(transformed), self.scores, self.values))
 
     def for_model(self, dispersion: Callable[[], float], mean: float | None) -> Transform:
         scores = self.forward(self.values)
-        if (
-            not np.ptp(scores)
-            or self.masses @ (scores - self.masses @ scores) ** 2 > (1 - _TIED) * self.masses @ self.scores**2
-        ):
+        kept = self.masses @ (scores - self.masses @ scores) ** 2
+        if not np.ptp(scores) or (self.blend is None and kept > (1 - _TIED) * self.masses @ self.scores**2):
             return self
+        if self.blend is not None and mean is None:
+            return self._for_own_variance
         return _TiedScores.build(self, scores, dispersion(), mean)
+
+    @cached_property
+    def _for_own_variance(self) -> Transform:
+        """A model that was fitted to the scores has their variance, so one table serves all such models."""
+        scores = self.forward(self.values)
+        return _TiedScores.build(self, scores, float(np.cov(scores, aweights=self.masses, ddof=0)), None)
 
 
 @dataclass(frozen=True, eq=False)
 class _TiedScores(_Scores):
-    """The way back when many values tie, as at dry gauges or a detection limit.
+    """The way back when many values tie, as at dry gauges or a detection limit, or the scores are blended.
 
-    Tied values share one score, so the scores are not standard normal, and neither is a kriged field of
-    them. At a sample the field has the scores' own distribution, and far from any it is Gaussian. With a
+    Such scores are not standard normal, and neither is a kriged field of them.
+    At a sample the field has the scores' own distribution, and far from any it is Gaussian. With a
     kriging variance of s² out of the survey's V it is taken to lie between the two: the scores shrunk by
     ``√(1 - s²/V)``, plus Gaussian noise of s². A value's rank in that mixture is its rank in the data,
     which keeps the mean and the share of ties at every distance from the samples.
@@ -216,6 +253,7 @@ class _TiedScores(_Scores):
     needs_variance = property(lambda self: True)
 
     #: The standard normal deviate of each rank, by even steps of s up to ``spread``, and along ``grid``.
+    #: The row for s = 0 is left empty, as no grid would give a sample back exactly.
     deviates: Floats
     grid: Floats
     spread: float
@@ -227,14 +265,15 @@ class _TiedScores(_Scores):
         centre, reach = own if mean is None else mean, max(6 * spread, np.abs(scores).max() + 3 * spread)
         grid = np.linspace(min(own, centre) - reach, max(own, centre) + reach, 801)
         # Scores that are all but equal are taken together.
-        bins = np.unique(np.round(scores, 2), return_inverse=True)[1]
+        bins = np.unique(np.round(scores * (100 if plain.blend is None else 30)), return_inverse=True)[1]
         shares = np.bincount(bins, plain.masses)
-        atoms, deviates = np.bincount(bins, plain.masses * scores) / shares, [grid]
+        atoms, deviates = np.bincount(bins, plain.masses * scores) / shares, [0 * grid]
         for share in np.linspace(0, 1, _STEPS + 1)[1:]:
             shrunk = own + (centre - own) * share**2 + math.sqrt(1 - share**2) * (atoms - own)
             ranks = np.einsum("ga,a->g", ndtr((grid[:, None] - shrunk) / (share * spread)), shares)
             deviates.append(ndtri(np.clip(ranks, 1e-12, 1 - 1e-12)))
-        return cls(plain.scores, plain.values, plain.masses, np.array(deviates), grid, spread, centre)
+        own_fields = plain.scores, plain.values, plain.masses, plain.blend
+        return cls(*own_fields, np.array(deviates), grid, spread, centre)
 
     def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         share = np.nan_to_num(np.sqrt(variance) / self.spread)
@@ -247,4 +286,8 @@ class _TiedScores(_Scores):
         from scipy import ndimage
 
         deviate = ndimage.map_coordinates(self.deviates, np.broadcast_arrays(*steps), order=1, mode="nearest")
-        return super().backward(np.where(np.isnan(transformed), np.nan, deviate))
+        if np.any(exact := np.maximum(1 - steps[0], 0)):
+            deviate += exact * self._deviates(transformed)
+        return np.asarray(
+            np.interp(np.where(np.isnan(transformed), np.nan, deviate), self.scores, self.values)
+        )

@@ -12,7 +12,7 @@ import pandas as pd
 from .._core import Floats, Ints, Notice, Notices, plural
 from .._data.columns import label_at
 from .._data.observations import Observations
-from .._data.preprocessing import Limits
+from .._data.preprocessing import Limits, Preprocessing
 from .._data.trend import Trend
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import offsets
@@ -78,8 +78,8 @@ class Variable:
             trend, drift, residuals = mean, np.empty((len(coords), 0)), values - mean
         errors, (site, first) = observations.errors, find_sites(coords)
         unmerged = Sites.of(coords, drift, residuals[0], 0.0 if errors is None else errors)
-        sites, name = unmerged.merge(site, first), observations.preprocessing.transform
-        transform = Transform.of(name, observations.observed[0], observations.weights)
+        sites, steps = unmerged.merge(site, first), observations.preprocessing
+        transform = Transform.of(steps.transform, observations.observed[0], observations.weights, steps.blend)
         index = SpatialIndex(sites.coords)
         return cls(observations, metric, north, trend, transform, unmerged, site, sites, index, limits)
 
@@ -93,12 +93,35 @@ class Variable:
         other = Variable.of(observations, self.metric, self.known_mean, self.north, self.limits)
         return replace(other, index=self.index) if len(observations) == len(self.observations) else other
 
-    def transformed(self, name: str | None) -> Variable:
-        """Under another transform. Logarithms come back without running away past the greatest sample."""
-        steps, own = self.observations.preprocessing, self
-        if name != steps.transform:
-            own = self.like(replace(self.observations, preprocessing=steps._replace(transform=name)))
-        return replace(own, transform=TemperedLogs(math.log(self.observed.max()))) if name == "log" else own
+    def transformed(self, like: Preprocessing) -> Variable:
+        """As a member of an average takes it. Logarithms come back without running past the greatest sample."""
+        steps = self.observations.preprocessing._replace(transform=like.transform).as_fitted(like)
+        steps, own = steps._replace(categories=self.observations.preprocessing.categories), self
+        if steps != self.observations.preprocessing:
+            own = self.like(replace(self.observations, preprocessing=steps))
+        if like.transform == "log":
+            return replace(own, transform=TemperedLogs(math.log(self.observed.max())))
+        return own
+
+    def bounded(self, bounds: Limits | None) -> Variable:
+        """With those of a model's bounds that no sample passes, unless the caller has set limits."""
+        if bounds is None or self.limits is not None:
+            return self
+        (low, high), values = bounds, self.observed
+        low = None if low is None or values.min() < low else low
+        return replace(self, limits=(low, None if high is None or values.max() > high else high))
+
+    def suited(self, model: Model) -> Variable:
+        """With a transform that keeps the limits, and allows for how widely the model spreads the values."""
+
+        def dispersion() -> float:
+            """The model's variance over the survey, enlarged for whatever a trend took out."""
+            residuals, own = self.sites.values[:, 0], self.compare_pairs(model, near=False).model
+            whole = (residuals + self.trend(self.sites.drift)).var()
+            return float(own * whole / residuals.var()) if residuals.var() else own
+
+        transform = self.transform.for_model(dispersion, self.known_mean)
+        return replace(self, transform=transform.within(self.limits))
 
     @property
     def fit_info(self) -> FitInfo:

@@ -7,6 +7,7 @@ it lists their distinct pairs once, and needs only the last row of each Cholesky
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -52,8 +53,7 @@ class Vecchia:
         noise: Floats | None = None,
     ) -> None:
         """``noise`` is the variance of each point's measurement error."""
-        # The extra row is the neighbour that an early point lacks: 0, and unrelated to everything.
-        self.columns, self.runner = np.vstack([columns, np.zeros(columns.shape[1])]), runner
+        self.columns, self.runner = _padded(columns), runner
         rows, others = np.tril_indices(neighbours.shape[1] + 1)
         # Ctrl-C waits for a chunk's pairs to be sorted, so with many neighbours it holds fewer points.
         size = min(_CHUNK, (1 << 21) // len(rows))
@@ -80,6 +80,11 @@ class Vecchia:
             runner.map(prepare, range(0, len(points), size), total=len(points), label="Finding neighbours")
         )
 
+    def with_columns(self, columns: Floats) -> Vecchia:
+        twin = copy.copy(self)
+        twin.columns = _padded(columns)
+        return twin
+
     def __call__(self, model: Model) -> Whitened | None:
         out = self.errors(model)
         return None if out is None else Whitened(out[1:].T, 2 * np.log(out[0]).sum())
@@ -103,6 +108,11 @@ class Vecchia:
 
         out = np.hstack(list(self.runner.map(work, self.chunks, total=len(self.chunks), label="Likelihood")))
         return out if np.isfinite(out).all() and out[0].all() else None
+
+
+def _padded(columns: Floats) -> Floats:
+    """The extra row is the neighbour that an early point lacks: 0, and unrelated to everything."""
+    return np.vstack([columns, np.zeros(columns.shape[1])])
 
 
 def _lanes(rows: Ints) -> Ints:

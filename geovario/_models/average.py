@@ -199,6 +199,10 @@ class ModelAverage(Model):
             reach, nugget = length(float(f"{best.range:.3g}"), best.units), best.nugget / best.sill
             shape = f"a {surface}{scales} with a range of {reach}{ellipse}, and a nugget of {nugget:.0%}"
         rest = f" That model has {self._weights[0]:.0%} of the weight among {count}." if count > 1 else ""
+        if (bounds := self._fit_info.remembered.bounds) is not None:
+            sides = zip(("below", "above"), bounds, strict=True)
+            beyond = " or ".join(f"{side} {end:g}" for side, end in sides if end is not None)
+            rest += f" No sample is {beyond}, so no result will be; to allow it, pass limits=(None, None)."
         return f"The samples are best predicted from {values}, as {shape}.{rest}"
 
     def plot(self, ax: Axes | None = None, *, max_lag: float | None = None) -> Axes:
@@ -230,7 +234,8 @@ class ModelAverage(Model):
 
     def _summary(self) -> tuple[str, list[str], pd.DataFrame]:
         facts = [f"in {self.units}"] if self.units else []
-        facts += self._fit_info.preprocessing.facts() + self._fit_info.remembered.facts()
+        steps = self._fit_info.preprocessing._replace(logged=self._members[0]._fit_info.preprocessing.logged)
+        facts += steps.facts() + self._fit_info.remembered.facts()
         shown = self.table.drop(columns=["psill", "model"]).fillna({"transform": "none"})
         return self._verdict(), facts, shown
 

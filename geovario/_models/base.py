@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core import Floats, as_html, choice, number
-from .._data.preprocessing import Preprocessing
+from .._data.preprocessing import Limits, Preprocessing
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.distance import lag_vectors
 from .._geometry.north import describe_north
@@ -38,14 +38,21 @@ PerStructure: TypeAlias = float | Sequence[float | None] | None
 
 
 class Remembered(NamedTuple):
-    """Options of a fit that its predictions need too. A column is its label, or "" if it had none."""
+    """What a fit was given or found, that its predictions need too. A column is its label, or else ""."""
 
     weights: Hashable = None
     error_variance: Hashable = None
-    limits: tuple[float | None, float | None] | None = None
+    limits: Limits | None = None
+    #: The limits that the samples crowded toward. They hold only for samples that keep within them.
+    bounds: Limits | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"weights": self.weights, "error_variance": self.error_variance, "limits": self.limits}
 
     def facts(self) -> list[str]:
-        given = {name: value for name, value in self._asdict().items() if value is not None}
+        given = {name: value for name, value in self.options.items() if value is not None}
+        given |= {} if self.bounds is None else {"limits": self.bounds}
         return [f"with {name}=" + ("" if value == "" else repr(value)) for name, value in given.items()]
 
 

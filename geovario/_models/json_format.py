@@ -37,8 +37,18 @@ MAX_DEPTH = 32  # of sums within products within sums
 MAX_LENGTH = 1_000_000  # characters of one model
 _MOST_GROUPED = 100_000_000  # and of models by group
 _COMPOUNDS = {"sum": Nested, "product": Product}
-_KEYS = {"estimator", "north", "units", "model", "trend", "covariates", "transform", "fit", "vertical_units"}
-_KEYS |= {"remembered"}
+#: The steps of preprocessing that are always written.
+_STEPS = ("trend", "covariates", "transform")
+_KEYS = {
+    "estimator",
+    "north",
+    "units",
+    "model",
+    "fit",
+    "vertical_units",
+    "remembered",
+    *Preprocessing._fields,
+}
 
 
 def dumps(model: Model | Coregionalization | SpaceTime | ModelsByGroup) -> str:
@@ -125,11 +135,13 @@ def _read_group(stored: Any) -> Any:
 
 
 def _write_info(info: FitInfo) -> dict[str, Any]:
+    remembered, steps = info.remembered, info.preprocessing._asdict()
+    stored = remembered.options | ({} if remembered.bounds is None else {"bounds": remembered.bounds})
     return {
         "north": info.north,
         **({} if info.vertical_units is None else {"vertical_units": info.vertical_units}),
-        **({} if info.remembered == Remembered() else {"remembered": info.remembered._asdict()}),
-        **info.preprocessing._asdict(),
+        **({} if remembered == Remembered() else {"remembered": stored}),
+        **{key: value for key, value in steps.items() if key in _STEPS or value not in (None, ())},
         "estimator": info.estimator,
         "fit": {
             "method": info.method,
@@ -281,10 +293,20 @@ def _read(document: dict[str, Any]) -> Model:
     return _decode(document["model"], check_units(document["units"]))._with(_read_info(document))
 
 
-def _read_info(document: dict[str, Any]) -> FitInfo:
+def _read_preprocessing(document: dict[str, Any]) -> Preprocessing:
     labels = list(map(_label, _listed(document["covariates"])))
-    preprocessing = Preprocessing.from_options(document["trend"], labels, document["transform"])
-    fit = document["fit"]
+    steps = Preprocessing.from_options(document["trend"], labels, document["transform"])
+    categories, logged = (
+        tuple(map(_label, _listed(document.get(key, [])))) for key in ("categories", "logged")
+    )
+    if strays := [label for label in (*categories, *logged) if label not in labels]:
+        raise ValueError(f"{strays[0]!r:.40} is not among its covariates")
+    blend = None if "blend" not in document else number("blend", document["blend"], least=0, most=1)
+    return steps._replace(categories=categories, logged=logged, blend=blend)
+
+
+def _read_info(document: dict[str, Any]) -> FitInfo:
+    preprocessing, fit = _read_preprocessing(document), document["fit"]
     if not isinstance(fit["method"], str | None):
         raise TypeError(f"its method is {fit['method']!r}")
     estimator, north = document["estimator"], document["north"]
@@ -295,8 +317,8 @@ def _read_info(document: dict[str, Any]) -> FitInfo:
     scores, errors = _read_numbers(fit["scores"]), _read_numbers(fit["standard_errors"])
     if (heights := document.get("vertical_units")) not in (None, ""):
         choice("vertical_units", heights, HEIGHT_UNITS)
-    weights, error, limits = Remembered(**_mapping(document.get("remembered", {})))
-    hash(remembered := Remembered(_label(weights), _label(error), read_limits(limits)))  # each is a label
+    weights, error, *ends = Remembered(**_mapping(document.get("remembered", {})))
+    hash(remembered := Remembered(_label(weights), _label(error), *map(read_limits, ends)))  # each is a label
     return FitInfo(preprocessing, fit["method"], scores, errors, None, estimator, north, heights, remembered)
 
 

@@ -90,6 +90,11 @@ class Predictor(ABC):
         """In cross-validation, each predictor to use and the rows that it predicts."""
         yield self, np.ones(len(self.variable.site), dtype=bool)
 
+    @property
+    def places(self) -> Floats:
+        """The x and y of every sample that it draws on."""
+        return self.variable.observations.xy
+
     def plausible_residuals(self) -> Floats:
         """Departures from the mean that the samples vouch for."""
         return self.variable.unmerged.values

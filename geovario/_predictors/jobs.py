@@ -21,6 +21,7 @@ from .._geometry.units import ThirdAxis
 from .._kriging.distributions import Summaries
 from .._simulation.samplers import check_size
 from .base import Drawing, Outputs, Predictor, predict
+from .covariate_checks import covariate_notices
 from .indicators import Indicators
 from .kriging import Kriging
 from .plausibility import Tally, flag_doubts, status_notices
@@ -112,14 +113,16 @@ class PredictorJob(TargetJob):
         if self.rng is not None:
             numbers, draw = np.arange(len(self.names)), Drawing(self.rng, runner, self.conditional)
             out = out._replace(notices=self.predictor.sample(targets, out, numbers, draw))
+            amounts = out.values[: len(numbers) // len(getattr(self.predictor, "predicted", [0]))]
         else:
             ready = next(iter(self.kept), self.predictor).prepared(targets.xy[:, targets.complete], runner)
             self.kept[:] = [ready]
             predict(ready, targets, lambda found, _: found.summary(self.wanted), out, runner)
             # Rounding alone could carry a mean or a quantile past a limit.
-            amounts = [0, *range(2, 2 + len(self.wanted.levels))]
-            out.values[amounts] = variable.clipped(out.values[amounts])
-        flag_doubts(self.predictor, targets, out, predictions=self.divisible)
+            rows = [0, *range(2, 2 + len(self.wanted.levels))]
+            out.values[rows] = amounts = variable.clipped(out.values[rows])
+        flag_doubts(self.predictor, targets, out, amounts, predictions=self.divisible)
+        out = out._replace(notices=out.notices + covariate_notices(variable, targets))
         return Filled(out.values, {0: Tally.of(out)})
 
     def columns(self, values: Floats) -> dict[str, Any]:

@@ -36,8 +36,12 @@ _DRAWN = 1 << 22  # simulated values that are worked on at a time
 _AT_PIECES = 50_000_000  # and that are held at the pieces of polygons
 
 
+def varies(model: Model) -> bool:
+    return any(getattr(part, "slope", part.sill) for part in model.structures)
+
+
 def check_varies(model: Model) -> None:
-    if not any(getattr(part, "slope", part.sill) for part in model.structures):
+    if not varies(model):
         raise ValueError(
             f"{model._formula()} is 0 at every distance, so it cannot weigh the samples. "
             "Give it a positive psill, slope or nugget."
@@ -107,7 +111,7 @@ class Kriging(Predictor):
                 )
                 notices += (Notice("nugget added", text),)
         covariance = covariance.with_nuggets(covariance.nugget.diagonal() + added)
-        suited = tuple(map(_suited, variables, covariance.models))
+        suited = tuple(map(Variable.suited, variables, covariance.models))
         fields = suited[predicted[0]], own, settled, notices
         return cls(*fields, covariance=covariance, variables=suited, predicted=predicted)
 
@@ -167,6 +171,10 @@ class Kriging(Predictor):
     @property
     def linear(self) -> bool:
         return all(self.variables[k].transform.linear for k in self.predicted)
+
+    @property
+    def places(self) -> Floats:
+        return np.hstack([each.observations.xy for each in self.variables])
 
     def plausible_residuals(self) -> Floats:
         """Also any as many standard deviations out as another variable's, on the side that it points to."""
@@ -308,16 +316,3 @@ class Kriging(Predictor):
             pieces = without_nugget(transform, values[t], nugget * factors[t], variance[t].mean())
             values[t, 0] = targets.shares[t] @ pieces
         return self.variables[k].clipped(values[:, 0]), status
-
-
-def _suited(variable: Variable, model: Model) -> Variable:
-    """With a transform that allows for how widely the model spreads the values."""
-
-    def dispersion() -> float:
-        """The model's variance over the survey, enlarged for whatever a trend took out."""
-        residuals, own = variable.sites.values[:, 0], variable.compare_pairs(model, near=False).model
-        whole = (residuals + variable.trend(variable.sites.drift)).var()
-        return float(own * whole / residuals.var()) if residuals.var() else own
-
-    transform = variable.transform.for_model(dispersion, variable.known_mean)
-    return replace(variable, transform=transform.within(variable.limits))

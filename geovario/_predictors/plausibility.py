@@ -9,7 +9,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._core import Bools, Floats, Notice, Notices, Runner, plural
+from .._data.bounds import natural_bounds
 from .._data.trend import Trend
+from .._geometry.distance import lag_vectors
+from .._geometry.footprint import Footprint
 from .._geometry.neighbors import NeighborSearch
 from .._geometry.tree import SpatialIndex
 from .._geometry.units import ThirdAxis, length
@@ -22,8 +25,8 @@ from .targets import Targets
 #: How many times too high or low a model's gamma may be, at short and long lags alike, given 50 samples.
 #: Feet taken for metres make it 10.8.
 _MISMATCH = 6.0
-#: How far beyond the data a prediction may lie, as a share of the data's range.
-_OVERSHOOT = 0.3
+#: How far beyond the data a prediction may lie, as a share of the data's range: near samples, and far away.
+_OVERSHOOT, _ROUNDING = 0.3, 0.005
 #: A target's leverage in the trend, over the greatest among the samples.
 _LEVERAGE = 100.0
 #: The usual distance from a place in the survey to a sample, over that from a sample to the next.
@@ -101,9 +104,29 @@ def _likely_cause(variable: Variable, model: Model, far: PairComparison) -> str:
     )
 
 
-def flag_doubts(predictor: Predictor, targets: Targets, out: Outputs, *, predictions: bool) -> None:
-    """Add to the targets' status whatever makes a result there doubtful."""
-    index = targets.complete
+def footprint_of(predictor: Predictor) -> Footprint:
+    """The samples reach as far as gamma takes to rise halfway to their variance, along its longest range."""
+    variable, model = predictor.variable, predictor.model
+    steps = variable.sites.coords.ground.diagonal() * np.geomspace(1e-3, 1, 100)
+    rise = model._structured_gamma(lag_vectors(steps, model.azimuth))
+    half = min(float(variable.sites.values.var()) - model.nugget, float(rise.max())) / 2
+    # Without structure, the samples say as much of one place as of another.
+    reach = steps[np.argmax(rise >= half) if half > 0 else -1]
+    return Footprint.of(variable.metric, predictor.places, float(reach))
+
+
+def flag_doubts(
+    predictor: Predictor, targets: Targets, out: Outputs, amounts: Floats, *, predictions: bool
+) -> None:
+    """Add to the targets' status whatever makes a result there doubtful.
+
+    ``amounts`` are those of the outputs that are in the data's units.
+    """
+    index, variable = targets.complete, predictor.variable
+    if len(amounts) and variable.limits is None and (bounds := natural_bounds(variable.observed)):
+        ends = np.array([np.fmin.reduce(amounts), np.fmax.reduce(amounts)])
+        beyond = np.abs(ends - np.clip(ends, *bounds)).max(axis=0)
+        out.status[beyond > 1e-6 * np.ptp(variable.observed)] |= Status.UNBOUNDED
     out.status[index[_extrapolated(predictor.variable, targets.xy[:, index])]] |= Status.EXTRAPOLATED
     out.status[_off_axis(predictor.variable, targets.xy)] |= Status.OFF_AXIS
     if predictions:
@@ -172,7 +195,7 @@ def _status_text(flag: Status, predictor: Predictor, tally: Tally) -> str:
         fix = (
             "A smooth model carries slopes on across gaps and beyond the edge: try a rougher one such as "
             "Exponential, or a larger nugget."
-            if predictor.model._smooth
+            if predictor.model._smooth and not predictor.members
             else "Check the model and its trend with cross_validate(block_size=...)."
         )
         return (
@@ -180,6 +203,13 @@ def _status_text(flag: Status, predictor: Predictor, tally: Tally) -> str:
             f"{tally.low:,.4g} to {tally.high:,.4g}, and {variable.name!r} from "
             f"{variable.observed.min():,.4g} to {variable.observed.max():,.4g}. {fix} To leave out targets "
             "far from any sample, use radius= or grid(mask=)."
+        )
+    if flag is Status.UNBOUNDED:
+        low, high = bounds = natural_bounds(variable.observed) or (None, None)
+        sides = [f"{side} {end:g}" for side, end in (("below", low), ("above", high)) if end is not None]
+        return (
+            f"At {some} a result is {' or '.join(sides)}, which no value of {variable.name!r} is. If it "
+            f"cannot be, pass limits={bounds}, or use a transform. If it can, pass limits=(None, None)."
         )
     if flag is Status.OFF_AXIS and axis is not None:
         levels, dates = variable.observations.places[2], axis.kind.startswith("dates")
@@ -198,13 +228,17 @@ def _status_text(flag: Status, predictor: Predictor, tally: Tally) -> str:
 
 
 def _overshot(predictor: Predictor, targets: Targets, prediction: Floats) -> Bools:
-    """The predictions far outside the values, unless the mean or another variable takes them there."""
+    """The predictions far outside the values, unless the mean or another variable takes them there.
+
+    Far from every sample, any excess is too far: the map's peak would stand where nothing was measured.
+    """
     variable, values = predictor.variable, predictor.variable.observed
+    excess, span = np.maximum(values.min() - prediction, prediction - values.max()), np.ptp(values)
+    if not span or not (far := excess > _ROUNDING * span).any():
+        return np.zeros(len(prediction), dtype=bool)
+    remote = footprint_of(predictor).remoteness(targets.xy[:2, far], variable.metric.crs)[0] > 1
     # The range of a few samples says little of the field's.
-    margin = (_OVERSHOOT + 3 / len(values)) * np.ptp(values)
-    far = ((prediction < values.min() - margin) | (prediction > values.max() + margin)) & (margin > 0)
-    if not far.any():
-        return np.asarray(far)
+    margin = np.where(remote, _ROUNDING, _OVERSHOOT + 3 / len(values)) * span
     trend = variable.trend(
         variable.drift(
             targets.xy[:, far], targets.covariates[far] if targets.covariates.size else targets.covariates
@@ -212,7 +246,7 @@ def _overshot(predictor: Predictor, targets: Targets, prediction: Floats) -> Boo
     )
     residuals = np.append(predictor.plausible_residuals(), 0.0)
     low, high = (variable.transform.backward(trend + end) for end in (residuals.min(), residuals.max()))
-    far[far] = (prediction[far] < low - margin) | (prediction[far] > high + margin)
+    far[far] = np.minimum(excess[far], np.maximum(low - prediction[far], prediction[far] - high)) > margin
     return np.asarray(far)
 
 

@@ -15,6 +15,7 @@ from ..._data.samples import Samples
 from ..._fitting.vertical_fit import by_dip
 from ..._kriging.variable import Variable
 from ..._models.average import ModelAverage
+from ..._models.spacetime import SpaceTime
 from ..prediction.groups import Groups
 from ..prediction.options import KrigingOptions
 from ..prediction.samples import automatic_model, read_variables
@@ -88,7 +89,14 @@ def autofit(
         Preprocessing().check_weights(weights, in_trend=False)
     if by is not None:
         groups = Groups.of(given, options)
-        return groups.models(groups.each(lambda arguments, _: autofit(**arguments)))
+
+        def fit(arguments: dict[str, Any], code: int) -> Any:
+            if (flat := groups.flat.get(code)) is None:
+                return autofit(**arguments)
+            flat = flat._gamma if isinstance(flat, SpaceTime) else flat
+            return ModelAverage((flat,), (1.0,), flat, (None,))
+
+        return groups.models(groups.each(fit))
     (variable,) = read_variables(gdf, options, least=2)
     average = automatic_model(
         variable, replace(options, fixes_transform=options.fixes_transform or untransformed)
@@ -99,9 +107,9 @@ def autofit(
 def with_sample_variograms(average: ModelAverage, variable: Variable, runner: Runner) -> ModelAverage:
     """The average, with each member able to plot over the default variogram of its own transform."""
     observations, axis = variable.observations, variable.metric.axis
-    found: dict[str | None, Any] = {}
-    for kind in {model.transform for model in (average, *average._members)}:
-        own = replace(observations, preprocessing=observations.preprocessing._replace(transform=kind))
+    found: dict[Preprocessing, Any] = {}
+    for kind in {model._fit_info.preprocessing for model in (average, *average._members)}:
+        own = replace(observations, preprocessing=kind)
         if axis is None:
             samples = Samples.of(own, variable.metric).at_most(_MOST_PLOTTED, np.random.default_rng(0))
             found[kind] = default_variogram(samples, None, runner)
@@ -113,4 +121,6 @@ def with_sample_variograms(average: ModelAverage, variable: Variable, runner: Ru
                 if axis.timed
                 else SampleVariogram(*by_dip(samples, runner))
             )
-    return average._with_each(lambda model: replace(model._fit_info, sample=found.get(model.transform)))
+    return average._with_each(
+        lambda model: replace(model._fit_info, sample=found.get(model._fit_info.preprocessing))
+    )

@@ -17,6 +17,8 @@ from ..._data.locations import check_frame
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
 from ..._models.by_group import ModelsByGroup, model_of_group
+from ..._models.families import Nugget
+from ..._models.spacetime import SpaceTime
 from ..warning import recording, warn
 from .options import KrigingOptions
 
@@ -24,6 +26,8 @@ T = TypeVar("T")
 
 #: The options that may hold a value for each row.
 _BY_ROW = ("column", "weights", "error_variance", "folds", "vertical", "time")
+#: Fewer equal values than this are chance, and no sign that a group has no variation.
+_LEAST_EQUAL = 3
 
 
 class PerGroup(NamedTuple):
@@ -70,12 +74,15 @@ class Groups:
     labels: pd.Index
     rows: list[Ints]
     runner: Runner
+    #: For each group whose values are all equal, as on a dry day: the model of no variation.
+    flat: dict[int, Any]
 
     @classmethod
     def of(cls, given: Mapping[str, Any], options: KrigingOptions) -> Groups:
         """Bad values are refused here, as within a group they would only cost that group its result."""
         check_frame(gdf := given["gdf"])
         keys, single = as_series(gdf, given["by"]), len(options.variables) == 1
+        values = np.full(len(gdf), np.nan)
         if single:
             steps = Preprocessing(
                 transform=None
@@ -83,8 +90,18 @@ class Groups:
                 else options.own.preprocessing.transform
             )
             shared: Any = {"third": options.third, "error_variance": options.own.error_variance, "least": 1}
-            Observations.read(gdf, [options.own.column], steps, by=keys, **shared).transformed()
+            observations = Observations.read(gdf, [options.own.column], steps, by=keys, **shared)
+            observations.transformed()
+            values = observations.spread(observations.observed[0])
         codes, labels = pd.factorize(keys, sort=True)
+        each = pd.Series(values).groupby(codes).agg(["count", "min", "max"])
+        equal = each.index[(each["count"] >= _LEAST_EQUAL) & (each["min"] == each["max"])]
+        timed = options.third is not None and options.third.timed
+        flat = (
+            SpaceTime(joint=Nugget(0), speed=1, time_units=options.third.units)
+            if options.third and timed
+            else Nugget(0)
+        )
         if lost := int((codes < 0).sum()):
             warn(
                 f"Left out {lost:,} of {plural(len(gdf), 'row')} for missing data: {keys.name!r} in {lost:,}."
@@ -102,9 +119,8 @@ class Groups:
             )
 
         arguments = {name: by_row(name, value) if name in _BY_ROW else value for name, value in given.items()}
-        return cls(
-            arguments, keys, pd.Index(labels, name=keys.name), split(codes, len(labels)), options.runner
-        )
+        named, rows = pd.Index(labels, name=keys.name), split(codes, len(labels))
+        return cls(arguments, keys, named, rows, options.runner, dict.fromkeys(equal.tolist(), flat))
 
     @property
     def frame(self) -> gpd.GeoDataFrame:
@@ -122,7 +138,11 @@ class Groups:
                 return {key: own(inner, by_row) for key, inner in value.items()}
             return value.iloc[self.rows[code]] if by_row and isinstance(value, pd.Series) else value
 
-        arguments = {name: own(value, name in _BY_ROW) for name, value in self.given.items()}
+        given, model = self.given, self.given.get("model")
+        model = model_of_group(model.values, self.labels[code]) if isinstance(model, PerGroup) else model
+        if "model" in given and model is None and code in self.flat:
+            given = given | {"model": self.flat[code]}
+        arguments = {name: own(value, name in _BY_ROW) for name, value in given.items()}
         return arguments | {"gdf": self.frame.iloc[self.rows[code]], "by": None, "progress": False}
 
     def each(

@@ -8,11 +8,12 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from ..._core import Column, Floats, Labels, Numbers, flag, number_list
+from ..._core import Column, Floats, Labels, Notice, Numbers, flag, number_list
 from ..._data.preprocessing import Limits
 from ..._kriging.distributions import Summaries
 from ..._predictors.jobs import PredictorJob
 from ..maps.labels import describe
+from ..warning import warn
 from .at_targets import at_targets
 from .destinations import Cells, Rows
 from .groups import read_options
@@ -142,7 +143,7 @@ def krige(
     def build(arguments: dict[str, Any], places: Rows | Cells) -> tuple[PredictorJob, dict[str, str]]:
         own = KrigingOptions.read(arguments)
         places.check_size(len(wanted.names))
-        others = _collocated(own, places) if collocated else {}
+        others = _collocated(own, places, arguments["gdf"], wanted=collocated)
         variables = read_variables(places.samples(arguments["gdf"], own.own.preprocessing.covariates), own)
         predictor, used = fit_predictor(variables, own, announce=True, collocated=others)
         job = PredictorJob.of(predictor, wanted.names, own.runner, own.third, wanted=wanted)
@@ -152,18 +153,36 @@ def krige(
     return at_targets(build, given, options, len(wanted.names))
 
 
-def _collocated(options: KrigingOptions, places: Rows | Cells) -> dict[int, Hashable]:
-    """The other variables that the targets have, by their positions in the model."""
+def _collocated(
+    options: KrigingOptions, places: Rows | Cells, gdf: gpd.GeoDataFrame, *, wanted: bool
+) -> dict[int, Hashable]:
+    """The other variables to take from the targets, by their positions in the model."""
     others: dict[int, Any] = {
         k: each.column for k, each in enumerate(options.variables) if k not in options.predicted
     }
     found = {k: label for k, label in others.items() if places.has(label)}
+    if not wanted:
+        if unused := [label for label in found.values() if _adds_values(places, gdf, label)]:
+            text = (
+                f"The targets have {unused}, but cokriging takes the other variables only from the samples. To "
+                "use them, pass collocated=True. To silence this, drop them from the targets."
+            )
+            warn(Notice("not collocated", text))
+        return {}
     if not found:
         raise KeyError(
             f"collocated=True uses the other variables on the targets, which have none of "
             f"{list(others.values())}. Add one as a column or band of that name, or leave it out."
         )
     return found
+
+
+def _adds_values(places: Rows | Cells, gdf: gpd.GeoDataFrame, label: Hashable) -> bool:
+    """Whether the targets have values of a variable, in rows that are not among the samples anyway."""
+    if type(places) is not Rows or label not in gdf.columns:
+        return True
+    held, sampled = (frame.geometry[frame[label].notna()].to_wkb() for frame in (places.frame, gdf))
+    return not held.isin(sampled).all()
 
 
 def read_summaries(quantiles: Numbers | None, thresholds: Numbers | None) -> Summaries:

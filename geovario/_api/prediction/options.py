@@ -16,7 +16,6 @@ from ..._models.average import ModelAverage
 from ..._models.base import FitInfo, Model, Remembered, check_model
 from ..._models.coregionalization import Coregionalization, position_of
 from ..._models.spacetime import SpaceTime, is_timed
-from ..._predictors.kriging import check_varies
 
 #: The options that name a transform, or are in the units of one.
 _IN_UNITS = ("transform", "mean", "error_variance")
@@ -51,7 +50,7 @@ class VariableOptions(NamedTuple):
             fitted.trend if trend is None else trend,
             list(fitted.covariates) if covariates is None else covariates,
             fitted.transform if transform is None else transform,
-        )
+        ).as_fitted(fitted)
         if fitted.transform not in (None, steps.transform):
             raise ValueError(
                 f"The model describes values after transform={fitted.transform!r}, not "
@@ -69,8 +68,8 @@ class VariableOptions(NamedTuple):
                     f"A known mean needs a model with a sill, and {model._formula()} has none. "
                     "Leave out mean=, or use a family such as Exponential."
                 )
-        own, notices = {name: given.get(name) for name in Remembered._fields}, list[str]()
-        for name, value in remembered._asdict().items():
+        own, notices = {name: given.get(name) for name in remembered.options}, list[str]()
+        for name, value in remembered.options.items():
             if (
                 own[name] is not None
                 or value is None
@@ -146,8 +145,8 @@ class KrigingOptions:
                 VariableOptions.read({**given, **each[k]}, k, model[k, k]) for k in model.columns
             )
         else:
-            if model is not None:
-                check_varies(model if isinstance(model, Model) else check_model(model, None))
+            if model is not None and not isinstance(model, Model):
+                check_model(model, None)
             label = column if isinstance(column, Hashable) else None
             variables = (
                 VariableOptions.read({**given, **_by_column(given, (label,), (0,))[label]}, column, model),

@@ -10,10 +10,12 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Floats, Ints, Notice
+from ..._data.bounds import natural_bounds
 from ..._data.locations import RowReport
 from ..._data.observations import Observations, joint_notices, shared_metric
 from ..._data.trend_basis import NO_COVARIATES
-from ..._fitting.autofit import AUTOMATIC, AutomaticAverage, fit_average
+from ..._fitting.autofit import AutomaticAverage, fit_average
+from ..._fitting.forms import AUTOMATIC
 from ..._geometry.metric import Metric
 from ..._geometry.units import ThirdAxis
 from ..._kriging.globe import north_needed
@@ -21,8 +23,9 @@ from ..._kriging.neighborhood import Neighborhood
 from ..._kriging.variable import Variable
 from ..._models.average import ModelAverage
 from ..._models.base import Model
+from ..._models.families import Nugget
 from ..._predictors.base import Predictor
-from ..._predictors.kriging import Kriging
+from ..._predictors.kriging import Kriging, varies
 from ..._predictors.plausibility import model_notices
 from ..warning import warn
 from .options import KrigingOptions
@@ -76,6 +79,14 @@ def fit_predictor(
     )  # a refusal need not wait for a fit
     model = options.model or _fit_by_default(variable, options)
     predictor: Predictor
+    if isinstance(model, Model) and not varies(model) and not np.ptp(variable.observed):
+        # Any model gives equal values back. Limits at that value make it exact, and certain.
+        value = float(variable.clipped(variable.observed[0]))
+        return Kriging.of(
+            [replace(variable, limits=(value, value))], Nugget(1.0), asked, runner
+        ), model._public
+    if isinstance(model, Model):
+        variables = [variable := variable.bounded(model._fit_info.remembered.bounds)]
     if isinstance(model, ModelAverage):
         predictor = AutomaticAverage.of(variable, model, asked, runner, solving=solving)
         checked = [(predictor.variable, predictor.model)]
@@ -124,14 +135,16 @@ def predictor_without_samples(
 
 def automatic_model(variable: Variable, options: KrigingOptions) -> ModelAverage:
     transforms = (options.own.preprocessing.transform,) if options.fixes_transform else AUTOMATIC
-    average = fit_average(variable, transforms, options.runner)
+    bounds = natural_bounds(variable.observed) if variable.limits is None else None
+    average = fit_average(variable.bounded(bounds), transforms, options.runner)
     coords = variable.sites.coords
     if (axis := variable.metric.axis) is not None and coords.third is not None:
         own = "time" if axis.timed else "height"
         for span, lacking in ((np.ptp(coords.third), own), (coords.ground.diagonal(), "place")):
             if not span:
                 warn(f"The samples are all at one {lacking}, so the model's range to another is a guess.")
-    return average._with_each(lambda model: replace(model._fit_info, remembered=options.remembered))
+    remembered = options.remembered._replace(bounds=bounds)
+    return average._with_each(lambda model: replace(model._fit_info, remembered=remembered))
 
 
 def _fit_by_default(variable: Variable, options: KrigingOptions) -> Model:

@@ -126,7 +126,7 @@ class Workbench:
         info = model._fit_info
         fitted = info.method or info.sample is not None or info.preprocessing.facts()
         self._change(
-            lambda now: replace(now.with_preprocessing(*info.preprocessing) if fitted else now, form=form)
+            lambda now: replace(now.with_preprocessing(*info.preprocessing[:3]) if fitted else now, form=form)
         )
 
     def code(self, name: str = "gdf") -> str:
