@@ -64,7 +64,7 @@ class Covariate:
                 return np.asarray(scaled)
             # Below the least sample a logarithm plunges, so there the number is taken as it is.
             bent = 2 * np.log1p(np.maximum(scaled + 1, 0) / self.margin) / np.log1p(2 / self.margin) - 1
-            return np.where(scaled < -1, scaled, bent)
+            return np.asarray(np.where(scaled < -1, scaled, bent))
         codes = self.levels.get_indexer(series.astype(object))
         if (codes < 0).any():
             raise ValueError(

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core import Bools, Floats, Ints, Runner, Tick, plural
+from .._core import Bools, Ints, Runner, plural
 from .._data.preprocessing import out_of_domain
 from .._kriging.calibration import Calibration
-from .._kriging.neighborhood import GLOBAL_UP_TO, Neighborhood
-from .._kriging.sample_sequence import SampleSequence, charged_scores
+from .._kriging.neighborhood import Neighborhood
+from .._kriging.sample_sequence import SampleSequence
 from .._kriging.variable import Variable
 from .._models.average import ModelAverage
-from .._models.base import Model
 from .._predictors.average import Average
 from .._predictors.base import Predictor
 from .._predictors.kriging import Kriging
-from .candidates import CANDIDATES, IN_TIME, Candidate, Extent, fit_candidate, with_rounded_ellipse
-from .forms import covariates_to_log, forms_of_values
+from .candidates import CANDIDATES, Extent
+from .contest import Contest, Entry
+from .forms import forms_of_values
 
 #: How many samples are scored: in a survey of up to _LARGE, and in a larger one, which has more scales.
 _SCORED, _SCORED_IF_LARGE, _LARGE = 1_000, 2_000, 20_000
@@ -38,104 +37,21 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
     """The average of the candidates that predict best. ``variable`` has the first of ``transforms``."""
     _check_fittable(variable)
     forms = forms_of_values(variable.observed, transforms)
-    # The error that all samples have is fitted as part of the nugget, and taken out as kriging adds it.
     common = float(variable.sites.errors.min())
     most = _SCORED if len(variable.sites) <= _LARGE else _SCORED_IF_LARGE
     sequence = SampleSequence.over(variable.sites, runner, most=most, in_nugget=common, steady=True)
-    extent, awkward = Extent.of(sequence.coords, variable.metric), forms[-1].transform == "normal_score"
-    candidates = IN_TIME if sequence.coords.timed else CANDIDATES
+    extent, awkward = Extent.of(sequence.coords, variable.metric), forms[-1].blend is not None
     with runner.stages(math.inf, "Fitting") as (_, tick):
-        contest = _Contest(sequence, extent, common, awkward and len(forms) > 1, tick)
-        entries = contest.run([variable.transformed(form) for form in forms], candidates)
+        contest = Contest(sequence, extent, common, awkward, tick)
+        entries = contest.run([variable.transformed(form) for form in forms], _most_members(variable))
     if not entries:  # the few samples that differ are not among those scored
         flat = CANDIDATES[0].model({}, extent, float(variable.sites.values.var()))
-        entries = [_Entry.of(flat, variable, 1.0, 1.0)]
+        entries = [Entry.of(flat, variable, 1.0, 1.0)]
     return _weighed(entries, variable, len(sequence.rows), transforms)
 
 
 def _most_members(variable: Variable) -> int:
     return next(most for size, most in _MEMBERS if len(variable.sites) <= size)
-
-
-class _Entry(NamedTuple):
-    #: None if the candidate could not be fitted.
-    model: Any
-    #: What it is weighed by. Less is better.
-    score: float
-
-    @classmethod
-    def of(cls, model: Model, variable: Variable, crps: float, score: float) -> _Entry:
-        return cls(model._with(replace(variable.fit_info, method="autofit", scores=(("crps", crps),))), score)
-
-
-@dataclass(frozen=True, eq=False)
-class _Contest:
-    """Fits and scores candidates, all on one sequence of the samples."""
-
-    sequence: SampleSequence
-    extent: Extent
-    common_error: float
-    #: Whether errors of rank count too. With very skewed values, the CRPS alone sees only the greatest.
-    by_rank: bool
-    tick: Tick
-    #: Where each candidate's last fit ended.
-    starts: dict[Candidate, dict[str, float]] = field(default_factory=dict)
-
-    def run(self, forms: list[Variable], candidates: tuple[Candidate, ...]) -> list[_Entry]:
-        """One candidate picks the likeliest form, which tries them all. The other forms try its best few."""
-        probe, entries = candidates[1], []
-        for variable, probed in sorted(
-            (self.probed(each, probe) for each in forms), key=lambda x: x[1].score
-        ):
-            found = {
-                each: probed if each == probe else self.fit(variable, each) for each in (*candidates, probe)
-            }
-            entries += [entry for entry in found.values() if entry.model]
-            best = sorted(candidates, key=lambda each: found[each].score)[: _most_members(variable)]
-            candidates = tuple(each for each in candidates if each in best)
-        return entries
-
-    def fit(self, variable: Variable, candidate: Candidate) -> _Entry:
-        start = self.starts.get(candidate) or self.starts.get(replace(candidate, elliptical=False), {})
-        sequence = self.sequence.with_values(variable.sites)
-        if (fit := fit_candidate(candidate, self.extent, sequence, start, self.tick)) is None:
-            return _Entry(None, math.inf)
-        self.starts[candidate] = fit.values
-        local = len(variable.sites) > GLOBAL_UP_TO
-        model = candidate.model(
-            with_rounded_ellipse(fit.values) if local else fit.values,
-            self.extent,
-            fit.sill,
-            self.common_error,
-        )
-        sites, transform = variable.sites.take(sequence.rows), variable.suited(model).transform
-        values = sites.values[:, 0] + variable.trend(sites.drift)
-        observed = variable.transform.backward(values)
-
-        def charged(score: Callable[[Floats, Floats, Floats], Floats]) -> float:
-            found = charged_scores(
-                fit.errors, lambda error, variance: score(values - error, variance, observed), fit.parameters
-            )
-            return float(found.mean())
-
-        # The data's own units are the only ones in which transforms can be compared.
-        score = crps = charged(transform.crps)
-        if variable.transform.linear and not transform.linear:
-            # A limit cuts off one tail of a normal distribution, and the mean of the rest is biased.
-            score += abs(charged(lambda mean, variance, _: transform.moments(mean, variance)[0] - mean)) / 2
-        if self.by_rank:
-            score = math.sqrt(score * charged(transform.rank_score))
-        return _Entry.of(model, variable, crps, score)
-
-    def probed(self, variable: Variable, candidate: Candidate) -> tuple[Variable, _Entry]:
-        """One candidate's fit, with each covariate in turn as its logarithm if that predicts better."""
-        best = self.fit(variable, candidate)
-        for label in covariates_to_log(variable):
-            steps = variable.observations.preprocessing
-            other = variable.transformed(steps._replace(logged=(*steps.logged, label)))
-            if (entry := self.fit(other, candidate)).score < best.score:
-                variable, best = other, entry
-        return variable, best
 
 
 def _check_fittable(variable: Variable) -> None:
@@ -152,7 +68,7 @@ def _check_fittable(variable: Variable) -> None:
 
 
 def _weighed(
-    entries: list[_Entry], variable: Variable, count: int, transforms: tuple[str | None, ...]
+    entries: list[Entry], variable: Variable, count: int, transforms: tuple[str | None, ...]
 ) -> ModelAverage:
     scores = np.array([entry.score for entry in entries])
     order = np.argsort(scores, kind="stable")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
@@ -20,17 +21,14 @@ AUTOMATIC = (None, "sqrt", "log", "normal_score")
 #: Normal scores fit any histogram, chance included, so they are tried only if all else is this far from
 #: normal, or this share of the values tie at one end.
 _MISFIT, _TIED = 0.08, 0.1
-#: Without a transform, a covariate's logarithm is tried only if it is so skewed.
-_SKEWED = 1.0
+_SKEWED = 0.5  # of a covariate
 
 
 def forms_of_values(values: Floats, transforms: tuple[str | None, ...]) -> list[Preprocessing]:
     """The first transform, and those of the others that can take these values and may do good."""
     first, *others = transforms
-    curved = values.std() > 0.1 * values.mean()  # or else roots and logarithms are nearly straight
-    names = [
-        name for name in others if name in FUNCTIONS and curved and not out_of_domain(name, values).any()
-    ]
+    names = [name for name in others if name in FUNCTIONS and _curved(values)]
+    names = [name for name in names if not out_of_domain(name, values).any()]
     forms = [Preprocessing(transform=name) for name in (first, *names)]
     if "normal_score" in others:
         misfit = min(_misfit(own) for own in (values, *(FUNCTIONS[name](values) for name in names)))
@@ -49,10 +47,19 @@ def _misfit(values: Floats) -> float:
     return 1 - float(np.corrcoef(ordered, scores)[0, 1]) ** 2 if np.ptp(ordered) else 1.0
 
 
-def covariates_to_log(variable: Variable) -> list[Hashable]:
-    """Those that may follow the transformed values better as logarithms."""
-    steps, found = variable.observations.preprocessing, []
+def covariates_to_log(variable: Variable) -> dict[Hashable, bool]:
+    """Those that the values may follow better as logarithms, and whether that is likely from the start.
+
+    It is for a skewed covariate of transformed values: if two amounts are in proportion, so are their logs.
+    """
+    transformed, found = variable.observations.preprocessing.transform is not None, {}
     for label, column in variable.observations.covariates.select_dtypes("number").items():
-        if column.min() >= 0 and column.nunique() > 2 and column.std() > 0.1 * column.mean():
-            found += [label] if steps.transform is not None or column.skew() > _SKEWED else []
+        skewed = column.skew() > _SKEWED
+        if (transformed or skewed) and column.min() >= 0 and column.nunique() > 2 and _curved(column):
+            found[label] = transformed and skewed
     return found
+
+
+def _curved(values: Any) -> bool:
+    """Whether roots and logarithms differ from a straight line across these values."""
+    return bool(values.std() > 0.1 * values.mean())

@@ -69,7 +69,7 @@ class Settings:
         if directions is not None:
             sector = _azimuths(directions.azimuths, 99), directions.tolerance, directions.bandwidth
             changes |= dict(zip(_SECTOR, sector, strict=True))
-        return self.with_options(**changes, estimator=estimator).with_preprocessing(*steps)
+        return self.with_options(**changes, estimator=estimator).with_preprocessing(*steps[:3])
 
     def with_preprocessing(self, trend: int, covariates: tuple[Any, ...], transform: str | None) -> Settings:
         return self.with_options(

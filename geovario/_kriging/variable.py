@@ -94,7 +94,7 @@ class Variable:
         return replace(other, index=self.index) if len(observations) == len(self.observations) else other
 
     def transformed(self, like: Preprocessing) -> Variable:
-        """As a member of an average takes it. Logarithms come back without running past the greatest sample."""
+        """As an average's member takes it. Logarithms come back without running past the greatest sample."""
         steps = self.observations.preprocessing._replace(transform=like.transform).as_fitted(like)
         steps, own = steps._replace(categories=self.observations.preprocessing.categories), self
         if steps != self.observations.preprocessing:

@@ -32,8 +32,8 @@ def covariate_notices(variable: Variable, targets: Targets) -> Notices:
             continue
         text = (
             f"At some targets the covariate {covariate.label!r} {problem} from {sampled.min():.4g} to "
-            f"{sampled.max():.4g}, so the result there is a guess. Check that both have it in the same units, "
-            "and that no value stands for missing data. To leave such targets out, make it NaN there."
+            f"{sampled.max():.4g}, so the result there is a guess. Check that both have it in the same "
+            "units, and that no value stands for missing data. To leave such targets out, make it NaN there."
         )
         notices.append(Notice(f"covariate {covariate.label}", text))
     return tuple(notices)

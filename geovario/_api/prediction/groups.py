@@ -96,12 +96,9 @@ class Groups:
         codes, labels = pd.factorize(keys, sort=True)
         each = pd.Series(values).groupby(codes).agg(["count", "min", "max"])
         equal = each.index[(each["count"] >= _LEAST_EQUAL) & (each["min"] == each["max"])]
-        timed = options.third is not None and options.third.timed
-        flat = (
-            SpaceTime(joint=Nugget(0), speed=1, time_units=options.third.units)
-            if options.third and timed
-            else Nugget(0)
-        )
+        flat: Any = Nugget(0)
+        if options.third is not None and options.third.timed:
+            flat = SpaceTime(joint=flat, speed=1, time_units=str(options.third.units))
         if lost := int((codes < 0).sum()):
             warn(
                 f"Left out {lost:,} of {plural(len(gdf), 'row')} for missing data: {keys.name!r} in {lost:,}."

@@ -164,8 +164,8 @@ def _collocated(
     if not wanted:
         if unused := [label for label in found.values() if _adds_values(places, gdf, label)]:
             text = (
-                f"The targets have {unused}, but cokriging takes the other variables only from the samples. To "
-                "use them, pass collocated=True. To silence this, drop them from the targets."
+                f"The targets have {unused}, but cokriging takes the other variables only from the samples. "
+                "To use them, pass collocated=True. To silence this, drop them from the targets."
             )
             warn(Notice("not collocated", text))
         return {}
