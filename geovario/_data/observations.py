@@ -183,7 +183,8 @@ class Observations:
         places = self.xy if self.axis is None or self.axis.timed else self.places
         steps = self.preprocessing
         basis = TrendBasis.over(self.frame.crs, places, steps.trend, self.covariates, steps.logged)
-        design, level = basis.matrix(places, self.covariates), np.average(fields, 1, self.weights)
+        basis = replace(basis, cycles=steps.cycles)
+        design, level = basis.matrix(self.places, self.covariates), np.average(fields, 1, self.weights)
         roots = np.ones(1) if self.weights is None else np.sqrt(self.weights)
         factor = TrendFactor.of(design * roots[:, None], (fields - level[:, None]) * roots)
         trend = Trend.fit(basis, factor, level, np.abs(fields).max(axis=1))

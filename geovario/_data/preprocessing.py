@@ -98,9 +98,11 @@ class Preprocessing(NamedTuple):
     transform: str | None = None
     #: The covariates that were classes, and stay so where they come as plain numbers.
     categories: tuple[Hashable, ...] = ()
-    #: Choices of the automatic model: the covariates taken as logarithms, and the blend of `score_table`.
+    #: Choices of the automatic model: the covariates taken as logarithms, the blend of `score_table`, and
+    #: the periods of waves in the mean, in the units of its times.
     logged: tuple[Hashable, ...] = ()
     blend: float | None = None
+    cycles: tuple[float, ...] = ()
 
     @classmethod
     def from_options(
@@ -110,16 +112,17 @@ class Preprocessing(NamedTuple):
         return cls(degree, as_labels("covariates", covariates), check_transform(transform))
 
     def as_fitted(self, fitted: Preprocessing) -> Preprocessing:
-        """With its covariates and normal scores taken as a model took them."""
+        """With its covariates, normal scores and cycles as a model took them."""
         return self._replace(
             categories=tuple(label for label in fitted.categories if label in self.covariates),
             logged=tuple(label for label in fitted.logged if label in self.covariates),
             blend=fitted.blend if fitted.transform == self.transform else None,
+            cycles=fitted.cycles,
         )
 
     @property
     def has_trend(self) -> bool:
-        return bool(self.trend or self.covariates)
+        return bool(self.trend or self.covariates or self.cycles)
 
     def check_weights(self, weights: object, *, in_trend: bool) -> None:
         """Refuse weights in a call that takes no mean or variance, unless a step here uses them."""
@@ -134,6 +137,7 @@ class Preprocessing(NamedTuple):
         facts = [f"{self.transform} transform"] if self.transform else []
         terms = [f"a degree-{self.trend} trend"] if self.trend else []
         terms += [f"log {label}" if label in self.logged else str(label) for label in self.covariates]
+        terms += [f"a wave of period {period:.5g}" for period in self.cycles]
         return [*facts, f"less {', '.join(terms)}"] if terms else facts
 
 

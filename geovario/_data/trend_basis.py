@@ -1,4 +1,4 @@
-"""The design matrix of a trend: a constant, a polynomial surface and covariates."""
+"""The design matrix of a trend: a constant, a polynomial surface, covariates and cycles in time."""
 
 from __future__ import annotations
 
@@ -95,6 +95,8 @@ class TrendBasis:
     kept: Ints | None = None
     #: Whether the polynomial is in a third row of the places too, which holds heights.
     raised: bool = False
+    #: The periods of waves in a third row that holds times.
+    cycles: tuple[float, ...] = ()
 
     @classmethod
     def over(
@@ -138,7 +140,11 @@ class TrendBasis:
     def size(self) -> int:
         if self.kept is not None:
             return len(self.kept)
-        return len(self._terms) + sum(len(covariate.names) for covariate in self.covariates)
+        return (
+            len(self._terms)
+            + 2 * len(self.cycles)
+            + sum(len(covariate.names) for covariate in self.covariates)
+        )
 
     def variables(self, xy: Floats) -> Floats:
         """What the polynomial is in, a row each."""
@@ -156,7 +162,7 @@ class TrendBasis:
         scaled = self.axes @ (self.variables(xy) - self.centre[:, None])
         parts = [scaled[list(term)].prod(axis=0)[:, None] for term in self._terms]
         parts += [covariate.columns(covariates.iloc[:, k]) for k, covariate in enumerate(self.covariates)]
-        full = np.hstack(parts)
+        full = np.hstack([*parts, waves(xy[2], self.cycles)] if self.cycles else parts)
         return full if self.kept is None or len(self.kept) == full.shape[1] else full[:, self.kept]
 
     def independent(self, factor: Floats, n_rows: int) -> TrendBasis:
@@ -213,6 +219,12 @@ class TrendBasis:
                 values.append(next(rest) / covariate.spread)
                 values[0] -= values[-1] * covariate.centre
         return pd.Series(values, index=pd.Index(names, name="term"), name="coefficient")
+
+
+def waves(times: Floats, periods: tuple[float, ...]) -> Floats:
+    """A row for each time, with a cosine and a sine of each period."""
+    phases = 2 * np.pi * (times[:, None] / periods % 1)
+    return np.hstack([np.cos(phases), np.sin(phases)])
 
 
 def _monomials(variables: int, degree: int) -> list[tuple[int, ...]]:

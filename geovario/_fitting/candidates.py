@@ -68,8 +68,9 @@ class Candidate:
 
     smoothnesses: tuple[float, ...]
     elliptical: bool = False
-    #: In time, the family of `SpaceTime`.
+    #: In time: the family of `SpaceTime`, and the smoothness of its part in time.
     family: str = "metric"
+    time_smoothness: float = 0.5
 
     def priors(self, extent: Extent) -> dict[str, tuple[float, float]]:
         priors = ({}, _SINGLE, _NESTED)[len(self.smoothnesses)] | (_ELLIPSE if self.elliptical else {})
@@ -113,10 +114,12 @@ class Candidate:
 
         if self.family == "sum_metric":
             space = marginal("space", staying, reach["space_range"], self.smoothnesses[0], **form)
-            time = marginal("time", common, extent.span * math.exp(values["time_range"]), 0.5)
+            time = marginal(
+                "time", common, extent.span * math.exp(values["time_range"]), self.time_smoothness
+            )
             return SpaceTime(space, time, joint(changing), **shared)._gamma
         space = marginal("space", staying + changing, reach["range"], self.smoothnesses[0], **form)
-        time = marginal("time", common + changing, third, 0.5)
+        time = marginal("time", common + changing, third, self.time_smoothness)
         return SpaceTime(space, time, flat, k=changing / (space.sill * time.sill), **shared)._gamma
 
 
@@ -142,6 +145,8 @@ IN_TIME = (
     Candidate((0.5,), family="product_sum"),
     Candidate((1.5,), family="product_sum"),
     Candidate((0.5,), family="sum_metric"),
+    Candidate((0.5,), family="product_sum", time_smoothness=1.5),
+    Candidate((1.5,), family="sum_metric"),
 )
 
 

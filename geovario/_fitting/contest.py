@@ -13,10 +13,11 @@ from .._kriging.sample_sequence import SampleSequence, charged_scores
 from .._kriging.variable import Variable
 from .._models.base import Model
 from .candidates import CANDIDATES, IN_TIME, Candidate, Extent, fit_candidate, with_rounded_ellipse
+from .cycles import shared_cycles
 from .forms import covariates_to_log
 
-#: A covariate's likely logarithm may score worse by this much over the number of samples, and still be taken.
-#: The samples seldom hold the few great values at which a straight line would run away.
+#: Scores that differ by less than this over the number of samples are a tie, and the safer form wins it: a
+#: skewed covariate's logarithm, which does not run away at great values; and no cycle.
 _BENEFIT_OF_DOUBT = 8.0
 
 
@@ -47,7 +48,7 @@ class Contest:
 
     def run(self, forms: list[Variable], finalists: int) -> list[Entry]:
         """One candidate picks the likeliest form, which tries them all. The other forms try its finalists."""
-        candidates = IN_TIME if self.sequence.coords.timed else CANDIDATES
+        candidates: tuple[Candidate, ...] = IN_TIME if self.sequence.coords.timed else CANDIDATES
         probe, entries = candidates[1], []
         ranked = sorted((self._probed(each, probe) for each in forms), key=lambda pair: pair[1].score)
         for variable, probed in ranked:
@@ -60,8 +61,12 @@ class Contest:
         return entries
 
     def _probed(self, variable: Variable, candidate: Candidate) -> tuple[Variable, Entry]:
-        """One candidate's fit, with each covariate in turn as its logarithm if that predicts as well."""
+        """One candidate's fit, with any cycles and logarithms of covariates that predict better."""
         best, doubt = self._fit(variable, candidate), math.exp(_BENEFIT_OF_DOUBT / len(self.sequence.rows))
+        if cycles := shared_cycles(variable):
+            other = variable.transformed(variable.observations.preprocessing._replace(cycles=cycles))
+            if (entry := self._fit(other, candidate)).score * doubt < best.score:
+                variable, best = other, entry
         for label, likely in covariates_to_log(variable).items():
             steps = variable.observations.preprocessing
             other = variable.transformed(steps._replace(logged=(*steps.logged, label)))

@@ -182,6 +182,10 @@ class ModelAverage(Model):
                 f"a {best.family.replace('_', '-')} model in which gamma makes half its rise within {apart}"
             )
             shape = shape if best.range else "no structure in space or time"
+            if cycles := best._fit_info.preprocessing.cycles:
+                values += (
+                    f", less a shared cycle of period {length(cycles[0], TIME_WORDS[best.whole.time_units])}"
+                )
         elif not best.range:
             shape = "no spatial structure"
         else:
@@ -234,7 +238,7 @@ class ModelAverage(Model):
 
     def _summary(self) -> tuple[str, list[str], pd.DataFrame]:
         facts = [f"in {self.units}"] if self.units else []
-        steps = self._fit_info.preprocessing._replace(logged=self._members[0]._fit_info.preprocessing.logged)
+        steps = self._members[0]._fit_info.preprocessing._replace(transform=self.transform)
         facts += steps.facts() + self._fit_info.remembered.facts()
         shown = self.table.drop(columns=["psill", "model"]).fillna({"transform": "none"})
         return self._verdict(), facts, shown

@@ -256,7 +256,7 @@ def _read_several(document: dict[str, Any]) -> Coregionalization:
         list(map(_mapping, _listed(document[key]))) for key in ("variables", "structures")
     )
     for item in variables:
-        _check_keys(item, _KEYS - {"units", "model"} | {"column"})
+        _check_keys(item, _KEYS - {"units", "model", "cycles"} | {"column"})
     for item in structures:
         _check_keys(item, {"model", "sills"})
     units, infos = check_units(document["units"]), [_read_info(item) for item in variables]
@@ -289,7 +289,7 @@ def _mapping(value: object) -> dict[str, Any]:
 
 
 def _read(document: dict[str, Any]) -> Model:
-    _check_keys(document, _KEYS)
+    _check_keys(document, _KEYS - {"cycles"})
     return _decode(document["model"], check_units(document["units"]))._with(_read_info(document))
 
 
@@ -302,7 +302,8 @@ def _read_preprocessing(document: dict[str, Any]) -> Preprocessing:
     if strays := [label for label in (*categories, *logged) if label not in labels]:
         raise ValueError(f"{strays[0]!r:.40} is not among its covariates")
     blend = None if "blend" not in document else number("blend", document["blend"], least=0, most=1)
-    return steps._replace(categories=categories, logged=logged, blend=blend)
+    cycles = tuple(number("A cycle", period, above=0) for period in _listed(document.get("cycles", [])))
+    return steps._replace(categories=categories, logged=logged, blend=blend, cycles=cycles)
 
 
 def _read_info(document: dict[str, Any]) -> FitInfo:

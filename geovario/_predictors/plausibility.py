@@ -259,7 +259,9 @@ def _extrapolated(variable: Variable, xy: Floats) -> Bools:
     sizes = np.ptp(fitted.variables(variable.observations.places), axis=1)
     level = slice(len(sizes) - fitted.raised)
     sizes[level] = sizes[level].max()
-    basis = replace(fitted, axes=np.diag(1 / np.where(sizes > 0, sizes, 1.0)), covariates=(), kept=None)
+    basis = replace(
+        fitted, axes=np.diag(1 / np.where(sizes > 0, sizes, 1.0)), covariates=(), cycles=(), kept=None
+    )
     design = basis.matrix(variable.observations.places)
     ridge = 1e-7 * math.sqrt(len(design)) * np.eye(basis.size)
     whiten = np.linalg.inv(np.asarray(np.linalg.qr(np.vstack([design, ridge]), mode="r")))

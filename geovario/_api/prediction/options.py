@@ -58,6 +58,10 @@ class VariableOptions(NamedTuple):
             )
         if mean is not None:
             mean = number("mean", mean)
+            if steps.cycles:
+                raise ValueError(
+                    "The model's mean has cycles in time, so it is no constant. Leave out mean=."
+                )
             if steps.has_trend:
                 raise ValueError(
                     "mean= says that the mean is a known constant, but the call or the model has a trend or "
