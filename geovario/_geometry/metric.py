@@ -8,8 +8,7 @@ import numpy as np
 from pyproj import CRS
 
 from .._core import Floats, Notices, choice
-from .area_of_use import looks_geographic as looks_geographic
-from .area_of_use import misplaced
+from .area_of_use import looks_geographic, misplaced
 from .coordinates import Coordinates
 from .crs import crs_info, map_scale, on_ellipsoid
 from .units import METRES, ThirdAxis, check_units

@@ -9,9 +9,10 @@ import numpy as np
 from pyproj import CRS
 
 from .._core import Bools, Floats, Ints, choice, number_list
+from .area_of_use import looks_geographic, misplaced
 from .crs import check_angles, full_turn, on_ellipsoid
 from .lattice import evened, is_even
-from .metric import Metric, looks_geographic
+from .metric import Metric
 
 #: How far, in cells, coordinates kept to few digits may stray from an even spacing.
 _NEARLY_EVEN = 0.01
@@ -121,7 +122,9 @@ class RasterGeometry:
             )
         if self.crs is not None:
             check_angles(self.crs, xy)
-            return Metric.choose(self.crs, xy, units, distance)
+            metric = Metric.choose(self.crs, xy, units, distance)
+            own = misplaced(self.crs, xy, "give x= and y= the other way round", "pass crs={}")
+            return replace(metric, notices=own or metric.notices)
         notice = (
             "The grid has no CRS, and its coordinates look like longitude and latitude. They are taken "
             "as they are, so lags are not in metres. If they are degrees, pass crs=4326."

@@ -46,15 +46,19 @@ def surface_map(
     for k, layer in enumerate(mapped.layers):
         scale = (ColourOptions() if k else colours).scale(layer, layer.values.ravel())
         options = {"name": unused_name(m, safe(layer.title)), "show": k == 0}
-        if pixels is None:
+        faded = ""
+        if pixels is None or grid is None:
             overlay = _shapes(
                 shapely.transform(mapped.shapes, lambda xy: project(xy.T).T), layer, scale, options
             )
         else:
             values = np.ma.masked_invalid(np.where(pixels[0][0] < 0, np.nan, layer.values[tuple(pixels[0])]))
             image = scale.to_rgba(values, bytes=True)
+            opacity, faded = layer.opacity(grid)
+            if opacity is not None:
+                image[..., 3] = image[..., 3] * opacity[tuple(pixels[0])]
             overlay = folium.raster_layers.ImageOverlay(image, pixels[1], opacity=_OPACITY, **options)
-        drawn.append((_key(layer, scale), overlay.add_to(m)))
+        drawn.append((_key(layer, scale) + (faded and f"<br>{safe(faded.capitalize())}"), overlay.add_to(m)))
     if samples is not None:
         some = project(samples[:, :: samples.shape[1] // (MOST_DOTS + 1) + 1])
         name = (

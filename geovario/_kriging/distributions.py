@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.special import ndtr, ndtri
 
 from .._core import Floats
@@ -25,6 +26,8 @@ class Summaries(NamedTuple):
 
     levels: Floats = np.empty(0)
     thresholds: Floats = np.empty(0)
+    #: That of the samples. Thresholds are rounded to it, so that a value equal to one is not above it.
+    precision: DTypeLike = np.float64
 
     @property
     def names(self) -> list[str]:
@@ -59,7 +62,10 @@ class Distribution(ABC):
 
     def summary(self, wanted: Summaries) -> Floats:
         """A row for each of their names."""
-        return np.vstack([*self.moments(), self.quantiles(wanted.levels), self.exceedance(wanted.thresholds)])
+        with np.errstate(over="ignore"):
+            limits = wanted.thresholds.astype(wanted.precision).astype(np.float64)
+        limits += 1e-11 * np.abs(limits)  # kriging gives a sample back only to within rounding
+        return np.vstack([*self.moments(), self.quantiles(wanted.levels), self.exceedance(limits)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from .._data.mapped_values import MapLayer, MappedValues
 from .._geometry.cells import CellGrid
 from .._geometry.crs import full_turn
 from .._geometry.projection import LocalProjection
+from .basemap import add_tiles
 from .colour_scale import ColourOptions, class_breaks
 from .maps import dot_size, frame_map, map_shape, scale_bar, scatter
 from .style import INK, axes_or_new, figure_digits, new_figure, plain, plain_numbers, titled
@@ -57,13 +58,21 @@ def plot_layers(
 
     axes, notices = _panels(ax, len(mapped.layers), map_shape(projection, extent)), tuple[str, ...]()
     for panel, layer, scale in zip(axes, mapped.layers, scales, strict=True):
-        look = {"cmap": scale.cmap, "norm": scale.norm, "alpha": None if extras.basemap is None else 0.7}
+        look: dict[str, Any] = {
+            "cmap": scale.cmap,
+            "norm": scale.norm,
+            "alpha": None if extras.basemap is None else 0.7,
+        }
+        faded = ""
         if mapped.grid is None:
             drawn = _draw_shapes(panel, mapped, layer.values, projection, look)
         else:
             grid, values = mapped.grid, layer.values
             if outline is not None:
                 grid, values = _grown(grid, values, inside)
+            opacity, faded = layer.opacity(grid)
+            if opacity is not None:
+                look["alpha"] = opacity * (look["alpha"] or 1)
             drawn = [_draw_cells(panel, grid, values, look)]
             if levels is not None and len(levels) and panel is axes[0]:
                 drawn += _draw_contours(panel, grid, values, levels, extras.boundary)
@@ -77,7 +86,7 @@ def plot_layers(
         scale_bar(panel, projection)
         if extras.basemap is not None:
             notices += _draw_basemap(panel, projection, extras.basemap)
-        titled(panel, layer.title, mapped.method)
+        titled(panel, layer.title, "; ".join(filter(None, [mapped.method, faded])))
         if panel is not axes[0]:
             panel.set_ylabel("")
         _colour_bar(panel, scale, layer, layer.values[inside])
@@ -141,7 +150,10 @@ def _draw_cells(ax: Axes, grid: CellGrid, values: Floats, look: dict[str, Any]) 
     if not (grid.upright and grid.even):
         x, y = np.broadcast_arrays(grid.x, grid.y)
         return ax.pcolormesh(x, y, values, shading="nearest", rasterized=True, **look)
-    image = values[np.argsort(grid.y[:, 0])][:, np.argsort(grid.x[0])]
+    upright = np.ix_(np.argsort(grid.y[:, 0]), np.argsort(grid.x[0]))
+    image = values[upright]
+    if np.ndim(look["alpha"]):
+        look = look | {"alpha": look["alpha"][upright]}
     # Smoothing would mix the colours of classes.
     sharp = max(image.shape) < 600 or isinstance(look["norm"], BoundaryNorm)
     look = look | {"interpolation": "nearest" if sharp else "antialiased", "extent": _extent(grid).ravel()}
@@ -179,12 +191,10 @@ def _draw_samples(ax: Axes, flat: Floats) -> None:
 
 
 def _draw_basemap(ax: Axes, projection: LocalProjection, source: Any) -> Notices:
-    import contextily
-
     if projection.kind == "plane":
         return ("There is no basemap, as the map lies round a pole or across its projection's edge.",)
     try:
-        contextily.add_basemap(ax, crs=projection.crs, source=source, attribution=False, zorder=0)
+        add_tiles(ax, projection.crs, source)
     except OSError as error:
         return (f"There is no basemap, as its tiles could not be fetched: {error}",)
     credit = plain(source.get("attribution", ""))

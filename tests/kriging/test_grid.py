@@ -110,6 +110,7 @@ def test_a_grid_is_laid_in_batches_that_move_the_bar(monkeypatch, capsys):
     expected = DATA.vario.grid(25, mask=DISC)
     monkeypatch.setattr(sys.modules["geovario._api.maps.grid"], "_BATCH", 7)
     monkeypatch.setattr("geovario._core.threads._PATIENCE", 0)
+    monkeypatch.setattr("geovario._core.threads.is_watched", lambda: True)
     assert_array_equal(xy_of(DATA.vario.grid(25, mask=DISC)), xy_of(expected))
     assert "Laying the grid" in capsys.readouterr().err
 

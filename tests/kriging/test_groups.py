@@ -43,7 +43,7 @@ def test_targets_without_the_column_are_mapped_for_every_group(verb, tmp_path):
     for day, own in named.groupby("day"):
         for result in (rows, lazy):
             assert_allclose(result["prediction"][result["day"] == day], run(own, TARGETS)["prediction"])
-        band = bands[f"prediction_{day}" if verb == "krige" else day]
+        band = bands[f"prediction_{day}"]
         assert_allclose([cube["prediction"].sel(day=day), band], [run(own, raster)["prediction"]] * 2)
 
 
@@ -75,7 +75,7 @@ def test_groups_with_times_have_a_band_for_each_of_both(tmp_path):
     cube = gdf.vario.krige("z", gdf.vario.grid(300, raster=True), model, time="day", by="far")
     cube.vario.to_geotiff(tmp_path / "both.tif")
     with rasterio.open(tmp_path / "both.tif") as file:
-        assert file.descriptions[3] == "prediction_True_1"
+        assert file.descriptions[3] == "prediction_True_2024-03-01"
         assert_allclose(file.read().ravel(), cube.to_array().to_numpy().ravel())
 
 

@@ -17,7 +17,8 @@ from ..._models.spacetime import SpaceTime
 
 #: ``levels`` names the column or dimension of heights, times or groups, of which a map shows one.
 #: ``categories`` is JSON: the name of each category, and the number that stands for it in a raster.
-_KEYS = ("variable", "method", "model", "model_json", "levels", "categories")
+#: ``footprint`` is the JSON of the samples' `Footprint`.
+_KEYS = ("variable", "method", "model", "model_json", "levels", "categories", "footprint")
 #: What it is where heights are the geometry's Z.
 GEOMETRY_Z = "geometry.z"
 _OUTPUT = r"prediction|variance|(quantile|exceeds)_-?[\d.e+-]+|(.+_)?sim_\d+"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..._core import Column, Floats, require
+from ..._core import Column, Floats, flag, require
 from ..._data.columns import as_numbers, as_series
 from ..._data.locations import check_frame, in_crs, read_locations
 from ..._data.mapped_values import MapLayer, MappedValues
@@ -29,7 +29,14 @@ MOST_PIXELS = 2_000
 
 
 def read_map(
-    result: Any, column: Column, *, with_error: bool, at: Any = None, thin: bool = True, titled: bool = False
+    result: Any,
+    column: Column,
+    *,
+    with_error: bool,
+    at: Any = None,
+    thin: bool = True,
+    titled: bool = False,
+    fade: bool = True,
 ) -> MappedValues:
     """One column, or by default the prediction and perhaps its standard error.
 
@@ -50,6 +57,8 @@ def read_map(
             f"No row has both a geometry and a value of {mapped.layers[0].column!r}, so there is nothing to "
             "draw."
         )
+    if not flag("fade", fade):
+        mapped.layers[0] = mapped.layers[0]._replace(footprint=None)
     return mapped._replace(method="; ".join(filter(None, [mapped.method, level])))
 
 
@@ -75,7 +84,9 @@ def _layers(
     for k, (column, each) in enumerate(values.items()):
         name, shown = ("standard_error", np.sqrt(np.maximum(each, 0))) if k else (str(column), each)
         title, legend = title_and_legend(name, labels_of(attrs, column))
-        layers.append(MapLayer(name, title, legend, shown, () if k else categories))
+        # The standard error is left clear, as it says for itself where the samples are missed.
+        more = () if k else (categories, labels_of(attrs, column).get("footprint"))
+        layers.append(MapLayer(name, title, legend, shown, *more))
     return layers, labels_of(attrs, next(iter(values))).get("method", "")
 
 

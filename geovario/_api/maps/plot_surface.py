@@ -34,6 +34,7 @@ def plot_surface(
     contours: Any = None,
     boundary: Any = None,
     basemap: Any = None,
+    fade: bool = True,
 ) -> Axes:
     """Map a result of `krige`, with its standard error beside it, or any one column.
 
@@ -65,6 +66,8 @@ def plot_surface(
     basemap : bool, str or xyzservices.TileProvider, optional
         Tiles to fetch and draw beneath: True for OpenStreetMap, a provider's name, or a URL with
         ``{z}/{x}/{y}``. It needs the ``maps`` extra.
+    fade : bool, default True
+        On a surface from `krige`, fade the ground that is too far from the samples for them to say much.
 
     Returns
     -------
@@ -83,7 +86,7 @@ def plot_surface(
     from ..._plotting.colour_scale import ColourOptions
     from ..._plotting.surfaces import MapExtras, plot_layers
 
-    mapped, tiles = read_map(gdf, column, with_error=ax is None, at=at, titled=True), None
+    mapped, tiles = read_map(gdf, column, with_error=ax is None, at=at, titled=True, fade=fade), None
     if isinstance(contours, bool):
         contours = None if not contours else 10 if levels is None else levels
     if contours is not None:
@@ -114,12 +117,13 @@ def explore_surface(
     vmax: float | None = None,
     levels: Any = None,
     tiles: Any = "OpenStreetMap",
+    fade: bool = True,
 ) -> folium.Map:
     """A web map of a result, with its standard error as a second layer. It needs the ``interactive`` extra.
 
     Parameters
     ----------
-    gdf, column, at, samples, cmap, vmin, vmax, levels
+    gdf, column, at, samples, cmap, vmin, vmax, levels, fade
         As in `plot_surface`. Points off a lattice, and polygons, may number 20,000.
     m, tiles
         As in `SampleVariogram.explore`.
@@ -138,7 +142,7 @@ def explore_surface(
     from ..._interactive.surface_map import surface_map
     from ..._plotting.colour_scale import ColourOptions
 
-    mapped = read_map(gdf, column, with_error=True, at=at)
+    mapped = read_map(gdf, column, with_error=True, at=at, fade=fade)
     warn(*unused_tiles(tiles, m, mapped.crs))
     return surface_map(
         mapped, ColourOptions(cmap, vmin, vmax, levels), sample_places(samples, mapped.crs), m, tiles

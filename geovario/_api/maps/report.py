@@ -267,7 +267,7 @@ def _layers(result: Any, axes: dict[str, Any]) -> list[Any]:
     result = result.compute() if hasattr(result, "npartitions") else result
     named = [label for label in (axes["by"], axes["vertical"]) if label is not None]
     if not isinstance(result, gpd.GeoDataFrame):
-        dims = [dim for dim in result.dims if dim in named or (axes["vertical"] and dim in ("z", "height"))]
+        dims = [dim for dim in result.dims if dim in named or "positive" in result[dim].attrs]
         return [
             result.isel(dict(zip(dims, at, strict=True)))
             for at in np.ndindex(*(result.sizes[dim] for dim in dims))

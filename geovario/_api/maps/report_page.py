@@ -14,6 +14,7 @@ from ..._data.columns import position_among
 from ..._data.groups import written
 from ..._data.observations import Observations
 from ..._interactive.document import Document
+from ..._io.levels import Levels
 from ..._kriging.distributions import Summaries
 from ..._kriging.neighborhood import GLOBAL_UP_TO
 from ..._models.average import ModelAverage
@@ -119,7 +120,7 @@ def _levels(layer: Any, name: Any) -> list[Any]:
     """The groups or heights that a map is of."""
     if isinstance(layer, pd.DataFrame):
         return list(layer.get(name, layer.geometry.get_coordinates(include_z=True)["z"]).drop_duplicates())
-    return list(pd.Index(np.ravel(layer[name]))) if name in layer.coords else []
+    return list(Levels.read(layer[name]).labels) if name in layer.coords else []
 
 
 def _data(page: Document, observations: Observations) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -178,7 +179,8 @@ def each_group(work: Callable[[int], T], codes: list[int], labels: pd.Index, run
                     results[code] = work(code)
                 except ValueError as error:
                     failures.append(error)
-                    heard[code][:] = [Notice("failed", f"The result is NaN. {error}")]
+                    cause = re.sub(r"\d[\d,.]*", "", str(error))  # the same, whatever its numbers
+                    heard[code][:] = [Notice(cause, f"The result is NaN. {error}")]
             tick(1)
     if not results:
         raise failures[0]

@@ -9,9 +9,11 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Column, Floats, Labels, Notice, Numbers, flag, number_list
+from ..._data.columns import as_series, precision
 from ..._data.preprocessing import Limits
 from ..._kriging.distributions import Summaries
 from ..._predictors.jobs import PredictorJob
+from ..._predictors.plausibility import footprint_of
 from ..maps.labels import describe
 from ..warning import warn
 from .at_targets import at_targets
@@ -146,9 +148,11 @@ def krige(
         others = _collocated(own, places, arguments["gdf"], wanted=collocated)
         variables = read_variables(places.samples(arguments["gdf"], own.own.preprocessing.covariates), own)
         predictor, used = fit_predictor(variables, own, announce=True, collocated=others)
-        job = PredictorJob.of(predictor, wanted.names, own.runner, own.third, wanted=wanted)
+        asked = wanted._replace(precision=precision(as_series(arguments["gdf"], own.own.column)))
+        job = PredictorJob.of(predictor, wanted.names, own.runner, own.third, wanted=asked)
         method = f"collocated {own.method}" if others else own.method
-        return job, describe(predictor.variable.name, method, used)
+        labels = describe(predictor.variable.name, method, used)
+        return job, labels | {"footprint": footprint_of(predictor).to_json()}
 
     return at_targets(build, given, options, len(wanted.names))
 
