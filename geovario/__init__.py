@@ -33,8 +33,8 @@ from ._api.variography.spacetime_variogram import SpaceTimeVariogram, spacetime_
 from ._api.variography.surface import VariogramSurface, surface
 from ._api.variography.trend import TrendSurface, detrend, trend
 from ._api.variography.variogram import variogram
-from ._api.warning import VarioWarning
 from ._api.workbench.verb import Workbench, workbench
+from ._core.warning import VarioWarning
 from ._models.average import ModelAverage
 from ._models.base import Model
 from ._models.by_group import ModelsByGroup

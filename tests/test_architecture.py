@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 import geovario as gv
 from geovario._api.prediction.options import KrigingOptions
 from geovario._api.prediction.samples import read_variables
-from geovario._api.warning import ignoring
+from geovario._core.warning import ignoring
 from geovario._data.trend_basis import NO_COVARIATES
 from geovario._geometry.tree import PairTree
 from geovario._pairs.lag_classes import LagClasses, LagOptions

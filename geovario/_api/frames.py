@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._core import Column, Floats
+from .._core.warning import warn
 from .._data.locations import read_locations
 from .._data.observations import Observations
 from .._data.samples import Samples
@@ -19,7 +20,6 @@ from .._pairs.dips import DippingDirections
 from .._variography.options import VariogramOptions
 from .._variography.pairing import Pairing
 from .._variography.workload import FEWER_PAIRS, GROUP, RANK, search_wait, table_cost
-from .warning import warn
 
 # What GeoPackage and Parquet both have a type for.
 _STORABLE = {"integer", "floating", "boolean", "string", "datetime64", "empty"}

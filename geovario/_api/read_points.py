@@ -8,10 +8,10 @@ from typing import IO, Any, TypeAlias
 
 import geopandas as gpd
 
+from .._core.warning import ignoring, warn
 from .._io.reading.formats import read_source
 from .._io.reading.options import ReadOptions
 from .._io.reading.source import find
-from .warning import ignoring, warn
 
 _Codes: TypeAlias = str | float | Iterable[str | float]
 

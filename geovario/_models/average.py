@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core import Floats, as_html, as_text, number, plural
+from .._core.warning import called_from_outside, warn
 from .._geometry.units import TIME_WORDS, length
 from .base import FitInfo, Model
 from .families import FLAT
@@ -55,7 +56,7 @@ class ModelAverage(Model):
 
     Its members may each have their own transform. Wherever one curve is needed, as when it is called,
     exported or asked for its ``range``, it is the best single model of the values that `autofit` was given:
-    as they are, or after the ``transform`` that was named.
+    as they are, or after the ``transform`` that was named. If that is no member, a warning says so.
 
     Examples
     --------
@@ -77,10 +78,26 @@ class ModelAverage(Model):
 
     def __getattr__(self, name: str) -> Any:
         if name in _PARAMETERS:
+            if name != "units" and called_from_outside():
+                self._say_which_curve()
             return getattr(self._single, name)
         if name in (*PARTS, "speed", "k", "time_units") and self._timed:
             return getattr(self._single._public, name)
         raise AttributeError(f"'ModelAverage' object has no attribute {name!r}")
+
+    @property
+    def _stand_in(self) -> str:
+        """What stands for the average as one curve, if that is not one of its members."""
+        if self._single in self._members:
+            return ""
+        return (
+            "As one curve, for .range or an export, the average is the best single model of "
+            f"{_VALUES[self._single.transform]}: {self._single._formula()}. That is in no row of its table. "
+            "For the heaviest member, use .best."
+        )
+
+    def _say_which_curve(self) -> None:
+        warn(*filter(None, [self._stand_in]))
 
     @property
     def _timed(self) -> bool:
@@ -122,6 +139,11 @@ class ModelAverage(Model):
                 "best member, such as average.best.space."
             )
         return self._under(transform)
+
+    def _exported(self) -> Model:
+        single = self._single_model()
+        self._say_which_curve()
+        return single
 
     def _under(self, transform: str | None) -> Model:
         return next((member for member in self._members if member.transform == transform), self._single)
@@ -241,7 +263,7 @@ class ModelAverage(Model):
         steps = self._members[0]._fit_info.preprocessing._replace(transform=self.transform)
         facts += steps.facts() + self._fit_info.remembered.facts()
         shown = self.table.drop(columns=["psill", "model"]).fillna({"transform": "none"})
-        return self._verdict(), facts, shown
+        return f"{self._verdict()} {self._stand_in}".strip(), facts, shown
 
     def __repr__(self) -> str:
         return as_text(*self._summary())

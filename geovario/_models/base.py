@@ -150,6 +150,10 @@ class Model(ABC):
         """The model as its caller knows it."""
         return self
 
+    def _exported(self) -> Model:
+        """The model as another library gets it."""
+        return self
+
     def _single_model(self, transform: str | None = None) -> Model:
         """The model as one curve. An average gives its best for values under this transform."""
         return self
@@ -423,7 +427,7 @@ class Model(ABC):
         """
         from .peers import to_gstools
 
-        return to_gstools(self._single_model())
+        return to_gstools(self._exported())
 
     @staticmethod
     def from_gstools(model: Any) -> Model:
@@ -440,7 +444,7 @@ class Model(ABC):
         """
         from .peers import to_pykrige
 
-        return to_pykrige(self._single_model())
+        return to_pykrige(self._exported())
 
     def to_gstat(self) -> str:
         """The R call that builds the same model in gstat. Products and the cubic family are errors.
@@ -452,7 +456,7 @@ class Model(ABC):
         """
         from .peers import to_gstat
 
-        return to_gstat(self._single_model())
+        return to_gstat(self._exported())
 
     def _facts(self) -> list[str]:
         scores = dict(self._fit_info.scores)

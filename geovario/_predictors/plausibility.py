@@ -105,10 +105,10 @@ def _likely_cause(variable: Variable, model: Model, far: PairComparison) -> str:
 
 
 def footprint_of(predictor: Predictor) -> Footprint:
-    """The samples reach as far as gamma takes to rise halfway to their variance, along its longest range."""
+    """The samples reach as far as gamma takes to rise halfway to their variance, where it rises fastest."""
     variable, model = predictor.variable, predictor.model
     steps = variable.sites.coords.ground.diagonal() * np.geomspace(1e-3, 1, 100)
-    rise = model._structured_gamma(lag_vectors(steps, model.azimuth))
+    rise = model._structured_gamma(lag_vectors(steps, model.azimuth + 90))
     half = min(float(variable.sites.values.var()) - model.nugget, float(rise.max())) / 2
     # Without structure, the samples say as much of one place as of another.
     reach = steps[np.argmax(rise >= half) if half > 0 else -1]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Seed, generator, integer, number, plural
+from ..._core.warning import warn
 from ..._diagnostics.survey import skew
 from ..._fitting.bootstrap import (
     analyse_surveys,
@@ -27,7 +28,6 @@ from ..._models.editing import model_for
 from ..._simulation.samplers import check_size
 from ..._variography.workload import FEWER_PAIRS, pair_wait, table_cost
 from ..result import LagResult
-from ..warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,6 +8,7 @@ from typing import Any
 import geopandas as gpd
 
 from ..._core import Column, Labels, integer
+from ..._core.warning import warn
 from ..._data.columns import label_of
 from ..._fitting.fit_warnings import unused_options
 from ..._fitting.parameters import Bounds, Family, FitOptions, Fixed
@@ -19,7 +20,6 @@ from ..frames import read_samples
 from ..prediction.groups import Groups
 from ..prediction.options import KrigingOptions
 from ..variography.sample_variogram import default_variogram
-from ..warning import warn
 
 _MOST_PLOTTED = 50_000
 

@@ -8,8 +8,8 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Column, Floats, flag
+from ..._core.warning import warn
 from ..._data.mapped_values import MappedValues
-from ..warning import warn
 from .map_input import read_map
 
 

@@ -12,6 +12,7 @@ import shapely
 from pyproj import CRS
 
 from ..._core import Bools, Floats, Ints, Notices, plural
+from ..._core.warning import warn
 from ..._data.columns import label_at
 from ..._data.locations import check_frame, in_crs
 from ..._geometry.cells import CellGrid, converted
@@ -20,7 +21,6 @@ from ..._geometry.projection import LocalProjection
 from ..._io.raster_layers import RasterLayers, shared_crs
 from ..._io.zonal import over_polygons
 from ..frames import WarnOnce, locations, with_columns
-from ..warning import warn
 from .labels import kriged_categories
 
 MAX_VALUES = 500_000_000

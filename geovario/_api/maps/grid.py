@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 
 from ..._core import Bools, Floats, Ints, Runner, choice, flag, number, plural
+from ..._core.warning import warn
 from ..._data.columns import by_label
 from ..._data.locations import check_frame, in_crs
 from ..._geometry.cells import CellGrid
@@ -21,7 +22,6 @@ from ..._geometry.lattice import MAX_CELLS, longitude_span
 from ..._geometry.metric import Metric
 from ..._geometry.units import METRES, length
 from ..._io.raster_layers import new_dataset
-from ..warning import warn
 
 MAX_POINTS = 20_000_000
 _BATCH = 50_000

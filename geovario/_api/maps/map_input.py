@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 
 from ..._core import Column, Floats, flag, require
+from ..._core.warning import warn
 from ..._data.columns import as_numbers, as_series
 from ..._data.locations import check_frame, in_crs, read_locations
 from ..._data.mapped_values import MapLayer, MappedValues
@@ -20,7 +21,6 @@ from ..._geometry.lattice import MAX_CELLS, LatticeSizeError, find_lattice
 from ..._io.raster_layers import RasterLayers, is_raster, opened
 from ..frames import WarnOnce
 from ..prediction.classes import MAX_CLASSES
-from ..warning import warn
 from .labels import kriged_categories, labels_of, title_and_legend
 from .levels import one_level
 

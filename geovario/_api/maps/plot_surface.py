@@ -8,8 +8,8 @@ import geopandas as gpd
 import shapely
 
 from ..._core import Column, require
+from ..._core.warning import warn
 from ..._geometry.crs import on_ellipsoid
-from ..warning import warn
 from .contours import check_contourable
 from .grid import read_area
 from .map_input import read_map, sample_places

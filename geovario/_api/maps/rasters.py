@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Labels, Runner, flag, plural, require
+from ..._core.warning import warn
 from ..._data.columns import as_labels, as_numbers, by_label
 from ..._data.locations import check_frame, read_locations
 from ..._geometry.cells import CellGrid
@@ -19,7 +20,6 @@ from ..._geometry.lattice import find_lattice
 from ..._io.geotiff import GeoTiff
 from ..._io.raster_layers import RasterLayers, is_raster, new_dataset
 from ..frames import WarnOnce
-from ..warning import warn
 from .labels import GEOMETRY_Z, described, kriged_categories, labels_of, level_columns
 from .levels import frame_levels, stacking
 

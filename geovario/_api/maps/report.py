@@ -15,6 +15,7 @@ import pandas as pd
 import shapely
 
 from ..._core import Column, Numbers
+from ..._core.warning import recording
 from ..._data.columns import as_series
 from ..._data.observations import Observations
 from ..._fitting.vertical_fit import DIPS
@@ -29,7 +30,6 @@ from ..prediction.groups import read_options
 from ..prediction.krige import krige, read_summaries
 from ..result import Report
 from ..variography.variogram import variogram
-from ..warning import recording
 from .grid import grid
 
 #: The variogram is of this many rows at most, so that its checks are quick.

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Floats, Ints, Notice, Notices, plural, require
+from ..._core.warning import warn
 from ..._data.columns import by_label
 from ..._io.levels import Levels
 from ..._io.raster_layers import Layer, RasterLayers, is_raster, opened
@@ -18,7 +19,6 @@ from ..._predictors.jobs import GROUP, GroupsJob
 from ..._variography.workload import long_wait
 from ..maps.labels import labels_of
 from ..maps.levels import raster_slices, stacked
-from ..warning import warn
 from .destinations import Cells, CellStack, DaskRows, Rows, check_outputs, destination
 from .groups import Groups
 from .options import KrigingOptions

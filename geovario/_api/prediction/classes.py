@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Notice, number_list
+from ..._core.warning import warn
 from ..._data.amounts import MAX_CLASSES as MAX_CLASSES
 from ..._data.columns import as_numbers, as_series, at_thresholds
 from ..._data.locations import check_frame
@@ -23,7 +24,6 @@ from ..._models.families import Nugget
 from ..._models.spacetime import SpaceTime
 from ..._predictors.indicators import IndicatorClasses, Indicators
 from ..._predictors.kriging import Kriging
-from ..warning import warn
 from .groups import PerGroup, alternatives
 from .options import KrigingOptions
 from .samples import read_variables

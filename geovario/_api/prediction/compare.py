@@ -10,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Bools, Column, Floats, Ints, Labels, Notice, Seed, choice, plural
+from ..._core.warning import recording, warn
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
 from ..._models.base import Model
@@ -19,7 +20,6 @@ from ..._predictors.base import Predictor
 from ..._predictors.inverse_distance import InverseDistance
 from ..._predictors.validation import LEVEL, HeldOut, rank_methods, tiles
 from ..result import Result
-from ..warning import recording, warn
 from .cross_validate import Validation
 from .groups import Groups, PerGroup, alternatives
 from .idw import read_weighting

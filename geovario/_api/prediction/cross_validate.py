@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Column, Floats, Labels, Runner, Seed, choice, generator, number, plural
+from ..._core.warning import warn
 from ..._data.columns import labels_at
 from ..._data.preprocessing import Limits
 from ..._kriging.sites import Status
@@ -23,7 +24,6 @@ from ..._predictors.validation import hold_out as predict_held_out
 from ..fitting.autofit import with_sample_variograms
 from ..frames import writable
 from ..result import Result
-from ..warning import warn
 from .groups import Groups, read_options
 from .options import Models
 from .samples import fit_predictor, read_variables

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Floats, Notices, Runner, plural, repeated, require
+from ..._core.warning import warn
 from ..._data.columns import as_series
 from ..._data.dates import plain_index
 from ..._data.locations import check_frame, read_locations
@@ -32,7 +33,6 @@ from ..frames import WarnOnce, as_frame, with_columns
 from ..maps.extract import no_overlap, values_under
 from ..maps.labels import GEOMETRY_Z, described, earlier_outputs, labelled, level_columns
 from ..maps.levels import level_name, raster_slices, stacked
-from ..warning import warn
 
 _LAZY_PARTS = 30  # that a chunk or partition is taken to be one of
 #: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.

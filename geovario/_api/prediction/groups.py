@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Ints, Notice, Runner, plural
+from ..._core.warning import recording, warn
 from ..._data.columns import as_series
 from ..._data.groups import gathered, split
 from ..._data.locations import check_frame
@@ -20,7 +21,6 @@ from ..._data.preprocessing import Preprocessing
 from ..._models.by_group import ModelsByGroup, model_of_group
 from ..._models.families import Nugget
 from ..._models.spacetime import SpaceTime
-from ..warning import recording, warn
 from .options import KrigingOptions
 
 T = TypeVar("T")

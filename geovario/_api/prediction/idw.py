@@ -8,10 +8,10 @@ from typing import Any
 import geopandas as gpd
 
 from ..._core import Column, number
+from ..._core.warning import warn
 from ..._predictors.inverse_distance import InverseDistance
 from ..._predictors.jobs import PredictorJob
 from ..maps.labels import describe
-from ..warning import warn
 from .at_targets import at_targets
 from .destinations import Cells, Rows
 from .options import KrigingOptions

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Column, Floats, Labels, Numbers, Seed, plural
+from ..._core.warning import warn
 from ..._models.base import Model
 from ..._models.spacetime import SpaceTime
 from ..._predictors.indicators import IndicatorClasses
@@ -19,7 +20,6 @@ from ..._predictors.jobs import PredictorJob
 from ..._predictors.validation import failure_notices
 from ..maps.labels import describe
 from ..result import Result
-from ..warning import warn
 from .at_targets import at_targets
 from .classes import fit_indicators, read_class_options, read_classes
 from .cross_validate import Validation, on_rows

@@ -9,13 +9,13 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Column, Floats, Labels, Notice, Numbers, flag, number_list
+from ..._core.warning import warn
 from ..._data.columns import as_series, precision
 from ..._data.preprocessing import Limits
 from ..._kriging.distributions import Summaries
 from ..._predictors.jobs import PredictorJob
 from ..._predictors.plausibility import footprint_of
 from ..maps.labels import describe
-from ..warning import warn
 from .at_targets import at_targets
 from .destinations import Cells, Rows
 from .groups import read_options

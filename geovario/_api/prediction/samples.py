@@ -10,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Floats, Ints, Notice
+from ..._core.warning import warn
 from ..._data.bounds import natural_bounds
 from ..._data.locations import RowReport
 from ..._data.observations import Observations, joint_notices, shared_metric
@@ -27,7 +28,6 @@ from ..._models.families import Nugget
 from ..._predictors.base import Predictor
 from ..._predictors.kriging import Kriging, varies
 from ..._predictors.plausibility import model_notices
-from ..warning import warn
 from .options import KrigingOptions
 
 

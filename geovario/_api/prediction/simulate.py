@@ -9,12 +9,12 @@ from typing import Any
 import geopandas as gpd
 
 from ..._core import Column, Labels, Seed, flag, generator, integer
+from ..._core.warning import warn
 from ..._data.locations import check_frame
 from ..._data.preprocessing import Limits
 from ..._predictors.jobs import FreeFieldJob, PredictorJob, TargetJob
 from ..._simulation.samplers import check_size
 from ..maps.labels import describe
-from ..warning import warn
 from .at_targets import at_targets
 from .destinations import Cells, Rows
 from .groups import read_options

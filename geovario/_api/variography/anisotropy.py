@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 
 from ..._core import Column, Labels, Numbers, Seed, generator, integer
+from ..._core.warning import warn
 from ..._data.preprocessing import apply_transform
 from ..._diagnostics.isotropy import isotropy_test
 from ..._fitting.anisotropy import differs_in_sill, ranges_by_direction
@@ -24,7 +25,6 @@ from ..._variography.tables import tabulate
 from ..._variography.workload import table_cost
 from ..frames import plan_pairs, read_samples
 from ..result import Result
-from ..warning import warn
 from .sample_variogram import SampleVariogram
 
 if TYPE_CHECKING:

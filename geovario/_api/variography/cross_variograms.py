@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Column, Labels, Numbers
+from ..._core.warning import warn
 from ..._data.observations import Observations, joint_notices, shared_metric
 from ..._data.preprocessing import check_transform
 from ..._data.samples import Samples
@@ -33,7 +34,6 @@ from ..._variography.options import VariogramOptions
 from ..._variography.workload import SUM
 from ..frames import plan_pairs
 from ..result import LagResult
-from ..warning import warn
 from .sample_variogram import SampleVariogram
 
 if TYPE_CHECKING:

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from ..._core import Column, choice, number
+from ..._core.warning import warn
 from ..._data.columns import as_series
 from ..._data.locations import check_frame
 from ..._data.observations import Observations
@@ -26,7 +27,6 @@ from ..._geometry.declustering import (
 from ..._geometry.neighbors import even_emphasis
 from ..frames import with_columns
 from ..maps.grid import read_area
-from ..warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

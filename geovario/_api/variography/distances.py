@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Runner, plural
+from ..._core.warning import warn
 from ..._data.locations import check_frame, in_crs
 from ..._geometry.distance import distance_matrix
 from ..._geometry.metric import Metric
 from ..frames import locations
-from ..warning import warn
 
 MAX_DISTANCES = 100_000_000
 

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core import Numbers, flag, number
+from ..._core.warning import warn
 from ..._io.raster_input import read_raster
 from ..._pairs.estimators import check_values
 from ..._variography.options import VariogramOptions
 from ..._variography.raster.samples import RasterSamples
 from ..._variography.raster.variogram import RasterSource, check_along, raster_surface, tabulate_raster
 from ..frames import WarnOnce
-from ..warning import warn
 from .covariogram import Covariogram
 from .sample_variogram import SampleVariogram
 from .surface import VariogramSurface

@@ -12,6 +12,7 @@ import geopandas as gpd
 import pandas as pd
 
 from ..._core import Notices, Numbers, Runner, Seed, choice, flag, generator, integer, number, plural, require
+from ..._core.warning import warn
 from ..._data.columns import position_among
 from ..._data.samples import Samples
 from ..._diagnostics.diagnose import diagnose
@@ -48,7 +49,6 @@ from ..fitting.bootstrap import bootstrap
 from ..frames import with_columns, writable
 from ..prediction.groups import each_group
 from ..result import Inspector, LagResult
-from ..warning import warn
 from .check_results import Diagnosis, Envelope
 
 if TYPE_CHECKING:

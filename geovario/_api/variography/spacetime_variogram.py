@@ -10,6 +10,7 @@ import geopandas as gpd
 import pandas as pd
 
 from ..._core import Column, Labels, Numbers, Runner, Seed, choice, number
+from ..._core.warning import warn
 from ..._data.samples import Samples
 from ..._data.third_column import as_durations
 from ..._fitting.spacetime import FAMILIES, SpaceTimeData, SpaceTimeFit, fit_spacetime, spacetime_notices
@@ -23,7 +24,6 @@ from ..._variography.pairing import Pairing
 from ..._variography.spacetime import tabulate_spacetime, time_lags_for
 from ..frames import read_samples
 from ..result import Inspector, LagResult
-from ..warning import warn
 from .sample_variogram import SampleVariogram
 
 if TYPE_CHECKING:

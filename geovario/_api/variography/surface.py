@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Column, Labels, flag
+from ..._core.warning import warn
 from ..._fitting.fit_data import FitData
 from ..._fitting.fit_warnings import shows_structure
 from ..._fitting.parameters import FitOptions
@@ -26,7 +27,6 @@ from ..._variography.surface import SurfaceCells
 from ..._variography.workload import DRAW, FEWER_PAIRS, search_wait
 from ..frames import read_samples
 from ..result import LagResult
-from ..warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

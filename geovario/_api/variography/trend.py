@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Column, Floats, Labels, integer, plural
+from ..._core.warning import warn
 from ..._data.columns import read_covariates
 from ..._data.locations import in_crs
 from ..._data.observations import Observations
@@ -18,7 +19,6 @@ from ..._data.trend_basis import TrendBasis
 from ..._geometry.area_of_use import misplaced
 from ..frames import locations, with_columns
 from ..result import Result
-from ..warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import geopandas as gpd
 
 from ..._core import Column, Labels, Numbers, Seed, generator
+from ..._core.warning import warn
 from ..._pairs.estimators import check_values
 from ..._variography.options import VariogramOptions
 from ..._variography.partitioned.variogram import tabulate_partitions
@@ -12,7 +13,6 @@ from ..._variography.random_pairs import tabulate_random_pairs
 from ..._variography.tables import tabulate
 from ..._variography.workload import FEWER_PAIRS
 from ..frames import plan_pairs, read_samples
-from ..warning import warn
 from .sample_variogram import SampleVariogram
 
 

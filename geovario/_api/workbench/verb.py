@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Column, Ints, Labels, Numbers, Seed, generator, plural, require
+from ..._core.warning import warn
 from ..._data.columns import as_labels, as_numbers, as_series
 from ..._data.locations import check_frame
 from ..._interactive.model_form import ModelForm
@@ -25,7 +26,6 @@ from ..._variography.options import VariogramOptions
 from ..._variography.pairing import as_lines
 from ..frames import writable
 from ..variography.sample_variogram import SampleVariogram
-from ..warning import warn
 from .analysis import Analysis
 from .state import WorkbenchState
 

@@ -43,6 +43,11 @@ def warn(*notices: str) -> None:
         warnings.warn(message, VarioWarning, stacklevel=level)
 
 
+def called_from_outside() -> bool:
+    """Whether the function that asks was called by other code than geovario's."""
+    return not sys._getframe(2).f_code.co_filename.startswith(_PACKAGE)
+
+
 @contextmanager
 def recording(*, issue: bool = True) -> Iterator[list[str]]:
     """List the notices of the verbs on this thread, and issue each only once, or not at all."""
