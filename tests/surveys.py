@@ -1,8 +1,9 @@
 """Survey layouts as they really come, and a field to sample on them. Made without geovario."""
 
 import numpy as np
+import pandas as pd
 
-from tests.support import ORIGIN, UTM, frame
+from tests.support import ORIGIN, UTM, exponential_covariance, frame
 
 SIDE = 2000.0
 
@@ -60,3 +61,39 @@ def rainfall(rng, dry, reach=200.0, gauges=400, targets=1500):
     latent = field(xy)
     both = located(xy, z=10 * np.maximum(latent - np.quantile(latent, dry), 0) ** 1.5)
     return both[:gauges], both[gauges:]
+
+
+def plume(rng, count, non_detect=0.5):
+    """Wells round a plume that peaks at 20,000, with this value in place of any under the limit of 1."""
+    xy = even(rng, count)
+    z = 2e4 * np.exp(
+        -2 * np.square(np.square((xy - 1000) / [600, 450]).sum(axis=1)) + rng.normal(0, 0.35, count)
+    )
+    return located(xy, z=np.where(z < 1, non_detect, z))
+
+
+def cycling(rng, stations, steps, period, step, amplitude=8.0, unlike=0.0):
+    """Records that share a wave of ``period`` steps, each with its own level and with weather that lingers.
+
+    ``step`` is a frequency of pandas, or None for times that count the steps. The stations' amplitudes have a
+    relative standard deviation of ``unlike``.
+    """
+    xy, count = even(rng, stations), np.arange(steps)
+    weather = np.linalg.cholesky(exponential_covariance(xy, 1800, 1e-8)) @ rng.normal(
+        0, 0.5, (stations, steps)
+    )
+    for k in count[1:]:
+        weather[:, k] = 0.8 * weather[:, k - 1] + 0.6 * weather[:, k]
+    wave = amplitude * rng.normal(1, unlike, (stations, 1)) * np.sin(2 * np.pi * count / period)
+    z = rng.normal(15, 1.2, (stations, 1)) + wave + weather + rng.normal(0, 0.15, weather.shape)
+    times = count if step is None else pd.date_range("2020", periods=steps, freq=step)
+    columns = {"station": np.repeat(np.arange(stations), steps), "time": np.tile(times, stations)}
+    return located(np.repeat(xy, steps, axis=0), z=z.ravel(), **columns)
+
+
+def with_holes(gdf, rng, count, radius):
+    """The rows outside some round holes, and 2,000 of those inside. The radius is a share of the sides."""
+    xy = gdf.get_coordinates().to_numpy()
+    shares, centres = (xy - xy.min(axis=0)) / np.ptp(xy, axis=0), rng.uniform(radius, 1 - radius, (count, 2))
+    inside = (np.linalg.norm(shares[:, None] - centres, axis=2) < radius).any(axis=1)
+    return gdf[~inside], gdf[inside].sample(2000, random_state=0)

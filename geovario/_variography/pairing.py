@@ -32,6 +32,8 @@ from .options import MAX_PAIRS, VariogramOptions
 
 _FINE_CLASSES = 8
 _LEAST_CLASSES = 4
+#: A survey this many times as wide as it is deep has its level pairs kept to so many layers.
+_SHALLOW, _LAYERS = 1_000, 12
 
 
 def extent(samples: Samples, directions: Directions | None) -> float:
@@ -52,12 +54,13 @@ def refined(
     classes: LagClasses, samples: Samples, directions: Directions | None, runner: Runner
 ) -> LagClasses:
     """Classes that suit the pairs down a hole: none narrower than the samples' spacing there, and where steep
-    directions share the classes with level ones, narrow ones over half the height.
+    directions share the classes with level ones, narrow ones over half the height, or the width if less.
     """
     coords, width = samples.coords, classes.upper[0]
     if coords.heights is None:
         return classes
-    within_holes, half = extent(samples, directions) < coords.diagonal(), np.ptp(coords.heights) / 2
+    within_holes = extent(samples, directions) < coords.diagonal()
+    half = min(np.ptp(coords.heights), coords.ground.diagonal() or np.inf) / 2
     steep = isinstance(directions, DippingDirections) and directions.dips.any()
     if not within_holes and not (steep and 0 < half < _FINE_CLASSES * width / 2):
         return classes
@@ -68,6 +71,15 @@ def refined(
         edges = np.append(0, step * (np.arange(count) + 1.5))
     beyond = [] if within_holes else classes.upper[classes.upper > edges[-1] + width / 2]
     return LagClasses.from_edges(np.append(edges, beyond))
+
+
+def in_layers(directions: Directions | None, samples: Samples) -> Directions | None:
+    """Between shallow pits a cone takes in every depth, and the layers would hide the level range."""
+    if not isinstance(directions, DippingDirections) or directions.vertical_bandwidth is not None:
+        return directions
+    height = float(np.ptp(samples.coords.cartesian()[3]))
+    shallow = 0 < _SHALLOW * height < samples.coords.diagonal() and not directions.dips.all()
+    return replace(directions, vertical_bandwidth=height / _LAYERS) if shallow else directions
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +104,7 @@ class Pairing:
         classes = options.lags.resolve(len(samples), lambda: extent(samples, options.directions), equal_count)
         if all(value is None for value in vars(options.lags).values()):
             classes = refined(classes, samples, options.directions, options.runner)
+            return cls(samples, classes, in_layers(options.directions, samples), options.runner)
         return cls(samples, classes, options.directions, options.runner)
 
     @classmethod

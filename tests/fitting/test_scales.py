@@ -38,6 +38,15 @@ def test_least_squares_and_the_automatic_model_find_it_too(ratio):
         within(1.6, model.vertical_ratio, ratio)
 
 
+def test_the_default_classes_keep_level_pairs_of_shallow_pits_within_their_layer():
+    data = pits(1e5, 80)
+    default, stated = (
+        data.vario.variogram("z", vertical="height", dip=[0, 90], vertical_bandwidth=width)
+        for width in (None, 0.1)
+    )
+    within(1.2, default.fit("exponential").range, stated.fit("exponential").range)
+
+
 def test_layers_over_a_region_are_diagnosed():
     found = pits(1e5, 80).vario.variogram("z", vertical="height").diagnose()
     assert "layering" in set(found.table["check"])
