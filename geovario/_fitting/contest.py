@@ -87,16 +87,13 @@ class Contest:
         observed = variable.transform.backward(values)
 
         def charged(score: Callable[[Floats, Floats, Floats], Floats]) -> float:
-            found = charged_scores(
-                fit.errors, lambda error, variance: score(values - error, variance, observed), fit.parameters
-            )
-            return float(found.mean())
+            def each(error: Floats, variance: Floats) -> Floats:
+                return score(transform.centre_for(values - error, variance), variance, observed)
+
+            return float(charged_scores(fit.errors, each, fit.parameters).mean())
 
         # The data's own units are the only ones in which transforms can be compared.
         score = crps = charged(transform.crps)
-        if variable.transform.linear and not transform.linear:
-            # A limit cuts off one tail of a normal distribution, and the mean of the rest is biased.
-            score += abs(charged(lambda mean, variance, _: transform.moments(mean, variance)[0] - mean)) / 2
         if self.by_rank:
             score = math.sqrt(score * charged(transform.rank_score))
         return Entry.of(model, variable, crps, score)

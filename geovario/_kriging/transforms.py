@@ -51,6 +51,14 @@ class Transform:
             return self
         return _Limited(self, -math.inf if low is None else low, math.inf if high is None else high)
 
+    def keeping_mean(self) -> Transform:
+        """For limits that the samples keep too. Their kriged mean allows for those already."""
+        return self
+
+    def centre_for(self, mean: Floats, variance: Floats) -> Floats:
+        """The mean to give the normal distribution, where kriging gives this one."""
+        return mean
+
     def forward(self, values: Floats) -> Floats:
         return values
 
@@ -161,6 +169,28 @@ class _Limited(_ByQuadrature):
 
     def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         return np.asarray(np.clip(self.inner.backward(transformed, variance), self.low, self.high))
+
+    def keeping_mean(self) -> Transform:
+        return _Censored(self.inner, self.low, self.high) if self.inner.linear else self
+
+
+class _Censored(_Limited):
+    """Untransformed values within limits. The normal distribution moves to make up for the tail it loses."""
+
+    needs_variance = property(lambda self: True)
+
+    def centre_for(self, mean: Floats, variance: Floats) -> Floats:
+        spread = np.maximum(np.sqrt(variance), 1e-100)
+        # A mean on or past a limit would leave no doubt, so it is taken to lie just inside.
+        margin = 0.02 * np.minimum(spread, self.high - self.low)
+        wanted = np.clip(mean, self.low + margin, self.high - margin)
+        centre = wanted
+        for _ in range(12):  # Newton's method on the mean of what is left
+            z = np.clip([(self.low - centre) / spread, (centre - self.high) / spread], -40, 40)
+            beyond = ndtr(z)
+            below, above = spread * (z * beyond + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+            centre = centre - (centre + below - above - wanted) / np.maximum(1 - beyond.sum(axis=0), 1e-6)
+        return centre
 
 
 class _Roots(_ByQuadrature):

@@ -59,6 +59,8 @@ class Variable:
     index: SpatialIndex
     #: The least and greatest value that a result may have.
     limits: Limits | None = None
+    #: Whether those are bounds that a model found in its samples, and not the caller's.
+    found_limits: bool = False
 
     @classmethod
     def of(
@@ -91,7 +93,8 @@ class Variable:
     def like(self, observations: Observations) -> Variable:
         """Other values, or some of the rows, read in the same way. The same rows share the kd-tree."""
         other = Variable.of(observations, self.metric, self.known_mean, self.north, self.limits)
-        return replace(other, index=self.index) if len(observations) == len(self.observations) else other
+        same = len(observations) == len(self.observations)
+        return replace(other, index=self.index if same else other.index, found_limits=self.found_limits)
 
     def transformed(self, like: Preprocessing) -> Variable:
         """As an average's member takes it. Logarithms come back without running past the greatest sample."""
@@ -109,7 +112,8 @@ class Variable:
             return self
         (low, high), values = bounds, self.observed
         low = None if low is None or values.min() < low else low
-        return replace(self, limits=(low, None if high is None or values.max() > high else high))
+        high = None if high is None or values.max() > high else high
+        return replace(self, limits=(low, high), found_limits=True)
 
     def suited(self, model: Model) -> Variable:
         """With a transform that keeps the limits, and allows for how widely the model spreads the values."""
@@ -120,8 +124,8 @@ class Variable:
             whole = (residuals + self.trend(self.sites.drift)).var()
             return float(own * whole / residuals.var()) if residuals.var() else own
 
-        transform = self.transform.for_model(dispersion, self.known_mean)
-        return replace(self, transform=transform.within(self.limits))
+        transform = self.transform.for_model(dispersion, self.known_mean).within(self.limits)
+        return replace(self, transform=transform.keeping_mean() if self.found_limits else transform)
 
     @property
     def fit_info(self) -> FitInfo:

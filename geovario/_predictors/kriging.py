@@ -214,6 +214,10 @@ class Kriging(Predictor):
             ] * (found.mean - mean)
             found.covariance[:] *= factors[:, None, None]
         found.mean[:] += trend[..., None]
+        if self.variable.found_limits and self.variable.transform.needs_variance:
+            mean, nuggets = found.mean[..., 0].copy(), self.covariance.nugget[0, 0] * factors[:, None]
+            centre = self.variable.transform.centre_for(mean, found.variance + targets.apart * nuggets)
+            found.mean[:] += (centre - mean)[..., None]
         found = self._given_collocated(targets, found) if len(targets.variables) > 1 else found
         return found._replace(status=np.bitwise_or.reduce(found.status, axis=1)), factors
 

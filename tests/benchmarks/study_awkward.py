@@ -98,7 +98,7 @@ def hidden_rows(records, kind, rng):
 
 
 def in_time(runs=4):
-    """15% of the readings are hidden: singly, 12 in a row at one station, 3 in a row at all, or by station."""
+    """15% of the readings are hidden: singly, 12 in a row at a station, 3 in a row at all, or by station."""
     kinds = ("Readings", "Gaps", "Outages", "Stations")
 
     def row(name, survey):
@@ -114,9 +114,9 @@ def in_time(runs=4):
     columns = "x = coords.x1, y = coords.x2, station = sp.ID, time = as.numeric(as.Date(time)), z = PM10"
     table = f"{{library(spacetime); with(as.data.frame(DE_RB_2005), data.frame({columns}))}}"
     dust = from_r("gstat", "DE_RB_2005", table, "x", "y")
-    degrees = "as.numeric(sp::char2dms(as.character(wind.loc[[{!r}]])))"
-    places = f"data.frame(station = wind.loc$Code, x = {degrees.format('Longitude')}, y = {degrees.format('Latitude')})"
-    days = "data.frame(time = 1:730, z = unlist(wind[1:730, 4:15]), station = rep(names(wind)[4:15], each = 730))"
+    x, y = (f"as.numeric(char2dms(as.character(wind.loc${name})))" for name in ("Longitude", "Latitude"))
+    places = f"data.frame(station = wind.loc$Code, x = {x}, y = {y})"
+    days = "with(stack(wind[1:730, 4:15]), data.frame(time = 1:730, z = values, station = ind))"
     wind = from_r("gstat", "wind", f"merge({places}, {days})", "x", "y").set_crs(4326)
     cases = [
         ("PM10 in Germany, 69 stations, 90 days", lambda _: dust[dust["time"] < dust["time"].min() + 90]),

@@ -44,7 +44,7 @@ def test_it_finds_the_transform(average):
     assert average.best.transform == "log"
     gaussian = field(300, reach=300, nugget=0.05).assign(z=lambda gdf: gdf["z"] - gdf["z"].min() + 0.1)
     assert gaussian.vario.autofit("z").best.transform is None
-    with_zeros = SKEWED.assign(z=np.maximum(SKEWED["z"] - 0.4, 0))
+    with_zeros = SKEWED.assign(z=np.maximum(SKEWED["z"] - SKEWED["z"].quantile(0.03), 0))
     assert with_zeros.vario.autofit("z").best.transform == "sqrt"
 
 
@@ -122,7 +122,8 @@ def test_as_one_curve_it_describes_the_values_as_given(average):
     assert average.transform is None
     assert 0.3 < average(1e6) / SKEWED["z"].var() < 3
     assert average.replace(nugget=1).nugget == 1
-    assert average.to_gstat().startswith("vgm(")
+    with pytest.warns(gv.VarioWarning, match="in no row of its table"):
+        assert average.to_gstat().startswith("vgm(")
     assert average.to_units("km").best.range == pytest.approx(average.best.range / 1000)
 
 

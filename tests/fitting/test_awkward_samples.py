@@ -97,6 +97,17 @@ def test_the_automatic_model_keeps_its_bounds_and_says_so(transform):
             assert (values.min(), values.max()) == (0, 100)
 
 
+def test_a_floor_does_not_raise_the_mean_of_untransformed_values():
+    grades = COVER.assign(z=np.exp(1.2 * field(80, reach=500, nugget=0.3)["z"]))
+    model = grades.vario.autofit("z", transform="none")
+    for targets in (CELLS.geometry, CELLS.buffer(30)[:4]):
+        floored, free = (grades.vario.krige("z", targets, model, limits=own) for own in (None, (None, None)))
+        assert_allclose(floored["prediction"], free["prediction"].clip(0), rtol=0.02, atol=0.06)
+        drawn = grades.vario.simulate("z", targets, model, n=400, rng=0).filter(like="sim_").to_numpy()
+        assert drawn.min() >= 0
+        assert drawn.mean() == pytest.approx(free["prediction"].mean(), rel=0.06)
+
+
 def test_bounds_give_way_to_the_caller_and_to_samples_beyond_them():
     model = COVER.vario.autofit("z", transform="none")
     assert (

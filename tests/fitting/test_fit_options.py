@@ -79,7 +79,8 @@ def test_weights_shape_the_normal_scores():
 @pytest.mark.parametrize("limits", [(0, 100), (0, None), (None, 100)])
 def test_nothing_lies_outside_the_limits(limits):
     gdf = field(150).assign(z=lambda own: (50 + 60 * own["z"]).clip(0, 100))
-    model, targets = gdf.vario.autofit("z", limits=limits), PLACES.where(PLACES.index > 2, PLACES.buffer(20))
+    model = gdf.vario.autofit("z", limits=limits, transform="none")
+    targets = PLACES.where(PLACES.index > 2, PLACES.buffer(20))
     kriged = gdf.vario.krige("z", targets, model, quantiles=[0.001, 0.999], thresholds=[-1e-9, 100])
     values = kriged.filter(regex="prediction|quantile").join(
         gdf.vario.simulate("z", targets, model, n=50).iloc[:, 1:]

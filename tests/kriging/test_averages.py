@@ -57,7 +57,8 @@ def test_square_roots_come_back_as_squares_of_a_normal_cut_at_zero():
 
 
 def test_the_prediction_is_the_weighted_mean_of_the_members():
-    found, xy, at = DATA.vario.autofit("z", trend=1, transform="none"), xy_of(DATA), xy_of(TARGETS)
+    found = DATA.vario.autofit("z", trend=1, transform="none", limits=(None, None))
+    xy, at = xy_of(DATA), xy_of(TARGETS)
     drift, wanted = (brute.polynomial(places, 1, xy.mean(axis=0)) for places in (xy, at))
     each = [
         brute.krige(model, xy, DATA["z"].to_numpy(), at, drift=drift, wanted=wanted)[0]
@@ -102,10 +103,11 @@ def test_a_slope_is_not_carried_far_past_the_survey():
     xy = rng.uniform(0, 1000, (150, 2))
     bank = surveys.located(xy, z=np.exp(3 * np.exp(-xy[:, 0] / 200) + rng.normal(0, 0.2, 150)))
     river = surveys.located(np.column_stack([np.linspace(-600, 0, 20), np.full(20, 500)]))
-    found = bank.vario.autofit("z")
+    found = bank.vario.autofit("z", transform="log")
     with pytest.warns(gv.VarioWarning, match="far outside the data"):
-        assert bank.vario.krige("z", river, found.best)["prediction"].max() > 4 * bank["z"].max()
-    assert bank.vario.krige("z", river, found)["prediction"].max() < 1.5 * bank["z"].max()
+        assert bank.vario.krige("z", river, found.best)["prediction"].max() > 3 * bank["z"].max()
+    with pytest.warns(gv.VarioWarning, match="far outside the data"):
+        assert bank.vario.krige("z", river, found)["prediction"].max() < 1.5 * bank["z"].max()
 
 
 def test_members_that_cannot_take_the_values_are_left_out(average):

@@ -58,8 +58,8 @@ def test_one_search_serves_every_class(monkeypatch):
         "z", TARGETS, thresholds=[-2, 0], models=[MODEL, MODELS[2]], neighbors=9
     )
     assert len(searches) == 1
-    alone = DATA.vario.krige(DATA["z"] > 0, TARGETS, MODELS[2], neighbors=9)["prediction"]
-    assert np.isclose(result["exceeds_0"], alone.clip(0, 1)).mean() > 0.9
+    alone = DATA.vario.krige(DATA["z"] > 0, TARGETS, MODELS[2], neighbors=9, limits=(None, None))
+    assert np.isclose(result["exceeds_0"], alone["prediction"].clip(0, 1)).mean() > 0.9
 
 
 def test_default_models_predict_the_truth_and_rasters_get_codes():

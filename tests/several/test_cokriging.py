@@ -82,7 +82,8 @@ def test_the_default_neighbourhood_on_lines_is_near_all_the_samples(trend):
     values = np.linalg.cholesky(SILLS) @ fields + np.linalg.cholesky(NUGGET) @ rng.normal(size=fields.shape)
     both = surveys.located(xy, **dict(zip(NAMES, values + trend * xy[:, 0] / 500, strict=True)))
     default, every = (
-        both[:1200].vario.krige("a", both[1200:], MODEL, trend=trend, neighbors=k) for k in (None, "all")
+        both[:1200].vario.krige("a", both.geometry[1200:], MODEL, trend=trend, neighbors=k)
+        for k in (None, "all")
     )
     assert (
         0

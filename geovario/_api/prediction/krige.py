@@ -145,8 +145,8 @@ def krige(
     def build(arguments: dict[str, Any], places: Rows | Cells) -> tuple[PredictorJob, dict[str, str]]:
         own = KrigingOptions.read(arguments)
         places.check_size(len(wanted.names))
-        others = _collocated(own, places, arguments["gdf"], wanted=collocated)
         variables = read_variables(places.samples(arguments["gdf"], own.own.preprocessing.covariates), own)
+        others = _collocated(own, places, arguments["gdf"], wanted=collocated)
         predictor, used = fit_predictor(variables, own, announce=True, collocated=others)
         asked = wanted._replace(precision=precision(as_series(arguments["gdf"], own.own.column)))
         job = PredictorJob.of(predictor, wanted.names, own.runner, own.third, wanted=asked)
