@@ -155,6 +155,31 @@ def test_a_stored_average_opens_whole():
     assert (average.units, average.trend, average.transform) == ("m", 1, None)
 
 
+@pytest.mark.filterwarnings("ignore:The values of 'z' vary")
+def test_stored_models_keep_their_predictions():
+    """The figures are those of the release that first wrote format version 2."""
+    samples, targets = field(60, nugget=0.1).assign(z=lambda gdf: np.exp(gdf["z"])), field(3, 1).geometry
+    average = gv.Model.from_json((FIXTURES / "model-v2-average.json").read_text())
+    assert_allclose(
+        samples.vario.krige("z", targets, average, quantiles=0.05).drop(columns="geometry"),
+        [[1.937358, 2.393140, 0.365036], [1.711188, 1.166875, 0.452601], [1.499644, 0.765703, 0.460614]],
+        atol=1e-5,
+    )
+    tied, model = (samples["z"] - 1).clip(0), gv.Nugget(0.1) + gv.Exponential(0.9, 300)
+    assert_allclose(
+        samples.vario.krige(tied, targets, model, transform="normal_score")[["prediction", "variance"]],
+        [[0.926838, 1.104003], [0.801820, 0.889831], [0.686262, 0.647612]],
+        atol=1e-5,
+    )
+
+
+def test_what_the_automatic_model_chose_opens_whole():
+    text = (FIXTURES / "model-v2-automatic-forms.json").read_text()
+    model = gv.SpaceTime.from_json(text)
+    assert "less log traffic, site, a wave of period 1, a wave of period 0.5" in repr(model)
+    assert json.loads(model.to_json()) == json.loads(text)
+
+
 def test_a_stored_coregionalization_opens_whole():
     both = gv.Coregionalization.from_json((FIXTURES / "model-v2-coregionalization.json").read_text())
     assert (both.columns, both.units) == (("Cd", 7), "km")

@@ -187,7 +187,9 @@ def unused_options(options: FitOptions, families: Sequence[Family] | None = None
     ellipse = ["anisotropic"] if options.anisotropic else []
     ellipse += sorted(options.mentioned & {"azimuth", "ratio"})
     names = {name for family in families or [options.family] for name in _names(family)}
-    zonal = any(getattr(part, "zonal", False) for part in getattr(options.family, "structures", ()))
+    zonal = isinstance(options.family, Model) and any(
+        getattr(part, "zonal", False) for part in options.family.structures
+    )
     if names == {"nugget"}:
         notices += [
             f"{name} is ignored, as a nugget has no direction. Fit another family." for name in ellipse

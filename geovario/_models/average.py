@@ -124,7 +124,7 @@ class ModelAverage(Model):
         table["transform"] = pd.Series([member.transform for member in self._members], dtype=object)
         table.insert(1, "smoothness", [_smoothness(member) for member in self._members])
         if self._timed:
-            table["speed"] = [member._ellipse.vertical_ratio for member in self._members]
+            table["speed"] = [member._public.speed or math.nan for member in self._members]
         elif self._is_3d:
             table["vertical_ratio"] = [member.vertical_ratio for member in self._members]
         scores = [member.scores.get("crps", math.nan) for member in self._members]
@@ -205,9 +205,7 @@ class ModelAverage(Model):
             )
             shape = shape if best.range else "no structure in space or time"
             if cycles := best._fit_info.preprocessing.cycles:
-                values += (
-                    f", less a shared cycle of period {length(cycles[0], TIME_WORDS[best.whole.time_units])}"
-                )
+                values += f", less a shared {cycles[0]:.5g}-{TIME_WORDS[best.whole.time_units][:-1]} cycle"
         elif not best.range:
             shape = "no spatial structure"
         else:

@@ -64,6 +64,23 @@ def test_without_a_model_it_is_that_of_autofit(case):
     assert_allclose(numbers(found), numbers(case.run(**remembered)[0]))
 
 
+@cases(
+    lambda case: (
+        case.model == "average"
+        and case.verb in ("krige", "simulate")
+        and not case.has("mean", "log", "limits")
+    )
+)
+@pytest.mark.filterwarnings("ignore::geovario.VarioWarning")
+def test_amounts_that_are_often_zero_stay_amounts(case):
+    """Half the samples are dry, as rain gauges may be."""
+    samples, options = SAMPLES.assign(z=(SAMPLES["z"] - SAMPLES["z"].median()).clip(0)), case.options()
+    kriged = gv.krige(samples, "z", case.targets(), quantiles=0.01, **options)
+    fields = numbers(gv.simulate(samples, "z", case.targets(), n=2000, rng=0, **options))
+    assert min(kriged["quantile_0.01"].min(), fields.min(axis=None)) >= 0
+    assert_allclose(fields.mean(axis=1), kriged["prediction"], atol=0.1 * samples["z"].std())
+
+
 @cases(lambda case: case.target == "raster")
 def test_points_a_raster_a_lazy_one_and_its_file_agree(case, tmp_path):
     at_points, raster = numbers(case.run()[0]), case.raster()

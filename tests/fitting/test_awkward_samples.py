@@ -154,6 +154,8 @@ def test_a_cycle_that_the_stations_share_bridges_an_outage(step, period, expecte
     hidden = outage | (np.random.default_rng(1).random(len(air)) < 0.2)
     model = gv.Model.from_json(air[~hidden].vario.autofit("z", time="time").to_json())
     assert json.loads(model.best.to_json())["cycles"][0] == expected
+    assert f"less a shared {expected:g}-day cycle" in repr(model)
+    assert_allclose(model.table["speed"], [own.speed or np.nan for own in model.table["model"]])
     result = air[~hidden].vario.krige("z", air[hidden], model, time="time", quantiles=TAILS)
     # Without the cycle, whose amplitude is 8, the error is over 2.
     assert rmse(result[outage[hidden]], air["z"][outage]) < 0.7

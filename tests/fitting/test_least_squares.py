@@ -52,6 +52,11 @@ def test_every_family_is_recovered(structure, method):
     assert_same(exact(truth).fit(structure.family, method=method), truth)
 
 
+def test_a_class_stands_for_its_family():
+    truth = gv.Nugget(0.4) + STRUCTURES[0]
+    assert_same(exact(truth).fit(type(STRUCTURES[0])), truth)
+
+
 @pytest.mark.filterwarnings("ignore:The variogram is still rising")
 @pytest.mark.parametrize("structure", STRUCTURES, ids=lambda structure: structure.family)
 def test_the_true_family_is_chosen(structure):

@@ -59,9 +59,11 @@ def autofit(
         As in `variogram`. Every member has them.
     transform : {"none", "log", "sqrt", "normal_score"}, optional
         Use only this one. By default the values as they are compete with their square roots and logarithms,
-        where they have those. With ``weights`` it is normal scores, and with ``error_variance`` none.
+        where they have those, and with normal scores if many tie or the skew is extreme. With ``weights``
+        it is normal scores, and with ``error_variance`` none.
     weights, error_variance, limits
         As in `krige`. The nugget leaves the error out. The model remembers all three, and kriging uses them.
+        Without ``limits`` it keeps any floor at 0, or ceiling at 1 or 100, that the samples crowd toward.
     vertical, vertical_units, time
         As in `krige`. With heights each member has its own range downward. With times they are `SpaceTime`
         models, in days.

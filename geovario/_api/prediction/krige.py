@@ -88,7 +88,9 @@ def krige(
         variable's, or a dict by column.
     limits : (low, high), optional
         The least and greatest value possible, in the data's units; either may be None. Whatever the model
-        puts beyond one counts as lying on it, so no prediction or quantile is outside.
+        puts beyond one counts as lying on it, so no prediction or quantile is outside. By default an
+        automatic model keeps any floor at 0, or ceiling at 1 or 100, that the samples crowd toward.
+        ``(None, None)`` turns that off.
     collocated : bool, default False
         In cokriging, also use the other variables as they stand on each target, in columns or bands of the
         same names. Where a target lacks one, it does without.
