@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from .._core import Floats, Runner
+from .._core import Floats, Ints, Runner
 from .._geometry.anisotropy import AnisotropyTransform
-from .._geometry.neighbors import NeighborSearch
+from .._geometry.neighbors import NeighborSearch, find_sites, same_place
 from .._geometry.tree import PairTree
 from .._models.base import Model
 from .._models.editing import turned
@@ -41,6 +41,8 @@ class Calibration:
     search: NeighborSearch
     stretch: AnisotropyTransform
     squares: Floats
+    #: In time, the distinct places.
+    stations: NeighborSearch | None
 
     @classmethod
     def of(cls, models: list[Model], variables: list[Variable], runner: Runner) -> list[Calibration]:
@@ -59,7 +61,10 @@ class Calibration:
                 squares[k] = squares[k].mean()
         tree = PairTree.build(sites.coords.take(sequence.rows), runner, emphasis=sequence.emphasis)
         search, stretch = NeighborSearch.over(tree), AnisotropyTransform(vertical_ratio=sequence.emphasis)
-        return [cls(search, stretch, row) for row in squares]
+        ground, stations = sites.coords.ground, None
+        if sites.coords.timed:
+            stations = NeighborSearch.over(PairTree.build(ground.take(find_sites(ground)[1]), runner))
+        return [cls(search, stretch, row, stations) for row in squares]
 
     def factors(self, targets: Support) -> Floats:
         """What to multiply the variance by at each target. It changes smoothly over the map."""
@@ -71,8 +76,17 @@ class Calibration:
         weights = np.square(1 - found.scores / np.maximum(found.scores[:, -1:], 1e-300))
         nearby = np.einsum("tk,tk->t", weights, self.squares[found.rows])
         usual = (self.squares.sum() + _MODEL) / (count + _MODEL)
-        factors = (nearby + _SURVEY * usual) / (weights.sum(axis=1) + _SURVEY) * (1 + _OPTIMISM / count)
-        return np.asarray(factors.reshape(len(targets), -1).mean(axis=1))
+        factors = (nearby + _SURVEY * usual) / (weights.sum(axis=1) + _SURVEY)
+        optimism = 1 + _OPTIMISM / self._evidence(targets)
+        return np.asarray(factors.reshape(len(targets), -1).mean(axis=1) * optimism)
+
+    def _evidence(self, targets: Support) -> Ints | int:
+        """How many samples the fit rests on. Of a new place, all the records of a station say one thing."""
+        if self.stations is None:
+            return len(self.squares)
+        places = self.stations.tree.coords
+        known = self.stations.nearest(targets.centres.ground, 1, radius=same_place(places)).counts > 0
+        return np.where(known, len(self.squares), min(len(places), len(self.squares)))
 
 
 def restrained(mean: Floats, variance: Floats, sites: Sites) -> Floats:

@@ -15,13 +15,16 @@ import numpy as np
 
 from .._core import Floats, Ints, Runner
 from .._geometry.coordinates import Coordinates
-from .._geometry.neighbors import even_emphasis, nearest_others
+from .._geometry.neighbors import even_emphasis, find_sites, nearest_others
 from .._geometry.tree import SpatialIndex
 from .._models.base import Model
 from .sites import Sites
 from .vecchia import Vecchia
 
 _NEIGHBORS = 16
+#: In time, so many records of the same station join them. Without those, each record would count its
+#: station's level as news.
+_OWN = 2
 #: A trend of more terms is taken as least squares left it.
 _MOST_TERMS = 12
 
@@ -83,6 +86,10 @@ class SampleSequence:
         neighbours = nearest_others(
             index, min(_NEIGHBORS, max(count - 1, 1)), quiet, earlier=True, only=chosen
         )
+        if coords.timed and 2 * (station := find_sites(ordered.ground)[0]).max() < count:
+            own = nearest_others(SpatialIndex(searched, station), _OWN, quiet, earlier=True, only=chosen)
+            own[(own[:, :, None] == neighbours[:, None]).any(axis=2)] = -1
+            neighbours = np.hstack([own, neighbours])
         columns = _columns(drift, residuals)[order]
         noise = noise[order] if noise is not None and noise.any() else None
         vecchia = Vecchia(ordered, columns, neighbours, chosen, Runner(1, False), noise)

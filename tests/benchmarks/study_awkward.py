@@ -97,7 +97,7 @@ def hidden_rows(records, kind, rng):
     return np.isin(unit, rng.choice(units, round(0.15 * len(units)), replace=False))
 
 
-def in_time(runs=4):
+def in_time(runs=10):
     """15% of the readings are hidden: singly, 12 in a row at a station, 3 in a row at all, or by station."""
     kinds = ("Readings", "Gaps", "Outages", "Stations")
 

@@ -171,6 +171,20 @@ def test_no_cycle_is_found_in_records_without_one():
 
 
 @pytest.mark.statistical
+def test_intervals_hold_away_from_a_few_stations():
+    """Each station has a level of its own, of which its many records are one sample."""
+    inside = []
+    for seed in range(12):
+        air = surveys.cycling(np.random.default_rng(seed), 50, 16, 12, "h", amplitude=0)
+        known, hidden = air[air["station"] < 8], air[air["station"] >= 8][::4]
+        model = known.vario.autofit("z", time="time")
+        inside.append(
+            coverage(known.vario.krige("z", hidden, model, time="time", quantiles=TAILS), hidden["z"])
+        )
+    assert 0.83 < np.mean(inside) < 0.94
+
+
+@pytest.mark.statistical
 def test_a_large_survey_with_holes_is_fitted_steadily():
     known, hidden = surveys.with_holes(gv.datasets.jacksboro(None), np.random.default_rng(1), 10, 0.09)
     errors = []
