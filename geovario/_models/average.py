@@ -191,8 +191,8 @@ class ModelAverage(Model):
     def _formula(self) -> str:
         return f"an average of {plural(len(self._members), 'model')}"
 
-    def _verdict(self) -> str:
-        """What the fit chose, in a sentence."""
+    def _verdict(self, *, advice: bool = True) -> str:
+        """What the fit chose, in a few sentences. The ``advice`` is for those who write code."""
         best, count = self._members[0], len(self._members)
         values = _VALUES[best.transform]
         if isinstance(best, SpaceTimeGamma):
@@ -226,7 +226,8 @@ class ModelAverage(Model):
         if (bounds := self._fit_info.remembered.bounds) is not None:
             sides = zip(("below", "above"), bounds, strict=True)
             beyond = " or ".join(f"{side} {end:g}" for side, end in sides if end is not None)
-            rest += f" No sample is {beyond}, so no result will be; to allow it, pass limits=(None, None)."
+            rest += f" No sample is {beyond}, so no result will be"
+            rest += "; to allow it, pass limits=(None, None)." if advice else "."
         return f"The samples are best predicted from {values}, as {shape}.{rest}"
 
     def plot(self, ax: Axes | None = None, *, max_lag: float | None = None) -> Axes:

@@ -37,6 +37,7 @@ def test_a_report_has_every_part_and_keeps_text_as_text(tmp_path):
     assert re.findall("<h2>(.*?)</h2>", page) == sections.split()
     assert (page.count("<img"), page.count('src="data:image/png')) == (7, 7)
     assert not any(text in page for text in (NASTY, "<i>", "<script", "href="))
+    assert "No sample is below 0, so no result will be.</p>" in page
     assert "By index label: &lt;i&gt;7." in page
     with pytest.warns(gv.VarioWarning, match="Left out"):
         again = repeated(page, samples=data)

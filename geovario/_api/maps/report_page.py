@@ -182,9 +182,8 @@ def _variogram_and_model(page: Document, analysis: ReportContents) -> None:
             f"{model.units or v.units or 'the units of the coordinates'}.",
         )
         return
-    sentence, _, members = average._summary()
-    page.add("p", sentence)
-    page.table(members)
+    page.add("p", average._verdict(advice=False))
+    page.table(average._summary()[2])
     page.figure(average.plot(), "The members of the average, over the variogram of the samples.")
 
 
