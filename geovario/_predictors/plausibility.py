@@ -198,11 +198,13 @@ def _status_text(flag: Status, predictor: Predictor, tally: Tally) -> str:
             if predictor.model._smooth and not predictor.members
             else "Check the model and its trend with cross_validate(block_size=...)."
         )
+        least, most = variable.observed.min(), variable.observed.max()
+        great = max(least - tally.low, tally.high - most) > _OVERSHOOT * (most - least)
+        where = "far outside the data" if great else "outside the data, far from every sample"
         return (
-            f"At {some} the prediction lies far outside the data: the map runs from "
-            f"{tally.low:,.4g} to {tally.high:,.4g}, and {variable.name!r} from "
-            f"{variable.observed.min():,.4g} to {variable.observed.max():,.4g}. {fix} To leave out targets "
-            "far from any sample, use radius= or grid(mask=)."
+            f"At {some} the prediction lies {where}: the map runs from {tally.low:,.4g} to "
+            f"{tally.high:,.4g}, and {variable.name!r} from {least:,.4g} to {most:,.4g}. {fix} To leave out "
+            "targets far from any sample, use radius= or grid(mask=)."
         )
     if flag is Status.UNBOUNDED:
         low, high = bounds = natural_bounds(variable.observed) or (None, None)

@@ -22,7 +22,7 @@ MODELS = {
 }
 WARNINGS = {
     "Does not describe": "variances and intervals are wrong",
-    "Outside the data": "far outside the data",
+    "Outside the data": "outside the data",
     "Trend": "cannot determine a degree",
     "Flattered": "flatters the map",
 }

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 #: For tests of the algebra, whose models were not chosen to describe the values.
-any_model = pytest.mark.filterwarnings(
-    "ignore:(The values of .* vary|The model's range|.* far outside the data)"
-)
+any_model = pytest.mark.filterwarnings("ignore:(The values of .* vary|The model's range|.* outside the data)")
 
 
 def xy_of(gdf):

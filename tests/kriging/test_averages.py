@@ -106,7 +106,7 @@ def test_a_slope_is_not_carried_far_past_the_survey():
     found = bank.vario.autofit("z", transform="log")
     with pytest.warns(gv.VarioWarning, match="far outside the data"):
         assert bank.vario.krige("z", river, found.best)["prediction"].max() > 3 * bank["z"].max()
-    with pytest.warns(gv.VarioWarning, match="far outside the data"):
+    with pytest.warns(gv.VarioWarning, match="outside the data, far from every sample"):
         assert bank.vario.krige("z", river, found)["prediction"].max() < 1.5 * bank["z"].max()
 
 

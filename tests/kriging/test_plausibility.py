@@ -79,7 +79,7 @@ def test_a_trend_or_a_known_mean_may_leave_the_datas_range():
     assert DATA.vario.krige("z", beyond, MODEL, mean=20)["prediction"][0] > 19
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside the data")
+@pytest.mark.filterwarnings("ignore:.*outside the data")
 @pytest.mark.parametrize("verb", [gv.krige, gv.simulate])
 @pytest.mark.parametrize("crs", [32614, 4326])
 @pytest.mark.parametrize(("degree", "offsets", "wander"), [(1, [0], 0), (1, [0], 0.5), (2, [0, 300], 0)])
