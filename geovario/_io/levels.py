@@ -21,8 +21,8 @@ from .cf_values import Announce
 
 _DURATIONS = ("days", "hours", "minutes", "seconds", "milliseconds", "microseconds", "nanoseconds")
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
-#: The attributes that say what a level's number or date stands for. A GeoTIFF has them as tags.
-_MEANING = ("units", "positive", "time_zone")
+#: The attributes that say what a level's number stands for. A GeoTIFF has them as tags.
+_MEANING = ("units", "positive")
 #: How each type of level is read from a tag.
 _PARSERS: dict[str, Any] = {
     "date": pd.Timestamp,
@@ -38,7 +38,7 @@ _TAKEN = ("variable", "method", "model", "levels", "categories", "output", "unit
 class Levels:
     #: As a column of points would hold them, so dates have their zone. The index has the levels' name.
     labels: pd.Index
-    #: As a coordinate holds them. NetCDF has no zones, so those dates are UTC, and ``attrs`` name the zone.
+    #: As a coordinate holds them. NetCDF has no zones, so ``attrs`` name the ``time_zone`` that they are in.
     values: Any
     attrs: Mapping[str, Any]
     #: The units that a NetCDF file counted the dates in, such as "days since 2000-01-01".
@@ -51,9 +51,13 @@ class Levels:
         if not isinstance(labels, pd.DatetimeIndex):
             values = labels.to_numpy()
             return cls(labels, values.astype("m8[ns]") if values.dtype.kind == "m" else values, attrs)
-        if labels.tz is not None:
+        moments = labels.tz_localize(None)
+        # A day keeps its date, which in UTC may be the day before. A time of day can recur, so it is UTC.
+        if labels.tz is not None and _whole_days(labels):
             attrs["time_zone"] = _zone_name(labels)
-        moments = labels if labels.tz is None else labels.tz_convert(None)
+        elif labels.tz is not None:
+            moments = labels.tz_convert(None)
+            attrs |= {"time_zone": "UTC", "local_zone": _zone_name(labels)}
         if not ((moments.year < 1678) | (moments.year > 2261)).any():
             return cls(labels, moments.as_unit("ns").to_numpy(), attrs)
         # Older xarray holds only nanoseconds, which do not reach so far.
@@ -74,10 +78,11 @@ class Levels:
             attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar", "dtype")}
         labels = plain_index(pd.Index(values, name=name, tupleize_cols=False))
         # xarray's own index may know a zone that its values have lost.
-        zone = getattr(coordinate.dtype, "tz", None) or attrs.get("time_zone")
-        if zone and isinstance(labels, pd.DatetimeIndex) and labels.tz is None:
-            labels = _in_zone(labels, zone)
+        if (zone := getattr(coordinate.dtype, "tz", None)) and _is_naive(labels):
+            labels = _in_zone(labels, "UTC", zone)
         levels = replace(cls.of(labels, attrs), counted_in=units if " since " in units else "")
+        if (zone := attrs.get("time_zone")) and _is_naive(labels):
+            levels = replace(levels, labels=_in_zone(labels, zone, attrs.get("local_zone", zone)))
         if is_cftime(values[0]) and values[0].calendar not in _REAL_CALENDARS:
             return replace(levels, values=values)
         return levels
@@ -88,8 +93,8 @@ class Levels:
         key, first = tag_name(name), bands[0]
         labels = pd.Index([_PARSERS[first[f"{key}_type"]](band[key]) for band in bands], name=name)
         attrs = {each: first[f"{key}_{each}"] for each in _MEANING if f"{key}_{each}" in first}
-        if "time_zone" in attrs:
-            labels = plain_index(labels).tz_convert(attrs["time_zone"])
+        if zone := first.get(f"{key}_time_zone"):
+            labels = plain_index(labels).tz_convert(zone)
         return cls.of(labels, attrs)
 
     def __len__(self) -> int:
@@ -109,20 +114,22 @@ class Levels:
         """Each level in a few characters, for the name of a band. Days have no time."""
         labels = self.labels
         if isinstance(labels, pd.DatetimeIndex):
-            local = labels.tz_localize(None).to_numpy()
-            days = (local.astype("M8[D]") == local).all()
-            return [each.isoformat()[: 10 if days else None] for each in labels]
+            length = 10 if _whole_days(labels) else None
+            return [each.isoformat()[:length] for each in labels]
         if labels.dtype.kind == "f":
             return [f"{each:.{7 if labels.dtype.itemsize == 4 else 12}g}" for each in labels]
         return [label_text(each) for each in labels]
 
     def tags(self, position: int) -> dict[str, str]:
         """What a band of a GeoTIFF says of its level."""
-        key, kind, zoned = tag_name(self.name), self.labels.dtype.kind, "time_zone" in self.attrs
-        return {
-            key: self.labels[position].isoformat() if zoned and kind == "M" else self.texts[position],
+        key, kind = tag_name(self.name), self.labels.dtype.kind
+        tags = {
+            key: self.texts[position],
             f"{key}_type": "number" if kind in "iuf" else {"M": "date", "m": "duration"}.get(kind, "text"),
-        } | {f"{key}_{each}": str(self.attrs[each]) for each in _MEANING if each in self.attrs}
+        }
+        if getattr(self.labels, "tz", None) is not None:
+            tags |= {key: self.labels[position].isoformat(), f"{key}_time_zone": _zone_name(self.labels)}
+        return tags | {f"{key}_{each}": str(self.attrs[each]) for each in _MEANING if each in self.attrs}
 
     def find(self, at: Any) -> int:
         """The position of a level, or -1. A date without a zone is taken to be in the levels' own."""
@@ -144,17 +151,15 @@ class Levels:
         labels = self.labels
         if labels.hasnans:
             raise ValueError(f"The raster's {self.name!r} has missing values. Drop those layers.")
-        if zone is None or not isinstance(labels, pd.DatetimeIndex) or labels.tz is not None:
+        if zone is None or not _is_naive(labels):
             return labels
         utc = labels.tz_localize("UTC")
         stated = re.search(r"(utc|gmt|\dz|:\d\d(\.\d+)? ?[-+]\d\d?(:?\d\d)?)$", self.counted_in.lower())
         if stated or utc.tz_convert(zone).tz_localize(None).equals(labels):
             return utc
         problem = f"The samples' dates are in the time zone {zone}, but the raster's {self.name!r} has none"
-        fix = (
-            f"If its dates are UTC, set raster[{self.name!r}].attrs['time_zone'] = 'UTC'. If they are local, "
-            "take the zone off the samples' with .dt.tz_localize(None)."
-        )
+        local = _zone_name(utc.tz_convert(zone))
+        fix = f"Set raster[{self.name!r}].attrs['time_zone'] to {local!r} if its dates are local, or 'UTC'."
         if not self.counted_in:
             raise ValueError(f"{problem}, so they cannot be compared. {fix}")
         announce(Notice("taken as UTC", f"{problem}, and is taken as UTC, which is NetCDF's default. {fix}"))
@@ -196,13 +201,24 @@ def _zone_name(dates: pd.DatetimeIndex) -> str:
     return name[1] if name else str(datetime.timezone(dates[0].utcoffset()))
 
 
-def _in_zone(utc: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+def _is_naive(labels: pd.Index) -> bool:
+    return isinstance(labels, pd.DatetimeIndex) and labels.tz is None
+
+
+def _whole_days(dates: pd.DatetimeIndex) -> bool:
+    local = dates.tz_localize(None).to_numpy()
+    return bool((local.astype("M8[D]") == local).all())
+
+
+def _in_zone(naive: pd.DatetimeIndex, clock: Any, shown: Any) -> pd.DatetimeIndex:
+    """Times that were read off one zone's clock, in another. One that recurs is first in summer time."""
     try:
-        return utc.tz_localize("UTC").tz_convert(zone)
+        zoned = naive.tz_localize(clock, ambiguous=~naive.duplicated(), nonexistent="shift_forward")
+        return zoned.tz_convert(shown)
     except (KeyError, TypeError, ValueError):
         raise ValueError(
-            f"The raster's {utc.name!r} has the time_zone {zone!r}, which is not known. Set that attribute "
-            "to a name such as 'UTC' or 'Europe/Berlin'."
+            f"The raster's {naive.name!r} has the time_zone {shown!r}, which is not known. Set that "
+            "attribute to a name such as 'UTC' or 'Europe/Berlin'."
         ) from None
 
 

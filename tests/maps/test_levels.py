@@ -93,8 +93,9 @@ def test_dates_keep_their_zone(option, tmp_path):
     result.to_netcdf(path := tmp_path / "map.nc")
     with netCDF4.Dataset(path) as file:
         moments = netCDF4.num2date(file["day"][:], file["day"].units, only_use_cftime_datetimes=False)
-        assert list(moments) == list(BERLIN.tz_convert(None))
+        assert (list(moments), file["day"].time_zone) == (list(DAYS), "Europe/Berlin")
         assert file["prediction"].long_name == "Predicted z"
+    assert result.sel(day="2024-03-31").equals(result.isel(day=1))
     for raster in (result, path, result["prediction"]):
         for at in ("2024-03-31", datetime.date(2024, 3, 31), DAYS[1], BERLIN[1].tz_convert("Asia/Tokyo")):
             assert shown(raster, at) == 2
@@ -109,6 +110,26 @@ def test_dates_keep_their_zone(option, tmp_path):
     naive.to_netcdf(tmp_path / "naive.nc")
     with pytest.warns(gv.VarioWarning, match="taken as UTC"):
         assert_array_equal(means(gdf.vario.krige("z", tmp_path / "naive.nc", **option)), [1, 2, 3])
+    for dates, zone in ((naive["day"].to_numpy(), "UTC"), (DAYS.as_unit("ns"), "Europe/Berlin")):
+        targets = naive.assign_coords(day=("day", dates, {"time_zone": zone}))
+        again = gdf.vario.krige("z", targets, **option)
+        assert_allclose(again["prediction"], result["prediction"])
+        assert_array_equal(again["day"], dates)
+
+
+@pytest.mark.parametrize("option", [{"by": "day", "model": MODEL}, {"time": "day", "model": TIMED}])
+@pytest.mark.filterwarnings("ignore:The values of 'z' vary")
+def test_the_hour_that_comes_twice_is_two_levels(option, tmp_path):
+    hours = pd.date_range("2024-10-27 01:00", periods=3, freq="h", tz="Europe/Berlin")
+    gdf = record(hours)
+    result = gdf.vario.krige("z", CELLS, **option)
+    assert_array_equal(result["day"], hours.tz_convert(None))
+    result.to_netcdf(tmp_path / "a.nc")
+    result.vario.to_geotiff(tmp_path / "a.tif")
+    for raster in (result, tmp_path / "a.nc", tmp_path / "a.tif"):
+        again = gdf.vario.krige("z", raster, **option)
+        assert_allclose(again["prediction"], result["prediction"])
+        assert again["day"].attrs["local_zone"] == "Europe/Berlin"
 
 
 def timed_file(path, numbers, **attrs):
