@@ -57,13 +57,19 @@ def direction_notices(name: str, values: Floats, xy: Floats) -> Notices:
     elif high - low <= 180:
         return ()
     else:
-        circular = (named and _closes_circle(values)) or _wraps(values + 180 * (low < -1), xy[:, ::step])
+        labelled = named or _compass_points(values)
+        circular = (labelled and _closes_circle(values)) or _wraps(values + 180 * (low < -1), xy[:, ::step])
     text = (
         f"{name!r} looks like directions round a circle, but is taken as amounts, so that 359° and 1° "
         "average to 180°. Map the sine and the cosine of the angle each by itself, and join the two with "
         "np.degrees(np.arctan2(sine, cosine)) % 360."
     )
     return (Notice(f"directions in {name}", text),) if circular else ()
+
+
+def _compass_points(degrees: Floats) -> bool:
+    """Whether they take three or more of the compass's 16 points, and nothing between."""
+    return not (degrees % 22.5).any() and len(np.unique(degrees % 360)) > 2
 
 
 def _closes_circle(degrees: Floats) -> bool:

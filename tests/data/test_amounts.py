@@ -44,6 +44,7 @@ def test_each_verb_warns_of_directions_and_refuses_classes(verb):
         ("v", RNG.normal(0, 20, 150) % 360),
         ("v", NORTH.round(-1)),
         ("v", (NORTH / 22.5).round() * 22.5),
+        ("v", (NORTH / 45).round() * 45 % 360),
         ("v", NORTH - 180),
         ("v", 90 * SMOOTH % 360),
         ("WindDir", RNG.uniform(0, 360, 150)),
