@@ -72,7 +72,12 @@ def plume(rng, count, non_detect=0.5):
     return located(xy, z=np.where(z < 1, non_detect, z))
 
 
-def cycling(rng, stations, steps, period, step, amplitude=8.0, unlike=0.0):
+def rush_hours(phase):
+    """A day with two sharp peaks."""
+    return sum(np.exp(10 * (np.cos(phase - peak) - 1)) for peak in (2.1, 4.5))
+
+
+def cycling(rng, stations, steps, period, step, amplitude=8.0, unlike=0.0, shape=np.sin):
     """Records that share a wave of ``period`` steps, each with its own level and with weather that lingers.
 
     ``step`` is a frequency of pandas, or None for times that count the steps. The stations' amplitudes have a
@@ -84,7 +89,7 @@ def cycling(rng, stations, steps, period, step, amplitude=8.0, unlike=0.0):
     )
     for k in count[1:]:
         weather[:, k] = 0.8 * weather[:, k - 1] + 0.6 * weather[:, k]
-    wave = amplitude * rng.normal(1, unlike, (stations, 1)) * np.sin(2 * np.pi * count / period)
+    wave = amplitude * rng.normal(1, unlike, (stations, 1)) * shape(2 * np.pi * count / period)
     z = rng.normal(15, 1.2, (stations, 1)) + wave + weather + rng.normal(0, 0.15, weather.shape)
     times = count if step is None else pd.date_range("2020", periods=steps, freq=step)
     columns = {"station": np.repeat(np.arange(stations), steps), "time": np.tile(times, stations)}

@@ -147,6 +147,8 @@ IN_TIME = (
     Candidate((0.5,), family="sum_metric"),
     Candidate((0.5,), family="product_sum", time_smoothness=1.5),
     Candidate((1.5,), family="sum_metric"),
+    # A smooth swing that all the stations share, under weather that is each one's own.
+    Candidate((0.5,), family="sum_metric", time_smoothness=2.5),
 )
 
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from .._core import Floats
-from .._geometry.neighbors import find_sites
-from .._kriging.sample_sequence import SampleSequence, charged_scores
+from .._geometry.neighbors import even_emphasis, find_sites
+from .._kriging.sample_sequence import SampleSequence, SequentialErrors, charged_scores
 from .._kriging.transforms import Transform
 from .._models.base import NOT_VARIANCES, Model
 from .._models.families import Nugget
@@ -50,11 +50,16 @@ class SampleJudge:
             self.pairing.runner,
             most=_MOST_SCORED,
             groups=None if groups is None else groups[first],
+            emphasis=even_emphasis(samples.coords) if samples.coords.timed else 1.0,
         )
 
+    def errors(self, model: Model) -> SequentialErrors | None:
+        """None if there are too few samples, or the model is singular."""
+        return None if self._sequence is None else self._sequence.errors(model)
+
     def scores(self, model: Model, parameters: int) -> Floats | None:
-        """Charged for the fitted parameters. None if there are too few samples, or the model is singular."""
-        errors = None if self._sequence is None else self._sequence.errors(model)
+        """Charged for the fitted parameters. None where there are no `errors`."""
+        errors = self.errors(model)
         return None if errors is None else charged_scores(errors, _crps, parameters)
 
     def beats_nugget(self, model: Model, parameters: int) -> bool:

@@ -2,11 +2,15 @@
 
 Each is a sum of curves with weights of 0 or more, and so is valid whatever the fit finds. The weights are
 solved for at each step, and only the ranges, the speed and the nuggets' shares are searched.
+
+A swing that all the stations share, such as a daily cycle, dwarfs the part of gamma that sets them apart.
+The classes then miss that part, and the samples' likelihood has to give the weights instead.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,6 +26,7 @@ from .fit_data import FitData
 from .least_squares import bounded_solve, check_fit_data
 from .optimization import least_residuals
 from .parameters import ParameterBounds
+from .sequential_score import SampleJudge
 
 #: What is searched in each family, and how many weights it has.
 FAMILIES = {
@@ -35,13 +40,21 @@ FAMILIES = {
 _LEAST_JOINT = 0.01
 #: What each further parameter must divide the loss by.
 _PER_PARAMETER = 1.15
+#: The samples overrule weights under which their errors have this many times the variance that is claimed.
+_TOO_SURE = 3.0
 
 
 class SpaceTimeFit(NamedTuple):
     family: str
-    model: SpaceTime
-    scores: dict[str, float]
+    #: The weights of the family's curves, and the model for any such.
+    weights: Floats
+    build: Callable[[Floats], SpaceTime]
     adjusted_loss: float
+    notices: Notices = ()
+
+    @property
+    def model(self) -> SpaceTime:
+        return self.build(self.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +93,15 @@ class SpaceTimeData:
             / np.hypot(self.distance / self.distance.max(), self.time / self.time.max()).clip(0.1)
         )
 
+    def scores(self, model: SpaceTime) -> dict[str, float]:
+        errors, spread = self.gamma - model(self.distance, self.time), float(self.gamma.var())
+        return {
+            "rmse": math.sqrt(np.mean(errors**2)),
+            "mae": float(np.abs(errors).mean()),
+            "r2": 1 - float(np.mean(errors**2)) / spread if spread else math.nan,
+            "loss": float(np.square(self.root_weights * errors).sum()),
+        }
+
 
 def fit_spacetime(data: SpaceTimeData, family: str, shapes: dict[str, type[Bounded]]) -> SpaceTimeFit:
     """``shapes`` has the family of each part."""
@@ -106,17 +128,37 @@ def fit_spacetime(data: SpaceTimeData, family: str, shapes: dict[str, type[Bound
         return form, weights * size, roots * data.gamma / size - design @ weights
 
     form, weights, _ = solve(least_residuals(lambda point: solve(point)[2], limits, None))
-    model = _model(data, form, np.pad(weights, (0, 6 - count)).tolist(), shapes, family)
-    errors = data.gamma - model(data.distance, data.time)
-    loss, spread = float(np.square(data.root_weights * errors).sum()), float(data.gamma.var())
-    scores = {
-        "rmse": math.sqrt(np.mean(errors**2)),
-        "mae": float(np.abs(errors).mean()),
-        "r2": 1 - float(np.mean(errors**2)) / spread if spread else math.nan,
-        "loss": loss,
-    }
+
+    def build(own: Floats) -> SpaceTime:
+        return _model(data, form, np.pad(own, (0, 6 - count)).tolist(), shapes, family)
+
     exact = 1e-10 * float(np.square(data.root_weights * data.gamma).sum())
-    return SpaceTimeFit(family, model, scores, (loss + exact) * _PER_PARAMETER ** (len(names) + count))
+    loss = data.scores(build(weights))["loss"] + exact
+    return SpaceTimeFit(family, weights, build, loss * _PER_PARAMETER ** (len(names) + count))
+
+
+def answering_to_samples(fit: SpaceTimeFit, judge: SampleJudge | None) -> SpaceTimeFit:
+    """The fit as it is; or if its intervals would be far too narrow, with the likeliest weights."""
+    from scipy.optimize import minimize
+
+    if judge is None or (first := judge.errors(fit.model._gamma)) is None or first.variance_ratio < _TOO_SURE:
+        return fit
+    total = fit.weights.sum()
+
+    def deviance(logs: Floats) -> float:
+        errors = judge.errors(fit.build(total * np.exp(logs))._gamma)
+        if errors is None:
+            return 1e10
+        return float(np.mean(errors.standardised**2 + 2 * np.log(errors.spread / first.spread)))
+
+    start, bounds = np.log(np.maximum(fit.weights / total, 0.01)), [(-12, 5)] * len(fit.weights)
+    found = minimize(deviance, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "eps": 1e-5})
+    text = (
+        f"The samples err {math.sqrt(first.variance_ratio):.2g} times as much as the least-squares fit says, "
+        "as when the stations share a cycle. So its sills are fitted to the samples instead, and the curves "
+        "may stray from the classes. autofit(..., time=...) takes cycles out, and predicts better."
+    )
+    return fit._replace(weights=total * np.exp(found.x), notices=(text,))
 
 
 def _curves(data: SpaceTimeData, form: dict[str, float], shapes: dict[str, type[Bounded]]) -> Floats:

@@ -151,8 +151,8 @@ class LocalKriging:
     """Kriging in a moving neighbourhood (Journel and Huijbregts, 1978), with a search for each variable.
 
     Whatever part of the trend the weights do not reproduce is made up from the whole survey's, by generalised
-    least squares. In the automatic neighbourhood that is all but the constant. In any other it is only what
-    the neighbours barely determine.
+    least squares. In the automatic neighbourhood, or with `cycles`, that is all but the constant. Otherwise
+    it is only what the neighbours barely determine.
     """
 
     covariance: Covariance
@@ -166,6 +166,8 @@ class LocalKriging:
     folds: Ints | None = None
     #: Each site's row of the values, if only some have one.
     value_rows: Ints | None = None
+    #: Whether the trend has cycles in time, of which a target's neighbours see only a moment.
+    cycles: bool = False
 
     @classmethod
     def of(
@@ -252,8 +254,8 @@ class LocalKriging:
         (found, taper, reached), survey = self._neighbors(targets), None
         if self.survey is not None:
             survey = self.survey.trend_covariance
-        automatic = self.searches[0].neighborhood.automatic
-        solved = self.sites.without_trend if automatic else self.sites
+        borrowed = self.searches[0].neighborhood.automatic or self.cycles
+        solved = self.sites.without_trend if borrowed else self.sites
         terms = drift[..., : solved.drift.shape[1]]
         weights, covariance, status = kriging_weights(
             self.covariance, solved, targets, terms, found, tick, taper=taper, survey=survey
@@ -262,7 +264,7 @@ class LocalKriging:
             found.rows if self.value_rows is None else self.value_rows[found.rows], weights, self.values
         )
         if self.survey is not None and survey is not None:
-            status |= Status.BORROWED * automatic
+            status |= Status.BORROWED * borrowed
             lack = drift - _weighted(found.rows, weights, self.sites.drift)
             # An undetermined term keeps its least-squares value, which was taken from the sites beforehand.
             lack[status & (Status.BORROWED | Status.UNDETERMINED) != Status.BORROWED] = 0.0

@@ -140,7 +140,9 @@ class Kriging(Predictor):
             tree = each.index.tree(runner, (ellipse := self.ellipse or model._ellipse).vertical_ratio)
             own = None if folds is None else folds[sites.variable == k]
             searches.append(Search(self.neighborhood, tree, ellipse, own))
-        return replace(self, solver=LocalKriging.of(self.covariance, sites, tuple(searches), folds))
+        local = LocalKriging.of(self.covariance, sites, tuple(searches), folds)
+        cycles = bool(self.variable.observations.preprocessing.cycles)
+        return replace(self, solver=replace(local, cycles=cycles))
 
     def _reaches_all(self, xy: Floats, leaving: int) -> bool:
         """Whether every target has all the sites in reach, and enough with ``leaving`` of them held out."""

@@ -123,7 +123,12 @@ def in_time(runs=10):
         ("Wind in Ireland, 12 stations, 2 years", lambda _: wind),
         ("Simulated daily cycle", lambda rng: surveys.cycling(rng, 20, 150, 24, "h")),
         ("The same, amplitudes 10% apart", lambda rng: surveys.cycling(rng, 20, 150, 24, "h", unlike=0.1)),
+        (
+            "The same, with rush hours",
+            lambda rng: surveys.cycling(rng, 20, 150, 24, "h", shape=surveys.rush_hours),
+        ),
         ("Simulated yearly cycle, monthly", lambda rng: surveys.cycling(rng, 20, 96, 12, "MS")),
+        ("The same, for one year", lambda rng: surveys.cycling(rng, 20, 52, 52, "7D")),
     ]
     print_table(["Records", "Rows", *kinds], (row(*case) for case in cases))
 

@@ -165,6 +165,36 @@ def test_a_cycle_that_the_stations_share_bridges_an_outage(step, period, expecte
         air.vario.krige("z", air[:1], model, time="time", mean=15)
 
 
+def test_a_cycle_with_sharp_peaks_bridges_an_outage_in_any_neighbourhood():
+    air = surveys.cycling(np.random.default_rng(0), 6, 120, 24, "h", shape=surveys.rush_hours)
+    outage = pd.factorize(air["time"])[0] // 4 == 14  # over one morning's peak, which rises by 8
+    model = air[~outage].vario.autofit("z", time="time")
+    for neighbors in (None, 10):
+        result = air[~outage].vario.krige("z", air[outage], model, time="time", neighbors=neighbors)
+        assert rmse(result, air["z"][outage]) < 0.7
+
+
+def test_a_cycle_that_comes_round_only_once():
+    air = surveys.cycling(np.random.default_rng(0), 40, 12, 12, "MS")
+    hidden = np.random.default_rng(1).random(len(air)) < 0.25
+    model = air[~hidden].vario.autofit("z", time="time")
+    result = air[~hidden].vario.krige("z", air[hidden], model, time="time", quantiles=TAILS)
+    assert 0.82 < coverage(result, air["z"][hidden]) < 0.97
+
+
+@pytest.mark.filterwarnings("ignore:Gamma is still rising")
+def test_a_fit_to_classes_that_a_cycle_swamps_takes_its_sills_from_the_samples():
+    air = surveys.cycling(np.random.default_rng(0), 12, 72, 24, "h")
+    hidden = np.random.default_rng(1).random(len(air)) < 0.2
+    v = air[~hidden].vario.spacetime_variogram("z", time="time")
+    with pytest.warns(gv.VarioWarning, match="sills are fitted to the samples"):
+        model = v.fit("product_sum")
+    result = air[~hidden].vario.krige("z", air[hidden], model, time="time", quantiles=TAILS)
+    # The least-squares sills give intervals that hold about a fifth.
+    assert 0.75 < coverage(result, air["z"][hidden]) < 0.97
+    assert v.compare().set_index("family")["model"]["product_sum"] == model
+
+
 def test_no_cycle_is_found_in_records_without_one():
     air = surveys.cycling(np.random.default_rng(0), 8, 72, 12, "2h", amplitude=0)
     assert "cycles" not in air.vario.autofit("z", time="time").to_json()

@@ -13,7 +13,15 @@ from ..._core import Column, Labels, Numbers, Runner, Seed, choice, number
 from ..._core.warning import warn
 from ..._data.samples import Samples
 from ..._data.third_column import as_durations
-from ..._fitting.spacetime import FAMILIES, SpaceTimeData, SpaceTimeFit, fit_spacetime, spacetime_notices
+from ..._fitting.sequential_score import SampleJudge
+from ..._fitting.spacetime import (
+    FAMILIES,
+    SpaceTimeData,
+    SpaceTimeFit,
+    answering_to_samples,
+    fit_spacetime,
+    spacetime_notices,
+)
 from ..._geometry.units import TIME_UNITS, TIME_WORDS
 from ..._models.average import ModelAverage
 from ..._models.families import Bounded, family_class
@@ -93,7 +101,8 @@ class SpaceTimeVariogram(LagResult):
         """Fit a valid model of space and time. No starting values are needed.
 
         It minimises the sum of ``N / (h² + u²)`` times the squared error, with the distance and the time lag
-        each as a share of the longest.
+        each as a share of the longest. Sills that would make the intervals far too narrow are fitted to the
+        samples instead, with a warning.
 
         Parameters
         ----------
@@ -111,21 +120,23 @@ class SpaceTimeVariogram(LagResult):
             "family", family.replace("-", "_") if isinstance(family, str) else family, ["auto", *FAMILIES]
         )
         data, fits = self._fits(list(FAMILIES) if name == "auto" else [name], space, time, joint)
-        warn(*spacetime_notices(data, fits[0].model, TIME_WORDS[self.time_units]))
-        return fits[0].model
+        (best,) = self._judged(fits[:1])
+        warn(*best.notices, *spacetime_notices(data, best.model, TIME_WORDS[self.time_units]))
+        return self._fitted_model(data, best)
 
     def compare(
         self, *, space: str = "exponential", time: str = "exponential", joint: str = "exponential"
     ) -> pd.DataFrame:
         """Fit the four families, and list their scores and each ``model``, best first.
 
-        They rank by ``adjusted_loss``: the loss, raised by 15% for each parameter. To rank them by how they
-        predict, pass them to ``gdf.vario.compare``.
+        They rank by ``adjusted_loss``: the least loss, raised by 15% for each parameter. To rank them by how
+        they predict, pass them to ``gdf.vario.compare``.
         """
-        fits = self._fits(list(FAMILIES), space, time, joint)[1]
+        data, fits = self._fits(list(FAMILIES), space, time, joint)
+        models = [self._fitted_model(data, fit) for fit in self._judged(fits)]
         return pd.DataFrame(
-            {"family": fit.family, **fit.scores, "adjusted_loss": fit.adjusted_loss, "model": fit.model}
-            for fit in fits
+            {"family": fit.family, **model.scores, "adjusted_loss": fit.adjusted_loss, "model": model}
+            for fit, model in zip(fits, models, strict=True)
         )
 
     def _fits(
@@ -144,15 +155,16 @@ class SpaceTimeVariogram(LagResult):
                 )
         data = SpaceTimeData.of(self._table, self.units, self.time_units)
         able = [name for name in families if len(FAMILIES[name][0]) + FAMILIES[name][1] <= len(data.gamma)]
-        fits = sorted(
-            (fit_spacetime(data, name, shapes) for name in able or families),
-            key=lambda fit: fit.adjusted_loss,
-        )
-        info = replace(self._classes._fit_info("wls"), sample=self)
-        return data, [
-            fit._replace(model=fit.model._with(replace(info, scores=tuple(fit.scores.items()))))
-            for fit in fits
-        ]
+        fits = (fit_spacetime(data, name, shapes) for name in able or families)
+        return data, sorted(fits, key=lambda fit: fit.adjusted_loss)
+
+    def _judged(self, fits: list[SpaceTimeFit]) -> list[SpaceTimeFit]:
+        judge = SampleJudge.of(self._classes._source.samples_paired, self._classes._estimator)
+        return [answering_to_samples(fit, judge) for fit in fits]
+
+    def _fitted_model(self, data: SpaceTimeData, fit: SpaceTimeFit) -> SpaceTime:
+        scores = tuple(data.scores(fit.model).items())
+        return fit.model._with(replace(self._classes._fit_info("wls"), sample=self, scores=scores))
 
     def pairs(
         self,
