@@ -86,6 +86,12 @@ class ModelAverage(Model):
         raise AttributeError(f"'ModelAverage' object has no attribute {name!r}")
 
     @property
+    def sill(self) -> float:
+        if called_from_outside():
+            self._say_which_curve()
+        return self._single.sill
+
+    @property
     def _stand_in(self) -> str:
         """What stands for the average as one curve, if that is not one of its members."""
         if self._single in self._members:

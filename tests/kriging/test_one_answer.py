@@ -27,7 +27,7 @@ def test_a_covariate_of_categories_stays_one_where_it_comes_as_numbers(fit):
     assert found.mean() == pytest.approx(soil["z"][soil["kind"] == 2].mean(), abs=0.3)
 
 
-@pytest.mark.filterwarnings("ignore:.*No model was given", "ignore:.*(is NaN|pure nugget)")
+@pytest.mark.filterwarnings("ignore:.*No model was given", "ignore:.*(gets no model|pure nugget)")
 @pytest.mark.parametrize("value", [0.0, 0.3])
 @pytest.mark.parametrize("fit", [None, "autofit", "reml"])
 def test_a_group_of_equal_values_has_that_value(fit, value):
@@ -38,6 +38,17 @@ def test_a_group_of_equal_values_has_that_value(fit, value):
     assert_allclose(kriged[["variance", f"exceeds_{value:g}"]], 0, atol=1e-20)
     assert (days.vario.simulate("z", CELLS, models, by="day").query("day == 2")["sim_0"] == value).all()
     assert days.vario.cross_validate("z", models, by="day").group_scores["rmse"][2] == pytest.approx(0)
+
+
+@pytest.mark.parametrize("units", [None, "ft"])
+def test_a_group_of_equal_values_in_depth_leaves_the_others_as_they_are(units):
+    holes = DATA.assign(z=DATA["z"].mask(DATA["day"] == 1, 0), height=-10.0 * DATA["kind"])
+    options, cells = {"vertical": "height", "by": "day"}, CELLS.assign(height=-20.0)
+    models = holes.vario.autofit("z", vertical_units=units, **options)
+    found = holes.vario.krige("z", cells, gv.Model.from_json(models.to_json()), **options)
+    alone = holes.query("day == 2").vario.krige("z", cells, models[2], vertical="height")
+    assert (found.query("day == 1")["prediction"] == 0).all()
+    assert_allclose(found.query("day == 2")["prediction"], alone["prediction"])
 
 
 def test_groups_that_fail_for_different_reasons_each_say_their_own():
@@ -61,15 +72,19 @@ def test_cokriging_says_when_it_passes_over_a_variable_on_the_targets():
     for targets in (CELLS.assign(w=0.0), raster):
         with pytest.warns(gv.VarioWarning, match=r"targets have \['w'\].*collocated=True"):
             soil.vario.krige("z", targets, both)
+        with pytest.warns(gv.VarioWarning, match=r"targets have \['w'\].*add them to the samples"):
+            soil.vario.simulate("z", targets, both)
     # At the samples' own rows it is used anyway.
-    soil.vario.krige("z", soil[:5], both)
+    for by in (None, "day"):
+        soil.vario.krige("z", soil[:5], both, by=by)
+        soil.vario.simulate("z", soil[-5:], both, by=by)
 
 
 def test_an_average_says_when_its_one_curve_is_no_member():
     average = DATA.vario.autofit(np.exp(1.5 * DATA["z"]))
     assert None not in list(average.table["transform"])
     assert "in no row of its table" in repr(average)
-    for use in (lambda: average.range, average.to_gstat, average.to_pykrige):
+    for use in (lambda: average.range, lambda: average.sill, average.to_gstat, average.to_pykrige):
         with pytest.warns(gv.VarioWarning, match=r"values as they are: Nugget.*use \.best"):
             use()
     plain = DATA.vario.autofit("z")

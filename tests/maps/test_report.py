@@ -63,6 +63,14 @@ def test_a_short_transect_with_no_crs():
     assert "set by hand" in page
 
 
+def test_a_dry_group_beside_one_in_logarithms():
+    gdf = survey(40).assign(visit=[1, 2] * 20)
+    gdf["z"] = np.exp(gdf["z"]).where(gdf["visit"] == 1, 0)
+    wet = gdf[::2].vario.autofit("z", transform="log").best
+    page = gdf.vario.report("z", {1: wet}, gdf.vario.grid(200), by="visit")._html
+    assert re.findall("<h3>(.*?)</h3>", page) == ["visit 1", "visit 2"]
+
+
 @pytest.mark.parametrize(
     ("options", "headings"),
     [

@@ -98,7 +98,7 @@ def autofit(
             flat = flat._gamma if isinstance(flat, SpaceTime) else flat
             return ModelAverage((flat,), (1.0,), flat, (None,))
 
-        return groups.models(groups.each(fit))
+        return groups.fit(fit)
     (variable,) = read_variables(gdf, options, least=2)
     average = automatic_model(
         variable, replace(options, fixes_transform=options.fixes_transform or untransformed)

@@ -88,7 +88,7 @@ def reml(
     count = None if neighbors is None else integer("neighbors", neighbors, most=200)
     if by is not None:
         groups = Groups.of(given, KrigingOptions.read(given))
-        return groups.models(groups.each(lambda arguments, _: reml(**arguments)))
+        return groups.fit(lambda arguments, _: reml(**arguments))
     samples = read_samples(gdf, [column], options, error_variance)
     fit_options = FitOptions.read(given, samples.metric.units)
     warn(*reml_wait(len(samples), fit_options, count, options.runner, solid=options.third is not None))

@@ -18,6 +18,7 @@ from ..._core import Column, Numbers
 from ..._core.warning import recording
 from ..._data.columns import as_series
 from ..._data.observations import Observations
+from ..._data.preprocessing import out_of_domain
 from ..._fitting.vertical_fit import DIPS
 from ..._models.average import ModelAverage
 from ..._models.base import Model
@@ -169,7 +170,10 @@ def report(
         analysed = {
             "trend": best.trend or None,
             "covariates": list(best.covariates) or None,
-            "transform": best.transform,
+            # One group's logarithms may not suit another's values.
+            "transform": None
+            if out_of_domain(best.transform, observations.observed).any()
+            else best.transform,
         }
         v = script.run(
             "v",

@@ -18,6 +18,7 @@ from ..._data.groups import gathered, split
 from ..._data.locations import check_frame
 from ..._data.observations import Observations
 from ..._data.preprocessing import Preprocessing
+from ..._models.base import FitInfo
 from ..._models.by_group import ModelsByGroup, model_of_group
 from ..._models.families import Nugget
 from ..._models.spacetime import SpaceTime
@@ -29,6 +30,8 @@ T = TypeVar("T")
 _BY_ROW = ("column", "weights", "error_variance", "folds", "vertical", "time")
 #: Fewer equal values than this are chance, and no sign that a group has no variation.
 _LEAST_EQUAL = 3
+#: What becomes of a group that cannot be done.
+NO_RESULT, NO_MODEL = "The result is NaN.", "It gets no model."
 
 
 class PerGroup(NamedTuple):
@@ -83,7 +86,7 @@ class Groups:
         """Bad values are refused here, as within a group they would only cost that group its result."""
         check_frame(gdf := given["gdf"])
         keys, single = as_series(gdf, given["by"]), len(options.variables) == 1
-        values = np.full(len(gdf), np.nan)
+        values, axis = np.full(len(gdf), np.nan), None
         if single:
             steps = Preprocessing(
                 transform=None
@@ -93,13 +96,15 @@ class Groups:
             shared: Any = {"third": options.third, "error_variance": options.own.error_variance, "least": 1}
             observations = Observations.read(gdf, [options.own.column], steps, by=keys, **shared)
             observations.transformed()
-            values = observations.spread(observations.observed[0])
+            values, axis = observations.spread(observations.observed[0]), observations.axis
         codes, labels = pd.factorize(keys, sort=True)
         each = pd.Series(values).groupby(codes).agg(["count", "min", "max"])
         equal = each.index[(each["count"] >= _LEAST_EQUAL) & (each["min"] == each["max"])]
         flat: Any = Nugget(0)
-        if options.third is not None and options.third.timed:
-            flat = SpaceTime(joint=flat, speed=1, time_units=str(options.third.units))
+        if axis is not None and axis.timed:
+            flat = SpaceTime(joint=flat, speed=1, time_units=str(axis.units))
+        elif axis is not None:
+            flat = flat._with(FitInfo(vertical_units=axis.units or ""))
         if lost := int((codes < 0).sum()):
             warn(
                 f"Left out {lost:,} of {plural(len(gdf), 'row')} for missing data: {keys.name!r} in {lost:,}."
@@ -144,11 +149,19 @@ class Groups:
         return arguments | {"gdf": self.frame.iloc[self.rows[code]], "by": None, "progress": False}
 
     def each(
-        self, work: Callable[[dict[str, Any], int], T], codes: Iterable[int] | None = None
+        self,
+        work: Callable[[dict[str, Any], int], T],
+        codes: Iterable[int] | None = None,
+        fate: str = NO_RESULT,
     ) -> dict[int, T]:
         """The result of ``work(arguments, code)`` for every group, or for some."""
         wanted = list(range(len(self.labels)) if codes is None else codes)
-        return each_group(lambda code: work(self._arguments(code), code), wanted, self.labels, self.runner)
+        return each_group(
+            lambda code: work(self._arguments(code), code), wanted, self.labels, self.runner, fate
+        )
+
+    def fit(self, work: Callable[[dict[str, Any], int], Any]) -> ModelsByGroup:
+        return self.models(self.each(work, fate=NO_MODEL))
 
     def models(self, fitted: Mapping[int, Any]) -> ModelsByGroup:
         labels = self.labels.tolist()
@@ -169,7 +182,9 @@ class Groups:
         )
 
 
-def each_group(work: Callable[[int], T], codes: list[int], labels: pd.Index, runner: Runner) -> dict[int, T]:
+def each_group(
+    work: Callable[[int], T], codes: list[int], labels: pd.Index, runner: Runner, fate: str
+) -> dict[int, T]:
     """A group that cannot be done, as for too few samples, is left out. Each kind of notice is given once."""
     results, failures, heard = {}, [], {}
     with runner.stages(len(codes), "Groups", alike=len(codes)) as (_, tick):
@@ -180,7 +195,7 @@ def each_group(work: Callable[[int], T], codes: list[int], labels: pd.Index, run
                 except ValueError as error:
                     failures.append(error)
                     cause = re.sub(r"\d[\d,.]*", "", str(error))  # the same, whatever its numbers
-                    heard[code][:] = [Notice(cause, f"The result is NaN. {error}")]
+                    heard[code][:] = [Notice(cause, f"{fate} {error}")]
             tick(1)
     if not results:
         raise failures[0]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
-from ..._core import Column, Floats, Labels, Notice, Numbers, flag, number_list
+from ..._core import Column, Floats, Labels, Numbers, flag, number_list
 from ..._core.warning import warn
 from ..._data.columns import as_series, precision
 from ..._data.preprocessing import Limits
@@ -17,6 +17,7 @@ from ..._predictors.jobs import PredictorJob
 from ..._predictors.plausibility import footprint_of
 from ..maps.labels import describe
 from .at_targets import at_targets
+from .collocated import collocated_variables, unused_notices
 from .destinations import Cells, Rows
 from .groups import read_options
 from .options import KrigingOptions, Models
@@ -148,7 +149,9 @@ def krige(
         own = KrigingOptions.read(arguments)
         places.check_size(len(wanted.names))
         variables = read_variables(places.samples(arguments["gdf"], own.own.preprocessing.covariates), own)
-        others = _collocated(own, places, arguments["gdf"], wanted=collocated)
+        others = collocated_variables(own, places) if collocated else {}
+        if not collocated:
+            warn(*unused_notices(own, places, gdf, "pass collocated=True"))
         predictor, used = fit_predictor(variables, own, announce=True, collocated=others)
         asked = wanted._replace(precision=precision(as_series(arguments["gdf"], own.own.column)))
         job = PredictorJob.of(predictor, wanted.names, own.runner, own.third, wanted=asked)
@@ -157,38 +160,6 @@ def krige(
         return job, labels | {"footprint": footprint_of(predictor).to_json()}
 
     return at_targets(build, given, options, len(wanted.names))
-
-
-def _collocated(
-    options: KrigingOptions, places: Rows | Cells, gdf: gpd.GeoDataFrame, *, wanted: bool
-) -> dict[int, Hashable]:
-    """The other variables to take from the targets, by their positions in the model."""
-    others: dict[int, Any] = {
-        k: each.column for k, each in enumerate(options.variables) if k not in options.predicted
-    }
-    found = {k: label for k, label in others.items() if places.has(label)}
-    if not wanted:
-        if unused := [label for label in found.values() if _adds_values(places, gdf, label)]:
-            text = (
-                f"The targets have {unused}, but cokriging takes the other variables only from the samples. "
-                "To use them, pass collocated=True. To silence this, drop them from the targets."
-            )
-            warn(Notice("not collocated", text))
-        return {}
-    if not found:
-        raise KeyError(
-            f"collocated=True uses the other variables on the targets, which have none of "
-            f"{list(others.values())}. Add one as a column or band of that name, or leave it out."
-        )
-    return found
-
-
-def _adds_values(places: Rows | Cells, gdf: gpd.GeoDataFrame, label: Hashable) -> bool:
-    """Whether the targets have values of a variable, in rows that are not among the samples anyway."""
-    if type(places) is not Rows or label not in gdf.columns:
-        return True
-    held, sampled = (frame.geometry[frame[label].notna()].to_wkb() for frame in (places.frame, gdf))
-    return not held.isin(sampled).all()
 
 
 def read_summaries(quantiles: Numbers | None, thresholds: Numbers | None) -> Summaries:

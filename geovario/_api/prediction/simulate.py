@@ -16,6 +16,7 @@ from ..._predictors.jobs import FreeFieldJob, PredictorJob, TargetJob
 from ..._simulation.samplers import check_size
 from ..maps.labels import describe
 from .at_targets import at_targets
+from .collocated import unused_notices
 from .destinations import Cells, Rows
 from .groups import read_options
 from .options import KrigingOptions, Models
@@ -126,6 +127,9 @@ def simulate(
                 None, method, arguments["model"]
             )
         variables = read_variables(places.samples(arguments["gdf"], own.own.preprocessing.covariates), own)
+        if conditioned:
+            fix = "add them to the samples as rows, or use krige(collocated=True)"
+            warn(*unused_notices(own, places, gdf, fix))
         predictor, used = fit_predictor(variables, own, solving=conditioned, announce=True)
         job = PredictorJob.of(predictor, names, own.runner, own.third, rng=random, conditional=conditioned)
         return job, describe(predictor.variable.name if len(names) == count else None, method, used)

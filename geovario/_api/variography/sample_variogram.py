@@ -47,7 +47,7 @@ from ..._variography.tables import read_table, table_directions, tabulate
 from ..._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wait
 from ..fitting.bootstrap import bootstrap
 from ..frames import with_columns, writable
-from ..prediction.groups import each_group
+from ..prediction.groups import NO_MODEL, each_group
 from ..result import Inspector, LagResult
 from .check_results import Diagnosis, Envelope
 
@@ -737,7 +737,11 @@ class SampleVariogram(LagResult):
         self._fit_options(arguments)  # a bad option is refused, and does not only cost each group its fit
         names, codes = labels.tolist(), list(range(len(labels)))
         fits = each_group(
-            lambda code: apart.group(names[code]).fit(**arguments), codes, labels, self._source.runner
+            lambda code: apart.group(names[code]).fit(**arguments),
+            codes,
+            labels,
+            self._source.runner,
+            NO_MODEL,
         )
         return ModelsByGroup({names[code]: model for code, model in fits.items()}, labels.name)
 
