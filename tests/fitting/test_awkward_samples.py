@@ -97,6 +97,13 @@ def test_the_automatic_model_keeps_its_bounds_and_says_so(transform):
             assert (values.min(), values.max()) == (0, 100)
 
 
+def test_a_few_wells_keep_the_floor_too():
+    wells = COVER[:7].assign(z=[0.4, 2.0, 3.1, 3.5, 5.2, 6.0, 9.0])
+    model = wells.vario.autofit("z")
+    assert wells.vario.krige("z", CELLS, model, quantiles=0.01)["quantile_0.01"].min() >= 0
+    assert "No sample is below 0" in repr(model)
+
+
 def test_a_floor_does_not_raise_the_mean_of_untransformed_values():
     grades = COVER.assign(z=np.exp(1.2 * field(80, reach=500, nugget=0.3)["z"]))
     model = grades.vario.autofit("z", transform="none")

@@ -135,7 +135,7 @@ def predictor_without_samples(
 
 def automatic_model(variable: Variable, options: KrigingOptions) -> ModelAverage:
     transforms = (options.own.preprocessing.transform,) if options.fixes_transform else AUTOMATIC
-    bounds = natural_bounds(variable.observed) if variable.limits is None else None
+    bounds = natural_bounds(variable.observed, fitting=True) if variable.limits is None else None
     average = fit_average(variable.bounded(bounds), transforms, options.runner)
     coords = variable.sites.coords
     if (axis := variable.metric.axis) is not None and coords.third is not None:
