@@ -8,7 +8,6 @@ from scipy.special import ndtr
 from .._core import Floats
 from .preprocessing import Limits
 
-
 #: A fit to fewer values than this asks as little evidence of a floor as a fit to this many.
 _FEW = 30
 

@@ -54,9 +54,11 @@ def test_one_generator_gives_other_lazy_fields_each_time():
     assert abs(first - second).mean() > 0.1
 
 
-def test_a_lazy_result_warns_once_it_is_computed():
-    lazy = DATA.vario.krige("z", template().chunk(10), MODEL, radius=30)
-    with pytest.warns(gv.VarioWarning, match="In one chunk.*no sample within the radius") as caught:
+@pytest.mark.parametrize(("by", "where"), [(None, "one chunk"), ("visit", "one chunk of visit [01]")])
+def test_a_lazy_result_warns_once_it_is_computed(by, where):
+    samples = DATA.assign(visit=np.arange(len(DATA)) % 2)
+    lazy = samples.vario.krige("z", template().chunk(10), MODEL, radius=30, by=by)
+    with pytest.warns(gv.VarioWarning, match=f"In {where}, .*no sample within the radius") as caught:
         lazy.compute(scheduler="sync")
     assert len(caught) == 1
 

@@ -167,13 +167,11 @@ def report(
         if len(gdf) > MOST_PAIRED:
             code = f"samples.sample({MOST_PAIRED}, random_state=0)"
             paired = script.keep("some", gdf.sample(MOST_PAIRED, random_state=0), code)
+        suits_all = not out_of_domain(best.transform, observations.observed).any()  # another group may be dry
         analysed = {
             "trend": best.trend or None,
             "covariates": list(best.covariates) or None,
-            # One group's logarithms may not suit another's values.
-            "transform": None
-            if out_of_domain(best.transform, observations.observed).any()
-            else best.transform,
+            "transform": best.transform if suits_all else None,
         }
         v = script.run(
             "v",

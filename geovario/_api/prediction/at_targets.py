@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -19,7 +20,7 @@ from ..._predictors.jobs import GROUP, GroupsJob
 from ..._variography.workload import long_wait
 from ..maps.labels import labels_of
 from ..maps.levels import raster_slices, stacked
-from .destinations import Cells, CellStack, DaskRows, Rows, check_outputs, destination
+from .destinations import Cells, CellStack, DaskRows, LazyWarnings, Rows, check_outputs, destination
 from .groups import Groups
 from .options import KrigingOptions
 
@@ -193,9 +194,14 @@ def _layer_by_layer(build: Build, groups: Groups, source: Any, options: KrigingO
     cells, samples = first.template.size * (first.chunks is None), len(groups.frame) // len(groups.labels)
     warn(*_layers_wait(cells, len(levels), samples, options, "map fewer groups, or use larger cells", fit))
     targets = {code: layer for code, layer in zip(codes.tolist(), slices, strict=True) if code >= 0}
+    said = set[str]()
 
     def fill(arguments: dict[str, Any], code: int) -> Any:
-        return at_targets(build, arguments | {"targets": targets[code]}, options, outputs)
+        with destination(targets[code], arguments["gdf"], options.third) as places:
+            assert isinstance(places, Cells)
+            warn(*_stack_wait(places, len(arguments["gdf"]), options, outputs))
+            lazy = LazyWarnings(f"one chunk of {name} {own.texts[code]}", said)
+            return replace(places, lazy_warnings=lazy).fill(*build(arguments, places))
 
     results = groups.each(fill, targets)
     blank = require("xarray", "raster").full_like(next(iter(results.values())), np.nan)

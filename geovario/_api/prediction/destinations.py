@@ -113,12 +113,28 @@ class DaskRows(Rows):
     def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
         meta = Rows(self.frame._meta).fill(job, labels)
         frame = self.frame if job.divisible else self.frame.repartition(npartitions=1)
-        return frame.map_partitions(_fill_partition, _RemoteJob.delayed(job), dict(labels), meta=meta)
+        return frame.map_partitions(
+            _fill_partition, _RemoteJob.delayed(job, LazyWarnings()), dict(labels), meta=meta
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LazyWarnings:
+    """Those of a lazy result. Its levels and groups share ``said``, so each process gives each kind once."""
+
+    where: str = "one chunk"
+    said: set[str] = field(default_factory=set)
+
+    def __call__(self, notices: Notices) -> None:
+        new = {getattr(notice, "kind", notice): notice for notice in notices}
+        warn(*(f"In {self.where}, and perhaps in others: {new[key]}" for key in new if key not in self.said))
+        self.said.update(new)
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
     raster: RasterLayers
+    lazy_warnings: LazyWarnings = field(default_factory=LazyWarnings, kw_only=True)
 
     @property
     def crs(self) -> Any:
@@ -181,7 +197,7 @@ class Cells:
         values = da.blockwise(
             _fill_chunk,
             "kij",
-            *(_RemoteJob.delayed(job), None, *axes, *layers),
+            *(_RemoteJob.delayed(job, self.lazy_warnings), None, *axes, *layers),
             new_axes={"k": len(job.names)},
             meta=np.empty((0, 0, 0)),
             crs=grid.crs,
@@ -274,7 +290,7 @@ class CellStack(Cells):
                 levels=levels[run],
                 layers=names,
             )
-            values = Cells(replace(self.raster, layers=layers)).values(together)
+            values = replace(self, raster=replace(self.raster, layers=layers)).values(together)
             for start in range(0, len(outputs), len(job.names)):
                 parts.append(
                     self.raster.dataset({name: values[start + k] for k, name in enumerate(job.names)}, labels)
@@ -334,21 +350,22 @@ class _RemoteJob:
     """A job as Dask's tasks share it. Each process warns of only the first chunk with something to say."""
 
     job: TargetJob
+    warn: LazyWarnings
     warned: list[bool] = field(default_factory=list)
 
     @classmethod
-    def delayed(cls, job: TargetJob) -> Any:
+    def delayed(cls, job: TargetJob, lazy_warnings: LazyWarnings) -> Any:
         """In the graph and not scattered, so that a lost worker's copy can be made again."""
         own = _repeatable(replace(job, runner=Runner(job.runner.workers or 1, False)))
         if (rng := job.rng) is not None:
             # The caller's generator moves on, as it would have if the fields had been drawn now.
             rng.bit_generator.state = type(rng.bit_generator)(rng.integers(1 << 62)).state
-        return require("dask", "dask").delayed(cls(own), traverse=False)
+        return require("dask", "dask").delayed(cls(own, lazy_warnings), traverse=False)
 
     def tell(self, notices: Notices) -> None:
         if notices and not self.warned:
             self.warned.append(True)
-            warn(*(f"In one chunk, and perhaps in others: {notice}" for notice in notices))
+            self.warn(notices)
 
 
 def _repeatable(job: TargetJob) -> TargetJob:

@@ -159,7 +159,10 @@ class SpaceTimeVariogram(LagResult):
         return data, sorted(fits, key=lambda fit: fit.adjusted_loss)
 
     def _judged(self, fits: list[SpaceTimeFit]) -> list[SpaceTimeFit]:
-        judge = SampleJudge.of(self._classes._source.samples_paired, self._classes._estimator)
+        # A robust estimator is meant to pass over the samples that err most.
+        if self._classes._estimator != "matheron":
+            return fits
+        judge = SampleJudge.of(self._classes._source.samples_paired, "matheron")
         return [answering_to_samples(fit, judge) for fit in fits]
 
     def _fitted_model(self, data: SpaceTimeData, fit: SpaceTimeFit) -> SpaceTime:
