@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core import Bools, Ints, Runner, plural
 from .._data.preprocessing import out_of_domain
+from .._geometry.coordinates import Coordinates
+from .._geometry.crs import on_ellipsoid
 from .._kriging.calibration import Calibration
 from .._kriging.neighborhood import Neighborhood
 from .._kriging.sample_sequence import SampleSequence
@@ -39,7 +42,8 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
     forms = forms_of_values(variable.observed, transforms)
     common = float(variable.sites.errors.min())
     most = _SCORED if len(variable.sites) <= _LARGE else _SCORED_IF_LARGE
-    sequence = SampleSequence.over(variable.sites, runner, most=most, in_nugget=common, steady=True)
+    steady = _on_the_globe(variable)
+    sequence = SampleSequence.over(variable.sites, runner, most=most, in_nugget=common, steady=steady)
     extent, awkward = Extent.of(sequence.coords, variable.metric), forms[-1].blend is not None
     with runner.stages(math.inf, "Fitting") as (_, tick):
         contest = Contest(sequence, extent, common, awkward, tick)
@@ -48,6 +52,15 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
         flat = CANDIDATES[0].model({}, extent, float(variable.sites.values.var()))
         entries = [Entry.of(flat, variable, 1.0, 1.0)]
     return _weighed(entries, variable, len(sequence.rows), transforms)
+
+
+def _on_the_globe(variable: Variable) -> Coordinates:
+    """The sites there if their CRS allows, as those places depend on neither the units nor the other rows."""
+    if not variable.metric.geodesic and on_ellipsoid(variable.metric.crs):
+        first = np.unique(variable.site, return_index=True)[1]
+        with suppress(ValueError):  # some lie outside the area that the CRS can map
+            return replace(variable.metric, geodesic=True).coords(variable.observations.places[:, first])
+    return variable.sites.coords
 
 
 def _most_members(variable: Variable) -> int:

@@ -71,15 +71,17 @@ class SampleSequence:
         groups: Ints | None = None,
         noise: Floats | None = None,
         emphasis: float = 1.0,
-        steady: bool = False,
+        steady: Coordinates | None = None,
     ) -> SampleSequence:
         """Up to ``most`` samples are predicted, each from its nearest among all that come before it.
 
         ``drift`` has a column for each term of the mean, and ``residuals`` one for the values. For a fit, a
-        large survey should be ``steady``, as in `_by_place`.
+        large survey should be dealt `_by_place`, from the ``steady`` coordinates of the same samples.
         """
         count, quiet = len(coords), replace(runner, progress=False)
-        order, chosen = (_by_place if steady and count > most else _shuffled)(coords, most)
+        order, chosen = (
+            _shuffled(coords, most) if steady is None or count <= most else _by_place(steady, most)
+        )
         ordered = coords.take(order)
         searched = ordered if ordered.third is None else replace(ordered, third=ordered.third * emphasis)
         index = SpatialIndex(searched, None if groups is None else groups[order])
@@ -97,7 +99,13 @@ class SampleSequence:
 
     @classmethod
     def over(
-        cls, sites: Sites, runner: Runner, *, most: int, in_nugget: float = 0.0, steady: bool = False
+        cls,
+        sites: Sites,
+        runner: Runner,
+        *,
+        most: int,
+        in_nugget: float = 0.0,
+        steady: Coordinates | None = None,
     ) -> SampleSequence:
         """So much of the sites' measurement error will be in the models' nuggets."""
         shared: Any = {"noise": sites.errors - in_nugget, "emphasis": even_emphasis(sites.coords)}

@@ -221,6 +221,14 @@ def test_intervals_hold_away_from_a_few_stations():
     assert 0.83 < np.mean(inside) < 0.94
 
 
+def test_a_fit_does_not_turn_on_the_crs_or_the_outermost_sample():
+    spots = gv.datasets.jacksboro(4000, rng=0)
+    projected = spots.to_crs(32616)
+    each = spots, projected, projected.drop(projected.geometry.x.idxmax())
+    exact, *others = (own.vario.autofit("elevation", transform="none")([100, 1000, 5000]) for own in each)
+    assert_allclose(others, [exact, exact], rtol=0.02)
+
+
 @pytest.mark.statistical
 def test_a_large_survey_with_holes_is_fitted_steadily():
     known, hidden = surveys.with_holes(gv.datasets.jacksboro(None), np.random.default_rng(1), 10, 0.09)
