@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core import Bools, Ints, Runner, plural
 from .._data.preprocessing import out_of_domain
-from .._geometry.coordinates import Coordinates
-from .._geometry.crs import on_ellipsoid
 from .._kriging.calibration import Calibration
 from .._kriging.neighborhood import Neighborhood
 from .._kriging.sample_sequence import SampleSequence
@@ -42,7 +39,7 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
     forms = forms_of_values(variable.observed, transforms)
     common = float(variable.sites.errors.min())
     most = _SCORED if len(variable.sites) <= _LARGE else _SCORED_IF_LARGE
-    steady = _on_the_globe(variable)
+    steady = variable.on_the_globe() if len(variable.sites) > most else None
     sequence = SampleSequence.over(variable.sites, runner, most=most, in_nugget=common, steady=steady)
     extent, awkward = Extent.of(sequence.coords, variable.metric), forms[-1].blend is not None
     with runner.stages(math.inf, "Fitting") as (_, tick):
@@ -52,15 +49,6 @@ def fit_average(variable: Variable, transforms: tuple[str | None, ...], runner: 
         flat = CANDIDATES[0].model({}, extent, float(variable.sites.values.var()))
         entries = [Entry.of(flat, variable, 1.0, 1.0)]
     return _weighed(entries, variable, len(sequence.rows), transforms)
-
-
-def _on_the_globe(variable: Variable) -> Coordinates:
-    """The sites there if their CRS allows, as those places depend on neither the units nor the other rows."""
-    if not variable.metric.geodesic and on_ellipsoid(variable.metric.crs):
-        first = np.unique(variable.site, return_index=True)[1]
-        with suppress(ValueError):  # some lie outside the area that the CRS can map
-            return replace(variable.metric, geodesic=True).coords(variable.observations.places[:, first])
-    return variable.sites.coords
 
 
 def _most_members(variable: Variable) -> int:
@@ -156,6 +144,7 @@ class AutomaticAverage(Average):
                 try:
                     training = variable.like(variable.observations.take(np.flatnonzero(batches != batch)))
                     model = fit_average(training, self.transforms, quiet)
+                    model = model._remembering(self.model._fit_info.remembered)
                     fitted = AutomaticAverage.of(variable, model, self.asked, quiet, training=training)
                 except ValueError:  # the other batches are too few, or constant
                     fitted = self

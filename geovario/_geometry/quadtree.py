@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._core import Floats, Ints
@@ -11,14 +13,27 @@ from .coordinates import Coordinates
 _LEVELS = 20
 
 
-def z_order(points: Floats) -> tuple[Ints, Ints, float]:
-    """The order of points along a Z curve (Morton, 1966), their sorted codes, and the finest cell's side.
+def _in_cells(points: Floats, unit: float | None = None) -> tuple[Floats, float]:
+    """The points in sides of the finest cell from the tree's corner, and that side.
 
-    ``points`` has three rows. Each level of the tree takes three bits of a code.
+    The tree just holds the points. With ``unit``, its cells are instead those of one grid for any points: a
+    power of 2 times that wide, from the origin.
     """
-    corner = points.min(axis=1, keepdims=True)
-    side = float(np.ptp(points, axis=1).max() or 1.0) * (1 + 1e-9) / 2**_LEVELS
-    bits = ((points - corner) / side).astype(np.int64)
+    corner, side = points.min(axis=1, keepdims=True), float(np.ptp(points, axis=1).max() or 1.0) * (1 + 1e-9)
+    if unit is not None:
+        half = unit * 2.0 ** math.ceil(math.log2(side / unit))
+        corner, side = np.floor(corner / half) * half, 2 * half
+    return (points - corner) / (side / 2**_LEVELS), side / 2**_LEVELS
+
+
+def z_order(points: Floats) -> Ints:
+    """The order of points, which have three rows, along a Z curve (Morton, 1966)."""
+    return np.argsort(_z_codes(_in_cells(points)[0]))
+
+
+def _z_codes(cells: Floats) -> Ints:
+    """Each level of the tree takes three bits of a code."""
+    bits = cells.astype(np.int64)
     # Move each coordinate's bits three places apart.
     for shift, mask in (
         (32, 0x1F00000000FFFF),
@@ -28,14 +43,13 @@ def z_order(points: Floats) -> tuple[Ints, Ints, float]:
         (2, 0x1249249249249249),
     ):
         bits = (bits | bits << shift) & mask
-    codes = bits[0] | bits[1] << 1 | bits[2] << 2
-    order = np.argsort(codes)
-    return order, codes[order], side
+    return np.asarray(bits[0] | bits[1] << 1 | bits[2] << 2)
 
 
-def stretched(coords: Coordinates, anisotropy: AnisotropyTransform) -> Floats:
+def stretched(coords: Coordinates, anisotropy: AnisotropyTransform, *, steady: bool = False) -> Floats:
     """Three rows under which the anisotropy is round, by the compass at the middle of the points."""
-    (east, north), points = coords.central_axes().reshape(2, 3), coords.cartesian()
+    compass, points = coords.central_axes().reshape(2, 3), coords.cartesian()
+    east, north = compass.round(2) if steady else compass
     if coords.third is not None:
         local = np.vstack([east @ points[:3], north @ points[:3], points[3]])
         return np.asarray(np.einsum("ij,jn->in", anisotropy.matrix, local))
@@ -46,15 +60,18 @@ def stretched(coords: Coordinates, anisotropy: AnisotropyTransform) -> Floats:
     return np.asarray(np.einsum("ij,jn->in", axes, points))
 
 
-def thinning_scales(coords: Coordinates, anisotropy: AnisotropyTransform) -> Floats:
+def thinning_scales(coords: Coordinates, anisotropy: AnisotropyTransform, *, steady: bool = False) -> Floats:
     """The side of the largest cell that each point stands for, in the stretched metric.
 
     Of the points that stand for a cell's quarters, the one nearest its centre stands for the cell. Those
     whose scale is at least s are therefore an even thinning of the survey, about s apart.
+
+    With ``steady``, points on the globe get cells that are fixed to it, and not to the outermost of them.
     """
-    points, sides = stretched(coords, anisotropy), 2 if coords.third is None else 3
-    rows, codes, side = z_order(points)
-    cells = (points - points.min(axis=1, keepdims=True)) / side
+    unit = coords.ellipsoid[0] if steady and coords.ellipsoid else None
+    cells, side = _in_cells(stretched(coords, anisotropy, steady=steady), unit)
+    rows = np.argsort(codes := _z_codes(cells))
+    codes, sides = codes[rows], 2 if coords.third is None else 3
     scales = np.full(len(coords), side / 2)
     for level in range(_LEVELS + 1):
         first = np.append(True, np.diff(codes >> 3 * level) != 0)

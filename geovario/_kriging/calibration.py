@@ -48,7 +48,9 @@ class Calibration:
     def of(cls, models: list[Model], variables: list[Variable], runner: Runner) -> list[Calibration]:
         """``variables`` has the same samples under each model's transform."""
         sites = variables[0].sites
-        sequence = SampleSequence.over(sites, runner, most=_MOST_ERRORS)
+        sequence = SampleSequence.over(
+            sites, runner, most=_MOST_ERRORS, steady=variables[0].steady_for(models[0])
+        )
         north = sites.coords.north
         turn = 0.0 if north is None else float(np.angle(np.exp(2j * np.radians(north)).mean(), deg=True)) / 2
         squares = np.ones((len(models), len(sequence.rows)))

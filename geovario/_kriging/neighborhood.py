@@ -144,11 +144,15 @@ class Search:
     ellipse: AnisotropyTransform
     #: In cross-validation, each site's fold.
     folds: Ints | None = None
+    #: The same sites, if they are to be thinned steadily.
+    steady: Coordinates | None = None
     _by_size: dict[int, NeighborSearch] = field(default_factory=dict, init=False)
 
     @cached_property
     def scales(self) -> Floats:
-        return thinning_scales(self.tree.coords, self.ellipse)
+        if self.steady is None:
+            return thinning_scales(self.tree.coords, self.ellipse)
+        return thinning_scales(self.steady, self.ellipse, steady=True)
 
     def _ranking(self, points: int) -> NeighborSearch:
         """For targets of this many points. Around a large block, only scales beyond it are thinned."""

@@ -75,8 +75,8 @@ class SampleSequence:
     ) -> SampleSequence:
         """Up to ``most`` samples are predicted, each from its nearest among all that come before it.
 
-        ``drift`` has a column for each term of the mean, and ``residuals`` one for the values. For a fit, a
-        large survey should be dealt `_by_place`, from the ``steady`` coordinates of the same samples.
+        ``drift`` has a column for each term of the mean, and ``residuals`` one for the values. With
+        ``steady`` coordinates of the same samples, a large survey is dealt `_by_place`.
         """
         count, quiet = len(coords), replace(runner, progress=False)
         order, chosen = (
@@ -157,7 +157,7 @@ def _shuffled(coords: Coordinates, most: int) -> tuple[Ints, Ints]:
 def _by_place(coords: Coordinates, most: int) -> tuple[Ints, Ints]:
     """The same, but each sample's lot is drawn from its own place, so a few rows more or less move no other.
 
-    The k-th is predicted with a chance of ``first / k``. Every halving of the spacing then has as many
+    The k-th is predicted with a chance that falls as ``1 / k``. Every halving of the spacing then has as many
     errors, and the long lags that bridge a wide gap count as much as the short.
     """
     # Places are taken as shares of the survey's sides, or on the globe as directions, which have no units.
@@ -168,11 +168,9 @@ def _by_place(coords: Coordinates, most: int) -> tuple[Ints, Ints]:
     bits = np.zeros(len(coords), dtype=np.uint64)
     for axis in axes:
         bits = _scrambled(bits + (1e7 * axis + 1 / np.pi).astype(np.uint64))
-    order, first = np.argsort(bits, kind="stable"), float(most)
-    for _ in range(20):
-        first = most / (1 + math.log(len(coords) / first))
-    lots = _scrambled(bits[order]) / 2.0**64
-    return order, np.flatnonzero(lots * np.arange(len(coords)) < first)
+    order = np.argsort(bits, kind="stable")
+    lots = _scrambled(bits[order]) * np.arange(len(coords), dtype=float)
+    return order, np.sort(np.argpartition(lots, most)[:most])
 
 
 def _scrambled(bits: Any) -> Any:

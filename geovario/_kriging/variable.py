@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from .._data.observations import Observations
 from .._data.preprocessing import Limits, Preprocessing
 from .._data.trend import Trend
 from .._geometry.coordinates import Coordinates
+from .._geometry.crs import on_ellipsoid
 from .._geometry.distance import offsets
 from .._geometry.metric import Metric
 from .._geometry.neighbors import find_sites
@@ -187,6 +189,19 @@ class Variable:
     def coords(self, xy: Floats) -> Coordinates:
         return oriented(self.metric, xy, self.north)
 
+    def on_the_globe(self) -> Coordinates:
+        """The sites there if their CRS allows, as those places depend on no unit, origin or other row."""
+        if not self.metric.geodesic and on_ellipsoid(self.metric.crs):
+            places = self.observations.places[:, np.unique(self.site, return_index=True)[1]]
+            with suppress(ValueError):  # some lie outside the area that the CRS can map
+                return oriented(
+                    replace(self.metric, geodesic=True), places, self.north or north_of(self.metric)
+                )
+        return self.sites.coords
+
+    def steady_for(self, model: Model) -> Coordinates | None:
+        return self.on_the_globe() if model._fit_info.remembered.steady else None
+
     def drift(self, xy: Floats, covariates: pd.DataFrame) -> Floats:
         """The terms of the mean at some points, a row each."""
         if isinstance(self.mean, Trend):
@@ -207,7 +222,7 @@ class Variable:
             # Points that follow each other on a Z curve are mostly neighbours.
             coords = sites.coords
             points = coords.cartesian() if coords.third is None else stretched(coords, model._ellipse)
-            order, some = z_order(points)[0], slice(None, None, count // _PAIRS + 1)
+            order, some = z_order(points), slice(None, None, count // _PAIRS + 1)
             left, right = order[:-1][some], order[1:][some]
         else:
             left = rng.integers(count, size=_PAIRS)

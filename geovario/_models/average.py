@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._core import Floats, as_html, as_text, number, plural
 from .._core.warning import called_from_outside, warn
 from .._geometry.units import TIME_WORDS, length
-from .base import FitInfo, Model
+from .base import FitInfo, Model, Remembered
 from .families import FLAT
 from .spacetime import PARTS, SpaceTimeGamma
 
@@ -157,6 +157,9 @@ class ModelAverage(Model):
     def _with_each(self, info: Callable[[Model], FitInfo]) -> ModelAverage:
         members = tuple(member._with(info(member)) for member in self._members)
         return replace(self, _members=members, _single=self._single._with(info(self._single)))
+
+    def _remembering(self, remembered: Remembered) -> ModelAverage:
+        return self._with_each(lambda model: replace(model._fit_info, remembered=remembered))
 
     def _among(self, transforms: Container[str | None]) -> ModelAverage:
         """The average of the members under these transforms, or if there are none, of the single model."""

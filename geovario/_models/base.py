@@ -45,6 +45,8 @@ class Remembered(NamedTuple):
     limits: Limits | None = None
     #: The limits that the samples crowded toward. They hold only for samples that keep within them.
     bounds: Limits | None = None
+    #: Whether a large survey is thinned and calibrated by each sample's own place, which no other row moves.
+    steady: bool = False
 
     @property
     def options(self) -> dict[str, Any]:

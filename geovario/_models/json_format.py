@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core import choice, number
+from .._core import choice, flag, number
 from .._data.preprocessing import Preprocessing, check_transform, read_limits
 from .._geometry.crs import read_crs
 from .._geometry.north import TRUE_NORTH
@@ -136,7 +136,9 @@ def _read_group(stored: Any) -> Any:
 
 def _write_info(info: FitInfo) -> dict[str, Any]:
     remembered, steps = info.remembered, info.preprocessing._asdict()
-    stored = remembered.options | ({} if remembered.bounds is None else {"bounds": remembered.bounds})
+    stored = remembered.options | {
+        key: own for key in ("bounds", "steady") if (own := getattr(remembered, key))
+    }
     return {
         "north": info.north,
         **({} if info.vertical_units is None else {"vertical_units": info.vertical_units}),
@@ -318,8 +320,10 @@ def _read_info(document: dict[str, Any]) -> FitInfo:
     scores, errors = _read_numbers(fit["scores"]), _read_numbers(fit["standard_errors"])
     if (heights := document.get("vertical_units")) not in (None, ""):
         choice("vertical_units", heights, HEIGHT_UNITS)
-    weights, error, *ends = Remembered(**_mapping(document.get("remembered", {})))
-    hash(remembered := Remembered(_label(weights), _label(error), *map(read_limits, ends)))  # each is a label
+    weights, error, limits, bounds, steady = Remembered(**_mapping(document.get("remembered", {})))
+    ends = read_limits(limits), read_limits(bounds)
+    remembered = Remembered(_label(weights), _label(error), *ends, flag("steady", steady))
+    hash(remembered)  # each is a label
     return FitInfo(preprocessing, fit["method"], scores, errors, None, estimator, north, heights, remembered)
 
 

@@ -66,8 +66,9 @@ def holes():
     def row(seed, count, radius):
         rng, found = np.random.default_rng(seed), []
         known, hidden = surveys.with_holes(gv.datasets.jacksboro(None), rng, count, radius)
+        known = known.to_crs(32616) if seed % 2 else known
         thinned = [known.drop(known.sample(50, random_state=k).index) for k in range(3)]
-        for rows in (known, *thinned, known[50:]):
+        for rows in (known, *thinned, known[50:], known[:-50]):
             result = rows.vario.krige("elevation", hidden.geometry, quantiles=TAILS)
             found.append(scores(result, hidden["elevation"]))
         errors = np.sqrt(found)[:, 0]
@@ -81,7 +82,7 @@ def holes():
             f"{found[0][1]:.0%}",
         )
 
-    cases = [(3, 40, 0.05), (1, 10, 0.09), (0, 4, 0.14), (2, 2, 0.2)]
+    cases = [(3, 40, 0.05), (1, 10, 0.09), (0, 4, 0.14), (2, 2, 0.2), (5, 1, 0.28)]
     print_table(["Holes", "Width", "Samples", "RMSE", "Change", "Within 90%"], (row(*case) for case in cases))
 
 

@@ -202,8 +202,9 @@ def test_a_fit_to_classes_that_a_cycle_swamps_takes_its_sills_from_the_samples()
     assert v.compare().set_index("family")["model"]["product_sum"] == model
 
 
-def test_no_cycle_is_found_in_records_without_one():
-    air = surveys.cycling(np.random.default_rng(0), 8, 72, 12, "2h", amplitude=0)
+@pytest.mark.parametrize(("seed", "steps"), [(0, 72), (1, 13), (2, 20), (3, 25)])
+def test_no_cycle_is_found_in_records_without_one(seed, steps):
+    air = surveys.cycling(np.random.default_rng(seed), 8, steps, 12, "2h", amplitude=0)
     assert "cycles" not in air.vario.autofit("z", time="time").to_json()
 
 
@@ -227,6 +228,18 @@ def test_a_fit_does_not_turn_on_the_crs_or_the_outermost_sample():
     each = spots, projected, projected.drop(projected.geometry.x.idxmax())
     exact, *others = (own.vario.autofit("elevation", transform="none")([100, 1000, 5000]) for own in each)
     assert_allclose(others, [exact, exact], rtol=0.02)
+
+
+def test_a_map_across_a_gap_does_not_turn_on_the_outermost_samples():
+    spots = gv.datasets.jacksboro(8000, rng=0).to_crs(32616)
+    middle = spots.distance(spots.union_all().centroid) < 6000
+    known, hole = spots[~middle], spots.geometry[middle][:100]
+    model = gv.Model.from_json(known.vario.autofit("elevation").to_json())
+    whole, trimmed = (
+        own.vario.krige("elevation", hole, model)["prediction"]
+        for own in (known, known.drop(known.geometry.x.nsmallest(30).index))
+    )
+    assert (whole - trimmed).abs().mean() < 0.005 * known["elevation"].std()
 
 
 @pytest.mark.statistical

@@ -20,7 +20,7 @@ from ..._fitting.forms import AUTOMATIC
 from ..._geometry.metric import Metric
 from ..._geometry.units import ThirdAxis
 from ..._kriging.globe import north_needed
-from ..._kriging.neighborhood import Neighborhood
+from ..._kriging.neighborhood import GLOBAL_UP_TO, Neighborhood
 from ..._kriging.variable import Variable
 from ..._models.average import ModelAverage
 from ..._models.base import Model
@@ -143,8 +143,8 @@ def automatic_model(variable: Variable, options: KrigingOptions) -> ModelAverage
         for span, lacking in ((np.ptp(coords.third), own), (coords.ground.diagonal(), "place")):
             if not span:
                 warn(f"The samples are all at one {lacking}, so the model's range to another is a guess.")
-    remembered = options.remembered._replace(bounds=bounds)
-    return average._with_each(lambda model: replace(model._fit_info, remembered=remembered))
+    steady = len(coords) > GLOBAL_UP_TO and coords.third is None
+    return average._remembering(options.remembered._replace(bounds=bounds, steady=steady))
 
 
 def _fit_by_default(variable: Variable, options: KrigingOptions) -> Model:
