@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from .._geometry.crs import on_ellipsoid
 from .._geometry.distance import offsets
 from .._geometry.metric import Metric
 from .._geometry.neighbors import find_sites
-from .._geometry.north import north_of, oriented
+from .._geometry.north import north_of, oriented, turns_to
 from .._geometry.quadtree import stretched, z_order
 from .._geometry.tree import SpatialIndex
 from .._models.base import FitInfo, Model
@@ -191,13 +190,18 @@ class Variable:
 
     def on_the_globe(self) -> Coordinates:
         """The sites there if their CRS allows, as those places depend on no unit, origin or other row."""
-        if not self.metric.geodesic and on_ellipsoid(self.metric.crs):
-            places = self.observations.places[:, np.unique(self.site, return_index=True)[1]]
-            with suppress(ValueError):  # some lie outside the area that the CRS can map
-                return oriented(
-                    replace(self.metric, geodesic=True), places, self.north or north_of(self.metric)
-                )
-        return self.sites.coords
+        if self.metric.geodesic or not on_ellipsoid(self.metric.crs):
+            return self.sites.coords
+        places = self.observations.places[:, np.unique(self.site, return_index=True)[1]]
+        globe = replace(self.metric, geodesic=True)
+        try:
+            coords = globe.coords(places)
+        except ValueError:  # some lie outside the area that the CRS can map
+            return self.sites.coords
+        # A thinning has one compass, so the north at the middle stands for all.
+        middle = np.median(places, axis=1, keepdims=True)
+        turn = turns_to(self.north or north_of(self.metric), globe, middle)
+        return coords if turn is None else replace(coords, north=np.full(len(coords), turn[0]))
 
     def steady_for(self, model: Model) -> Coordinates | None:
         return self.on_the_globe() if model._fit_info.remembered.steady else None

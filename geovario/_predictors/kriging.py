@@ -139,7 +139,8 @@ class Kriging(Predictor):
         for k, (each, model) in enumerate(zip(self.variables, self.covariance.models, strict=True)):
             tree = each.index.tree(runner, (ellipse := self.ellipse or model._ellipse).vertical_ratio)
             own = None if folds is None else folds[sites.variable == k]
-            searches.append(Search(self.neighborhood, tree, ellipse, own, each.steady_for(model)))
+            steady = each.steady_for(model) if self.neighborhood.automatic else None
+            searches.append(Search(self.neighborhood, tree, ellipse, own, steady))
         local = LocalKriging.of(self.covariance, sites, tuple(searches), folds)
         cycles = bool(self.variable.observations.preprocessing.cycles)
         return replace(self, solver=replace(local, cycles=cycles))
