@@ -35,13 +35,15 @@ FAMILIES = {
     "product_sum": (("space", "time", "space_nugget", "time_nugget"), 3),
     "sum_metric": (("space", "time", "joint", "joint_time"), 6),
 }
+#: Which of those weighs the curve of time alone.
+_OF_TIME_ALONE = {"product_sum": 2, "sum_metric": 4}
 #: A sum of a model of space and one of time cannot be kriged with, as it makes any two stations' records
 #: parallel. So the part that joins the two keeps at least this share of the largest gamma.
 _LEAST_JOINT = 0.01
 #: What each further parameter must divide the loss by.
 _PER_PARAMETER = 1.15
 #: The samples overrule weights under which their errors have this many times the variance that is claimed.
-_TOO_SURE = 3.0
+_TOO_SURE = 2.5
 
 
 class SpaceTimeFit(NamedTuple):
@@ -151,7 +153,9 @@ def answering_to_samples(fit: SpaceTimeFit, judge: SampleJudge | None) -> SpaceT
             return 1e10
         return float(np.mean(errors.standardised**2 + 2 * np.log(errors.spread / first.spread)))
 
-    start, bounds = np.log(np.maximum(fit.weights / total, 0.01)), [(-12, 5)] * len(fit.weights)
+    # The swing itself is plain in the classes, and close samples would understate it over long lags.
+    start, swing = np.log(np.maximum(fit.weights / total, 0.01)), _OF_TIME_ALONE.get(fit.family)
+    bounds = [(own if k == swing else -12, 5) for k, own in enumerate(start)]
     found = minimize(deviance, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "eps": 1e-5})
     text = (
         f"The samples err {math.sqrt(first.variance_ratio):.2g} times as much as the least-squares fit says, "

@@ -129,7 +129,7 @@ def in_time(runs=10):
             lambda rng: surveys.cycling(rng, 20, 150, 24, "h", shape=surveys.rush_hours),
         ),
         ("Simulated yearly cycle, monthly", lambda rng: surveys.cycling(rng, 20, 96, 12, "MS")),
-        ("The same, for one year", lambda rng: surveys.cycling(rng, 20, 52, 52, "7D")),
+        ("The same, weekly for one year", lambda rng: surveys.cycling(rng, 20, 52, 52, "7D")),
     ]
     print_table(["Records", "Rows", *kinds], (row(*case) for case in cases))
 

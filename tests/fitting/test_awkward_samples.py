@@ -199,6 +199,7 @@ def test_a_fit_to_classes_that_a_cycle_swamps_takes_its_sills_from_the_samples()
     result = air[~hidden].vario.krige("z", air[hidden], model, time="time", quantiles=TAILS)
     # The least-squares sills give intervals that hold about a fifth.
     assert 0.75 < coverage(result, air["z"][hidden]) < 0.97
+    assert model.scores["r2"] > 0.7
     assert v.compare().set_index("family")["model"]["product_sum"] == model
 
 
