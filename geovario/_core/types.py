@@ -34,3 +34,7 @@ class Notice(str):
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.kind, str(self)
+
+
+def kind_of(notice: str) -> str:
+    return notice.kind if isinstance(notice, Notice) else notice

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core import Ints, Notices, label_text, plural
+from .._core import Ints, Notices, kind_of, label_text, plural
 from .columns import label_at
 
 _NAMED = 5
@@ -30,7 +30,7 @@ def gathered(each: Mapping[int, Sequence[str]], labels: pd.Index, total: int) ->
     by_kind, notices = defaultdict[str, dict[int, str]](dict), []
     for code, own in each.items():
         for notice in own:
-            kind = getattr(notice, "kind", notice)
+            kind = kind_of(notice)
             # One group's two notices of a kind are about two variables or classes, and both count.
             by_kind[kind if by_kind[kind].get(code, notice) == notice else notice][code] = notice
     for alike in by_kind.values():

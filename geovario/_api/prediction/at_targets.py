@@ -39,8 +39,7 @@ def at_targets(build: Build, given: dict[str, Any], options: KrigingOptions, out
     gdf, targets = given["gdf"], given["targets"]
     if given["by"] is None:
         with destination(targets, gdf, options.third) as places:
-            warn(*_stack_wait(places, len(gdf), options, outputs))
-            return places.fill(*build(given, places))
+            return _fill_one(build, given, places, options, outputs)
     groups = Groups.of(given, options)
     if not is_raster(targets):
         with destination(targets) as places:
@@ -59,6 +58,14 @@ def at_targets(build: Build, given: dict[str, Any], options: KrigingOptions, out
             assert isinstance(places, Cells)
             warn(*_stack_wait(places, len(gdf) // len(groups.labels), options, outputs))
             return _fill(build, groups, places.with_layer(GROUP, layer), None, None, {})
+
+
+def _fill_one(
+    build: Build, given: dict[str, Any], places: Rows | Cells, options: KrigingOptions, outputs: int
+) -> Any:
+    """One job at all the targets: that of a call with no groups, or of one group's own layer."""
+    warn(*_stack_wait(places, len(given["gdf"]), options, outputs))
+    return places.fill(*build(given, places))
 
 
 def _layers_wait(
@@ -199,9 +206,8 @@ def _layer_by_layer(build: Build, groups: Groups, source: Any, options: KrigingO
     def fill(arguments: dict[str, Any], code: int) -> Any:
         with destination(targets[code], arguments["gdf"], options.third) as places:
             assert isinstance(places, Cells)
-            warn(*_stack_wait(places, len(arguments["gdf"]), options, outputs))
             lazy = LazyWarnings(f"one chunk of {name} {own.texts[code]}", said)
-            return replace(places, lazy_warnings=lazy).fill(*build(arguments, places))
+            return _fill_one(build, arguments, replace(places, lazy_warnings=lazy), options, outputs)
 
     results = groups.each(fill, targets)
     blank = require("xarray", "raster").full_like(next(iter(results.values())), np.nan)

@@ -15,7 +15,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..._core import Floats, Notices, Runner, plural, repeated, require
+from ..._core import Floats, Notices, Runner, kind_of, plural, repeated, require
 from ..._core.warning import warn
 from ..._data.columns import as_series
 from ..._data.dates import plain_index
@@ -126,9 +126,9 @@ class LazyWarnings:
     said: set[str] = field(default_factory=set)
 
     def __call__(self, notices: Notices) -> None:
-        new = {getattr(notice, "kind", notice): notice for notice in notices}
-        warn(*(f"In {self.where}, and perhaps in others: {new[key]}" for key in new if key not in self.said))
-        self.said.update(new)
+        new = [notice for notice in notices if kind_of(notice) not in self.said]
+        warn(*(f"In {self.where}, and perhaps in others: {notice}" for notice in new))
+        self.said.update(map(kind_of, new))
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,7 +290,8 @@ class CellStack(Cells):
                 levels=levels[run],
                 layers=names,
             )
-            values = replace(self, raster=replace(self.raster, layers=layers)).values(together)
+            cells = Cells(replace(self.raster, layers=layers), lazy_warnings=self.lazy_warnings)
+            values = cells.values(together)
             for start in range(0, len(outputs), len(job.names)):
                 parts.append(
                     self.raster.dataset({name: values[start + k] for k, name in enumerate(job.names)}, labels)
