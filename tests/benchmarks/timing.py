@@ -22,6 +22,11 @@ def best_of(job, repeats=5):
     return min(once(job) for _ in range(repeats))
 
 
+def in_turns(jobs, repeats):
+    """The least time of each job. They take turns, so that a busy host slows all alike."""
+    return list(map(min, zip(*([once(job) for job in jobs] for _ in range(repeats)), strict=True)))
+
+
 def fresh(code, **env):
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True, check=True
