@@ -108,16 +108,17 @@ def _dispatcher(function: Any) -> Any:
     import numba
 
     from . import simd_lowering  # noqa: F401
+    from .pipeline import KernelCompiler
 
     names = function.__globals__
     used = {name: names[name] for name in function.__code__.co_names if callable(names.get(name))}
     callees = {name: _dispatcher(callee) for name, callee in used.items() if callee in _CALLEES}
     twin = FunctionType(function.__code__, names | callees, None, function.__defaults__, function.__closure__)
     if function in _CALLEES:
-        return numba.njit(**_OPTIONS, **_CALLEES[function])(twin)
+        return numba.njit(pipeline_class=KernelCompiler, **_OPTIONS, **_CALLEES[function])(twin)
     # numba checks only a kernel's own file for changes. The name of the cache entry covers its callees.
     twin.__qualname__ += "_" + _fingerprint()
-    compiled = numba.njit(**_OPTIONS)(twin)
+    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(twin)
     with suppress(Exception):  # no folder is writable, or numba's cache has changed
         from .kernel_cache import KernelCache
 
