@@ -16,7 +16,13 @@ from numba.core.compiler import Compiler
 #: The passes for what no kernel has: closures, array expressions, `with`, `raise`, and literal unrolling.
 _UNUSED = {
     *("inline_closure_likes", "make_function_op_code_to_jit_function", "inline_inlinables", "with_lifting"),
-    *("Rewrite dynamic raises", "find_literally", "literal_unroll", "LiteralPropagation", "nopython_rewrites"),
+    *(
+        "Rewrite dynamic raises",
+        "find_literally",
+        "literal_unroll",
+        "LiteralPropagation",
+        "nopython_rewrites",
+    ),
 }
 
 

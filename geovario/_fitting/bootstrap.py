@@ -16,7 +16,8 @@ from .._data.preprocessing import apply_transform
 from .._data.samples import Samples
 from .._kriging.covariance import covariance_of
 from .._models.base import Model
-from .._simulation.samplers import draw_fields
+from .._simulation.samplers import at_places
+from .._simulation.streams import Streams
 from .._variography.pairing import Pairing
 from .._variography.tables import estimate
 from .fit_data import FitData
@@ -46,7 +47,8 @@ def simulate_surveys(
     fields = rng.normal(0, np.sqrt(model.nugget - inner.nugget[0, 0]), (count, len(samples)))
     for rows in samples.data.by_group():
         if len(rows) > 1:
-            fields[:, rows] += draw_fields(inner, samples.coords.take(rows), count, rng, runner).T
+            coords, pieces = samples.coords.take(rows), np.zeros(len(rows), dtype=bool)
+            fields[:, rows] += at_places(inner, coords, pieces, 0, Streams.of(rng, count), runner)[0]
     preprocessing = samples.data.preprocessing
     if preprocessing.transform == "normal_score":
         # Scores have the same variance in every survey. Logarithms and roots are what was simulated.

@@ -11,7 +11,7 @@ import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -52,6 +52,8 @@ class Covariance(ABC):
     tolerance: float
 
     __getstate__ = without_caches
+    #: Whether it depends on the lag alone.
+    stationary: ClassVar[bool] = False
 
     @classmethod
     def of(cls, model: Model, metric: Metric, coords: Coordinates) -> Self:
@@ -165,6 +167,8 @@ class VariogramCovariance(Covariance):
 
     #: For several variables: each structure with a sill of 1, and its matrix of sills.
     structures: tuple[tuple[Model, Floats], ...] = ()
+
+    stationary = True
 
     @classmethod
     def of_several(cls, model: Coregionalization, metric: Metric, coords: Coordinates) -> Self:

@@ -92,12 +92,8 @@ class GlobalKriging:
         vars(bare)["_dual"] = self._dual
         return bare
 
-    def sites_near(self, supports: list[Support]) -> Ints:
-        """The sites whose values count at some targets."""
-        return np.arange(len(self.sites))
-
     def with_values(self, values: Floats, index: Ints) -> GlobalKriging:
-        """The same system for other values, given at the sites that `sites_near` listed."""
+        """The same system for other values, which are given at all the sites."""
         return replace(self, sites=replace(self.sites, values=values))
 
     @cached_property

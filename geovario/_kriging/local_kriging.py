@@ -201,10 +201,7 @@ class LocalKriging:
         return max(most // points, 8 if points <= 1024 else 1)
 
     def sites_near(self, supports: list[Support]) -> Ints:
-        """The sites whose values count at some targets. A few targets in a large survey need only some."""
-        each = sum(search.neighborhood.neighbors or MAX_NEIGHBORS for search in self.searches)
-        if each * sum(map(len, supports)) >= len(self.sites):
-            return np.arange(len(self.sites))
+        """The sites whose values count at some targets."""
         lists = [self._neighbors(support)[0].rows.ravel() for support in supports]
         return np.unique(np.hstack(lists if self.survey_index is None else [*lists, self.survey_index]))
 

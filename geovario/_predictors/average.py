@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import Floats, Ints, Notices, Tick
+from .._core import Floats, Ints, Tick
 from .._kriging.distributions import Distribution, Mixture
 from .._kriging.sites import Support
-from .base import Drawing, Outputs, Predictor
-from .targets import Targets
+from .base import Predictor
 
 _MIXED = 1024  # targets whose mixtures stay in a processor's cache
 
@@ -27,11 +26,3 @@ class Average(Predictor):
     def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
         each, status = zip(*(member.predict(targets, tick) for member in self.members), strict=True)
         return Mixture(self.weights, list(each)), np.bitwise_or.reduce(status)
-
-    def sample(self, targets: Targets, out: Outputs, numbers: Ints, draw: Drawing) -> Notices:
-        # Each member gets its share of the realisations, as nearly as whole numbers allow.
-        places = (draw.rng.permutation(len(numbers)) + draw.rng.random()) / len(numbers)
-        drawn, notices = np.searchsorted(np.cumsum(self.weights)[:-1], places), tuple[str, ...]()
-        for k in np.unique(drawn):
-            notices += self.members[k].sample(targets, out, numbers[drawn == k], draw)
-        return notices

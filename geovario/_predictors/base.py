@@ -40,13 +40,6 @@ class Outputs(NamedTuple):
         return cls(np.full((count, len(targets)), np.nan), status)
 
 
-class Drawing(NamedTuple):
-    rng: np.random.Generator
-    runner: Runner
-    #: Whether the fields pass through the samples.
-    conditional: bool
-
-
 @dataclass(frozen=True, eq=False)
 class Predictor(ABC):
     """Samples and a method, fitted and ready to predict. It holds no frame once it is pickled.
@@ -99,10 +92,6 @@ class Predictor(ABC):
         """Departures from the mean that the samples vouch for."""
         return self.variable.unmerged.values
 
-    def sample(self, targets: Targets, out: Outputs, numbers: Ints, draw: Drawing) -> Notices:
-        """Write realisations into these rows of ``out``."""
-        raise NotImplementedError
-
 
 def batches(
     predictor: Predictor, targets: Targets, runner: Runner, most: int = 1 << 20
@@ -139,7 +128,8 @@ def predict(predictor: Predictor, targets: Targets, read: Reader, out: Outputs, 
         index, support = task[0], support_of(predictor.variable, targets, *task)
         with repeated(len(predictor.members)):
             distribution, out.status[index] = predictor.predict(support, tick)
-        out.values[:, index] = read(distribution, index)[: len(out.values)]
+        run = slice(index[0], index[-1] + 1) if (np.diff(index) == 1).all() else index  # quicker to write
+        out.values[:, run] = read(distribution, index)[: len(out.values)]
         tick(len(index))
 
     label = "Validating" if targets.held else "Kriging" if predictor.blocks else "Predicting"

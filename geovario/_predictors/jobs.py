@@ -5,9 +5,9 @@ A job holds no frame, so it pickles and can be sent to other machines.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import geopandas as gpd
 import numpy as np
@@ -19,16 +19,13 @@ from .._data.groups import gathered, split
 from .._data.third_column import ThirdColumn
 from .._geometry.units import ThirdAxis
 from .._kriging.distributions import Summaries
-from .._simulation.samplers import check_size
-from .base import Drawing, Outputs, Predictor, predict
+from .base import Outputs, Predictor, predict
 from .covariate_checks import covariate_notices
 from .indicators import Indicators
 from .kriging import Kriging
 from .plausibility import Tally, flag_doubts, status_notices
-from .targets import Targets
-
-#: The covariate in which a job of groups finds each target's, as a position among its labels or else -1.
-GROUP = "geovario group"
+from .regions import Region
+from .targets import GROUP, Targets
 
 
 class Filled(NamedTuple):
@@ -50,12 +47,22 @@ class TargetJob:
     axis: ThirdAxis | None
     #: Whether a polygon gets the mean over its area.
     blocks: bool
-    #: With one, the job draws fields; so a target's result depends on which others come with it.
-    rng: np.random.Generator | None = field(default=None, kw_only=True)
 
     @property
-    def divisible(self) -> bool:
-        return self.rng is None
+    def realisations(self) -> int:
+        """How many fields it has yet to draw. Until then a target's result depends on the others in the call.
+
+        Of the outputs that are otherwise alike, the realisations follow each other.
+        """
+        return 0
+
+    def only(self, part: slice) -> Self:
+        """For some of the realisations, which come out as they would among all."""
+        return replace(self, names=np.reshape(self.names, (-1, self.realisations))[:, part].ravel().tolist())
+
+    def drawn(self, region: Region) -> TargetJob:
+        """With its fields drawn, for any part of a region."""
+        return self
 
     def __call__(self, targets: Targets) -> Filled:
         raise NotImplementedError
@@ -75,18 +82,17 @@ class TargetJob:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PredictorJob(TargetJob):
-    """Summaries of a predictor's distributions, or with ``rng`` its realisations."""
+    """Summaries of a predictor's distributions."""
 
     predictor: Predictor
     wanted: Summaries = Summaries()  # noqa: RUF009
-    conditional: bool = True
     #: The predictor as it was last prepared, which serves the next batch of cells too.
     kept: list[Predictor] = field(default_factory=list)
 
     @classmethod
     def of(
         cls, predictor: Predictor, names: list[str], runner: Runner, third: ThirdColumn | None, **more: Any
-    ) -> PredictorJob:
+    ) -> Self:
         metric, steps = predictor.variable.metric, predictor.variable.observations.preprocessing
         others = predictor.collocated.values() if isinstance(predictor, Kriging) else ()
         shared = (
@@ -102,28 +108,31 @@ class PredictorJob(TargetJob):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"kept": []}
 
+    def drawn(self, region: Region) -> PredictorJob:
+        return self
+
+    def _usable(self, targets: Targets) -> Targets:
+        needed = self.predictor.variable.observations.preprocessing.covariates
+        return targets.subset(slice(None), needed, self.covariates)
+
     def __call__(self, targets: Targets) -> Filled:
-        if not self.divisible:  # a Dask frame's length is known only now
-            check_size(len(self.names), len(targets))
-        variable, runner = self.predictor.variable, self.runner
-        targets = targets.subset(slice(None), variable.observations.preprocessing.covariates, self.covariates)
-        out = Outputs.blank(len(self.names), targets)
-        if not len(targets.complete):
-            return Filled(out.values, {0: Tally.of(out)})
-        if self.rng is not None:
-            numbers, draw = np.arange(len(self.names)), Drawing(self.rng, runner, self.conditional)
-            out = out._replace(notices=self.predictor.sample(targets, out, numbers, draw))
-            amounts = out.values[: len(numbers) // len(getattr(self.predictor, "predicted", [0]))]
-        else:
-            ready = next(iter(self.kept), self.predictor).prepared(targets.xy[:, targets.complete], runner)
+        out = Outputs.blank(len(self.names), targets := self._usable(targets))
+        if len(targets.complete):
+            ready = next(iter(self.kept), self.predictor).prepared(
+                targets.xy[:, targets.complete], self.runner
+            )
             self.kept[:] = [ready]
-            predict(ready, targets, lambda found, _: found.summary(self.wanted), out, runner)
-            # Rounding alone could carry a mean or a quantile past a limit.
-            rows = [0, *range(2, 2 + len(self.wanted.levels))]
-            out.values[rows] = amounts = variable.clipped(out.values[rows])
-        flag_doubts(self.predictor, targets, out, amounts, predictions=self.divisible)
-        out = out._replace(notices=out.notices + covariate_notices(variable, targets))
+            notices = self._fill(ready, targets, out) + covariate_notices(self.predictor.variable, targets)
+            out = out._replace(notices=notices)
         return Filled(out.values, {0: Tally.of(out)})
+
+    def _fill(self, ready: Predictor, targets: Targets, out: Outputs) -> Notices:
+        predict(ready, targets, lambda found, _: found.summary(self.wanted), out, self.runner)
+        # Rounding alone could carry a mean or a quantile past a limit.
+        rows = [0, *range(2, 2 + len(self.wanted.levels))]
+        out.values[rows] = amounts = self.predictor.variable.clipped(out.values[rows])
+        flag_doubts(self.predictor, targets, out, amounts, predictions=True)
+        return ()
 
     def columns(self, values: Floats) -> dict[str, Any]:
         if not isinstance(self.predictor, Indicators) or (classes := self.predictor.classes).ordered:
@@ -133,27 +142,6 @@ class PredictorJob(TargetJob):
 
     def notices(self, tallies: Mapping[int, Tally]) -> Notices:
         return status_notices(self.predictor, tallies[0])
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FreeFieldJob(TargetJob):
-    """Fields from the model alone. With no samples, the targets settle how distance is measured."""
-
-    #: From the CRS, the third axis and the places of the targets.
-    predictor_for: Callable[[CRS | None, ThirdAxis | None, Floats], Predictor]
-
-    def __call__(self, targets: Targets) -> Filled:
-        if not len(targets.complete):
-            text = f"The result is NaN at {plural(len(targets), 'target')} with a missing geometry."
-            return Filled(
-                np.full((len(self.names), len(targets)), np.nan),
-                {0: Tally(len(targets), notices=(text,) if len(targets) else ())},
-            )
-        predictor = self.predictor_for(self.crs, self.axis, targets.xy[:, targets.complete])
-        job = PredictorJob.of(predictor, self.names, self.runner, self.third, rng=self.rng, conditional=False)
-        values, tallies = job(targets)
-        notices = predictor.variable.notices + predictor.notices + job.notices(tallies)
-        return Filled(values, {0: Tally(len(targets), notices=notices)})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -167,13 +155,23 @@ class LevelsJob(TargetJob):
     levels: Floats
     layers: list[Hashable]
 
+    @property
+    def realisations(self) -> int:
+        return self.inner.realisations
+
+    def only(self, part: slice) -> Self:
+        return replace(super().only(part), inner=self.inner.only(part))
+
+    def drawn(self, region: Region) -> TargetJob:
+        return replace(self, inner=replace(self.inner, runner=self.runner).drawn(region))
+
     def __call__(self, targets: Targets) -> Filled:
         shape = len(self.levels), len(self.inner.names), len(targets)
         given = targets.covariates.to_numpy(float).reshape(len(targets), len(self.levels), len(self.layers))
         level, row = np.nonzero(~np.isnan(given).all(axis=2).T | (not self.layers))
         covariates = {label: given[row, level, self.layers.index(label)] for label in self.inner.covariates}
         places = np.vstack([targets.xy[:, row], self.levels[level]])
-        inner = replace(self.inner, runner=self.runner, rng=self.rng)
+        inner = replace(self.inner, runner=self.runner)
         out = inner(Targets.at(places, pd.DataFrame(covariates, range(len(row)))))
         values = np.full(shape, np.nan)
         values[level, :, row] = out.values.T
@@ -192,6 +190,8 @@ class GroupsJob(TargetJob):
     jobs: dict[int, PredictorJob]
     #: The group of each row of the targets, if they have no column for it.
     codes: Ints | None = None
+    #: Why a group's fields could not be drawn.
+    undrawn: dict[int, ValueError] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -202,7 +202,27 @@ class GroupsJob(TargetJob):
             dict.fromkeys(label for job in jobs.values() for label in (*job.covariates, GROUP))
         )
         shared = first.names, first.crs, covariates, runner, first.third, first.axis, first.blocks
-        return cls(*shared, rng=first.rng, labels=labels, jobs=jobs, codes=codes)
+        return cls(*shared, labels=labels, jobs=jobs, codes=codes)
+
+    @property
+    def realisations(self) -> int:
+        return min(job.realisations for job in self.jobs.values())
+
+    def only(self, part: slice) -> Self:
+        return replace(super().only(part), jobs={code: job.only(part) for code, job in self.jobs.items()})
+
+    def drawn(self, region: Region) -> TargetJob:
+        jobs, undrawn, each = dict(self.jobs), {}, region.by_group(len(self.labels))
+        with self.runner.stages(len(each), "Groups", alike=len(each)) as (quiet, tick):
+            for code in each.keys() & jobs.keys():
+                try:
+                    jobs[code] = replace(
+                        replace(jobs[code], runner=quiet).drawn(each[code]), runner=self.runner
+                    )
+                except ValueError as error:
+                    undrawn[code] = error
+                tick(1)
+        return replace(self, jobs=jobs, undrawn=undrawn)
 
     def with_covariates(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         codes = (
@@ -220,9 +240,11 @@ class GroupsJob(TargetJob):
             for code, index in present.items():
                 out.tallies[code] = Tally(len(index))
                 try:
+                    if code in self.undrawn:
+                        raise self.undrawn[code]
                     if code in self.jobs:
                         # No group keeps its factors, as there may be thousands.
-                        job = replace(self.jobs[code], runner=quiet, rng=self.rng, kept=[])
+                        job = replace(self.jobs[code], runner=quiet, kept=[])
                         out.values[:, index], tallies = job(targets.subset(index, (), job.covariates))
                         out.tallies[code] = tallies[0]
                 except ValueError as error:

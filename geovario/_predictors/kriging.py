@@ -10,12 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from .._core import Bools, Floats, Ints, Notice, Notices, Runner, Tick
+from .._core import Bools, Floats, Ints, Notice, Runner, Tick
 from .._data.preprocessing import apply_transform
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import find_sites
-from .._kriging.blocks import block_means, without_nugget
+from .._kriging.blocks import block_means
 from .._kriging.calibration import Calibration, restrained
 from .._kriging.covariance import Covariance, covariance_of
 from .._kriging.distributions import Distribution, Normal
@@ -28,12 +28,7 @@ from .._kriging.sites import Estimate, Places, Sites, Status, Support
 from .._kriging.variable import Variable
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
-from .._simulation.conditioning import Solver, fields_to_condition
-from .base import Drawing, Outputs, Predictor, batches, support_of
-from .targets import Targets
-
-_DRAWN = 1 << 22  # simulated values that are worked on at a time
-_AT_PIECES = 50_000_000  # and that are held at the pieces of polygons
+from .base import Predictor
 
 
 def varies(model: Model) -> bool:
@@ -65,7 +60,7 @@ class Kriging(Predictor):
     means_only: bool = False
     #: The labels of the other variables that the targets carry too, by their positions.
     collocated: dict[int, Hashable] = field(default_factory=dict)
-    solver: Solver | None = None
+    solver: GlobalKriging | LocalKriging | None = None
 
     blocks = True
 
@@ -119,13 +114,17 @@ class Kriging(Predictor):
     def _stacked(self) -> tuple[Sites, list[Ints]]:
         return Sites.stack([each.sites for each in self.variables])
 
+    @property
+    def sites(self) -> Sites:
+        return self._stacked[0]
+
     def prepared(
         self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
     ) -> Self:
         everywhere = self._reaches_all(xy, 0 if folds is None else int(np.bincount(folds).max()))
         if folds is None and isinstance(self.solver, GlobalKriging if everywhere else LocalKriging):
             return self
-        sites = self._stacked[0]
+        sites = self.sites
         folds = None if folds is None else self._stacked_folds(folds)
         if everywhere:
             solver = GlobalKriging.of(self.covariance, sites, runner)
@@ -147,7 +146,7 @@ class Kriging(Predictor):
 
     def _reaches_all(self, xy: Floats, leaving: int) -> bool:
         """Whether every target has all the sites in reach, and enough with ``leaving`` of them held out."""
-        own, sites, ellipse = self.neighborhood, self._stacked[0], self.ellipse or self.model._ellipse
+        own, sites, ellipse = self.neighborhood, self.sites, self.ellipse or self.model._ellipse
         if own.neighbors is not None or own.min_neighbors > len(self.variable.sites) - leaving:
             return False
         if math.isinf(own.radius):
@@ -162,7 +161,7 @@ class Kriging(Predictor):
         """Each stacked site's fold, from the predicted variable's. Those never held out share one more."""
         if len(self.variables) == 1:
             return folds
-        sites, never = self._stacked[0], folds.max() + 1
+        sites, never = self.sites, folds.max() + 1
         place, own = find_sites(sites.coords)[0], sites.variable == self.predicted[0]
         at_place = np.full(place.max() + 1, never)
         at_place[place[own]] = folds
@@ -191,7 +190,7 @@ class Kriging(Predictor):
             [by * each.unmerged.values for by, each in zip(scales, self.variables, strict=True)]
         )
 
-    def _drift(self, targets: Support) -> tuple[Floats, Floats]:
+    def drift(self, targets: Support) -> tuple[Floats, Floats]:
         """By target and output: the terms of the stacked drift, and the trend taken from the values."""
         (sites, columns), drifts, trends = self._stacked, [], []
         for k in targets.variables:
@@ -201,13 +200,13 @@ class Kriging(Predictor):
             trends.append(self.variables[k].trend(own))
         return np.hstack(drifts), np.hstack(trends)
 
-    def _estimate(self, targets: Support, tick: Tick, *, variance: bool) -> tuple[Estimate, Floats]:
+    def estimate(self, targets: Support, tick: Tick, *, variance: bool) -> tuple[Estimate, Floats]:
         """Calibrated, with the trend added back; and what each target's variance was multiplied by.
 
         Any further sets of values become what to add to fields, once those are spread by as much.
         """
         assert self.solver is not None
-        (drift, trend), factors = self._drift(targets), np.ones(len(targets))
+        (drift, trend), factors = self.drift(targets), np.ones(len(targets))
         found = self.solver.estimate(targets, drift, tick, variance=variance or self.calibration is not None)
         if self.calibration is not None:
             factors, mean = self.calibration.factors(targets), found.mean[..., :1].copy()
@@ -269,57 +268,9 @@ class Kriging(Predictor):
             apart=targets.block and not self.linear,
             held_sites=held,
         )
-        (mean, covariance, status), factors = self._estimate(targets, tick, variance=not self.means_only)
+        (mean, covariance, status), factors = self.estimate(targets, tick, variance=not self.means_only)
         if targets.apart:
             nuggets = self.covariance.nugget[own, own] * factors
             return block_means(transform, mean[..., 0], covariance, nuggets, targets.shares, tick), status
         errors = 0.0 if held is None else self.variable.unmerged.errors[targets.held_rows] * factors
         return Normal(mean[:, 0, 0], covariance[:, 0, 0] + errors, transform), status
-
-    def sample(self, targets: Targets, out: Outputs, numbers: Ints, draw: Drawing) -> Notices:
-        """The realisations of each wanted variable follow those of the one before."""
-        (rng, runner, conditional), numbers = draw, numbers.reshape(len(self.predicted), -1)
-        ready = self.prepared(targets.xy[:, targets.complete], runner) if conditional else self
-        count = numbers.shape[1]
-        supports, cells = [], []
-        for index, size in batches(ready, targets, runner, _DRAWN // count + 1):
-            support, apart = support_of(self.variable, targets, index, size), size > 1 and not self.linear
-            supports += [replace(support, variables=(k,), apart=apart) for k in self.predicted]
-            cells += [(rows[:, None], index) for rows in numbers]
-        points = sum(len(support.points) for support in supports)
-        if count > 1 and points > len(targets) * len(numbers) and count * points > _AT_PIECES:
-            # A polygon's pieces take far more room than its mean, so the fields are drawn a few at a time.
-            parts = np.array_split(numbers, math.ceil(count / max(_AT_PIECES // points, 1)), axis=1)
-            return [ready.sample(targets, out, part.ravel(), draw) for part in parts][-1]
-        fields, solver, notices = fields_to_condition(
-            self.covariance, ready.solver, supports, count, rng, runner
-        )
-        correcting, tasks = replace(self, solver=solver), list(zip(supports, fields, strict=True))
-        done = runner.map(correcting._realised, tasks, total=sum(map(len, supports)), label="Conditioning")
-        for (rows, index), (values, status) in zip(cells, done, strict=True):
-            out.values[rows, index] = values.T
-            out.status[index] |= status
-        return notices
-
-    def _realised(self, task: tuple[Support, Floats], tick: Tick) -> tuple[Floats, Ints]:
-        """From unconditional fields at some targets' points to each target's realisations."""
-        targets, (k,) = task[0], task[0].variables
-        values = targets.averaged(task[1])
-        transform = self.variables[k].transform
-        nugget = self.covariance.nugget[k, k]
-        if self.solver is None:
-            sill, factors = self.covariance.models[k].sill, np.ones(len(targets))
-            status: Ints = np.zeros(len(targets), dtype=np.int64)
-            variance = np.full(values.shape[:2], sill if math.isfinite(sill) else values.var())
-            values = values + self._drift(targets)[1][..., None]
-        else:
-            found, factors = self._estimate(targets, tick, variance=transform.needs_variance)
-            variance, status = found.variance + targets.apart * nugget * factors[:, None], found.status
-            values = np.sqrt(factors)[:, None, None] * values + found.mean[..., 1:]
-        tick(len(targets))
-        if not targets.apart:
-            return transform.backward(values[:, 0], variance), status
-        for t in np.flatnonzero(~np.isnan(values[:, 0, 0])):
-            pieces = without_nugget(transform, values[t], nugget * factors[t], variance[t].mean())
-            values[t, 0] = targets.shares[t] @ pieces
-        return self.variables[k].clipped(values[:, 0]), status

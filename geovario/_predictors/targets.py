@@ -16,6 +16,9 @@ from .._data.columns import read_covariates
 from .._data.locations import in_crs, read_locations
 from .._geometry.reprojection import POLYGONS, joined
 
+#: The covariate in which a job of groups finds each target's, as a position among its labels or else -1.
+GROUP = "geovario group"
+
 
 @dataclass(frozen=True, eq=False)
 class Targets:

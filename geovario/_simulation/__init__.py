@@ -1,1 +1,1 @@
-"""Gaussian random fields: the samplers, and the one step that conditions them on the samples."""
+"""Unconditional Gaussian random fields, which `_predictors.realisations` conditions on the samples."""

@@ -26,7 +26,9 @@ def by_boitata(data, targets, nugget=0.1, psill=1.0, reach=300.0):
     model = boitata.Variogram([("exponential", psill, reach)], nugget=nugget)
     search, xy, wanted = boitata.Search(1e4, max_samples=32), places(data), places(targets)
     values = data["z"].to_numpy()
-    return lambda: boitata.OrdinaryKriging(model, search).fit(xy, values).predict(wanted, return_variance=True)
+    return lambda: (
+        boitata.OrdinaryKriging(model, search).fit(xy, values).predict(wanted, return_variance=True)
+    )
 
 
 def local_kriging(samples, count):
@@ -67,7 +69,7 @@ def fields(side, count, samples):
     import gaussianfft
 
     cell, model = 1000 / side, gv.Exponential(psill=1, range=100)
-    raster = frame(ORIGIN + [[0, 0], [1000 - cell] * 2], UTM).vario.grid(cell, raster=True)
+    raster = frame(np.add(ORIGIN, [[0, 0], [1000 - cell] * 2]), UTM).vario.grid(cell, raster=True)
     assert raster.shape == (side, side), raster.shape
     data, theirs = field(samples or 2, reach=100), gaussianfft.variogram("exponential", 100)
 
@@ -95,7 +97,9 @@ def likelihood(samples):
         return data.vario.reml("sim_0", "exponential", neighbors=30)
 
     def peer():
-        model = gpboost.GPModel(gp_coords=xy, cov_function="exponential", gp_approx="vecchia", num_neighbors=30)
+        model = gpboost.GPModel(
+            gp_coords=xy, cov_function="exponential", gp_approx="vecchia", num_neighbors=30
+        )
         model.fit(y=values, X=np.ones((samples, 1)))
         return np.ravel(model.get_cov_pars(format_pandas=False))[:3] * [1, 1, 3]
 

@@ -155,7 +155,7 @@ def test_bad_input(options, error, message):
 
 
 def test_polygons_are_limited_by_their_means_and_not_by_their_pieces(monkeypatch):
-    monkeypatch.setattr("geovario._predictors.kriging._AT_PIECES", 50_000)
+    monkeypatch.setattr("geovario._predictors.simulation_jobs._AT_PIECES", 50_000)
     monkeypatch.setattr("geovario._simulation.samplers.MAX_VALUES", 100_000)
     parcels = TARGETS[:3].buffer(40)
     drawn = fields(DATA.vario.simulate("z", parcels, MODEL, n=2000, rng=0))

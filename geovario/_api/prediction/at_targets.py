@@ -16,7 +16,8 @@ from ..._data.columns import by_label
 from ..._io.levels import Levels
 from ..._io.raster_layers import Layer, RasterLayers, is_raster, opened
 from ..._kriging.neighborhood import GLOBAL_UP_TO
-from ..._predictors.jobs import GROUP, GroupsJob
+from ..._predictors.jobs import GroupsJob
+from ..._predictors.targets import GROUP
 from ..._variography.workload import long_wait
 from ..maps.labels import labels_of
 from ..maps.levels import raster_slices, stacked

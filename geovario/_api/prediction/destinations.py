@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import copy
 import math
 import sys
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..._core import Floats, Notices, Runner, kind_of, plural, repeated, require
+from ..._core import Bools, Floats, Notices, Runner, kind_of, plural, repeated, require
 from ..._core.warning import warn
 from ..._data.columns import as_series
 from ..._data.dates import plain_index
@@ -25,9 +24,10 @@ from ..._geometry.cells import CellGrid, converted
 from ..._geometry.units import ThirdAxis, VerticalTerms
 from ..._io.levels import Levels, vertical_attrs
 from ..._io.raster_layers import Layer, RasterLayers, is_raster, opened, shared_crs
-from ..._predictors.jobs import Filled, LevelsJob, TargetJob
+from ..._predictors.jobs import Filled, GroupsJob, LevelsJob, TargetJob
 from ..._predictors.plausibility import Tally
-from ..._predictors.targets import Targets
+from ..._predictors.regions import CellRegion, RowRegion
+from ..._predictors.targets import GROUP, Targets
 from ..._simulation.samplers import MAX_VALUES
 from ..frames import WarnOnce, as_frame, with_columns
 from ..maps.extract import no_overlap, values_under
@@ -36,7 +36,11 @@ from ..maps.levels import level_name, raster_slices, stacked
 
 _LAZY_PARTS = 30  # that a chunk or partition is taken to be one of
 #: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.
-_BATCH = 1 << 18
+_BATCH, _BATCH_VALUES = 1 << 18, 1 << 22
+#: Values of the lazy fields that one task draws, unless a single field has more.
+_DRAWN = 1 << 25
+#: For each layer of a raster, a function that reads a window.
+Readers: TypeAlias = Mapping[Hashable, Any]
 
 
 @contextmanager
@@ -112,10 +116,10 @@ class DaskRows(Rows):
 
     def fill(self, job: TargetJob, labels: Mapping[str, str]) -> Any:
         meta = Rows(self.frame._meta).fill(job, labels)
-        frame = self.frame if job.divisible else self.frame.repartition(npartitions=1)
-        return frame.map_partitions(
-            _fill_partition, _RemoteJob.delayed(job, LazyWarnings()), dict(labels), meta=meta
-        )
+        remote = _RemoteJob.delayed(job, LazyWarnings())
+        if job.realisations:
+            remote = remote.drawn_at_rows(self.frame.repartition(npartitions=1).to_delayed()[0])
+        return self.frame.map_partitions(_fill_partition, remote, dict(labels), meta=meta)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +181,8 @@ class Cells:
 
     def _in_memory(self, job: TargetJob, grid: CellGrid) -> Floats:
         layers = {name: layer.read for name, layer in self.raster.layers.items()}
+        if job.realisations:
+            job = _drawn(job, grid, _marks(job, grid, layers))
         out = _at_cells(job, grid, layers)
         if not any(tally.total for tally in out.tallies.values()):
             raise ValueError(
@@ -188,22 +194,28 @@ class Cells:
 
     def _lazy(self, job: TargetJob, grid: CellGrid) -> Any:
         da, raster = require("dask.array", "dask"), self.raster
-        chunks = raster.chunks if job.divisible else tuple((size,) for size in grid.shape)
+        chunks, remote = raster.chunks, _RemoteJob.delayed(job, self.lazy_warnings)
         if grid.upright:
             axes = [da.from_array(grid.x[0], chunks[1:]), "j", da.from_array(grid.y[:, 0], chunks[:1]), "i"]
         else:
             axes = [da.from_array(grid.x, chunks), "ij", da.from_array(grid.y, chunks), "ij"]
         layers = [part for layer in raster.layers.values() for part in (layer.lazy(chunks), "ij")]
-        values = da.blockwise(
-            _fill_chunk,
-            "kij",
-            *(_RemoteJob.delayed(job, self.lazy_warnings), None, *axes, *layers),
-            new_axes={"k": len(job.names)},
-            meta=np.empty((0, 0, 0)),
-            crs=grid.crs,
-            names=list(raster.layers),
-        )
-        return values.rechunk({1: raster.chunks[0], 2: raster.chunks[1]})
+        given = {"crs": grid.crs, "names": list(raster.layers), "meta": np.empty((0, 0, 0))}
+
+        def by_chunk(work: Any, own: Any, count: int) -> Any:
+            return da.blockwise(work, "kij", own, None, *axes, *layers, new_axes={"k": count}, **given)
+
+        if not job.realisations:
+            return by_chunk(_fill_chunk, remote, len(job.names))
+        # One task draws a few fields whole, and then each chunk is conditioned by itself.
+        marks = by_chunk(_mark_chunk, remote, _depth(job)).rechunk(-1).to_delayed().item()
+        alike = len(job.names) // job.realisations
+        step, runs = max(_DRAWN // (alike * math.prod(grid.shape)), 1), []
+        for start in range(0, job.realisations, step):
+            count = min(step, job.realisations - start)
+            values = by_chunk(_fill_chunk, remote.drawn_at_cells(start, count, grid, marks), alike * count)
+            runs.append([values[k * count : (k + 1) * count] for k in range(alike)])
+        return da.concatenate([run[k] for k in range(alike) for run in runs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -271,7 +283,7 @@ class CellStack(Cells):
         levels, axis, named = self._third_row(job.third, job.axis)
         job, names, parts = replace(job, axis=axis), list(self.raster.layers), []
         # Lazy levels are computed each by itself, unless they are drawn as one field.
-        apart = job.divisible and self.raster.chunks is not None
+        apart = not job.realisations and self.raster.chunks is not None
         for run in np.arange(len(levels)).reshape((-1, 1) if apart else (1, -1)).tolist():
             layers: dict[Hashable, Any] = {
                 f"{k} {name}": self.slices[k].layers[name] for k in run for name in names
@@ -285,7 +297,6 @@ class CellStack(Cells):
                 None,
                 None,
                 False,
-                rng=job.rng,
                 inner=job,
                 levels=levels[run],
                 layers=names,
@@ -302,44 +313,76 @@ class CellStack(Cells):
         )
 
 
-def _at_rows(job: TargetJob, frame: gpd.GeoDataFrame) -> tuple[Floats, Notices]:
+def _read_rows(job: TargetJob, frame: gpd.GeoDataFrame) -> tuple[TargetJob, Targets]:
     levels = None
     if job.third is not None:
         levels, axis = job.third.of_targets(frame, job.axis)
         job = replace(job, axis=axis)
-    targets = Targets.read(
-        job.with_covariates(frame), job.crs, job.covariates, blocks=job.blocks, third=levels
-    )
+    frame = job.with_covariates(frame)
+    return job, Targets.read(frame, job.crs, job.covariates, blocks=job.blocks, third=levels)
+
+
+def _at_rows(job: TargetJob, frame: gpd.GeoDataFrame) -> tuple[Floats, Notices]:
+    job, targets = _read_rows(job, frame)
     out = job(targets)
     return out.values, targets.notices + job.notices(out.tallies)
 
 
-def _at_cells(job: TargetJob, grid: CellGrid, layers: Mapping[Hashable, Any]) -> Filled:
-    """Values by name, row and column; and the tally of the cells in which some layer has data.
+def _depth(job: TargetJob) -> int:
+    return len(job.levels) if isinstance(job, LevelsJob) else 1
 
-    Each layer is a function that reads a window.
-    """
-    height, width = grid.shape
-    values, tallies = np.full((len(job.names), height, width), np.nan), defaultdict[int, Tally](Tally)
-    depth = len(job.levels) if isinstance(job, LevelsJob) else 1
-    step = max(_BATCH // (width * depth), 1) if job.divisible else height
+
+def _band_height(job: TargetJob, grid: CellGrid) -> int:
+    return max(min(_BATCH // _depth(job), _BATCH_VALUES // len(job.names)) // grid.shape[1], 1)
+
+
+def _bands(
+    job: TargetJob, grid: CellGrid, layers: Readers
+) -> Iterator[tuple[int, dict[Hashable, Floats], Bools]]:
+    """Some rows at a time: the first's number, each layer's values, and the cells in which any has data."""
+    (height, width), step = grid.shape, _band_height(job, grid)
+    for top in range(0, height, step):
+        # Levels often share a layer, which is then read once.
+        windows = {read: read(slice(top, top + step), slice(None)) for read in dict.fromkeys(layers.values())}
+        present = np.full((min(step, height - top), width), not layers)
+        for block in windows.values():
+            present |= ~np.isnan(block)
+        yield top, {name: windows[read] for name, read in layers.items()}, present
+
+
+def _marks(job: TargetJob, grid: CellGrid, layers: Readers) -> Any:
+    """As in `CellRegion`. A job of levels has the same layers for each in turn."""
+    inner, names = (job.inner, job.layers) if isinstance(job, LevelsJob) else (job, list(layers))
+    parts = []
+    for _, blocks, present in _bands(job, grid, layers):
+        given = np.reshape(list(blocks.values()), (_depth(job), len(names), *present.shape))
+        if isinstance(inner, GroupsJob):
+            parts.append(np.nan_to_num(given[:, names.index(GROUP)] + 1).astype(np.int32))
+        else:
+            parts.append(~np.isnan(given).all(axis=1) | (not names))
+    return np.concatenate(parts, axis=1)
+
+
+def _drawn(job: TargetJob, grid: CellGrid, marks: Any) -> TargetJob:
+    return job.drawn(CellRegion(grid, marks, job.crs, job.levels if isinstance(job, LevelsJob) else None))
+
+
+def _at_cells(job: TargetJob, grid: CellGrid, layers: Readers) -> Filled:
+    """Values by name, row and column; and the tally of the cells in which some layer has data."""
+    height, step = grid.shape[0], _band_height(job, grid)
+    values, tallies = np.empty((len(job.names), *grid.shape)), defaultdict[int, Tally](Tally)
     with job.runner.stages(height, "Filling the raster", alike=height // step) as (quiet, tick):
         # A single batch shows its own progress.
         job = replace(job, runner=quiet) if step < height else job
-        for top in range(0, height, step):
-            # Levels often share a layer, which is then read once.
-            windows = {
-                read: read(slice(top, top + step), slice(None)) for read in dict.fromkeys(layers.values())
-            }
-            blocks = {name: windows[read] for name, read in layers.items()}
-            present = np.full((min(step, height - top), width), not blocks)
-            for block in windows.values():
-                present |= ~np.isnan(block)
+        for top, blocks, present in _bands(job, grid, layers):
             row, column = np.nonzero(present)
             xy = converted(grid.centres(row + top, column), grid.crs, job.crs)
             given = pd.DataFrame({label: blocks[label][present] for label in job.covariates}, range(len(row)))
-            out = job(Targets.at(xy, given.where(np.isfinite(given))))
-            values[:, row + top, column] = out.values
+            out, band = job(Targets.at(xy, given.where(np.isfinite(given)))), values[:, top : top + step]
+            if present.all():
+                band[:] = out.values.reshape(band.shape)
+            else:
+                band[:], band[:, row, column] = np.nan, out.values
             for code, tally in out.tallies.items():
                 tallies[code] += tally
             tick(len(present) * (step < height))
@@ -357,11 +400,15 @@ class _RemoteJob:
     @classmethod
     def delayed(cls, job: TargetJob, lazy_warnings: LazyWarnings) -> Any:
         """In the graph and not scattered, so that a lost worker's copy can be made again."""
-        own = _repeatable(replace(job, runner=Runner(job.runner.workers or 1, False)))
-        if (rng := job.rng) is not None:
-            # The caller's generator moves on, as it would have if the fields had been drawn now.
-            rng.bit_generator.state = type(rng.bit_generator)(rng.integers(1 << 62)).state
+        own = replace(job, runner=Runner(job.runner.workers or 1, False))
         return require("dask", "dask").delayed(cls(own, lazy_warnings), traverse=False)
+
+    def drawn_at_rows(self, frame: gpd.GeoDataFrame) -> _RemoteJob:
+        job, targets = _read_rows(self.job, frame)
+        return replace(self, job=job.drawn(RowRegion(targets)))
+
+    def drawn_at_cells(self, first: int, count: int, grid: CellGrid, marks: Any) -> _RemoteJob:
+        return replace(self, job=_drawn(self.job.only(slice(first, first + count)), grid, marks))
 
     def tell(self, notices: Notices) -> None:
         if notices and not self.warned:
@@ -369,28 +416,32 @@ class _RemoteJob:
             self.warn(notices)
 
 
-def _repeatable(job: TargetJob) -> TargetJob:
-    """The job with its own copy of any random generator, so that running it again gives the same result."""
-    return replace(job, rng=copy.deepcopy(job.rng))
-
-
 def _fill_partition(frame: gpd.GeoDataFrame, remote: _RemoteJob, labels: Mapping[str, str]) -> Any:
     with repeated(_LAZY_PARTS):
-        out, notices = _at_rows(_repeatable(remote.job), frame)
+        out, notices = _at_rows(remote.job, frame)
     remote.tell(notices)
     return labelled(
         frame.assign(**remote.job.columns(out)), Rows(frame).labels(remote.job, labels), remote.job.names
     )
 
 
+def _chunk(
+    x: Floats, y: Floats, blocks: Sequence[Floats], crs: Any, names: list[Any]
+) -> tuple[CellGrid, Readers]:
+    grid = CellGrid(x[None], y[:, None], crs) if x.ndim == 1 else CellGrid(x, y, crs)
+    return grid, {
+        name: lambda *window, block=block: block[window] for name, block in zip(names, blocks, strict=True)
+    }
+
+
+def _mark_chunk(remote: _RemoteJob, x: Floats, y: Floats, *blocks: Floats, crs: Any, names: list[Any]) -> Any:
+    return _marks(remote.job, *_chunk(x, y, blocks, crs, names))
+
+
 def _fill_chunk(
     remote: _RemoteJob, x: Floats, y: Floats, *blocks: Floats, crs: Any, names: list[Any]
 ) -> Floats:
-    grid = CellGrid(x[None], y[:, None], crs) if x.ndim == 1 else CellGrid(x, y, crs)
-    layers = {
-        name: lambda *window, block=block: block[window] for name, block in zip(names, blocks, strict=True)
-    }
     with repeated(_LAZY_PARTS):
-        out = _at_cells(_repeatable(remote.job), grid, layers)
+        out = _at_cells(remote.job, *_chunk(x, y, blocks, crs, names))
     remote.tell(remote.job.notices(out.tallies))
     return out.values

@@ -30,6 +30,8 @@ from ..._predictors.kriging import Kriging, varies
 from ..._predictors.plausibility import model_notices
 from .options import KrigingOptions
 
+_STAND_INS = 2_000
+
 
 def read_variables(
     gdf: gpd.GeoDataFrame, options: KrigingOptions, *, least: int = 1, only: Ints | None = None
@@ -107,9 +109,19 @@ def fit_predictor(
 def predictor_without_samples(
     options: KrigingOptions, crs: Any, axis: ThirdAxis | None, places: Floats
 ) -> Predictor:
-    """For unconditional fields about a known mean. The targets stand in for samples, with unused values."""
+    """For unconditional fields about a known mean. Some targets stand in for samples, with unused values."""
     assert options.model is not None
     metric = replace(Metric.choose(crs, places[:2], options.units, options.distance), axis=axis)
+    places = places[
+        :,
+        np.unique(
+            [
+                *places.argmin(axis=1),
+                *places.argmax(axis=1),
+                *range(0, len(places.T), len(places.T) // _STAND_INS + 1),
+            ]
+        ),
+    ]
     index, third = np.arange(places.shape[1]), None if axis is None else places[2]
     rows = gpd.GeoDataFrame(geometry=[]), index, places[:2], ("",), np.ones((1, len(index))), NO_COVARIATES
     variables = [

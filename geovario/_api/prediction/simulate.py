@@ -12,8 +12,10 @@ from ..._core import Column, Labels, Seed, flag, generator, integer
 from ..._core.warning import warn
 from ..._data.locations import check_frame
 from ..._data.preprocessing import Limits
-from ..._predictors.jobs import FreeFieldJob, PredictorJob, TargetJob
+from ..._predictors.jobs import TargetJob
+from ..._predictors.simulation_jobs import FreeFieldJob, SimulationJob
 from ..._simulation.samplers import check_size
+from ..._simulation.streams import Streams
 from ..maps.labels import describe
 from .at_targets import at_targets
 from .collocated import unused_notices
@@ -67,12 +69,14 @@ def simulate(
         The values. Without them the fields are unconditional, about ``mean`` or else 0.
     targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path, optional
         Points, polygons or a raster, as in `krige`; by default the rows of ``gdf``. A polygon gets
-        realisations of its mean. A field is drawn whole, so a lazy result is one task.
+        realisations of its mean. Fields are quickest, and exact, on a raster or a
+        `grid` in a projected CRS.
     model : Model, Coregionalization, SpaceTime or mapping, optional
         The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
         draws its variables jointly: name several as a list, for columns such as ``Cd_sim_0``.
     n : int, default 1
-        The number of realisations. Times the number of places, it may be up to 200 million.
+        The number of realisations. Times the number of places, it may be up to 200 million. On a raster in
+        chunks that limit is for each field, as they are drawn a few at a time.
     conditional : bool, default True
         If False the fields take only their mean, trend and distribution from the samples.
     mean, trend, covariates, transform, weights, error_variance, neighbors, radius, sectors, min_neighbors
@@ -116,14 +120,17 @@ def simulate(
 
     def build(arguments: dict[str, Any], places: Rows | Cells) -> tuple[TargetJob, dict[str, str]]:
         own = KrigingOptions.read(arguments, several=True)
-        check_size(len(names), places.size)
+        # A lazy raster's fields are drawn a few at a time.
+        lazy = isinstance(places, Cells) and places.raster.chunks is not None
+        check_size(len(names) // count if lazy else len(names), places.size)
+        streams = Streams.of(random, count)
         method = f"simulation conditioned by {own.method}" if conditioned else "unconditional simulation"
         if column is None:
             shared, without_samples = (
                 (names, places.crs, (), own.runner, own.third, None, True),
                 partial(predictor_without_samples, own),
             )
-            return FreeFieldJob(*shared, rng=random, predictor_for=without_samples), describe(
+            return FreeFieldJob(*shared, streams=streams, predictor_for=without_samples), describe(
                 None, method, arguments["model"]
             )
         variables = read_variables(places.samples(arguments["gdf"], own.own.preprocessing.covariates), own)
@@ -131,7 +138,9 @@ def simulate(
             fix = "add them to the samples as rows, or use krige(collocated=True)"
             warn(*unused_notices(own, places, gdf, fix))
         predictor, used = fit_predictor(variables, own, solving=conditioned, announce=True)
-        job = PredictorJob.of(predictor, names, own.runner, own.third, rng=random, conditional=conditioned)
+        job = SimulationJob.of(
+            predictor, names, own.runner, own.third, streams=streams, conditional=conditioned
+        )
         return job, describe(predictor.variable.name if len(names) == count else None, method, used)
 
     return at_targets(build, given, options, len(names))

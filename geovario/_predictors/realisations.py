@@ -1,0 +1,175 @@
+"""The one conditioning step: an unconditional field, corrected by kriging its misfit at the samples.
+
+Over many fields the mean and covariance are then those of that kriging (Journel and Huijbregts, 1978). Once
+the fields are drawn, a target's realisations depend on no other target, so they are worked out as any
+prediction is: in batches, on threads or in Dask.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._core import Bools, Floats, Ints, Runner, Tick
+from .._geometry.coordinates import Coordinates
+from .._kriging.blocks import without_nugget
+from .._kriging.distributions import Distribution, Draws
+from .._kriging.local_kriging import LocalKriging
+from .._kriging.neighborhood import MAX_NEIGHBORS
+from .._kriging.sites import Support
+from .._simulation.samplers import Fields, Wanted
+from .._simulation.streams import Streams
+from .average import Average
+from .base import Predictor, batches, support_of
+from .kriging import Kriging
+from .regions import Region
+
+_AT_A_TIME = 1 << 19  # simulated values
+
+
+class _Share(NamedTuple):
+    """The realisations that come from one model."""
+
+    kriging: Kriging
+    chosen: Bools
+    fields: Fields
+    #: The sites that count, and their own values beside each field's misfit. None for unconditional fields.
+    sites: Ints | None
+    values: Floats | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Realisations(Predictor):
+    """Its distributions are `Draws`, with the realisations of each wanted variable after the one before."""
+
+    source: Predictor
+    shares: list[_Share]
+
+    blocks = True
+
+    @classmethod
+    def draw(
+        cls, source: Predictor, region: Region, streams: Streams, runner: Runner, *, conditional: bool
+    ) -> Realisations:
+        @cache
+        def supports() -> list[Support]:
+            return [
+                support_of(source.variable, region.targets, *own)
+                for own in batches(source, region.targets, runner)
+            ]
+
+        def listed() -> tuple[Coordinates, Bools]:
+            # In the targets' order, which neither the batches nor the neighbourhood can change.
+            if not region.has_polygons:
+                points = source.variable.coords(region.targets.xy[:, region.targets.complete])
+                return points, np.zeros(len(points), dtype=bool)
+            piece = np.repeat([own.block for own in supports()], [len(own.points) for own in supports()])
+            return Coordinates.joined([own.points for own in supports()]), piece
+
+        outline = None if region.has_polygons else source.variable.coords(region.outline)
+        wanted = Wanted(len(listed()[0]) if outline is None else region.count, outline, cache(listed))
+        shares, notices = [], tuple[str, ...]()
+        for kriging, chosen in _shared_out(source, streams):
+            own, sites, index, values = streams.take(chosen), kriging.sites, None, None
+            if conditional:
+                index = np.arange(len(sites))
+                # A few targets in a large survey need only some of its sites.
+                each = len(kriging.variables) * (kriging.neighborhood.neighbors or MAX_NEIGHBORS)
+                if each * region.count < len(sites):
+                    solver = kriging.prepared(region.outline, runner).solver
+                    index = solver.sites_near(supports()) if isinstance(solver, LocalKriging) else index
+            sites = sites.take(np.arange(0) if index is None else index)
+            fields = Fields.draw(
+                kriging.covariance, sites.coords, sites.variable, wanted, own.branch(0), runner
+            )
+            if conditional:
+                misfit = sites.values - fields.at_samples.T
+                if sites.errors.any():
+                    misfit -= np.sqrt(sites.errors)[:, None] * own.branch(1).normals(len(sites)).T
+                values = np.hstack([sites.values, misfit])
+                extent = Coordinates.joined([sites.coords, source.variable.coords(region.outline)]).diagonal()
+                notices += fields.notices(kriging.covariance, sites.errors, extent)
+            shares.append(_Share(kriging, chosen, fields, index, values))
+        return cls(source.variable, source.model, source.neighborhood, notices, source=source, shares=shares)
+
+    def prepared(
+        self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
+    ) -> Self:
+        shares = []
+        for share in self.shares:
+            if share.sites is not None and share.values is not None:
+                ready = share.kriging.prepared(xy, runner)
+                assert ready.solver is not None
+                if ready is not share.kriging:
+                    ready = replace(ready, solver=ready.solver.with_values(share.values, share.sites))
+                share = share._replace(kriging=ready)
+            shares.append(share)
+        return replace(self, shares=shares)
+
+    @property
+    def count(self) -> int:
+        return len(self.shares[0].chosen)
+
+    def batch(self, points: int) -> int:
+        most = _AT_A_TIME // (points * self.count) + 1
+        if self.shares[0].sites is None:
+            return min(most, 1 << 16)
+        return min(max(most, 256 // points), *(share.kriging.batch(points) for share in self.shares))
+
+    @property
+    def linear(self) -> bool:
+        return self.source.linear
+
+    def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
+        first, status = self.shares[0], np.zeros(len(targets), dtype=np.int64)
+        out = np.empty((len(first.kriging.predicted), self.count, len(targets)))
+        for kriging, chosen, fields, _, _ in self.shares:
+            for rows, k in zip(out, kriging.predicted, strict=True):
+                own = replace(targets, variables=(k,), apart=targets.block and not kriging.linear)
+                values, found = _realised(kriging, own, fields.at(own.points, k, own.block).T, tick)
+                rows[slice(None) if len(self.shares) == 1 else chosen] = values.T
+                status |= found
+        return Draws(out[0].mean(axis=0), out.reshape(-1, len(targets)).T), status
+
+
+def _shared_out(predictor: Predictor, streams: Streams) -> list[tuple[Kriging, Bools]]:
+    """Each member of an average gets its share of the realisations, as nearly as whole numbers allow."""
+    members, weights = (
+        (predictor.members, predictor.weights) if isinstance(predictor, Average) else ([predictor], [1])
+    )
+    rng = streams.generator()
+    places = (rng.permutation(streams.total) + rng.random())[streams.numbers] / streams.total
+    drawn = np.searchsorted(np.cumsum(weights)[:-1], places)
+    return [(members[k], drawn == k) for k in np.unique(drawn)]  # type: ignore[misc]
+
+
+def _realised(kriging: Kriging, targets: Support, fields: Floats, tick: Tick) -> tuple[Floats, Ints]:
+    """From unconditional fields at some targets' points to each target's realisations."""
+    (k,), values = targets.variables, targets.averaged(fields)
+    variable, model, nugget = (
+        kriging.variables[k],
+        kriging.covariance.models[k],
+        kriging.covariance.nugget[k, k],
+    )
+    if kriging.solver is None:
+        sill = (
+            model.sill
+            if math.isfinite(model.sill)
+            else model._greatest_gamma(variable.sites.coords.diagonal() / 2)
+        )
+        variance, factors = np.full(values.shape[:2], sill), np.ones(len(targets))
+        values, status = values + kriging.drift(targets)[1][..., None], np.zeros(len(targets), dtype=np.int64)
+    else:
+        found, factors = kriging.estimate(targets, tick, variance=variable.transform.needs_variance)
+        variance, status = found.variance + targets.apart * nugget * factors[:, None], found.status
+        values = np.sqrt(factors)[:, None, None] * values + found.mean[..., 1:]
+    if not targets.apart:
+        return variable.transform.backward(values[:, 0], variance), status
+    for t in np.flatnonzero(~np.isnan(values[:, 0, 0])):
+        pieces = without_nugget(variable.transform, values[t], nugget * factors[t], variance[t].mean())
+        values[t, 0] = targets.shares[t] @ pieces
+    return variable.clipped(values[:, 0]), status
