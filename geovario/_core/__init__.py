@@ -13,7 +13,7 @@ from .checks import (
     suggestion,
 )
 from .memory import LEAF, WIDTH, aligned, without_caches
-from .routes import NUMPY_POINTS, on_numpy, repeated
+from .routes import PATIENT, on_numpy, repeated
 from .tables import as_html, as_text, label_text
 from .threads import Runner, Tick
 from .types import Bools, Column, Floats, Ints, Labels, Notice, Notices, Numbers, Seed, kind_of

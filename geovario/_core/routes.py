@@ -13,15 +13,15 @@ from contextvars import ContextVar
 from .jit import can_compile
 
 _REPEATS: ContextVar[float] = ContextVar("repeats", default=1.0)
-#: The largest job for NumPy, as a multiple of each caller's limit. Tests set it to 0.
-LARGEST = 1.0
-#: Past this many points, a search that scores them all is far slower than the tree, however few the targets.
-NUMPY_POINTS = 3200
+#: The seconds that a job may take on NumPy, on one core of a fast machine. Tests set it to 0.
+LARGEST = 0.06
+#: The same, as a multiple, where the kernel takes seconds to compile and not tenths of one.
+PATIENT = 8.0
 
 
-def on_numpy(size: float, limit: float) -> bool:
+def on_numpy(seconds: float, patience: float = 1.0) -> bool:
     """Whether to do without the compiler, counting all the calls like this one that the job makes."""
-    return max(size, 1) * repeats() <= limit * LARGEST or not can_compile()
+    return max(seconds, 1e-9) * repeats() <= patience * LARGEST or not can_compile()
 
 
 def repeats() -> float:

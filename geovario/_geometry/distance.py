@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .._core import WIDTH, Floats, Ints, Runner, Tick, on_numpy
+from .._core import PATIENT, WIDTH, Floats, Ints, Runner, Tick, on_numpy
 from .coordinates import Coordinates
 from .kernels import geodesic
 
 _CHUNK = 1 << 13
-_NUMPY_PAIRS = 4_000_000
+_PAIR_SECONDS = 120e-9  # on NumPy
 _SEARCH_COST = 10_000  # of an antipodal pair on NumPy, in other pairs
 
 
@@ -41,9 +41,8 @@ def offsets(first: Coordinates, left: Ints, second: Coordinates, right: Ints) ->
         padded = np.minimum(np.arange(start, start + size + -size % WIDTH), len(left) - 1)
         part = np.empty((3, len(padded)))
         ends = _gather(first, left[padded]), _gather(second, right[padded])
-        small = on_numpy(len(left), _NUMPY_PAIRS) and on_numpy(
-            len(left) * _SEARCH_COST * geodesic.antipodal(*ends) / size, _NUMPY_PAIRS
-        )
+        cost = len(left) * _PAIR_SECONDS * (1 + _SEARCH_COST * geodesic.antipodal(*ends) / size)
+        small = on_numpy(cost, PATIENT)
         (geodesic.offsets_on_numpy if small else geodesic.offsets)(*ends, first.ellipsoid, part)
         flat[:, start : start + size] = part[:, :size]
     return out

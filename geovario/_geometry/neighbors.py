@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .._core import LEAF, NUMPY_POINTS, Bools, Floats, Ints, Runner, Tick, on_numpy
+from .._core import LEAF, Bools, Floats, Ints, Runner, Tick, on_numpy
 from . import small_jobs
 from .anisotropy import AnisotropyTransform
 from .coordinates import Coordinates
 from .distance import lag_vectors
-from .kernels.nearest import bound_slots, nearest
+from .kernels.nearest import nearest
 from .tree import PairTree, SpatialIndex
 
 _CHUNK = 4096
-_NUMPY_SCORES = 30_000_000  # points times centres
+_SCORE_SECONDS = 15e-9  # for each point and centre, on NumPy
 _SLANT = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460, 0.4142135623730951])
 
 
@@ -67,8 +67,11 @@ class NeighborSearch:
     @cached_property
     def _spans(self) -> Floats:
         """The least and greatest key, and the least weight, under each node."""
-        bound_slots(self.tree.nodes, self.slots, spans := np.empty((len(self.tree.nodes), 3)))
-        return spans
+        leaves = np.fmin.reduce((self.slots[[3, 3, 4]] * [[1], [-1], [1]]).reshape(3, -1, LEAF), axis=2)
+        # A node's leaves follow each other. Only every other run of the reduction is a node's.
+        runs = self.tree.nodes[:, 2:].cumsum(axis=1).ravel()
+        spans = np.minimum.reduceat(np.pad(leaves, ((0, 0), (0, 1))), runs, axis=1)[:, ::2]
+        return np.ascontiguousarray(spans.T * [1, -1, 1])
 
     def nearest(
         self,
@@ -106,8 +109,7 @@ class NeighborSearch:
         tree = self.tree.nodes, self.tree.boxes, self.slots, self.tree.rows
         sizes = np.array([form.extra, form.dz_weight * (centres.third is not None), radius**2]) / form.whole
         limits: Any = (*sizes.tolist(), self.tree.coords.rounding)
-        points = len(self.tree.rows)
-        if on_numpy(points * len(centres) if points <= NUMPY_POINTS else math.inf, _NUMPY_SCORES):
+        if on_numpy(len(self.tree.rows) * len(centres) * _SCORE_SECONDS):
             small_jobs.nearest(tree, queries, wedges, limits, out)
         else:
             scratch = np.empty(128, np.int64), np.empty(128), np.zeros((5, 2 * (count + LEAF)))

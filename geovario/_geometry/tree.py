@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core import LEAF, NUMPY_POINTS, Floats, Ints, Runner, Tick, aligned, on_numpy, repeated
+from .._core import LEAF, Floats, Ints, Runner, Tick, aligned, on_numpy, repeated
 from . import small_jobs
 from .coordinates import Coordinates
 from .kernels import tree as kernels
@@ -15,7 +15,7 @@ from .kernels import tree as kernels
 _NO_TILES = np.empty((0, 2), dtype=np.int64)
 _ROUTES_PER_TASK = 2048
 _ROWS_PER_TASK = 8192
-_NUMPY_NODES = 2 * NUMPY_POINTS // LEAF  # a tree has two nodes for each leaf
+_NODE_SECONDS = 3e-4  # on NumPy, with the walks that follow
 #: The least and greatest straight-line distance of the pairs wanted, and their greatest dz.
 Reach: TypeAlias = tuple[float, float, float]
 
@@ -158,7 +158,7 @@ class SpatialIndex:
 def _route(nodes: Ints) -> Any:
     # A small tree takes only milliseconds, however often it is built.
     with repeated(1, within=1):
-        return small_jobs if on_numpy(len(nodes), _NUMPY_NODES) else kernels
+        return small_jobs if on_numpy(len(nodes) * _NODE_SECONDS) else kernels
 
 
 def _grow(points: Floats, nodes: Ints, boxes: Floats, emphasis: float, runner: Runner) -> None:

@@ -27,7 +27,7 @@ _CELLS = 2 * OCTAVES << CELL_BITS
 
 
 class KernelStep(NamedTuple):
-    """One pass over a row of the kernel's scratch space."""
+    """One change to a row of the kernel's scratch space."""
 
     kind: int
     row: int
@@ -48,6 +48,12 @@ class KernelStep(NamedTuple):
     own_weight: float = 1.0
     next_weight: float = 1.0
     product_weight: float = 0.0
+
+
+_RECORD = np.dtype(
+    [(name, int if name in ("kind", "row", "table") else float) for name in KernelStep._fields]
+    + [("turned", int)]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,30 +81,28 @@ class CompiledCovariance:
     def _of(cls, steps: list[KernelStep], tolerance: float) -> CompiledCovariance:
         # In the kernel a step's table is a position in one of these two lists.
         lists: dict[int, list[Floats]] = {TABLE: [], EMIT: []}
-        records = np.recarray(len(steps), [(name, np.float64) for name in KernelStep._fields])
+        records = np.recarray(len(steps), _RECORD)
         for k, step in enumerate(steps):
-            own = lists.get(step.kind, [])
-            records[k] = tuple((step._asdict() | {"table": len(own)}).values())
+            own, turned = lists.get(step.kind, []), any((step.across_weight, step.tilt_east, step.tilt_north))
+            records[k] = (*(step._asdict() | {"table": len(own)}).values(), turned)
             own += [] if step.table is None else [step.table]
         tables = aligned(len(lists[TABLE]) * _CELLS, WIDTH).reshape(-1, _CELLS, WIDTH)
         tables[:] = lists[TABLE] or 0.0
-        program = records, tables, np.array(lists[EMIT]), tolerance**2
+        program = records, tables, np.hstack(lists[EMIT]), tolerance**2
         return cls(program, max(step.row + (step.kind == JOIN) for step in steps) + 1)
 
     def _scratch(self, width: int, covariances: Floats) -> kernels.Scratch:
         """For this many places in a row."""
         near = aligned(9, width + WIDTH)
-        work = aligned(self.scratch_rows, width + self.program[2].shape[1] * WIDTH)
+        work = aligned(self.scratch_rows, self.program[2].shape[1] * WIDTH)
         near[:], work[GAMMA:] = 0.0, 0.0
         return aligned(6, WIDTH), near, work, covariances
 
     def between(self, sites: Floats, points: Floats, shares: Floats, axes: Floats) -> Floats:
         out, width = np.empty((*shares.shape[:2], sites.shape[2])), sites.shape[2] + -sites.shape[2] % WIDTH
-        axes, sites, points, shares = map(
-            np.ascontiguousarray, (axes, sites.transpose(1, 2, 0), points, shares)
-        )
+        axes, sites, points, shares = map(np.ascontiguousarray, (axes, sites, points, shares))
         kernels.between(
-            self.program, axes, sites, points, shares, self._scratch(width, np.zeros((1, width))), out
+            self.program, axes, sites, points, shares, self._scratch(width, np.zeros((2, width))), out
         )
         return out
 
@@ -108,7 +112,7 @@ class CompiledCovariance:
         kernels.whiten(
             self.program,
             axes,
-            np.ascontiguousarray(sites.transpose(1, 2, 0)),
+            np.ascontiguousarray(sites),
             additions,
             scratch,
             white,

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from .._core import Floats, on_numpy, without_caches
+from .._core import PATIENT, Floats, on_numpy, without_caches
 from .._geometry.coordinates import Coordinates
 from .._geometry.metric import Metric
 from .._geometry.neighbors import same_place
@@ -24,10 +24,12 @@ from .._models.coregionalization import Coregionalization
 from .._models.families import Nugget
 from .compiled_covariance import CompiledCovariance
 from .globe import valid_model
-from .kernels.cholesky import LEAST_PIVOT
 from .sites import Places
 
+#: East and north where they are x and y.
+PLANE = np.array([1.0, 0.0, 0.0, 0.0, 1.0, 0.0])
 _OFFSETS = 1 << 15  # at a time, which stay in the processor's cache
+_PAIR_SECONDS = 14e-9
 _BESSEL_COST = 8.0  # of a Matern with no closed form, over that of another family
 
 
@@ -73,8 +75,8 @@ class Covariance(ABC):
         """Covariances of one variable, each with a matrix that mixes its fields into every variable's."""
         return [(self, np.ones((1, 1)))]
 
-    def for_job(self, size: float, limit: float) -> Filler:
-        """Itself, or for a job past the limit a quicker stand-in with `between` and `whiten`."""
+    def for_job(self, pairs: float) -> Filler:
+        """Itself, or for very many pairs of places a quicker stand-in with `between` and `whiten`."""
         return self
 
     def with_nuggets(self, nuggets: Any) -> Self:
@@ -98,7 +100,7 @@ class Covariance(ABC):
         (count, outputs, size), width = shares.shape, sites.shape[2]
         out = np.zeros((count, outputs, width))
         for t in _parts(count, outputs * size * width):
-            own = sites[:, t if sites.shape[1] > 1 else slice(1)]
+            own = np.ascontiguousarray(sites[:, t if sites.shape[1] > 1 else slice(1)])
             north = axes[t if len(axes) > 1 else slice(1)]
             for k in _parts(outputs, size * width):
                 for p in _parts(size, width):
@@ -120,42 +122,7 @@ class Covariance(ABC):
 
     def variances(self, places: Floats) -> Floats:
         """The covariance of each point with itself."""
-        return self(places, places, np.zeros((6,) + (1,) * (places.ndim - 1)))
-
-    def whiten(self, sites: Floats, axes: Floats, additions: Floats, rows: Floats) -> tuple[Floats, Floats]:
-        """``L⁻¹ rows`` and ``K⁻¹ rows``, where ``K = L L'`` is among a target's sites; NaN if singular.
-
-        The ``additions`` are each site's ``a``, what its diagonal is then multiplied by, and its noise.
-        """
-        (shifts, weights, noise), (systems, _, count) = additions, rows.shape
-        (left, right), matrices = np.tril_indices(count, -1), shifts[:, None] + shifts[..., None]
-        for t in _parts(systems, len(left)):
-            own = np.ascontiguousarray(sites[:, t])
-            matrices[t, left, right] += self(own.take(left, 2), own.take(right, 2), axes[t].T[..., None])
-        diagonal = np.einsum("sii->si", matrices)
-        diagonal[:] = (diagonal + self.variances(sites)) * weights + noise
-        lower, white = _lower_factors(matrices), rows.copy()
-        pivots = np.einsum("sii->si", lower)
-        pivots[pivots**2 <= LEAST_PIVOT * diagonal] = np.nan
-        for j in range(count):
-            white[..., j] -= np.einsum("skn,sn->sk", white[..., :j], lower[:, j, :j])
-            white[..., j] /= pivots[:, j, None]
-        solved = white.copy()
-        for j in reversed(range(count)):
-            solved[..., j] /= pivots[:, j, None]
-            solved[..., :j] -= solved[..., j, None] * lower[:, None, j, :j]
-        return white, solved
-
-
-def _lower_factors(matrices: Floats) -> Floats:
-    try:
-        return np.asarray(np.linalg.cholesky(matrices))
-    except np.linalg.LinAlgError:  # which does not say of which
-        return (
-            matrices * np.nan
-            if len(matrices) == 1
-            else np.vstack([_lower_factors(m[None]) for m in matrices])
-        )
+        return self(places, places, PLANE.reshape((6,) + (1,) * (places.ndim - 1)))
 
 
 Filler: TypeAlias = Covariance | CompiledCovariance
@@ -181,8 +148,14 @@ class VariogramCovariance(Covariance):
         return self.models[0].sill - float(self.models[0].nugget) if len(self.models) == 1 else 0.0
 
     def structured(self, first: Places, second: Places, axes: Floats) -> Floats:
-        turned = first.z.any() or second.z.any() or axes[1].any()
-        sides = 4 if turned else 3 if first.third.any() or second.third.any() else 2
+        turned = (axes.T != PLANE).any()
+        sides = (
+            4
+            if turned or first.z.any() or second.z.any()
+            else 3
+            if first.third.any() or second.third.any()
+            else 2
+        )
         lags = np.empty((sides, *np.broadcast_shapes(first.x.shape, second.x.shape)))
         for axis, row in zip((0, 1, 3, 2), lags, strict=False):
             np.subtract(second[axis], first[axis], out=row)
@@ -221,11 +194,12 @@ class VariogramCovariance(Covariance):
                 )
         return found
 
-    def for_job(self, size: float, limit: float) -> Filler:
+    def for_job(self, pairs: float) -> Filler:
         bessel = any(
             getattr(leaf, "smoothness", 0.5) not in (0.5, 1.5, 2.5) for leaf in self.models[0]._leaves
         )
-        return self if on_numpy(size * (_BESSEL_COST if bessel else 1), limit) else self._compiled
+        seconds = pairs * _PAIR_SECONDS * (_BESSEL_COST if bessel else 1)
+        return self if on_numpy(seconds, PATIENT) else self._compiled
 
     @cached_property
     def _compiled(self) -> CompiledCovariance:

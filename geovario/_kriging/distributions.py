@@ -18,6 +18,8 @@ _FARTHEST = 8.5  # standard deviations, beyond which a chance rounds to 0 or 1
 #: Each member of a mixture is known by its quantiles at these standard normal deviates.
 _DEVIATES = np.linspace(-4.5, 4.5, 73)
 _LEVELS = ndtr(_DEVIATES)
+#: For each count of those that lie below a value: the chance up to the last, and on to the next.
+_BELOW, _RISES = np.append(_LEVELS[0], _LEVELS), np.diff(_LEVELS, prepend=_LEVELS[0], append=_LEVELS[-1])
 _MASSES = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 
 
@@ -81,9 +83,9 @@ class Normal(Distribution):
         return self.transform.moments(self.mean, self.variance)
 
     def quantiles(self, levels: Floats) -> Floats:
-        return self.transform.backward(
-            self.mean + np.sqrt(self.variance) * ndtri(levels)[:, None], self.variance
-        )
+        transformed = np.sqrt(self.variance) * ndtri(levels)[:, None]
+        transformed += self.mean
+        return self.transform.backward(transformed, self.variance)
 
     def exceedance(self, thresholds: Floats) -> Floats:
         """Every transform rises, some with level steps, so bisection finds the last deviate not above it."""
@@ -133,7 +135,7 @@ class Mixture(Distribution):
     @cached_property
     def outcomes(self) -> Floats:
         """By member, then level, then target."""
-        return np.array([member.quantiles(_LEVELS) for member in self.members])
+        return np.stack([member.quantiles(_LEVELS) for member in self.members])
 
     def moments(self) -> tuple[Floats, Floats]:
         # Differences from the median keep the digits of large values.
@@ -154,27 +156,46 @@ class Mixture(Distribution):
 
     def quantiles(self, levels: Floats) -> Floats:
         """Each member's distribution function runs straight between its outcomes."""
-        members, nodes, targets = self.outcomes.shape
-        if not len(levels):
-            return np.empty((0, targets))
-        low, span = self.outcomes.min(axis=(0, 1)), np.ptp(self.outcomes, axis=(0, 1))
-        # Outcomes that tie, such as zeros, are set a hair apart so that every density is finite.
-        places = np.nan_to_num((self.outcomes - low) / np.where(span > 0, span, 1))
-        places += 1e-9 * np.arange(nodes)[:, None]
-        masses = self.weights[:, None, None] * np.diff(_LEVELS)[:, None]
-        changes = np.diff(masses / np.diff(places, axis=1), axis=1, prepend=0, append=0)
-        places, changes = (array.reshape(members * nodes, targets).T for array in (places, changes))
-        order = np.argsort(places, axis=1)
-        places, changes, values = (
-            np.take_along_axis(array, order, 1) for array in (places, changes, self._pooled())
-        )
-        steps = np.maximum(np.cumsum(changes, axis=1)[:, :-1] * np.diff(places, axis=1), 0)
-        below = _LEVELS[0] + np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1)
-        # Adding each row's number lets one interpolation serve all the targets.
-        rows = 2.0 * np.arange(targets)
-        wanted = np.clip(levels[:, None], below[:, 0], below[:, -1]) + rows
-        found = np.interp(wanted, (below + rows[:, None]).ravel(), np.nan_to_num(values).ravel())
-        return np.where(np.isnan(span), np.nan, found)
+        out = np.empty((len(levels), self.outcomes.shape[2]))
+        for row, level in zip(out, np.clip(levels, _LEVELS[0], _LEVELS[-1]), strict=True):
+            row[:] = self._quantile(level)
+        return out
+
+    def _quantile(self, level: float) -> Floats:
+        """By Newton's method, which is exact once it reaches the straight piece that holds the answer.
+
+        The members' own quantiles enclose it, and each piece that does not hold it narrows those bounds.
+        """
+        outcomes, (members, nodes, count) = self.outcomes, self.outcomes.shape
+        node = min(int(np.searchsorted(_LEVELS, level, side="right")), nodes - 1)
+        share = (level - _LEVELS[node - 1]) / (_LEVELS[node] - _LEVELS[node - 1])
+        own = outcomes[:, node - 1] + share * (outcomes[:, node] - outcomes[:, node - 1])
+        low, high = own.min(axis=0), own.max(axis=0)
+        out, left = low.copy(), np.arange(count)
+        guess, searching = np.clip(self.weights @ own, low, high), low < high
+        while searching.any():
+            if (kept := searching).mean() < 0.5:
+                left, low, high, guess, searching = (
+                    each[kept] for each in (left, low, high, guess, searching)
+                )
+                outcomes = outcomes.compress(kept, axis=2)
+            passed = np.add.reduce((outcomes <= guess).view(np.uint8), axis=1, dtype=np.uint8).astype(np.intp)
+            at = (np.arange(members)[:, None] * nodes + passed) * len(left) + np.arange(len(left))
+            before = np.where(passed > 0, outcomes.take(at - len(left), mode="clip"), -np.inf)
+            after = np.where(passed < nodes, outcomes.take(at, mode="clip"), np.inf)
+            with np.errstate(all="ignore"):  # where no member has any density
+                densities = _RISES[passed] / (after - before)
+                ranks = _BELOW[passed] + densities * (guess - np.where(passed > 0, before, guess))
+                root = guess + (level - self.weights @ ranks) / (self.weights @ densities)
+            start, end = before.max(axis=0), after.min(axis=0)
+            over, under = root > end, root < start
+            low, high = np.where(over, end, low), np.where(under, start, high)
+            answer = np.where(over | under, low, np.clip(np.where(np.isnan(root), guess, root), low, high))
+            out[left[searching]] = answer[searching]
+            searching &= (over | under) & (low < high)
+            guess = np.where((root > low) & (root < high), root, (low + high) / 2)
+            guess = np.where(guess < high, guess, low)
+        return out
 
     def crps(self, observed: Floats) -> Floats:
         """``E|X - observed| - E|X - X'| / 2``."""

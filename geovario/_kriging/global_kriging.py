@@ -13,11 +13,11 @@ from .._core import Bools, Floats, Ints, Runner, Tick
 from .covariance import Covariance
 from .kernels.cholesky import LEAST_PIVOT
 from .sites import Estimate, Sites, Status, Support
-from .solve import Constraints, Shift, error_covariance, heavier_diagonals, matmul
+from .solve import Constraints, Shift, error_covariance, heavier_diagonals, matmul, matmul_in_thread
 
 MAX_SITES = 16_000
+_INVERTED, _WELL_CONDITIONED, _TINY = 384, 1e3, 1e-4
 _BURST = 2e10  # operations between two chances to stop
-_NUMPY_OFFSETS = 15_000_000  # samples times targets: a third of a second, where compiling takes four
 
 
 def _solve(lower: Floats, columns: Floats, *, transposed: bool = False) -> Floats:
@@ -48,7 +48,7 @@ class GlobalKriging:
     def of(cls, covariance: Covariance, sites: Sites, runner: Runner) -> GlobalKriging:
         """LAPACK computes the factor a panel at a time, so that Ctrl-C is heard in between."""
         count, axes, places = len(sites), sites.coords.central_axes()[None], sites.places
-        filler = covariance.for_job(count**2, _NUMPY_OFFSETS)
+        filler = covariance.for_job(count**2)
         step = int(np.clip(_BURST / count**2, 128, max(count // 4, 128)))
 
         def rows(part: slice, start: int) -> Floats:
@@ -97,12 +97,16 @@ class GlobalKriging:
         return replace(self, sites=replace(self.sites, values=values))
 
     @cached_property
-    def _dual(self) -> tuple[Floats, Floats]:
-        """Dual kriging: the weights of a target's row of K, and of its drift, that give the prediction."""
+    def _dual(self) -> tuple[Floats, Floats, Floats]:
+        """Dual kriging: the weights of a target's row of K, and of its drift, that give the prediction.
+
+        The last are those of the sites' shifts, of the target's own and of the drift together.
+        """
         white, span = _solve(self.lower, self.sites.values), self.constraints.span[0]
         fitted = matmul(span, white)
         rest = _solve(self.lower, white - matmul(span.T, fitted), transposed=True)
-        return rest, matmul(self.constraints.to_span[0].T, fitted)
+        trend = matmul(self.constraints.to_span[0].T, fitted)
+        return rest, trend, np.vstack([np.einsum("n,nk->k", self.shifts, rest), rest.sum(axis=0), trend])
 
     @property
     def trend_coefficients(self) -> Floats:
@@ -124,24 +128,46 @@ class GlobalKriging:
         if self.held is not None:
             return Estimate(*(array[targets.held_sites] for array in self.held))  # type: ignore[arg-type]
         (points, shares), count = targets.outputs(), len(self.sites)
-        filler, shape = self.covariance.for_job(shares.size * count, _NUMPY_OFFSETS), drift.shape[:2]
+        filler, shape = self.covariance.for_job(shares.size * count), drift.shape[:2]
         rows = filler.between(self.sites.places[:, None], points, shares, self.axes)
         shifts = self.shift(rows[..., 0])
-        rows += self.shifts
-        rows += shifts[..., None]
-        rows, terms = rows.reshape(-1, count), drift.reshape(shifts.size, -1)
-        mean = matmul(rows, self._dual[0]) + matmul(terms, self._dual[1])
+        rows, terms, dual = rows.reshape(-1, count), drift.reshape(shifts.size, -1), self._dual
+        # The shifts, which are added to every entry of K, are taken out of the product.
+        others = np.column_stack([np.ones(len(rows)), shifts.ravel(), terms])
+        mean = matmul_in_thread(rows, dual[0]) + matmul_in_thread(others, dual[2])
         covariance = np.zeros((*shape, shape[1]))
         if variance:
-            white = _solve(self.lower, rows.T).T
-            shortfall = self.constraints.shortfall(white[None], terms[None]).reshape(drift.shape)
+            rows += self.shifts
+            rows += shifts.reshape(-1, 1)
             prior = (
                 self.covariance.within(points, shares, self.axes, filler)
                 + shifts[:, None]
                 + shifts[..., None]
             )
-            covariance = error_covariance(prior, white.reshape(*shape, count), shortfall)
+            covariance = self._errors(rows.reshape(*shape, count), drift, prior, self._inverse)
         return Estimate(mean.reshape(*shape, -1), covariance, np.full(shape, self.status))
+
+    @cached_property
+    def _inverse(self) -> Floats | None:
+        """That of a small, well-conditioned factor, transposed. A product is quicker than a substitution."""
+        if len(self.sites) > _INVERTED:
+            return None
+        inverse = scipy.linalg.lapack.dtrtri(self.lower, lower=True)[0]
+        return inverse.T if np.abs(inverse).max() * np.abs(self.lower).max() < _WELL_CONDITIONED else None
+
+    def _errors(self, rows: Floats, drift: Floats, prior: Floats, inverse: Floats | None) -> Floats:
+        """Their covariance, for targets with these rows of K."""
+        flat = rows.reshape(-1, rows.shape[2])
+        white = _solve(self.lower, flat.T).T if inverse is None else matmul_in_thread(flat, inverse)
+        shortfall = self.constraints.shortfall(white[None], drift.reshape(1, len(flat), -1)).reshape(
+            drift.shape
+        )
+        found = error_covariance(prior, white.reshape(rows.shape), shortfall)
+        # Only substitution keeps the digits of the tiny variance beside a sample.
+        tiny = (np.einsum("tkk->tk", found) < _TINY * np.einsum("tkk->tk", prior)).any(axis=1)
+        if inverse is not None and tiny.any():
+            found[tiny] = self._errors(rows[tiny], drift[tiny], prior[tiny], None)
+        return found
 
     def held_out(self, folds: Ints, runner: Runner, needed: Bools | None = None) -> Estimate:
         """Estimate each fold's sites from all the others (Dubrule, 1983); or only the folds ``needed``.

@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._core import NUMPY_POINTS, WIDTH, Bools, Floats, Ints, Runner, Tick
+from .._core import WIDTH, Bools, Floats, Ints, Runner, Tick
 from .._geometry.neighbors import Neighbors
 from .covariance import Covariance, Filler
 from .global_kriging import GlobalKriging, sole_evidence
 from .neighborhood import MAX_NEIGHBORS, Search
 from .sites import Estimate, Places, Sites, Status, Support
+from .small_systems import SmallSystems
 from .solve import Constraints, Shift, combination, error_covariance, heavier_diagonals, inner
 
 #: The neighbours fit the trend while that adds up to this many times the variance that there is without it.
 #: The local drift fades linearly to zero between 1 and 2 times this.
 MAX_DRIFT_VARIANCE_RATIO = 1.0
 _ENTRIES = 1 << 21  # of the matrices that are solved at a time
-_NUMPY_ENTRIES = 30_000_000  # of the targets' matrices, taken to be 32 wide at least
 _ABSENT = 1e60  # the noise of a neighbour that only fills up a list, over its variance
 _SPREAD, _PER_TERM, _MOST = 300, 20, 2_000  # sites of each variable in the survey's trend
 
@@ -55,8 +55,7 @@ def kriging_weights(
     (points, shares) = targets.outputs()
     axes = targets.centres.local_axes()
     (count, outputs, terms) = drift.shape
-    entries = count * max(found.counts.max(), 32) ** 2 if len(sites) <= NUMPY_POINTS else math.inf
-    filler = covariance.for_job(entries, _NUMPY_ENTRIES)
+    filler = (systems := SmallSystems.of(covariance, sites, found, axes)).filler
     priors = covariance.within(points, shares, axes, filler)
 
     def solve(t: Ints, size: int) -> KrigingWeights:
@@ -75,13 +74,15 @@ def kriging_weights(
         columns, wanted = _centred(sites.drift.take(index, axis=0).swapaxes(1, 2), drift[t], sites)
         rows, additions = np.hstack([rows, columns]), np.array([shifts, 1 + _ABSENT * absent, errors])
 
-        white, solved = filler.whiten(near, axes[t], additions, rows)
+        white, solved = systems.whiten(index, near, axes[t], additions, rows)
         ladder = itertools.islice(heavier_diagonals(covariance), 1, None)
         singular = np.isnan(solved[:, :1, 0])
         while len(again := np.flatnonzero(np.isnan(solved[:, 0, 0]))):
             heavier = additions.take(again, axis=1)
             heavier[1] *= next(ladder)
-            white[again], solved[again] = filler.whiten(near[:, again], axes[t[again]], heavier, rows[again])
+            white[again], solved[again] = systems.whiten(
+                index[again], near[:, again], axes[t[again]], heavier, rows[again]
+            )
 
         constraints = Constraints.of(white[:, outputs:], sites.constants)
         shortfall = constraints.shortfall(white[:, :outputs], wanted)

@@ -112,13 +112,15 @@ class Sites:
     def places(self) -> Floats:
         return Places.array(self.coords, self.variable, self.piece)
 
-    @cached_property
-    def _by_site(self) -> Floats:
-        return self.places.T.copy()
-
     def places_at(self, index: Ints) -> Floats:
-        """Each site's six numbers stay side by side in memory, which is quicker to gather."""
-        return np.moveaxis(self._by_site.take(index, axis=0), -1, 0)
+        out = np.zeros((6, *index.shape))
+        for row in self._rows_in_use:
+            self.places[row].take(index, out=out[row], mode="clip")
+        return out
+
+    @cached_property
+    def _rows_in_use(self) -> list[int]:
+        return list(np.flatnonzero(self.places.any(axis=1)))
 
     @cached_property
     def without_trend(self) -> Sites:

@@ -216,9 +216,8 @@ class TemperedLogs(_ByQuadrature, _Logs):
     top: float
 
     def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
-        return np.asarray(
-            np.exp(np.minimum(transformed, self.top)) * np.maximum(1 + transformed - self.top, 1)
-        )
+        values, beyond = np.exp(np.minimum(transformed, self.top)), transformed > self.top
+        return np.asarray(values * np.maximum(transformed + (1 - self.top), 1) if beyond.any() else values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._core import Floats, Ints, Runner, Tick, on_numpy
+from .._core import PATIENT, Floats, Ints, Runner, Tick, on_numpy
+from .._geometry.kernels.geodesic import is_regional
 from .._geometry.tree import PairTree, Reach
 from . import small_jobs
 from .batches import ClassSums, DifferenceWindow, PairBatch
@@ -29,8 +30,8 @@ _TASKS = 24
 _LEAST_TASK, _MOST_TASK = 1_000, 50_000  # tiles
 _TILES_PER_CALL = 8_000
 _BATCH = 32 * TILE
-_ROUGH_PAIRS = 20_000_000
-_NUMPY_PAIRS = 2_000_000  # about 2,500 points at the default max_lag
+_ROUGH_PAIRS = 80_000_000
+_PAIR_SECONDS = 240e-9  # on NumPy, for each of the several passes that follow a variogram
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,14 +201,14 @@ class PairSearch:
 
     @property
     def _has_shortcut(self) -> bool:
-        """Whether `kernels.rough` can class the pairs, and there are enough to be worth compiling it."""
+        """Whether `kernels.float32_distances` can class the pairs, and there are enough to be worth compiling it."""
         coords = self.tree.coords
         able = coords.third is None or (coords.ellipsoid is None and not coords.timed)
         return able and self.binning.sectors is None and self.candidates >= _ROUGH_PAIRS
 
     @property
     def _small(self) -> bool:
-        return on_numpy(self.candidates * max(self.binning.n_directions / 8, 1), _NUMPY_PAIRS)
+        return on_numpy(self.candidates * max(self.binning.n_directions / 8, 1) * _PAIR_SECONDS, PATIENT)
 
     @cached_property
     def _slots(self) -> Floats:
@@ -217,9 +218,18 @@ class PairSearch:
         )
 
     @property
-    def _geometry(self) -> tuple[Any, float | None, Floats | None]:
-        """What the kernels are specialised on: the ellipsoid, the third axis and the directions."""
-        return self.tree.coords.ellipsoid, self.tree.coords.dz_weight, self.binning.sectors
+    def _geometry(self) -> tuple[Any, float | None, Any, Floats]:
+        """The ellipsoid, the third axis, the ellipsoid again if classes reach past the regional, and the sectors.
+
+        The kernels are compiled anew for each set of the first three that are None.
+        """
+        coords, sectors = self.tree.coords, self.binning.sectors
+        wide = (
+            None
+            if coords.ellipsoid is None or is_regional(self.binning.reach, coords.ellipsoid)
+            else coords.ellipsoid
+        )
+        return coords.ellipsoid, coords.dz_weight, wide, np.zeros((0, 0)) if sectors is None else sectors
 
     @cached_property
     def _reach(self) -> Reach:

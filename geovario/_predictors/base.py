@@ -11,8 +11,7 @@ import numpy as np
 import shapely
 
 from .._core import Bools, Floats, Ints, Notices, Runner, Tick, repeated
-from .._geometry.coordinates import Coordinates
-from .._geometry.tree import PairTree
+from .._geometry.quadtree import z_order
 from .._kriging.blocks import block_support, piece_counts
 from .._kriging.distributions import Distribution
 from .._kriging.neighborhood import Neighborhood
@@ -21,7 +20,6 @@ from .._kriging.variable import Variable
 from .._models.base import Model
 from .targets import Targets
 
-_CACHED = 5_000  # sites that stay in a processor's cache in any case
 #: From the distribution at some targets, and their positions, to a row for each thing that is wanted.
 Reader: TypeAlias = Callable[[Distribution, Ints], Floats]
 
@@ -93,22 +91,23 @@ class Predictor(ABC):
         return self.variable.unmerged.values
 
 
-def batches(
-    predictor: Predictor, targets: Targets, runner: Runner, most: int = 1 << 20
-) -> list[tuple[Ints, int]]:
+def batches(predictor: Predictor, targets: Targets) -> list[tuple[Ints, int]]:
     """The complete targets, some at a time, with the number of points that stand for each."""
     index, variable = targets.complete, predictor.variable
-    if not predictor.neighborhood.is_global and len(variable.sites) >= _CACHED:
-        # Near targets share their sites, which are then still in the processor's cache.
-        index = index[PairTree.build(Coordinates(targets.xy[:2, index]), runner).order]
+    if not predictor.neighborhood.is_global and len(index):
+        # Near targets share their sites, and so the covariances among those.
+        index = index[z_order(np.vstack([targets.xy[:2, index], np.zeros(len(index))]))]
     sizes, found = np.ones(len(index), dtype=np.int64), []
     if targets.polygons is not None:
         own = index[solid := ~shapely.is_missing(targets.polygons[index])]
         shapes, xy = targets.polygons[own], targets.xy[:, own]
         sizes[solid] = piece_counts(variable, predictor.model, shapes, xy, linear=predictor.linear)
     for size in np.flatnonzero(np.bincount(sizes)).tolist():
-        alike, step = index[sizes == size], min(predictor.batch(size), most)
-        found += [(alike[start : start + step], size) for start in range(0, len(alike), step)]
+        # An even number of equal batches keeps two cores busy to the end.
+        count = -(-len(alike := index[sizes == size]) // predictor.batch(size))
+        found += [
+            (part, size) for part in np.array_split(alike, min(count + count % 2 * (count > 1), len(alike)))
+        ]
     return found
 
 
@@ -133,4 +132,4 @@ def predict(predictor: Predictor, targets: Targets, read: Reader, out: Outputs, 
         tick(len(index))
 
     label = "Validating" if targets.held else "Kriging" if predictor.blocks else "Predicting"
-    list(runner.map(work, batches(predictor, targets, runner), total=len(targets.complete), label=label))
+    list(runner.map(work, batches(predictor, targets), total=len(targets.complete), label=label))

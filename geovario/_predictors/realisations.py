@@ -58,8 +58,7 @@ class Realisations(Predictor):
         @cache
         def supports() -> list[Support]:
             return [
-                support_of(source.variable, region.targets, *own)
-                for own in batches(source, region.targets, runner)
+                support_of(source.variable, region.targets, *own) for own in batches(source, region.targets)
             ]
 
         def listed() -> tuple[Coordinates, Bools]:

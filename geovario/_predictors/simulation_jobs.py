@@ -43,9 +43,7 @@ class SimulationJob(PredictorJob):
         """A polygon's pieces take far more room than its mean, so their fields are drawn a few at a time."""
         if not region.has_polygons:
             return self.realisations
-        points = sum(
-            len(index) * size for index, size in batches(self.predictor, region.targets, self.runner)
-        )
+        points = sum(len(index) * size for index, size in batches(self.predictor, region.targets))
         return max(_AT_PIECES // (points * len(self.names) // self.realisations), 1)
 
     def drawn(self, region: Region) -> PredictorJob:

@@ -40,6 +40,11 @@ _REGIONAL = 0.04  # 23 degrees, 2,570 km
 _OPPOSITE = 0.97  # 160 degrees
 
 
+def is_regional(distance: float, ellipsoid: Ellipsoid) -> bool:
+    """Whether `regional` measures all pairs up to this far apart, and puts all that it cannot beyond."""
+    return distance < 1.9 * math.sqrt(_REGIONAL) * ellipsoid[1] ** 2 / ellipsoid[0]
+
+
 @inline
 def arc_excess(h: Lanes) -> Lanes:
     """(asin(x) / x - 1) / h, for h = x² up to 0.04."""
@@ -131,15 +136,21 @@ def regional(p: Vector, m: Vector, q: Vector, n: Vector) -> Lanes:
 
 
 @inline
-def separation(p: Vector, m: Vector, q: Vector, n: Vector, ellipsoid: Ellipsoid) -> tuple[Lanes, Vector]:
-    """The geodesic distance from p to q, whose normals are m and n, and a normal at their midpoint."""
+def separation(
+    p: Vector, m: Vector, q: Vector, n: Vector, ellipsoid: Ellipsoid | None
+) -> tuple[Lanes, Vector]:
+    """The geodesic distance from p to q, whose normals are m and n, and a normal at their midpoint.
+
+    Without the ellipsoid it holds only where it `is_regional`, and is far quicker to compile.
+    """
     distance = regional(p, m, q, n)
     x, y, z = m[0] + n[0], m[1] + n[1], m[2] + n[2]
-    far = _haversine(m, n) > _REGIONAL
-    if bits(far):
-        length, up = _long(p, q, ellipsoid)
-        distance = where(far, length, distance)
-        x, y, z = where(far, up[0], x), where(far, up[1], y), where(far, up[2], z)
+    if ellipsoid is not None:
+        far = _haversine(m, n) > _REGIONAL
+        if bits(far):
+            length, up = _long(p, q, ellipsoid)
+            distance = where(far, length, distance)
+            x, y, z = where(far, up[0], x), where(far, up[1], y), where(far, up[2], z)
     return distance, (x, y, z)
 
 

@@ -9,22 +9,6 @@ from ..._core.jit import ZERO, inline, kernel, step
 from ..._core.simd import bits, first_bit, lane, load, spread, store, where
 
 
-@kernel
-def bound_slots(nodes: Ints, slots: Floats, spans: Floats) -> None:
-    """The least and greatest key under each node, and the least weight."""
-    for node in range(nodes.shape[0] - 1, -1, -1):
-        if nodes[node, 3] > 1:
-            left, right = spans[node + 1], spans[node + nodes[node, 3] // 2 * 2]
-            low, high, weight = min(left[0], right[0]), max(left[1], right[1]), min(left[2], right[2])
-        else:
-            low, high, weight, first = np.inf, -np.inf, np.inf, nodes[node, 2] * LEAF
-            for slot in range(first, first + nodes[node, 1] - nodes[node, 0]):
-                low = min(low, slots[3, slot])
-                high = max(high, slots[3, slot])
-                weight = min(weight, slots[4, slot])
-        spans[node, 0], spans[node, 1], spans[node, 2] = low, high, weight
-
-
 @inline
 def _least_along(boxes: Floats, node: int, query: Floats, vector: int, low: float, high: float) -> float:
     """How near 0 an offset to the box, times one of the query's vectors, plus from low to high, can come."""

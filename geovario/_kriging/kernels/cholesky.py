@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core import WIDTH, Floats, Ints, aligned
-from ..._core.jit import kernel, step
+from ..._core.jit import inline, kernel, step
 from ..._core.simd import add_product, load, spread, store, where
 
 #: A squared pivot that is a smaller share of its diagonal is rounding error, and the matrix singular.
@@ -41,8 +41,8 @@ def cholesky(matrix: Floats, count: int, further: int) -> None:
             store(matrix, i + 3, column, d * scale)
 
 
-@step
-def back_substitute(matrix: Floats, count: int, further: int) -> None:
+@inline
+def _back_substitute(matrix: Floats, count: int, further: int) -> None:
     """Finish multiplying the further rows by the inverse of the matrix."""
     for j in range(count - 1, -1, -1):
         for i in range(count, count + further):
@@ -50,6 +50,50 @@ def back_substitute(matrix: Floats, count: int, further: int) -> None:
             store(matrix, i, j * WIDTH, solved)
             for k in range(0, j * WIDTH, WIDTH):
                 store(matrix, i, k, load(matrix, i, k) - solved * load(matrix, j, k))
+
+
+@step
+def solve_rows(matrix: Floats, start: int, white: Floats, solved: Floats) -> None:
+    """Factorise the eight systems from ``start``, whose rows are in ``white`` until they are whitened."""
+    systems, further, count = white.shape
+    for lane in range(WIDTH):
+        t = np.uint64(start + lane if start + lane < systems else start)
+        for k in range(further):
+            for i in range(count):
+                matrix[np.uint64(count + k), np.uint64(i * WIDTH + lane)] = white[t, k, i]
+    cholesky(matrix, count, further)
+    for done in range(2):
+        out = solved if done else white
+        for t in range(start, start + WIDTH if start + WIDTH < systems else systems):
+            for k in range(further):
+                for i in range(count):
+                    out[np.uint64(t), k, i] = matrix[np.uint64(count + k), np.uint64(i * WIDTH + t - start)]
+        if not done:
+            _back_substitute(matrix, count, further)
+
+
+@kernel
+def solve_systems(
+    covariances: Floats,
+    starts: Ints,
+    columns: Ints,
+    additions: Floats,
+    matrix: Floats,
+    white: Floats,
+    solved: Floats,
+) -> None:
+    """As `SmallSystems.whiten`. Entry i, j of a system is at the sum of its i-th start and j-th column."""
+    systems, count = starts.shape
+    for start in range(0, systems, WIDTH):
+        for lane in range(WIDTH):
+            t = np.uint64(start + lane if start + lane < systems else start)
+            for i in range(count):
+                first, shift, entry = starts[t, i], additions[0, t, i], 0.0
+                for j in range(i + 1):
+                    entry = covariances[np.uint64(first + columns[t, j])] + (shift + additions[0, t, j])
+                    matrix[i, np.uint64(j * WIDTH + lane)] = entry
+                matrix[i, np.uint64(i * WIDTH + lane)] = entry * additions[1, t, i] + additions[2, t, i]
+        solve_rows(matrix, start, white, solved)
 
 
 @kernel

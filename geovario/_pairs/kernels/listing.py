@@ -47,7 +47,8 @@ def list_tiles(
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
     dz_weight: float | None,
-    sectors: Floats | None,
+    wide: Ellipsoid | None,
+    sectors: Floats,
     lookup: Lookup,
     cells: Ints,
     rows: Ints,
@@ -61,14 +62,15 @@ def list_tiles(
     tiles and how many pairs were done.
     """
     found, edges = ZERO, lookup[0]
+    turned = sectors.shape[0] > 0
     for t in range(tiles.shape[0]):
         if found + TILE * cells.shape[0] > distances.shape[0]:
             return t, found
         a, b = tiles[t, 0], tiles[t, 1]
-        extent = fill(coords, a, b, ellipsoid, dz_weight, sectors, tile)
+        extent = fill(coords, a, b, ellipsoid, dz_weight, wide, turned, tile)
         for sector in range(cells.shape[0]):
             row, near, far = ZERO + DISTANCE, extent[0], extent[1]
-            if sectors is not None:
+            if turned:
                 row, near, far = select_sector(tile, extent, sectors, sector, dz_weight)
             if near > edges[-1] or far <= edges[0]:
                 continue

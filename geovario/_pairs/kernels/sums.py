@@ -182,7 +182,8 @@ def add_tiles(
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
     dz_weight: float | None,
-    sectors: Floats | None,
+    wide: Ellipsoid | None,
+    sectors: Floats,
     lookup: Lookup,
     values: Floats,
     other: Floats | None,
@@ -196,10 +197,11 @@ def add_tiles(
     ``shortcut`` is for `add_by_edges`, where that can be used.
     """
     intervals = lookup[0].shape[0] - 1
+    turned = sectors.shape[0] > 0
     for t in range(tiles.shape[0]):
         a, b = tiles[t, 0], tiles[t, 1]
         row, missing = ZERO + DISTANCE, ZERO + _VALUES
-        if sectors is None:
+        if not turned:
             near, far = reach(boxes, a, b, ellipsoid, dz_weight)
             if shortcut is not None:
                 first, last = rough_intervals(near, far, lookup)
@@ -211,10 +213,10 @@ def add_tiles(
             if a != b and far < np.inf and _classes(near, far, lookup)[2]:
                 missing = _EVERYTHING
         if missing != _EVERYTHING:
-            extent = fill(coords, a, b, ellipsoid, dz_weight, sectors, tile)
+            extent = fill(coords, a, b, ellipsoid, dz_weight, wide, turned, tile)
             near, far = extent[0], extent[1]
         for sector in range(out.shape[0] // intervals):
-            if sectors is not None:
+            if turned:
                 row, near, far = select_sector(tile, extent, sectors, sector, dz_weight)
             first, stop, few = _classes(near, far, lookup)
             cell = sector * intervals

@@ -55,10 +55,11 @@ def fill(
     b: int,
     ellipsoid: Ellipsoid | None,
     dz_weight: float | None,
-    sectors: Floats | None,
+    wide: Ellipsoid | None,
+    turned: bool,
     tile: Floats,
 ) -> Extent:
-    """Measure from each slot of leaf ``a`` to each slot of leaf ``b``."""
+    """Measure from each slot of leaf ``a`` to each slot of leaf ``b``; if ``turned``, east and north too."""
     near = west = south = low = spread(np.inf)
     far = east = north = high = spread(-np.inf)
     for row in range(LEAF):
@@ -69,9 +70,8 @@ def fill(
                 distance, dx, dy = _planar(coords, i, j)
             if ellipsoid is not None:
                 p, q = repeated(coords, 0, i), vector(coords, 0, j)
-                distance, up = separation(p, repeated(coords, 3, i), q, vector(coords, 3, j), ellipsoid)
-                if sectors is not None:
-                    dx, dy = heading(p, q, up, distance)
+                distance, up = separation(p, repeated(coords, 3, i), q, vector(coords, 3, j), wide)
+                dx, dy = heading(p, q, up, distance) if turned else (distance, distance)
             if dz_weight is not None:
                 store(tile, LEVEL, k, distance)
                 distance, dz = _raised(coords, i, j, distance, dz_weight)
@@ -79,7 +79,7 @@ def fill(
                 low, high = least(abs(dz), low), most(abs(dz), high)
             store(tile, DISTANCE, k, distance)
             near, far = least(distance, near), most(distance, far)
-            if sectors is not None:
+            if turned:
                 store(tile, EAST, k, dx)
                 store(tile, NORTH, k, dy)
                 west, east, south, north = least(dx, west), most(dx, east), least(dy, south), most(dy, north)

@@ -68,7 +68,8 @@ def add_triples(
     tiles: Ints,
     ellipsoid: Ellipsoid | None,
     dz_weight: float | None,
-    sectors: Floats | None,
+    wide: Ellipsoid | None,
+    sectors: Floats,
     lookup: Lookup,
     values: Floats,
     tile: Floats,
@@ -77,12 +78,13 @@ def add_triples(
     """Add to each row of ``out`` the count, the distances, and the two `Moments` of each entry in turn."""
     edges = lookup[0]
     intervals = edges.shape[0] - 1
+    turned = sectors.shape[0] > 0
     for t in range(tiles.shape[0]):
         a, b = tiles[t, 0], tiles[t, 1]
-        extent = fill(coords, a, b, ellipsoid, dz_weight, sectors, tile)
+        extent = fill(coords, a, b, ellipsoid, dz_weight, wide, turned, tile)
         row, near, far = ZERO + DISTANCE, extent[0], extent[1]
         for sector in range(out.shape[0] // intervals):
-            if sectors is not None:
+            if turned:
                 row, near, far = select_sector(tile, extent, sectors, sector, dz_weight)
             if near > edges[-1] or far <= edges[0]:
                 continue
