@@ -17,6 +17,7 @@ from . import simd
 from .memory import LEAF, WIDTH
 
 _INDEX = ir.IntType(32)
+_FIELDS = ("data", "shape", "strides")
 
 
 class _MaskType(types.Type):  # type: ignore[misc]
@@ -122,12 +123,28 @@ def _bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), ir.IntType(64))
 
 
+def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, *, wrap: bool = False) -> Any:
+    """That of an array's element. ``index`` has a number and its type for each axis."""
+    model, offset = context.data_model_manager[kind], None
+    data, shape, strides = (builder.extract_value(array, model.get_field_position(name)) for name in _FIELDS)
+    for axis, (number, own) in enumerate(index):
+        place, size = context.cast(builder, number, own, types.intp), builder.extract_value(shape, axis)
+        if wrap and own.signed:
+            place = builder.select(
+                builder.icmp_signed("<", place, place.type(0)), builder.add(place, size), place
+            )
+        if kind.layout != "C":
+            stride = builder.mul(place, builder.extract_value(strides, axis))
+            data = builder.bitcast(builder.gep(builder.bitcast(data, cgutils.voidptr_t), [stride]), data.type)
+        else:
+            offset = place if offset is None else builder.add(builder.mul(offset, size), place)
+    return data if offset is None else builder.gep(data, [offset])
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, arguments[0])
-    place = [context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2)]
+    index = zip(arguments[1:3], signature.args[1:3], strict=True)
     return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, kind, array, place), vector.as_pointer()
+        address(context, builder, signature.args[0], arguments[0], index), vector.as_pointer()
     )
 
 

@@ -71,7 +71,7 @@ def diagnose(
                 shape.directions_differ(table, 1.4),
             ]
         else:
-            clean = replace(clean, directions=None)
+            clean = replace(clean, directions=None, by_edges=False)
             # A madogram's nugget is another share of its sill than that of the squared differences.
             found.append(origin(pooled.refined(clean), None if metadata.estimator == "madogram" else fitted))
             found.append(

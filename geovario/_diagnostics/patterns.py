@@ -21,6 +21,7 @@ from .._geometry.distance import offsets
 from .._geometry.units import length
 from .._models.families import Exponential, Nugget
 from .._pairs.lag_classes import LagClasses
+from .._pairs.pair_sampling import draw_some
 from .._pairs.thinning import sample_pairs, share_out
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
@@ -34,6 +35,7 @@ _TESTED = 250  # samples in the trend's test
 _SURFACE = 20_000  # samples in its fit
 _EXPLAINED = 0.2
 _PAIRS = 100_000
+_PLENTY = 10  # times as many, of which drawing seldom repeats one and is quicker than listing them
 _CLASSES = 8
 _BLOCKS = 5  # along each side
 _CONTRAST = 1.3
@@ -147,7 +149,10 @@ def _directional_contrast(pairing: Pairing, reach: float, metadata: VariogramMet
     counts = search.counts()
     if counts.sum() < 100:
         return None
-    pairs = sample_pairs(search, counts, share_out(counts, _PAIRS, random), random)[0]
+    if counts.sum() > _PLENTY * _PAIRS:
+        pairs = draw_some(search, _PAIRS, random, int(counts.sum()))
+    else:
+        pairs = sample_pairs(search, counts, share_out(counts, _PAIRS, random), random)[0]
     _, east, north = offsets(samples.coords, pairs.left, samples.coords, pairs.right)
     angle = 2 * np.arctan2(east, north)
 

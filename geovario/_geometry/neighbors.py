@@ -97,9 +97,9 @@ class NeighborSearch:
         if centres.third is not None:
             queries[:, 9:12], queries[:, 12] = np.array(form.tilt) @ axes, centres.third
         queries[:, 6], queries[:, 7], queries[:, 8] = *barred, roots
-        wedges = np.empty((0 if sector is None else len(centres), 7))
+        wedges = None
         if sector is not None:
-            k, sectors = sector
+            (k, sectors), wedges = sector, np.empty((len(centres), 7))
             wedges[:, :3], wedges[:, 3:6] = (
                 _edge_normal(anisotropy, (k + end) % sectors * 360 / sectors) @ axes for end in (0, 1)
             )

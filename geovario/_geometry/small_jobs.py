@@ -50,7 +50,7 @@ def walk(
 def nearest(
     tree: tuple[Ints, Floats, Floats, Ints],
     queries: Floats,
-    wedges: Floats,
+    wedges: Floats | None,
     limits: tuple[float, float, float, float],
     out: tuple[Ints, Ints, Floats],
 ) -> None:
@@ -75,7 +75,7 @@ def nearest(
         if nodes[0, 3] * LEAF < len(rows):
             first, leaves = nodes[query[8].astype(np.intp), 2:].transpose(2, 0, 1)
             allowed &= (slot >= first * LEAF) & (slot < (first + leaves) * LEAF)
-        if len(wedges):
+        if wedges is not None:
             w = wedges[part].T[:, :, None]
             inside = (x * w[0] + y * w[1] + z * w[2] >= -rounding) & (
                 x * w[3] + y * w[4] + z * w[5] < -rounding

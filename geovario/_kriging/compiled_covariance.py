@@ -27,7 +27,7 @@ _CELLS = 2 * OCTAVES << CELL_BITS
 
 
 class KernelStep(NamedTuple):
-    """One change to a row of the kernel's scratch space."""
+    """One pass over a row of the kernel's scratch space."""
 
     kind: int
     row: int
@@ -48,12 +48,6 @@ class KernelStep(NamedTuple):
     own_weight: float = 1.0
     next_weight: float = 1.0
     product_weight: float = 0.0
-
-
-_RECORD = np.dtype(
-    [(name, int if name in ("kind", "row", "table") else float) for name in KernelStep._fields]
-    + [("turned", int)]
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,20 +75,20 @@ class CompiledCovariance:
     def _of(cls, steps: list[KernelStep], tolerance: float) -> CompiledCovariance:
         # In the kernel a step's table is a position in one of these two lists.
         lists: dict[int, list[Floats]] = {TABLE: [], EMIT: []}
-        records = np.recarray(len(steps), _RECORD)
+        records = np.recarray(len(steps), [(name, np.float64) for name in KernelStep._fields])
         for k, step in enumerate(steps):
-            own, turned = lists.get(step.kind, []), any((step.across_weight, step.tilt_east, step.tilt_north))
-            records[k] = (*(step._asdict() | {"table": len(own)}).values(), turned)
+            own = lists.get(step.kind, [])
+            records[k] = tuple((step._asdict() | {"table": len(own)}).values())
             own += [] if step.table is None else [step.table]
         tables = aligned(len(lists[TABLE]) * _CELLS, WIDTH).reshape(-1, _CELLS, WIDTH)
         tables[:] = lists[TABLE] or 0.0
-        program = records, tables, np.hstack(lists[EMIT]), tolerance**2
+        program = records, tables, np.array(lists[EMIT]), tolerance**2
         return cls(program, max(step.row + (step.kind == JOIN) for step in steps) + 1)
 
     def _scratch(self, width: int, covariances: Floats) -> kernels.Scratch:
         """For this many places in a row."""
         near = aligned(9, width + WIDTH)
-        work = aligned(self.scratch_rows, self.program[2].shape[1] * WIDTH)
+        work = aligned(self.scratch_rows, width + self.program[2].shape[1] * WIDTH)
         near[:], work[GAMMA:] = 0.0, 0.0
         return aligned(6, WIDTH), near, work, covariances
 

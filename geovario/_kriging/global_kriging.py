@@ -9,14 +9,15 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from .._core import Bools, Floats, Ints, Runner, Tick
+from .._core import WIDTH, Bools, Floats, Ints, Runner, Tick, aligned
 from .covariance import Covariance
 from .kernels.cholesky import LEAST_PIVOT
+from .kernels.products import padded, weigh_and_whiten
 from .sites import Estimate, Sites, Status, Support
-from .solve import Constraints, Shift, error_covariance, heavier_diagonals, matmul, matmul_in_thread
+from .solve import Constraints, Shift, error_covariance, heavier_diagonals, matmul
 
 MAX_SITES = 16_000
-_INVERTED, _WELL_CONDITIONED, _TINY = 384, 1e3, 1e-4
+_CACHED = 1_000  # sites
 _BURST = 2e10  # operations between two chances to stop
 
 
@@ -97,16 +98,12 @@ class GlobalKriging:
         return replace(self, sites=replace(self.sites, values=values))
 
     @cached_property
-    def _dual(self) -> tuple[Floats, Floats, Floats]:
-        """Dual kriging: the weights of a target's row of K, and of its drift, that give the prediction.
-
-        The last are those of the sites' shifts, of the target's own and of the drift together.
-        """
+    def _dual(self) -> tuple[Floats, Floats]:
+        """Dual kriging: the weights of a target's row of K, and of its drift, that give the prediction."""
         white, span = _solve(self.lower, self.sites.values), self.constraints.span[0]
         fitted = matmul(span, white)
         rest = _solve(self.lower, white - matmul(span.T, fitted), transposed=True)
-        trend = matmul(self.constraints.to_span[0].T, fitted)
-        return rest, trend, np.vstack([np.einsum("n,nk->k", self.shifts, rest), rest.sum(axis=0), trend])
+        return rest, matmul(self.constraints.to_span[0].T, fitted)
 
     @property
     def trend_coefficients(self) -> Floats:
@@ -131,43 +128,36 @@ class GlobalKriging:
         filler, shape = self.covariance.for_job(shares.size * count), drift.shape[:2]
         rows = filler.between(self.sites.places[:, None], points, shares, self.axes)
         shifts = self.shift(rows[..., 0])
-        rows, terms, dual = rows.reshape(-1, count), drift.reshape(shifts.size, -1), self._dual
-        # The shifts, which are added to every entry of K, are taken out of the product.
-        others = np.column_stack([np.ones(len(rows)), shifts.ravel(), terms])
-        mean = matmul_in_thread(rows, dual[0]) + matmul_in_thread(others, dual[2])
-        covariance = np.zeros((*shape, shape[1]))
-        if variance:
+        rows, terms = rows.reshape(-1, count), drift.reshape(shifts.size, -1)
+        # The kernel has the whole factor in the processor's cache. One large product is best left to BLAS.
+        if filler is not self.covariance and (count <= _CACHED or not variance):
+            (weights, lower), mean = self._padded, np.empty((len(rows), self.sites.values.shape[1]))
+            work = aligned(2, max(weights.shape) * WIDTH)
+            work[:], white = 0.0, rows
+            weigh_and_whiten(
+                rows, (shifts.ravel(), self.shifts), weights, lower[: len(lower) * variance], work, mean
+            )
+        else:
             rows += self.shifts
             rows += shifts.reshape(-1, 1)
+            mean, white = matmul(rows, self._dual[0]), _solve(self.lower, rows.T).T if variance else rows
+        mean += np.einsum("tk,kn->tn", terms, self._dual[1])
+        covariance = np.zeros((*shape, shape[1]))
+        if variance:
+            shortfall = self.constraints.shortfall(white[None], terms[None]).reshape(drift.shape)
             prior = (
                 self.covariance.within(points, shares, self.axes, filler)
                 + shifts[:, None]
                 + shifts[..., None]
             )
-            covariance = self._errors(rows.reshape(*shape, count), drift, prior, self._inverse)
+            covariance = error_covariance(prior, white.reshape(*shape, count), shortfall)
         return Estimate(mean.reshape(*shape, -1), covariance, np.full(shape, self.status))
 
     @cached_property
-    def _inverse(self) -> Floats | None:
-        """That of a small, well-conditioned factor, transposed. A product is quicker than a substitution."""
-        if len(self.sites) > _INVERTED:
-            return None
-        inverse = scipy.linalg.lapack.dtrtri(self.lower, lower=True)[0]
-        return inverse.T if np.abs(inverse).max() * np.abs(self.lower).max() < _WELL_CONDITIONED else None
-
-    def _errors(self, rows: Floats, drift: Floats, prior: Floats, inverse: Floats | None) -> Floats:
-        """Their covariance, for targets with these rows of K."""
-        flat = rows.reshape(-1, rows.shape[2])
-        white = _solve(self.lower, flat.T).T if inverse is None else matmul_in_thread(flat, inverse)
-        shortfall = self.constraints.shortfall(white[None], drift.reshape(1, len(flat), -1)).reshape(
-            drift.shape
+    def _padded(self) -> tuple[Floats, Floats]:
+        return padded(self._dual[0].T), padded(
+            self.lower if len(self.lower) <= _CACHED else self.lower[:0, :0]
         )
-        found = error_covariance(prior, white.reshape(rows.shape), shortfall)
-        # Only substitution keeps the digits of the tiny variance beside a sample.
-        tiny = (np.einsum("tkk->tk", found) < _TINY * np.einsum("tkk->tk", prior)).any(axis=1)
-        if inverse is not None and tiny.any():
-            found[tiny] = self._errors(rows[tiny], drift[tiny], prior[tiny], None)
-        return found
 
     def held_out(self, folds: Ints, runner: Runner, needed: Bools | None = None) -> Estimate:
         """Estimate each fold's sites from all the others (Dubrule, 1983); or only the folds ``needed``.

@@ -59,8 +59,8 @@ class SmallSystems:
     ) -> tuple[Floats, Floats]:
         """``L⁻¹ rows`` and ``K⁻¹ rows``, where ``K = L L'`` is among a target's sites; NaN if singular.
 
-        ``index`` lists the sites, whose places are ``near``. The ``additions`` are each site's ``a``, what its
-        diagonal is then multiplied by, and its noise.
+        ``index`` lists the sites, whose places are ``near``. The ``additions`` are each site's ``a``, what
+        its diagonal is then multiplied by, and its noise.
         """
         (count, size), covariances = index.shape, self.table
         if covariances is not None:

@@ -13,7 +13,6 @@ Arrays are by system, then by output or term, then by site.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -23,8 +22,6 @@ import scipy
 from .._core import Bools, Floats, Ints
 from .covariance import Covariance
 
-_ROWS, _SIDE = 16, 128
-
 
 def matmul(a: Floats, b: Floats) -> Floats:
     """A product by SciPy's BLAS. NumPy has its own, and the idle threads of each slow the other."""
@@ -33,22 +30,6 @@ def matmul(a: Floats, b: Floats) -> Floats:
     flip_a, flip_b = a.flags.c_contiguous, b.flags.c_contiguous
     a, b = a.T if flip_a else a, b.T if flip_b else b
     return np.asarray(scipy.linalg.blas.dgemm(1.0, a, b, trans_a=flip_a, trans_b=flip_b))
-
-
-def matmul_in_thread(a: Floats, b: Floats) -> Floats:
-    """A product for a task that runs beside others, in blocks too small for BLAS to start its own threads.
-
-    Unlike SciPy's, NumPy's product lets the other tasks run meanwhile.
-    """
-    out, whole = np.zeros((len(a), b.shape[1])), len(a) - len(a) % _ROWS
-    for start, first in itertools.product(range(0, len(b), _SIDE), range(0, b.shape[1], _SIDE)):
-        terms, columns = slice(start, start + _SIDE), slice(first, first + _SIDE)
-        block = np.ascontiguousarray(b[terms, columns])
-        out[:whole, columns] += (a[:whole, terms].reshape(-1, _ROWS, len(block)) @ block).reshape(
-            -1, block.shape[1]
-        )
-        out[whole:, columns] += a[whole:, terms] @ block
-    return out
 
 
 def inner(a: Floats, b: Floats) -> Floats:

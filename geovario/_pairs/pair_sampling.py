@@ -63,11 +63,17 @@ def draw_pairs(search: PairSearch, quota: Ints, rng: np.random.Generator) -> tup
     return PairBatch(left.astype(np.int32), right.astype(np.int32), cell.astype(np.int32), distance), totals
 
 
-def draw_some(search: PairSearch, draws: int, rng: np.random.Generator) -> PairBatch:
-    """Those of so many draws that fall in a cell. Every pair has the same chance, and may come again."""
+def draw_some(
+    search: PairSearch, draws: int, rng: np.random.Generator, among: int | None = None
+) -> PairBatch:
+    """Those of so many draws that fall in a cell. Every pair has the same chance, and may come again.
+
+    Told ``among`` how many pairs the cells hold, it draws on until about that many have fallen in one.
+    """
     cover, size = NodePairs.whole(search), _task_size(search)
-    if cover.size > 8 * search.candidates:
-        cover = cover.tightened(cover.wanted, draws // 50)
+    if cover.size > (8 * search.candidates if among is None else 2 * among):
+        cover = cover.tightened(cover.wanted, draws // (50 if among is None else 10))
+    draws = draws if among is None else int(draws * min(cover.size / among, _DRAW_COST))
     seeds = rng.integers(1 << 62, size=-(-draws // _DRAWS)).tolist()
     return PairBatch.join(
         list(search.runner.map(partial(_draw, cover, size), seeds, total=len(seeds), label=""))

@@ -91,10 +91,8 @@ def _scan(
     high: Ints,
 ) -> tuple[Iterator[R], list[Ints]]:
     """Go through the keys from low to high, at least. The list gains counts of those left out below."""
-    if not isinstance(search, PairSearch):
+    if values is None or not isinstance(search, PairSearch):
         return search.scan(consume), []
-    if values is None:
-        return search.sift(consume, None), []
     window = DifferenceWindow(values, np.column_stack([low, high]).clip(0, _INFINITE).view(np.float64), [])
     return search.sift(consume, window), window.below
 

@@ -30,7 +30,7 @@ _TASKS = 24
 _LEAST_TASK, _MOST_TASK = 1_000, 50_000  # tiles
 _TILES_PER_CALL = 8_000
 _BATCH = 32 * TILE
-_ROUGH_PAIRS = 80_000_000
+_ROUGH_PAIRS = 20_000_000
 _PAIR_SECONDS = 240e-9  # on NumPy, for each of the several passes that follow a variogram
 
 
@@ -41,6 +41,8 @@ class PairSearch:
     tree: PairTree
     binning: Binning
     runner: Runner = Runner()  # noqa: RUF009
+    #: Whether a large job may go edge by edge. That saves hundredths of a second, once it has been compiled.
+    by_edges: bool = True
 
     @property
     def n_cells(self) -> int:
@@ -70,7 +72,7 @@ class PairSearch:
 
     def triple_sums(self, fields: Floats) -> list[ClassSums]:
         """`sums` for each pair of three fields in one pass, in the order 00, 01, 02, 11, 12, 22."""
-        if self._small:
+        if self.is_small:
             return [self.sums(fields[i], other=fields[j]) for i in range(3) for j in range(i, 3)]
         values, fixed = self.tree.arrange(fields), self._geometry
 
@@ -99,7 +101,7 @@ class PairSearch:
         self, values: Floats, *, other: Floats | None = None, term: int = SEMIDIFF
     ) -> Iterator[Floats]:
         """The five totals of each cell, task by task, for a caller that may stop early."""
-        if self._small:
+        if self.is_small:
             return self.scan(partial(small_jobs.add_up, self.n_cells, values, other, term))
         first = self.tree.arrange(values[None])
         second = None if other is None else self.tree.arrange(other[None])
@@ -130,7 +132,7 @@ class PairSearch:
         A batch is overwritten by the next, so copy what you keep. Set ``tasks`` low when a result is large,
         and ``cost`` above 1 when a pair takes that many times the usual work.
         """
-        if self._small:
+        if self.is_small:
             return self._run(
                 lambda part, tick: consume(
                     small_jobs.listed(
@@ -149,36 +151,31 @@ class PairSearch:
 
         return self._run(lambda part, tick: consume(batches(part, tick)), tasks, cost)
 
-    def sift(
-        self, consume: Callable[[Iterator[PairBatch]], R], window: DifferenceWindow | None
-    ) -> Iterator[R]:
-        """As `scan`, and quicker where few pairs are listed: in narrow classes, or a window of differences.
+    def sift(self, consume: Callable[[Iterator[PairBatch]], R], window: DifferenceWindow) -> Iterator[R]:
+        """As `scan`, and quicker where few pairs lie in a window of differences.
 
-        With a window the batches have no distances, and hold some pairs from outside it.
+        The batches have no distances, and hold some pairs from outside it.
         """
-        if self._small or not self._has_shortcut:
+        if self.is_small or not self._has_shortcut:
             return self.scan(consume)
-        values = self.tree.arrange(
-            (np.zeros(len(self.tree.coords)) if window is None else window.values)[None]
-        )
+        values = self.tree.arrange(window.values[None])
         moments, coords, boxes = leaf_moments(values[0], self._slots), self._slots, self.tree.leaf_boxes
 
         def batches(part: slice, tick: Tick) -> Iterator[PairBatch]:
             space, shortcut = self._listing_space(), (moments, *new_shortcut())
-            own = None if window is None else (values, window.limits, np.zeros(self.n_cells, np.int64))
+            own = values, window.limits, np.zeros(self.n_cells, np.int64)
             for tiles in self._tiles(part, tick):
                 for layer in self.binning.layers:
                     start, left, fixed = 0, np.empty(len(tiles), dtype=bool), (*self._geometry[:2], *layer)
                     while start < len(tiles):
-                        out = *space[1:], left[start:]
+                        out = space[1], left[start:]
                         done, found = sift_tiles(
                             coords, boxes, tiles[start:], *fixed, self.tree.rows, own, shortcut, out
                         )
                         start += done
                         yield _batch(space, found)
                     yield from self._list(tiles[left], layer, space, tick)
-            if window is not None and own is not None:
-                window.below.append(own[2])
+            window.below.append(own[2])
 
         return self._run(lambda part, tick: consume(batches(part, tick)), None)
 
@@ -204,10 +201,11 @@ class PairSearch:
         """Whether `kernels.float32_distances` can class the pairs, and there are enough to be worth compiling it."""
         coords = self.tree.coords
         able = coords.third is None or (coords.ellipsoid is None and not coords.timed)
-        return able and self.binning.sectors is None and self.candidates >= _ROUGH_PAIRS
+        wanted = self.by_edges and self.binning.sectors is None
+        return able and wanted and self.candidates >= _ROUGH_PAIRS
 
     @property
-    def _small(self) -> bool:
+    def is_small(self) -> bool:
         return on_numpy(self.candidates * max(self.binning.n_directions / 8, 1) * _PAIR_SECONDS, PATIENT)
 
     @cached_property
@@ -219,7 +217,7 @@ class PairSearch:
 
     @property
     def _geometry(self) -> tuple[Any, float | None, Any, Floats]:
-        """The ellipsoid, the third axis, the ellipsoid again if classes reach past the regional, and the sectors.
+        """The ellipsoid, the third axis, the ellipsoid again if the classes are long, and the sectors.
 
         The kernels are compiled anew for each set of the first three that are None.
         """

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._core import Bools, Floats, Ints
 from .batches import PairBatch
-from .kernels.selection import draw
+from .kernels.selection import draw, lots_of
 from .search import PairSearch
 
 
@@ -71,16 +71,22 @@ def sample_pairs(
         chosen = np.union1d(top, _firsts(batch.cell, lots, quota))
         return [(batch.take(chosen), lots[chosen])]
 
-    room = 2 * int(quota.sum() + most.sum()) + 20_000
+    room, small = 2 * int(quota.sum() + most.sum()) + 20_000, search.is_small
 
     def consume(batches: Iterator[PairBatch]) -> list[tuple[PairBatch, Floats]]:
         parts: list[tuple[PairBatch, Floats]] = []
         floors, held = known.copy(), 0
         for batch in batches:
-            lots, kept = np.empty(len(batch.left)), np.empty(len(batch.left), dtype=np.int64)
-            found = draw(batch.left, batch.right, batch.cell, sizes(batch), seed, shares, floors, lots, kept)
-            parts.append((batch.take(kept[:found]), lots[:found].copy()))
-            held += found
+            if small:
+                left, right, cell = (each.astype(np.uint64) for each in batch[:3])
+                lots = lots_of(left, right, cell + np.uint64(seed))
+                kept = np.flatnonzero((lots < shares[batch.cell]) | (sizes(batch) > floors[batch.cell]))
+                parts.append((batch.take(kept), lots[kept]))
+            else:
+                lots, kept = np.empty(len(batch.left)), np.empty(len(batch.left), dtype=np.int64)
+                found = draw(*batch[:3], sizes(batch), seed, shares, floors, lots, kept)
+                parts.append((batch.take(kept[:found]), lots[:found].copy()))
+            held += len(parts[-1][1])
             if held > room:
                 parts, held = thin(parts, floors), 0
         return parts

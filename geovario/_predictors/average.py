@@ -11,7 +11,7 @@ from .._kriging.distributions import Distribution, Mixture
 from .._kriging.sites import Support
 from .base import Predictor
 
-_MIXED = 1024  # targets whose mixtures stay in a processor's cache
+_MIXED = 2048  # targets whose mixtures stay in a processor's cache
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -112,7 +112,7 @@ def batches(predictor: Predictor, targets: Targets) -> list[tuple[Ints, int]]:
 
 
 def support_of(variable: Variable, targets: Targets, index: Ints, size: int) -> Support:
-    xy, covariates = targets.xy[:, index], targets.covariates
+    xy, covariates = targets.xy.take(index, axis=1), targets.covariates
     covariates = covariates.iloc[index] if covariates.size else covariates
     if size > 1:
         return block_support(variable, targets.polygons[index], xy, covariates, size)

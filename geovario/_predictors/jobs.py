@@ -119,7 +119,7 @@ class PredictorJob(TargetJob):
         out = Outputs.blank(len(self.names), targets := self._usable(targets))
         if len(targets.complete):
             ready = next(iter(self.kept), self.predictor).prepared(
-                targets.xy[:, targets.complete], self.runner
+                targets.xy.take(targets.complete, axis=1), self.runner
             )
             self.kept[:] = [ready]
             notices = self._fill(ready, targets, out) + covariate_notices(self.predictor.variable, targets)

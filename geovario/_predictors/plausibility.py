@@ -127,7 +127,8 @@ def flag_doubts(
         ends = np.array([np.fmin.reduce(amounts), np.fmax.reduce(amounts)])
         beyond = np.abs(ends - np.clip(ends, *bounds)).max(axis=0)
         out.status[beyond > 1e-6 * np.ptp(variable.observed)] |= Status.UNBOUNDED
-    out.status[index[_extrapolated(predictor.variable, targets.xy[:, index])]] |= Status.EXTRAPOLATED
+    if isinstance(variable.mean, Trend) and variable.mean.basis.degree:
+        out.status[index[_extrapolated(variable, targets.xy[:, index])]] |= Status.EXTRAPOLATED
     out.status[_off_axis(predictor.variable, targets.xy)] |= Status.OFF_AXIS
     if predictions:
         out.status[_overshot(predictor, targets, out.values[0])] |= Status.OVERSHOT

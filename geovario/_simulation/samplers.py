@@ -132,8 +132,8 @@ class Fields:
         if self.exact or not model._very_smooth or covariance.nugget[0, 0] + errors.min() >= least:
             return ()
         text = (
-            f"{model._formula()} is so smooth that these fields, which are not drawn exactly, can have several "
-            f"times the variance that kriging gives. Add a nugget of {least:.2g} or more with "
+            f"{model._formula()} is so smooth that these fields, which are not drawn exactly, can have "
+            f"several times the variance that kriging gives. Add a nugget of {least:.2g} or more with "
             f"model.replace(nugget=...), or use under {EXACT_UP_TO:,} targets."
         )
         return (Notice("inexact fields", text),)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -90,6 +90,8 @@ class Pairing:
     classes: LagClasses
     directions: Directions | None
     runner: Runner
+    #: As in `PairSearch`.
+    by_edges: bool = field(default=True, kw_only=True)
 
     @classmethod
     def plan(cls, samples: Samples, options: VariogramOptions) -> Pairing:
@@ -126,7 +128,9 @@ class Pairing:
         emphasis = (
             self.classes.max_lag / self.directions.half if isinstance(self.directions, TimeLags) else 1.0
         )
-        return PairSearch(self.samples.index.tree(self.runner, emphasis), self.binning, self.runner)
+        return PairSearch(
+            self.samples.index.tree(self.runner, emphasis), self.binning, self.runner, self.by_edges
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}

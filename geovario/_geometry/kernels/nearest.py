@@ -11,24 +11,29 @@ from ..._core.simd import bits, first_bit, lane, load, spread, store, where
 
 @inline
 def _least_along(boxes: Floats, node: int, query: Floats, vector: int, low: float, high: float) -> float:
-    """How near 0 an offset to the box, times one of the query's vectors, plus from low to high, can come."""
+    """How near 0 an offset to the box, times one of the query's vectors, plus from low to high, can come,
+    squared.
+    """
     middle, half = low + high, high - low
     for axis in range(3):
         low, high = boxes[node, axis] - query[axis], boxes[node, 3 + axis] - query[axis]
         middle += (low + high) * query[vector + axis]
         half += (high - low) * abs(query[vector + axis])
-    return max(0.5 * (abs(middle) - half), 0.0)
+    gap = 0.5 * (abs(middle) - half)
+    return gap * gap if gap > 0.0 else 0.0
 
 
 @inline
 def _least(boxes: Floats, node: int, query: Floats, stretch: float, dz_weight: float) -> float:
     """No point of the node's box is nearer than this, squared."""
-    squared = stretch * _least_along(boxes, node, query, ZERO + 3, 0.0, 0.0) ** 2
+    squared = stretch * _least_along(boxes, node, query, ZERO + 3, 0.0, 0.0) if stretch else 0.0
     for axis in range(3):
-        squared += max(boxes[node, axis] - query[axis], query[axis] - boxes[node, 3 + axis], 0.0) ** 2
+        before, after = boxes[node, axis] - query[axis], query[axis] - boxes[node, 3 + axis]
+        gap = before if before > after else after
+        squared += gap * gap if gap > 0.0 else 0.0
     if dz_weight:
         low, high = boxes[node, 6] - query[12], boxes[node, 7] - query[12]
-        squared += dz_weight * _least_along(boxes, node, query, ZERO + 9, low, high) ** 2
+        squared += dz_weight * _least_along(boxes, node, query, ZERO + 9, low, high)
     return squared * (1 - 1e-12)
 
 
@@ -60,13 +65,15 @@ def _keep_nearest(pool: Floats, count: int, room: int) -> int:
         rank, row = np.uint64(pool[2, k]), pool[1, k]
         # Those that tie have one rank, and the places after it to share.
         while pool[4, rank] >= 0.0:
-            row, pool[4, rank] = max(row, pool[4, rank]), min(row, pool[4, rank])
+            if row < pool[4, rank]:
+                row, pool[4, rank] = pool[4, rank], row
             rank += np.uint64(1)
         pool[3, rank], pool[4, rank] = pool[0, k], row
-    for start in range(0, min(count, room), WIDTH):
+    count = count if count < room else room
+    for start in range(0, count, WIDTH):
         store(pool, 0, start, load(pool, 3, start))
         store(pool, 1, start, load(pool, 4, start))
-    return min(count, room)
+    return count
 
 
 @kernel
@@ -74,7 +81,7 @@ def nearest(
     tree: tuple[Ints, Floats, Floats, Ints],
     spans: Floats,
     queries: Floats,
-    wedges: Floats,
+    wedges: Floats | None,
     limits: tuple[float, float, float, float],
     scratch: tuple[Ints, Floats, Floats],
     out: tuple[Ints, Ints, Floats],
@@ -84,28 +91,31 @@ def nearest(
     A query is a position, the direction to stretch, the first and last barred key, and the node to start
     from; with a third axis, also the tilt and its place on that axis. The slots hold positions, keys, weights
     and any third axis. ``limits`` are the stretch, the weight of dz squared, the greatest squared
-    distance, and the rounding error of the coordinates. Unless ``wedges`` is empty it has a sector for each
+    distance, and the rounding error of the coordinates. Unless ``wedges`` is None it has a sector for each
     query: the clockwise normals of its two edges, and whether it takes a point at the centre. The pool of
     candidates has five rows, with space for twice as many points as are wanted and two leaves more.
     """
     nodes, boxes, slots, rows = tree
     stack, bounds, pool = scratch
     (stretch, dz_weight, reach, rounding), (found, counts, scores) = limits, out
-    room, sectored = found.shape[1], wedges.shape[0] > 0
-    for q in range(queries.shape[0]):
+    room = found.shape[1]
+    q, guess = 0, reach
+    while q < queries.shape[0]:
         query = queries[q]
         first, last = query[6], query[7]
-        count, due, limit, depth = ZERO, room, reach, 1
+        count, due, limit, depth = ZERO, room if guess == reach else 2 * room, guess, 1
         stack[0], bounds[0] = int(query[8]), 0.0
         while depth:
             depth -= 1
             node = stack[depth]
             if bounds[depth] > limit or (first <= spans[node, 0] and spans[node, 1] <= last):
                 continue
-            if sectored and not _meets(boxes, node, query, wedges[q], 8 * rounding):
-                continue
+            # numba leaves out only what a plain test of None guards.
+            if wedges is not None:  # noqa: SIM102
+                if not _meets(boxes, node, query, wedges[q], 8 * rounding):
+                    continue
             if nodes[node, 3] > 1:
-                near, far = node + 1, node + nodes[node, 3] // 2 * 2
+                near, far = node + 1, node + (nodes[node, 3] & -2)
                 a = _least(boxes, near, query, stretch, dz_weight) * spans[near, 2]
                 b = _least(boxes, far, query, stretch, dz_weight) * spans[far, 2]
                 if b < a:
@@ -124,7 +134,7 @@ def nearest(
                     squared += dz_weight * dz * dz
                 score = squared * load(slots, 4, slot)
                 left = bits(score <= limit) & (bits(keys < first) | bits(keys > last))
-                if sectored:
+                if wedges is not None:
                     # Both sectors at an edge work out the same sum for it, so a point is in just one.
                     w, centre = wedges[q], bits(x * x + y * y + z * z <= 4 * rounding * rounding)
                     after = bits(x * w[0] + y * w[1] + z * w[2] >= -rounding)
@@ -138,6 +148,12 @@ def nearest(
             if count >= due:
                 count, due = _keep_nearest(pool, count, room), 2 * room
                 limit = pool[0, room - 1]
+        if count < room and guess < reach:
+            guess = reach
+            continue
         counts[q] = _keep_nearest(pool, count, room)
         for k in range(counts[q]):
             found[q, k], scores[q, k] = int(pool[1, k]), pool[0, k]
+        # The next query is usually near this one, and so need look only a little farther than it did.
+        guess = pool[0, room - 1] * (1.2 + 8 / room)
+        q, guess = q + 1, guess if count >= room and guess < reach else reach

@@ -86,7 +86,8 @@ def box_rises(boxes: Floats, first: int, second: int) -> tuple[float, float]:
     if boxes.shape[1] == 6:
         return 0.0, 0.0
     a, b = boxes[second, 6] - boxes[first, 7], boxes[first, 6] - boxes[second, 7]
-    return max(a, b, 0.0), -min(a, b)
+    apart, across = (a, b) if a > b else (b, a)
+    return apart if apart > 0.0 else 0.0, -across
 
 
 @inline

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Final, TypeAlias
-
-import numpy as np
 
 from ..._core import WIDTH, Floats
 from ..._core.jit import ZERO, inline, kernel, step
@@ -12,10 +11,10 @@ from ..._core.simd import Lanes, add_product, load, piecewise, spread, store, wh
 from ..._models import shapes
 from .cholesky import solve_rows
 
-#: The steps; the tables of shapes; for each variable, its row of every matrix of sills; and the squared
-#: distance within which two places are one.
+#: The steps; the tables of shapes and of sills; and the squared distance within
+#: which two places are one.
 Program: TypeAlias = tuple[Any, Floats, Floats, float]
-#: The axes and the places in lanes, the sills and gamma, and the covariances.
+#: The axes and the places in lanes, the offsets and gamma, and the covariances.
 Scratch: TypeAlias = tuple[Floats, Floats, Floats, Floats]
 
 # A model's table has 32 cells for each doubling of the squared distance, from 2^-128 to 2^128.
@@ -29,19 +28,56 @@ _FIRST_CELL = (1023 - OCTAVES) << CELL_BITS
 TABLE, CIRCULAR, HOLE_EFFECT, JUMP, JOIN, EMIT = range(6)
 # Rows of the places: `Places`, and then the additions to the matrix.
 _THIRD, _VARIABLE, _PIECE, _SHIFTS, _WEIGHTS, _NOISE = range(3, 9)
-# Rows of the scratch space. Products go on past GAMMA.
-_SILLS, _FORMULA, GAMMA = range(3)
+# Rows of the scratch space, which has offsets where places have positions. Products go on past GAMMA.
+_SILLS, _SQUARED, _STRETCHED, GAMMA = _VARIABLE, 6, 7, 8
 
 _circular, _hole_effect = inline(shapes.circular), inline(shapes.hole_effect)
 
 
+@inline
+def _direction(east: float, north: float, axes: Floats, axis: int) -> Lanes:
+    return east * load(axes, axis, 0) + north * load(axes, 3 + axis, 0)
+
+
 @step
-def _by_formula(kind: int, squared: Lanes, work: Floats) -> Lanes:
-    store(work, _FORMULA, 0, np.sqrt(squared))
-    for lane in range(WIDTH):
-        r = work[_FORMULA, lane]
-        work[_FORMULA, lane] = _circular(r) if kind == CIRCULAR else _hole_effect(r)
-    return load(work, _FORMULA, 0)
+def _add_structure(own: Any, tables: Floats, axes: Floats, work: Floats, count: int, same: float) -> None:
+    height, ground, vertical, across = own.height, own.ground_weight, own.vertical_weight, own.across_weight
+    east, north, row = own.across_east, own.across_north, int(own.row)
+    side = (
+        _direction(east, north, axes, 0),
+        _direction(east, north, axes, 1),
+        _direction(east, north, axes, 2),
+    )
+    east, north = own.tilt_east, own.tilt_north
+    tilt = (
+        _direction(east, north, axes, 0),
+        _direction(east, north, axes, 1),
+        _direction(east, north, axes, 2),
+    )
+    turned = across != 0 or east != 0 or north != 0
+    for i in range(0, count, WIDTH):
+        squared, dz = ground * load(work, _SQUARED, i), load(work, _THIRD, i)
+        if turned:
+            x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
+            level = side[0] * x + side[1] * y + side[2] * z
+            squared += across * level * level
+            dz += tilt[0] * x + tilt[1] * y + tilt[2] * z
+        store(work, _STRETCHED, i, squared + vertical * dz * dz)
+    stretched, out = work[_STRETCHED], work[row]
+    if own.kind == JUMP:
+        for i in range(count):
+            out[i] += height if stretched[i] > same or ground * work[_PIECE, i] else 0.0
+    elif own.kind == TABLE:
+        table = tables[int(own.table)]
+        for i in range(0, count, WIDTH):
+            shape = piecewise(table, load(work, _STRETCHED, i), _FIRST_CELL, _SHIFT)
+            store(work, row, i, add_product(load(work, row, i), shape, height))
+    elif own.kind == CIRCULAR:
+        for i in range(count):
+            out[i] += height * _circular(math.sqrt(stretched[i]))  # type: ignore[arg-type]
+    else:
+        for i in range(count):
+            out[i] += height * _hole_effect(math.sqrt(stretched[i]))  # type: ignore[arg-type]
 
 
 @step
@@ -52,49 +88,35 @@ def _add_covariances(
 
     Each is with the place in its lane of the eight at ``origin``. ``axes`` has a column for each lane.
     """
-    (steps, tables, sills, same), variables = program, program[2].shape[0]
-    # In each lane, every sill between its origin's variable and each of the variables.
-    for lane in range(WIDTH):
-        for k in range(sills.shape[1]):
-            work[_SILLS, k * WIDTH + lane] = sills[int(near[_VARIABLE, origin + lane]), k]
+    (steps, tables, sills, same), variables = program, program[2].shape[1]
     for i in range(0, count, WIDTH):
-        x, y = load(near, 0, i) - load(near, 0, origin), load(near, 1, i) - load(near, 1, origin)
-        z, dz = load(near, 2, i) - load(near, 2, origin), load(near, _THIRD, i) - load(near, _THIRD, origin)
-        squared, pieces = x * x + y * y + z * z, load(near, _PIECE, i) + load(near, _PIECE, origin)
-        for s in range(steps.shape[0]):
-            own = steps[s]
-            kind, gamma = own.kind, load(work, own.row, 0)
-            if kind == EMIT:
-                sill = load(work, _SILLS, own.table * variables * WIDTH)
+        for axis in range(4):
+            store(work, axis, i, load(near, axis, i) - load(near, axis, origin))
+        x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
+        store(work, _SQUARED, i, x * x + y * y + z * z)
+        store(work, _PIECE, i, load(near, _PIECE, i) + load(near, _PIECE, origin))
+    for s in range(steps.shape[0]):
+        own = steps[s]
+        gamma, height, jump = int(own.row), own.height, own.jump
+        if own.kind == JOIN:
+            for i in range(0, count, WIDTH):
+                a, b = load(work, gamma, i), load(work, gamma + 1, i)
+                store(work, gamma, i, own.own_weight * a + (own.next_weight - own.product_weight * a) * b)
+                store(work, gamma + 1, i, spread(0.0))
+        elif own.kind == EMIT:
+            # In each lane, the sill between its origin's variable and each of the variables.
+            for k in range(variables * WIDTH):
+                work[_SILLS, k] = sills[int(own.table), int(near[_VARIABLE, origin + k % WIDTH]), k // WIDTH]
+            for i in range(0, count, WIDTH):
+                dz, factor = load(work, _THIRD, i), load(work, _SILLS, 0)
                 for k in range(1, variables):
-                    other = load(work, _SILLS, (own.table * variables + k) * WIDTH)
-                    sill = where(load(near, _VARIABLE, i) >= k, other, sill)
-                value = where(
-                    (squared + dz * dz > same) | (pieces > 0.0), own.height - own.jump - gamma, own.height
-                )
-                store(out, row, i, add_product(load(out, row, i), sill, value))
-                gamma = spread(0.0)
-            elif kind == JOIN:
-                following = load(work, own.row + 1, 0)
-                gamma = own.own_weight * gamma + (own.next_weight - own.product_weight * gamma) * following
-                store(work, own.row + 1, 0, spread(0.0))
-            else:
-                stretched, rise = own.ground_weight * squared, dz
-                if own.turned:
-                    east = x * load(axes, 0, 0) + y * load(axes, 1, 0) + z * load(axes, 2, 0)
-                    north = x * load(axes, 3, 0) + y * load(axes, 4, 0) + z * load(axes, 5, 0)
-                    side = own.across_east * east + own.across_north * north
-                    stretched += own.across_weight * side * side
-                    rise += own.tilt_east * east + own.tilt_north * north
-                stretched += own.vertical_weight * rise * rise
-                if kind == TABLE:
-                    shape = piecewise(tables[np.uint64(own.table)], stretched, _FIRST_CELL, _SHIFT)
-                elif kind == JUMP:
-                    shape = where((stretched > same) | (own.ground_weight * pieces > 0.0), 1.0, 0.0)
-                else:
-                    shape = _by_formula(kind, stretched, work)
-                gamma = add_product(gamma, shape, own.height)
-            store(work, own.row, 0, gamma)
+                    factor = where(load(near, _VARIABLE, i) >= k, load(work, _SILLS, k * WIDTH), factor)
+                apart = (load(work, _SQUARED, i) + dz * dz > same) | (load(work, _PIECE, i) > 0.0)
+                value = where(apart, height - jump - load(work, gamma, i), height)
+                store(out, row, i, add_product(load(out, row, i), factor, value))
+                store(work, gamma, i, spread(0.0))
+        else:
+            _add_structure(own, tables, axes, work, count, same)
 
 
 @kernel

@@ -5,6 +5,8 @@ A key is the bit pattern of a non-negative float, which sorts as the float does.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._core import Floats, Ints
@@ -64,6 +66,16 @@ def gather(
     return found
 
 
+@inline
+def lots_of(i: Any, j: Any, seed: Any) -> Any:
+    """A uniform number that depends on the seed and the pair, and not on the order of the search."""
+    word = (np.minimum(i, j) << np.uint64(32) | np.maximum(i, j)) + seed * np.uint64(0x9E3779B97F4A7C15)
+    # The finaliser of the SplitMix64 generator.
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((word ^ (word >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
 @kernel
 def draw(
     left: Ints,
@@ -76,20 +88,11 @@ def draw(
     lots: Floats,
     kept: Ints,
 ) -> int:
-    """Keep the pairs whose lot is under their cell's share, or whose size is above its floor.
-
-    A lot is a uniform number that depends only on the seed and the pair, not on the order of the search.
-    """
+    """Keep the pairs whose lot is under their cell's share, or whose size is above its floor."""
     found = 0
     for k in range(left.shape[0]):
-        i, j, c = np.uint64(left[k]), np.uint64(right[k]), np.uint64(cell[k])
-        # The finaliser of the SplitMix64 generator.
-        word = ((i << np.uint64(32) | j) if i < j else (j << np.uint64(32) | i)) + (
-            c + np.uint64(seed)
-        ) * np.uint64(0x9E3779B97F4A7C15)
-        word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        lot = np.int64((word ^ (word >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+        c = np.uint64(cell[k])
+        lot = lots_of(np.uint64(left[k]), np.uint64(right[k]), c + np.uint64(seed))
         if lot < shares[c] or sizes[k] > floors[c]:
             kept[found], lots[found] = k, lot
             found += 1

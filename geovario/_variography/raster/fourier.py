@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import NDArray
 
 from ..._core import Floats, Ints, Runner, Tick
-from .kernels.offsets import combine, powers
+from .kernels.offsets import combine
 
 _EPS = float(np.finfo(np.float64).eps)
 #: Numbers of each power in a task, which keeps its work in the cache.
@@ -43,9 +43,13 @@ class Spectra:
 
             def work(top: int, tick: Tick) -> None:
                 rows = slice(top, top + band)
-                part = np.ascontiguousarray(values[:, rows])
+                part = values[:, rows] - centres[:, None, None]
+                # Powers 0 to 4 of each cell, and 0 for a missing one.
                 raised = np.zeros((steps, 5, part.shape[1], length))
-                powers(part, centres, raised)
+                cells, missing = raised[..., : part.shape[2]], np.isnan(part)
+                cells[:, 0], part[missing] = ~missing, 0.0
+                for power in range(4):
+                    np.multiply(cells[:, power], part, out=cells[:, power + 1])
                 squares[:, rows] = np.einsum("sprc,sprc->pr", raised, raised)
                 spectra[:, :, rows] = scipy.fft.rfft(raised)
                 tick(band)

@@ -56,26 +56,10 @@ def slide(
 
 
 @kernel
-def powers(values: Floats, centres: Floats, out: Floats) -> None:
-    """Powers 0 to 4 of (step, row, column) less each step's centre, and 0 for a missing cell."""
-    for step in range(values.shape[0]):
-        for row in range(values.shape[1]):
-            for column in range(values.shape[2]):
-                z = values[step, row, column] - centres[step]
-                present = z == z
-                z = z if present else 0.0
-                out[step, 0, row, column] = 1.0 if present else 0.0
-                out[step, 1, row, column] = z
-                out[step, 2, row, column] = z * z
-                out[step, 3, row, column] = z * z * z
-                out[step, 4, row, column] = z * z * (z * z)
-
-
-@kernel
 def combine(
     first: NDArray[Any], second: NDArray[Any], left: Ints, right: Ints, centres: Floats, out: NDArray[Any]
 ) -> None:
-    """From the spectra of `powers` to those of the sums that `slide` gives, for pairs of rows.
+    """From the spectra of the cells' powers to those of the sums that `slide` gives, for pairs of rows.
 
     Expanding (a - b)² and (a - b)⁴ leaves only products of a power of a with a power of b, and the sum of
     such a product at every offset is a cross-correlation. A fourth row of ``out`` takes a times b.
