@@ -31,8 +31,8 @@ _COG_TILE = 512
 #: Values held at once. Each batch of a lazy result is one call to Dask, of at least one chunk for each
 #: thread.
 _BATCH = 1 << 23
-#: The rows and the columns of a block, each as a start and an end.
-Span = tuple[tuple[int, int], tuple[int, int]]
+#: The bands, the rows and the columns of a block, each as a start and an end.
+Span = tuple[tuple[int, int], tuple[int, int], tuple[int, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,8 @@ class GeoTiff:
     chunks: Any
     tags: Mapping[str, str]
     runner: Runner
+    #: For lazy fields, which each call to Dask would draw anew: how many values are drawn together.
+    drawn: int | None = None
 
     def write(self, path: str | os.PathLike[str], *, cog: bool) -> None:
         """If it fails, any old file and its sidecars are as they were."""
@@ -75,7 +77,8 @@ class GeoTiff:
             try:
                 with rasterio.open(draft) as file:
                     whole = bool(file.crs) == bool(self.grid.crs) and all(
-                        _checksum(file.read(window=span)) == expected for span, expected in sums.items()
+                        _checksum(file.read(_numbers(bands), window=window)) == expected
+                        for (bands, *window), expected in sums.items()
                     )
             except rasterio.errors.RasterioError:
                 whole = False
@@ -127,20 +130,20 @@ class GeoTiff:
             rasterio.open(
                 path, "w", "GTiff", crs=crs, transform=transform, **layout, **tiling, **_COMPRESSED
             ) as file,
-            self.runner.watching(height * width, "Writing") as tick,
+            self.runner.watching(len(self.layers) * height * width, "Writing") as tick,
         ):
             file.descriptions = tuple(layer.description for layer in self.layers)
             file.update_tags(**self.tags)
             for band, layer in enumerate(self.layers, 1):
                 file.update_tags(band, **layer.tags)
-            for (rows, columns), block in self._blocks():
+            for (bands, rows, columns), block in self._blocks():
                 if flip:
                     rows, block = (height - rows[1], height - rows[0]), block[:, ::-1]
-                file.write(block, window=(rows, columns))
-                sums[rows, columns] = _checksum(block)
+                file.write(block, _numbers(bands), window=(rows, columns))
+                sums[bands, rows, columns] = _checksum(block)
                 if found:
-                    _keep_classes(found, block)
-                tick(block[0].size)
+                    _keep_classes(found, bands[0], block)
+                tick(block.size)
         return sums
 
     def _blocks(self) -> Iterator[tuple[Span, Floats]]:
@@ -151,21 +154,27 @@ class GeoTiff:
             for top in range(0, height, step):
                 rows = top, min(top + step, height)
                 yield (
-                    (rows, (0, width)),
+                    ((0, len(layers)), rows, (0, width)),
                     np.array([layer.read(slice(*rows), slice(None)) for layer in layers]),
                 )
             return
         dask, da = require("dask", "dask"), require("dask.array", "dask")
-        stacked = da.stack([layer.lazy(self.chunks) for layer in layers]).rechunk({0: -1})
-        spans = list(
-            itertools.product(*(itertools.pairwise(np.cumsum([0, *c]).tolist()) for c in self.chunks))
+        bands = len(layers) if self.drawn is None else max(self.drawn // (height * width), 1)
+        stacked = da.stack([layer.lazy(self.chunks) for layer in layers]).rechunk({0: bands})
+        spans: list[Any] = list(
+            itertools.product(*(itertools.pairwise(np.cumsum([0, *c]).tolist()) for c in stacked.chunks))
         )
         tasks, threads = stacked.to_delayed().ravel(), _dask_threads()
         step = max(_BATCH // math.prod(stacked.chunksize) // threads, 1) * threads
+        step = step if self.drawn is None else math.prod(stacked.numblocks[1:])
         for start in range(0, len(spans), step):
             yield from zip(
                 spans[start : start + step], dask.compute(*tasks[start : start + step]), strict=True
             )
+
+
+def _numbers(bands: tuple[int, int]) -> list[int]:
+    return list(range(bands[0] + 1, bands[1] + 1))
 
 
 def _dask_threads() -> int:
@@ -179,9 +188,9 @@ def _checksum(block: Floats) -> int:
     return zlib.crc32(np.ascontiguousarray(np.where(np.isnan(block), np.nan, block)).data)
 
 
-def _keep_classes(found: dict[int, Floats], block: Floats) -> None:
-    for k in list(found):
-        values = block[k][~np.isnan(block[k])]
+def _keep_classes(found: dict[int, Floats], first: int, block: Floats) -> None:
+    for k in found.keys() & range(first, first + len(block)):
+        values = block[k - first][~np.isnan(block[k - first])]
         whole = (values == np.rint(values)).all()
         found[k] = np.union1d(found[k], values) if whole else values
         if not whole or len(found[k]) > _FEW_CLASSES:

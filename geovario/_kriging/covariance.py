@@ -89,7 +89,8 @@ class Covariance(ABC):
         """The covariance between two arrays of places, less `offset`."""
         a, b = Places(*first), Places(*second)
         out = self.structured(a, b, axes)
-        if (near := np.abs(b.x - a.x) <= self.tolerance).any():
+        near = np.abs(b.x - a.x) <= self.tolerance
+        if near.any() and (near := near & (np.abs(b.y - a.y) <= self.tolerance)).any():
             p, q = (np.broadcast_to(places, (6, *near.shape))[:, near] for places in (first, second))
             same = (np.square(q[:4] - p[:4]).sum(axis=0) <= self.tolerance**2) & (p[5] + q[5] == 0)
             out[near] += same * self.nugget[p[4].astype(np.intp), q[4].astype(np.intp)]
@@ -148,14 +149,8 @@ class VariogramCovariance(Covariance):
         return self.models[0].sill - float(self.models[0].nugget) if len(self.models) == 1 else 0.0
 
     def structured(self, first: Places, second: Places, axes: Floats) -> Floats:
-        turned = (axes.T != PLANE).any()
-        sides = (
-            4
-            if turned or first.z.any() or second.z.any()
-            else 3
-            if first.third.any() or second.third.any()
-            else 2
-        )
+        turned, raised = (axes.T != PLANE).any(), first.third.any() or second.third.any()
+        sides = 4 if turned or first.z.any() or second.z.any() else 2 + bool(raised)
         lags = np.empty((sides, *np.broadcast_shapes(first.x.shape, second.x.shape)))
         for axis, row in zip((0, 1, 3, 2), lags, strict=False):
             np.subtract(second[axis], first[axis], out=row)
@@ -163,10 +158,10 @@ class VariogramCovariance(Covariance):
             east, north = (x * lags[0] + y * lags[1] + z * lags[3] for x, y, z in (axes[:3], axes[3:]))
             sag = lags[0] ** 2 + lags[1] ** 2 + lags[3] ** 2 - east * east - north * north
             lags[0], lags[1], lags[3] = east, north, np.sqrt(np.maximum(sag, 0))
-        if sides > 2:
+        if raised:
             lags[2, np.abs(lags[2]) <= self.tolerance] = 0.0
-        if (same := np.abs(lags[0]) <= self.tolerance).any():
-            same[same] = np.abs(lags[1, same]) <= self.tolerance
+        same = np.abs(lags[0]) <= self.tolerance
+        if same.any() and (same := same & (np.abs(lags[1]) <= self.tolerance)).any():
             # No two pieces of a block are at one place, so a nugget of space alone parts them too.
             lags[0, same] = 1e-100 * np.broadcast_to(first.piece + second.piece, same.shape)[same]
             lags[1, same] = lags[3:, same] = 0.0

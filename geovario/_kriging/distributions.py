@@ -195,7 +195,7 @@ class Mixture(Distribution):
             searching &= (over | under) & (low < high)
             guess = np.where((root > low) & (root < high), root, (low + high) / 2)
             guess = np.where(guess < high, guess, low)
-        return out
+        return np.asarray(out)
 
     def crps(self, observed: Floats) -> Floats:
         """``E|X - observed| - E|X - X'| / 2``."""

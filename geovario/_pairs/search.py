@@ -198,7 +198,7 @@ class PairSearch:
 
     @property
     def _has_shortcut(self) -> bool:
-        """Whether `kernels.float32_distances` can class the pairs, and there are enough to be worth compiling it."""
+        """Whether single precision can class the pairs, and there are enough to be worth compiling that."""
         coords = self.tree.coords
         able = coords.third is None or (coords.ellipsoid is None and not coords.timed)
         wanted = self.by_edges and self.binning.sectors is None

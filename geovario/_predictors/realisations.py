@@ -37,9 +37,9 @@ class _Share(NamedTuple):
     kriging: Kriging
     chosen: Bools
     fields: Fields
-    #: The sites that count, and their own values beside each field's misfit. None for unconditional fields.
-    sites: Ints | None
-    values: Floats | None
+    #: The sites that count, if any do, and their own values beside each field's misfit.
+    sites: Ints
+    values: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,50 +57,52 @@ class Realisations(Predictor):
     ) -> Realisations:
         @cache
         def supports() -> list[Support]:
-            return [
-                support_of(source.variable, region.targets, *own) for own in batches(source, region.targets)
-            ]
+            targets = region.targets
+            return [support_of(source.variable, targets, *own) for own in batches(source, targets)]
 
+        @cache
         def listed() -> tuple[Coordinates, Bools]:
-            # In the targets' order, which neither the batches nor the neighbourhood can change.
-            if not region.has_polygons:
-                points = source.variable.coords(region.targets.xy[:, region.targets.complete])
-                return points, np.zeros(len(points), dtype=bool)
-            piece = np.repeat([own.block for own in supports()], [len(own.points) for own in supports()])
-            return Coordinates.joined([own.points for own in supports()]), piece
+            if region.has_polygons:
+                piece = np.repeat([own.block for own in supports()], [len(own.points) for own in supports()])
+                return Coordinates.joined([own.points for own in supports()]), piece
+            points = source.variable.coords(region.targets.xy[:, region.targets.complete])
+            return points, np.zeros(len(points), dtype=bool)
 
-        outline = None if region.has_polygons else source.variable.coords(region.outline)
-        wanted = Wanted(len(listed()[0]) if outline is None else region.count, outline, cache(listed))
+        def sites_near(kriging: Kriging) -> Ints:
+            """A few targets in a large survey need only some of its sites."""
+            each = len(kriging.variables) * (kriging.neighborhood.neighbors or MAX_NEIGHBORS)
+            few = each * region.count < len(kriging.sites)
+            if few and isinstance(solver := kriging.prepared(region.outline, runner).solver, LocalKriging):
+                return solver.sites_near(supports())
+            return np.arange(len(kriging.sites))
+
+        outline = source.variable.coords(region.outline)
+        wanted = (
+            Wanted(len(listed()[0]), None, listed)
+            if region.has_polygons
+            else Wanted(region.count, outline, listed)
+        )
         shares, notices = [], tuple[str, ...]()
         for kriging, chosen in _shared_out(source, streams):
-            own, sites, index, values = streams.take(chosen), kriging.sites, None, None
-            if conditional:
-                index = np.arange(len(sites))
-                # A few targets in a large survey need only some of its sites.
-                each = len(kriging.variables) * (kriging.neighborhood.neighbors or MAX_NEIGHBORS)
-                if each * region.count < len(sites):
-                    solver = kriging.prepared(region.outline, runner).solver
-                    index = solver.sites_near(supports()) if isinstance(solver, LocalKriging) else index
-            sites = sites.take(np.arange(0) if index is None else index)
-            fields = Fields.draw(
-                kriging.covariance, sites.coords, sites.variable, wanted, own.branch(0), runner
-            )
-            if conditional:
-                misfit = sites.values - fields.at_samples.T
-                if sites.errors.any():
-                    misfit -= np.sqrt(sites.errors)[:, None] * own.branch(1).normals(len(sites)).T
-                values = np.hstack([sites.values, misfit])
-                extent = Coordinates.joined([sites.coords, source.variable.coords(region.outline)]).diagonal()
-                notices += fields.notices(kriging.covariance, sites.errors, extent)
-            shares.append(_Share(kriging, chosen, fields, index, values))
-        return cls(source.variable, source.model, source.neighborhood, notices, source=source, shares=shares)
+            index = sites_near(kriging) if conditional else np.arange(0)
+            own, sites, covariance = streams.take(chosen), kriging.sites.take(index), kriging.covariance
+            fields = Fields.draw(covariance, sites.coords, sites.variable, wanted, own.branch(0), runner)
+            misfit = sites.values - fields.at_samples.T
+            if sites.errors.any():
+                misfit -= np.sqrt(sites.errors)[:, None] * own.branch(1).normals(len(sites)).T
+            if len(sites):
+                extent = Coordinates.joined([sites.coords, outline]).diagonal()
+                notices += fields.notices(covariance, sites.errors, extent)
+            shares.append(_Share(kriging, chosen, fields, index, np.hstack([sites.values, misfit])))
+        shared = source.variable, source.model, source.neighborhood, notices
+        return cls(*shared, source=source, shares=shares)
 
     def prepared(
         self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
     ) -> Self:
         shares = []
         for share in self.shares:
-            if share.sites is not None and share.values is not None:
+            if len(share.sites):
                 ready = share.kriging.prepared(xy, runner)
                 assert ready.solver is not None
                 if ready is not share.kriging:
@@ -115,7 +117,7 @@ class Realisations(Predictor):
 
     def batch(self, points: int) -> int:
         most = _AT_A_TIME // (points * self.count) + 1
-        if self.shares[0].sites is None:
+        if not len(self.shares[0].sites):
             return min(most, 1 << 16)
         return min(max(most, 256 // points), *(share.kriging.batch(points) for share in self.shares))
 
@@ -143,23 +145,17 @@ def _shared_out(predictor: Predictor, streams: Streams) -> list[tuple[Kriging, B
     rng = streams.generator()
     places = (rng.permutation(streams.total) + rng.random())[streams.numbers] / streams.total
     drawn = np.searchsorted(np.cumsum(weights)[:-1], places)
-    return [(members[k], drawn == k) for k in np.unique(drawn)]  # type: ignore[misc]
+    return [(members[k], drawn == k) for k in np.unique(drawn)]
 
 
 def _realised(kriging: Kriging, targets: Support, fields: Floats, tick: Tick) -> tuple[Floats, Ints]:
     """From unconditional fields at some targets' points to each target's realisations."""
-    (k,), values = targets.variables, targets.averaged(fields)
-    variable, model, nugget = (
-        kriging.variables[k],
-        kriging.covariance.models[k],
-        kriging.covariance.nugget[k, k],
-    )
+    (k,), values, covariance = targets.variables, targets.averaged(fields), kriging.covariance
+    variable, model, nugget = kriging.variables[k], covariance.models[k], covariance.nugget[k, k]
+    status: Ints
     if kriging.solver is None:
-        sill = (
-            model.sill
-            if math.isfinite(model.sill)
-            else model._greatest_gamma(variable.sites.coords.diagonal() / 2)
-        )
+        if math.isinf(sill := model.sill):
+            sill = model._greatest_gamma(variable.sites.coords.diagonal() / 2)
         variance, factors = np.full(values.shape[:2], sill), np.ones(len(targets))
         values, status = values + kriging.drift(targets)[1][..., None], np.zeros(len(targets), dtype=np.int64)
     else:

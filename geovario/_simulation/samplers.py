@@ -24,6 +24,8 @@ from .sequential import Path, plain_sites, with_trace
 from .streams import Streams
 
 MAX_VALUES = 200_000_000  # realisations times places
+#: Values of the lazy fields that one task draws, unless a single field has more.
+DRAWN = 1 << 25
 EXACT_UP_TO = 3_000
 _LEAST_NUGGET = 1e-4  # of the sill
 
@@ -40,7 +42,7 @@ def check_size(count: int, places: int) -> None:
 class Wanted(NamedTuple):
     """The places at which fields will be read. Those of a raster are listed only if they must be."""
 
-    count: int
+    size: int
     #: The first of them, and enough others to show any lattice that they lie on. None for pieces of blocks.
     outline: Coordinates | None
     #: Them all, and which are pieces.
@@ -92,9 +94,9 @@ class Fields:
         factors, at_samples, exact = [], np.zeros((len(streams), len(samples))), True
         for number, (own, mixing) in enumerate(covariance.factors()):
             mine, drawn = streams.branch(number, mixing.shape[1]), None
-            check_size(len(mine), wanted.count + len(samples))
-            if wanted.outline is not None and wanted.count + len(samples) > EXACT_UP_TO:
-                outline, count = wanted.outline, wanted.count
+            check_size(len(mine), wanted.size + len(samples))
+            if wanted.outline is not None and wanted.size + len(samples) > EXACT_UP_TO:
+                outline, count = wanted.outline, wanted.size
                 drawn = on_lattice(own, samples, outline, count, lambda: wanted.listed()[0], mine, runner)
             fields: LatticeFields | ListedFields
             if drawn is None:

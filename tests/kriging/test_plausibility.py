@@ -120,10 +120,12 @@ def test_sequential_fields_of_a_very_smooth_model(monkeypatch):
     data = located(xy, z=wave_field(rng, model.scale, np.inf)(xy))
     data.vario.simulate("z", TARGETS, model)
     monkeypatch.setattr("geovario._simulation.samplers.EXACT_UP_TO", 50)
+    data.vario.simulate("z", TARGETS, model)  # by FFT
+    scattered = located(even(rng, 200))
     with pytest.warns(gv.VarioWarning, match="several times the variance"):
-        data.vario.simulate("z", TARGETS, model)
-    data.vario.simulate("z", TARGETS, model.replace(nugget=1e-3))
-    data.vario.simulate("z", TARGETS, gv.Matern(1, 300, 1.5))
+        data.vario.simulate("z", scattered, model)
+    data.vario.simulate("z", scattered, model.replace(nugget=1e-3))
+    data.vario.simulate("z", scattered, gv.Matern(1, 300, 1.5))
 
 
 @pytest.mark.parametrize("option", [{"radius": 50}, {"neighbors": 5}, {"error_variance": 0.01}], ids=str)

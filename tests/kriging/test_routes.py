@@ -45,6 +45,8 @@ def test_kriging(model, options, monkeypatch):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_job_counts_all_its_tasks(workers):
     def small(tasks):
-        return set(Runner(workers).map(lambda *_: on_numpy(10, 50), range(tasks), total=1, label=""))
+        return set(
+            Runner(workers).map(lambda *_: on_numpy(routes.LARGEST / 5.5), range(tasks), total=1, label="")
+        )
 
-    assert (small(5), small(6), on_numpy(10, 50)) == ({True}, {False}, True)
+    assert (small(5), small(6), on_numpy(routes.LARGEST / 5.5)) == ({True}, {False}, True)

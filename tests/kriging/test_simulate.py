@@ -84,9 +84,12 @@ def test_unconditional_fields_have_the_models_gamma_between_every_pair(model):
     [gv.Nugget(0.3) + gv.Spherical(0.7, 12, azimuth=90, ratio=2), gv.Gaussian(1, 12), gv.Matern(1, 12)],
     ids=str,
 )
-def test_a_large_field_has_the_models_variogram(model):
+@pytest.mark.parametrize("by_fft", [True, False])
+def test_a_large_field_has_the_models_variogram(model, by_fft, monkeypatch):
+    if not by_fft:
+        monkeypatch.setattr("geovario._simulation.samplers.on_lattice", lambda *_: None)
     lattice = frame([[0, 0], [99, 99]]).vario.grid(1)
-    values = fields(lattice.vario.simulate(model=model, mean=5, n=30, rng=0)).reshape(100, 100, 30)
+    values = fields(lattice.vario.simulate(model=model, mean=5, n=150, rng=0)).reshape(100, 100, -1)
     lags = [1, 2, 4, 8, 16]
     east = [np.mean((values[:, lag:] - values[:, :-lag]) ** 2) / 2 for lag in lags]
     north = [np.mean((values[lag:] - values[:-lag]) ** 2) / 2 for lag in lags]

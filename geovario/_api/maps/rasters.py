@@ -19,6 +19,7 @@ from ..._geometry.cells import CellGrid
 from ..._geometry.lattice import find_lattice
 from ..._io.geotiff import GeoTiff
 from ..._io.raster_layers import RasterLayers, is_raster, new_dataset
+from ..._simulation.samplers import DRAWN
 from ..frames import WarnOnce
 from .labels import GEOMETRY_Z, described, kriged_categories, labels_of, level_columns
 from .levels import frame_levels, stacking
@@ -176,4 +177,5 @@ def to_geotiff(
             classes = layer.classes or bool(kriged_categories(raster.attrs, layer.variable))
             output = {"output": str(layer.variable)} if labels or layer.tags else {}
             layers.append(replace(layer, classes=classes, tags={**output, **layer.tags}))
-        GeoTiff(raster.grid, layers, raster.chunks, labels, runner).write(path, cog=cog)
+        drawn = DRAWN if "simulation" in labels.get("method", "") else None
+        GeoTiff(raster.grid, layers, raster.chunks, labels, runner, drawn).write(path, cog=cog)

@@ -28,7 +28,7 @@ from ..._predictors.jobs import Filled, GroupsJob, LevelsJob, TargetJob
 from ..._predictors.plausibility import Tally
 from ..._predictors.regions import CellRegion, RowRegion
 from ..._predictors.targets import GROUP, Targets
-from ..._simulation.samplers import MAX_VALUES
+from ..._simulation.samplers import DRAWN, MAX_VALUES
 from ..frames import WarnOnce, as_frame, with_columns
 from ..maps.extract import no_overlap, values_under
 from ..maps.labels import GEOMETRY_Z, described, earlier_outputs, labelled, level_columns
@@ -37,8 +37,6 @@ from ..maps.levels import level_name, raster_slices, stacked
 _LAZY_PARTS = 30  # that a chunk or partition is taken to be one of
 #: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.
 _BATCH, _BATCH_VALUES = 1 << 18, 1 << 22
-#: Values of the lazy fields that one task draws, unless a single field has more.
-_DRAWN = 1 << 25
 #: For each layer of a raster, a function that reads a window.
 Readers: TypeAlias = Mapping[Hashable, Any]
 
@@ -182,7 +180,7 @@ class Cells:
     def _in_memory(self, job: TargetJob, grid: CellGrid) -> Floats:
         layers = {name: layer.read for name, layer in self.raster.layers.items()}
         if job.realisations:
-            job = _drawn(job, grid, _marks(job, grid, layers))
+            job = _drawn(job, grid, layers)
         out = _at_cells(job, grid, layers)
         if not any(tally.total for tally in out.tallies.values()):
             raise ValueError(
@@ -195,25 +193,39 @@ class Cells:
     def _lazy(self, job: TargetJob, grid: CellGrid) -> Any:
         da, raster = require("dask.array", "dask"), self.raster
         chunks, remote = raster.chunks, _RemoteJob.delayed(job, self.lazy_warnings)
+        if job.realisations:
+            return self._lazy_fields(job, remote, grid)
         if grid.upright:
             axes = [da.from_array(grid.x[0], chunks[1:]), "j", da.from_array(grid.y[:, 0], chunks[:1]), "i"]
         else:
             axes = [da.from_array(grid.x, chunks), "ij", da.from_array(grid.y, chunks), "ij"]
         layers = [part for layer in raster.layers.values() for part in (layer.lazy(chunks), "ij")]
-        given = {"crs": grid.crs, "names": list(raster.layers), "meta": np.empty((0, 0, 0))}
+        return da.blockwise(
+            _fill_chunk,
+            "kij",
+            *(remote, None, *axes, *layers),
+            new_axes={"k": len(job.names)},
+            meta=np.empty((0, 0, 0)),
+            crs=grid.crs,
+            names=list(raster.layers),
+        )
 
-        def by_chunk(work: Any, own: Any, count: int) -> Any:
-            return da.blockwise(work, "kij", own, None, *axes, *layers, new_axes={"k": count}, **given)
+    def _lazy_fields(self, job: TargetJob, remote: Any, grid: CellGrid) -> Any:
+        """One task draws a few fields whole, and then each chunk of them is conditioned by itself.
 
-        if not job.realisations:
-            return by_chunk(_fill_chunk, remote, len(job.names))
-        # One task draws a few fields whole, and then each chunk is conditioned by itself.
-        marks = by_chunk(_mark_chunk, remote, _depth(job)).rechunk(-1).to_delayed().item()
-        alike = len(job.names) // job.realisations
-        step, runs = max(_DRAWN // (alike * math.prod(grid.shape)), 1), []
+        Those tasks depend on the drawing alone, so that Dask finishes with it before it starts the next.
+        """
+        dask, da, chunks = require("dask", "dask"), require("dask.array", "dask"), self.raster.chunks
+        whole = {layer: layer.lazy(-1).to_delayed().item() for layer in set(self.raster.layers.values())}
+        layers = dask.delayed({name: whole[layer] for name, layer in self.raster.layers.items()})
+        alike, grid = len(job.names) // job.realisations, dask.delayed(grid, traverse=False)
+        step, runs = max(DRAWN // (alike * math.prod(map(sum, chunks))), 1), []
         for start in range(0, job.realisations, step):
             count = min(step, job.realisations - start)
-            values = by_chunk(_fill_chunk, remote.drawn_at_cells(start, count, grid, marks), alike * count)
+            drawn = dask.delayed(_draw_fields)(remote, start, count, grid, layers)
+            values = da.map_blocks(
+                _fill_window, drawn, chunks=((alike * count,), *chunks), meta=np.empty((0, 0, 0))
+            )
             runs.append([values[k * count : (k + 1) * count] for k in range(alike)])
         return da.concatenate([run[k] for k in range(alike) for run in runs])
 
@@ -350,21 +362,19 @@ def _bands(
         yield top, {name: windows[read] for name, read in layers.items()}, present
 
 
-def _marks(job: TargetJob, grid: CellGrid, layers: Readers) -> Any:
-    """As in `CellRegion`. A job of levels has the same layers for each in turn."""
-    inner, names = (job.inner, job.layers) if isinstance(job, LevelsJob) else (job, list(layers))
-    parts = []
+def _drawn(job: TargetJob, grid: CellGrid, layers: Readers) -> TargetJob:
+    """With its fields drawn over the cells. A job of levels has the same layers for each in turn."""
+    inner, names, levels = job, list(layers), None
+    if isinstance(job, LevelsJob):
+        inner, names, levels = job.inner, job.layers, job.levels
+    marks = []
     for _, blocks, present in _bands(job, grid, layers):
         given = np.reshape(list(blocks.values()), (_depth(job), len(names), *present.shape))
         if isinstance(inner, GroupsJob):
-            parts.append(np.nan_to_num(given[:, names.index(GROUP)] + 1).astype(np.int32))
+            marks.append(np.nan_to_num(given[:, names.index(GROUP)] + 1).astype(np.int32))
         else:
-            parts.append(~np.isnan(given).all(axis=1) | (not names))
-    return np.concatenate(parts, axis=1)
-
-
-def _drawn(job: TargetJob, grid: CellGrid, marks: Any) -> TargetJob:
-    return job.drawn(CellRegion(grid, marks, job.crs, job.levels if isinstance(job, LevelsJob) else None))
+            marks.append(~np.isnan(given).all(axis=1) | (not names))
+    return job.drawn(CellRegion(grid, np.concatenate(marks, axis=1), job.crs, levels))
 
 
 def _at_cells(job: TargetJob, grid: CellGrid, layers: Readers) -> Filled:
@@ -407,8 +417,11 @@ class _RemoteJob:
         job, targets = _read_rows(self.job, frame)
         return replace(self, job=job.drawn(RowRegion(targets)))
 
-    def drawn_at_cells(self, first: int, count: int, grid: CellGrid, marks: Any) -> _RemoteJob:
-        return replace(self, job=_drawn(self.job.only(slice(first, first + count)), grid, marks))
+    def at_cells(self, grid: CellGrid, blocks: Mapping[Hashable, Floats]) -> Floats:
+        with repeated(_LAZY_PARTS):
+            out = _at_cells(self.job, grid, _readers(blocks))
+        self.tell(self.job.notices(out.tallies))
+        return out.values
 
     def tell(self, notices: Notices) -> None:
         if notices and not self.warned:
@@ -425,23 +438,22 @@ def _fill_partition(frame: gpd.GeoDataFrame, remote: _RemoteJob, labels: Mapping
     )
 
 
-def _chunk(
-    x: Floats, y: Floats, blocks: Sequence[Floats], crs: Any, names: list[Any]
-) -> tuple[CellGrid, Readers]:
-    grid = CellGrid(x[None], y[:, None], crs) if x.ndim == 1 else CellGrid(x, y, crs)
-    return grid, {
-        name: lambda *window, block=block: block[window] for name, block in zip(names, blocks, strict=True)
-    }
-
-
-def _mark_chunk(remote: _RemoteJob, x: Floats, y: Floats, *blocks: Floats, crs: Any, names: list[Any]) -> Any:
-    return _marks(remote.job, *_chunk(x, y, blocks, crs, names))
-
-
 def _fill_chunk(
     remote: _RemoteJob, x: Floats, y: Floats, *blocks: Floats, crs: Any, names: list[Any]
 ) -> Floats:
-    with repeated(_LAZY_PARTS):
-        out = _at_cells(remote.job, *_chunk(x, y, blocks, crs, names))
-    remote.tell(remote.job.notices(out.tallies))
-    return out.values
+    grid = CellGrid(x[None], y[:, None], crs) if x.ndim == 1 else CellGrid(x, y, crs)
+    return remote.at_cells(grid, dict(zip(names, blocks, strict=True)))
+
+
+def _draw_fields(remote: _RemoteJob, first: int, count: int, grid: CellGrid, layers: Any) -> tuple[Any, ...]:
+    job = _drawn(remote.job.only(slice(first, first + count)), grid, _readers(layers))
+    return replace(remote, job=job), grid, layers
+
+
+def _fill_window(drawn: tuple[_RemoteJob, CellGrid, Any], block_info: Any = None) -> Floats:
+    (remote, grid, layers), window = drawn, [slice(*ends) for ends in block_info[None]["array-location"][1:]]
+    return remote.at_cells(grid.window(*window), {name: layer[*window] for name, layer in layers.items()})
+
+
+def _readers(blocks: Mapping[Hashable, Floats]) -> Readers:
+    return {name: Layer(block).read for name, block in blocks.items()}

@@ -57,10 +57,10 @@ def solve_rows(matrix: Floats, start: int, white: Floats, solved: Floats) -> Non
     """Factorise the eight systems from ``start``, whose rows are in ``white`` until they are whitened."""
     systems, further, count = white.shape
     for lane in range(WIDTH):
-        t = np.uint64(start + lane if start + lane < systems else start)
+        own = np.uint64(start + lane if start + lane < systems else start)
         for k in range(further):
             for i in range(count):
-                matrix[np.uint64(count + k), np.uint64(i * WIDTH + lane)] = white[t, k, i]
+                matrix[np.uint64(count + k), np.uint64(i * WIDTH + lane)] = white[own, k, i]
     cholesky(matrix, count, further)
     for done in range(2):
         out = solved if done else white
