@@ -94,8 +94,13 @@ def can_compile() -> bool:
     return True
 
 
+@step
+def _probe_step(rows: Floats) -> Any:
+    return np.sqrt(load(rows, 0, 0) * ramp(rows[-2, 0]))
+
+
 def _probe(rows: Floats) -> float:
-    lanes = np.sqrt(load(rows, 0, 0) * ramp(0.0))
+    lanes = _probe_step(rows)
     mask = (lanes > 2.0) & (lanes <= 6.0)
     store(rows, 1, 0, where(mask, add_product(lanes, lanes, lanes), 0.0))
     return total(narrow(rows, 1, 0, (0.5, 2.0))) + count(mask) * first_bit(bits(mask))

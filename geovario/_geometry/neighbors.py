@@ -90,7 +90,8 @@ class NeighborSearch:
         ``roots`` names the group to search. ``sector`` keeps to the k-th of 4 or 8 equal sectors, which
         are counted clockwise from the long axis, or from north, after the anisotropy's stretch.
         """
-        axes = centres.local_axes().reshape(-1, 2, 3) @ self.rotation.T
+        axes = centres.local_axes().reshape(-1, 2, 3)
+        axes = axes if centres.ellipsoid is None else axes @ self.rotation.T
         queries, form = np.empty((len(centres), 9 if centres.third is None else 13)), anisotropy.form
         queries[:, :3] = np.einsum("ij,jn->in", self.rotation, centres.cartesian()[:3]).T
         queries[:, 3:6] = form.across[0] * axes[:, 0] + form.across[1] * axes[:, 1]

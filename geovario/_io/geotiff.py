@@ -77,7 +77,7 @@ class GeoTiff:
             try:
                 with rasterio.open(draft) as file:
                     whole = bool(file.crs) == bool(self.grid.crs) and all(
-                        _checksum(file.read(_numbers(bands), window=window)) == expected
+                        _checksum(file.read(_numbers(bands), window=tuple(window))) == expected
                         for (bands, *window), expected in sums.items()
                     )
             except rasterio.errors.RasterioError:

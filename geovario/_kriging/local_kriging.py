@@ -72,7 +72,8 @@ def kriging_weights(
         prior += own_shifts[:, None] + own_shifts[..., None]
         rows += shifts[:, None] + own_shifts[..., None]
         columns, wanted = _centred(sites.drift.take(index, axis=0).swapaxes(1, 2), drift[t], sites)
-        rows, additions = np.hstack([rows, columns]), np.array([shifts, 1 + _ABSENT * absent, errors])
+        rows = np.concatenate([rows, columns], axis=1, out=np.empty((len(t), outputs + terms, size)))
+        additions = np.array([shifts, np.where(absent, _ABSENT, 1.0), errors])
 
         white, solved = systems.whiten(index, near, axes[t], additions, rows)
         ladder = itertools.islice(heavier_diagonals(covariance), 1, None)
@@ -282,6 +283,8 @@ class LocalKriging:
 def _weighted(index: Ints, weights: Floats, columns: Floats) -> Floats:
     """By target and output, the weighted sum of its neighbours' rows."""
     count, outputs, width = weights.shape
+    if columns.shape[1] == 1:
+        return np.asarray(np.einsum("tkn,tn->tk", weights, columns[:, 0].take(index))[..., None])
     entries = (
         weights.ravel(),
         np.repeat(index, outputs, axis=0).ravel(),

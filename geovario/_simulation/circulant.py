@@ -115,15 +115,20 @@ class Embedding:
 def _tori(covariance: LatticeCovariance, most: float) -> Iterator[tuple[tuple[int, ...], bool]]:
     """Ever larger ones, each with whether to bend the lags that are free."""
     counts, reaches = np.array(covariance.nodes.shape), covariance.reaches()
-    steps = covariance.nodes.steps
-    lengths = covariance.covariance.models[0]._ellipse.lengths(steps)
+    lengths = covariance.covariance.models[0]._ellipse.lengths(covariance.nodes.steps)
     # An axis needs more room only while places are related across the whole of it.
     span = (counts * lengths)[(reaches > counts) & (counts > 1)].max(initial=0.0)
-    halves = (np.minimum(counts + growth * span / lengths, reaches) for growth in _GROWTH)
-    sizes = [np.where(reaches < counts, counts + reaches, 2 * half) for half in halves]
+    sizes = [
+        np.where(
+            reaches < counts, counts + reaches, 2 * np.minimum(counts + growth * span / lengths, reaches)
+        )
+        for growth in _GROWTH
+    ]
+    # The last are for a smooth model, whose detail is finer than what it has left at its reach.
+    sizes += [2 * counts, np.maximum(counts + 1.6 * reaches, 3.2 * reaches)]
     tried = set()
-    for wanted in (*sizes, 2 * counts):
-        if np.prod(wanted := np.where(counts > 1, wanted, 1), dtype=float) > most:
+    for wanted in (np.where(counts > 1, size, 1) for size in sizes):
+        if np.prod(wanted, dtype=float) > most:
             continue
         torus = tuple(scipy.fft.next_fast_len(math.ceil(size), real=True) for size in wanted)
         if torus not in tried:

@@ -22,7 +22,7 @@ from .stencil import choose_stencil
 from .streams import Streams
 
 #: A torus may have this many nodes for each place, and more for few fields. Past that it is the slower way.
-_NODES_EACH, _NODES_FOR_ONE = 24, 100
+_NODES_EACH, _NODES_FOR_ONE = 40, 100
 #: In memory, it may have this many nodes in all, or a few for each place.
 _MOST_NODES, _FEW_EACH = 1 << 26, 3
 _LEVELS = 16  # between the samples' least and greatest, where the targets have one

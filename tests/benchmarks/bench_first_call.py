@@ -1,5 +1,6 @@
 """What a new user waits for: jobs in a new process, with the kernel cache empty and full."""
 
+import itertools
 import tempfile
 
 from tests.benchmarks.timing import fresh, print_table, seconds
@@ -19,19 +20,12 @@ FIRST = (
 )
 CHAIN = """
 import geovario as gv
-spots = gv.datasets.jacksboro(1500, rng=2)
-v = spots.vario.variogram("elevation", trend=2, azimuth=[0, 45, 90, 135])
+spots = gv.datasets.jacksboro({}, rng=2).to_crs({})
+v = spots.vario.variogram("elevation", azimuth=[0, 45, 90, 135])
 v.diagnose()
-v.plot_pairs(lag=1, azimuth=45)
 model = v.fit("spherical", anisotropic=True)
-v.plot(model=model)
-spots.vario.cross_validate("elevation", model)
-spots.vario.krige("elevation", spots.vario.grid(300), model, neighbors=32).vario.plot_surface()
-"""
-LARGE = """
-import geovario as gv
-spots = gv.datasets.jacksboro(20_000)
-spots.vario.krige("elevation", spots.vario.grid(150), spots.vario.variogram("elevation").fit("spherical"))
+spots.vario.cross_validate("elevation", model, neighbors=32)
+spots.vario.krige("elevation", spots.vario.grid(300), model, neighbors=32)
 """
 
 
@@ -59,12 +53,11 @@ def rows():
             seconds(full),
             f"{empty / peer:.2f} × GSTools",
         )
-    for name, code, runs in (
-        ("1,500 points, from diagnosis to map", CHAIN, 3),
-        ("20,000 points, variogram to map", LARGE, 1),
+    for count, (name, crs) in itertools.product(
+        (1_500, 20_000), (("projected", 32616), ("in degrees", 4326))
     ):
-        empty, full = empty_and_full(code, runs)
-        yield name, seconds(empty), seconds(full), f"{empty / full:.2f} × a full cache"
+        empty, full = empty_and_full(CHAIN.format(count, crs), 3)
+        yield f"{count:,} points, {name}", seconds(empty), seconds(full), f"{empty / full:.2f} × a full cache"
 
 
 if __name__ == "__main__":

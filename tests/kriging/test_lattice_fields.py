@@ -69,7 +69,7 @@ def gamma(model, lags):
         gv.Exponential(1, 60, azimuth=60, ratio=2),
         gv.Spherical(1, 9, azimuth=40, ratio=12),
         gv.Spherical(1, 50),
-        gv.Gaussian(1, 7),
+        gv.Gaussian(1, 12),
         gv.Matern(1, 15, 1.5),
         gv.Power(0.1, 0.6),
         gv.Nugget(2),

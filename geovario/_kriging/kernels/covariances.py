@@ -14,7 +14,7 @@ from .cholesky import solve_rows
 #: The steps; the tables of shapes and of sills; and the squared distance within
 #: which two places are one.
 Program: TypeAlias = tuple[Any, Floats, Floats, float]
-#: The axes and the places in lanes, the offsets and gamma, and the covariances.
+#: The axes and the places in lanes, the distances and gamma, and the covariances.
 Scratch: TypeAlias = tuple[Floats, Floats, Floats, Floats]
 
 # A model's table has 32 cells for each doubling of the squared distance, from 2^-128 to 2^128.
@@ -28,45 +28,48 @@ _FIRST_CELL = (1023 - OCTAVES) << CELL_BITS
 TABLE, CIRCULAR, HOLE_EFFECT, JUMP, JOIN, EMIT = range(6)
 # Rows of the places: `Places`, and then the additions to the matrix.
 _THIRD, _VARIABLE, _PIECE, _SHIFTS, _WEIGHTS, _NOISE = range(3, 9)
-# Rows of the scratch space, which has offsets where places have positions. Products go on past GAMMA.
-_SILLS, _SQUARED, _STRETCHED, GAMMA = _VARIABLE, 6, 7, 8
+# Rows of the scratch space. Products go on past GAMMA.
+_SILLS, _SQUARED, _RISE, _STRETCHED, GAMMA = range(5)
 
 _circular, _hole_effect = inline(shapes.circular), inline(shapes.hole_effect)
 
 
 @inline
-def _direction(east: float, north: float, axes: Floats, axis: int) -> Lanes:
-    return east * load(axes, axis, 0) + north * load(axes, 3 + axis, 0)
+def _offset(near: Floats, axis: int, i: int, origin: int) -> Lanes:
+    return load(near, axis, i) - load(near, axis, origin)
+
+
+@inline
+def _along(east: float, north: float, axes: Floats, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    """An offset times a level vector."""
+    on_east = x * load(axes, 0, 0) + y * load(axes, 1, 0) + z * load(axes, 2, 0)
+    return east * on_east + north * (x * load(axes, 3, 0) + y * load(axes, 4, 0) + z * load(axes, 5, 0))
 
 
 @step
-def _add_structure(own: Any, tables: Floats, axes: Floats, work: Floats, count: int, same: float) -> None:
+def _add_structure(
+    own: Any, tables: Floats, axes: Floats, near: Floats, origin: int, count: int, work: Floats, same: float
+) -> None:
     height, ground, vertical, across = own.height, own.ground_weight, own.vertical_weight, own.across_weight
-    east, north, row = own.across_east, own.across_north, int(own.row)
-    side = (
-        _direction(east, north, axes, 0),
-        _direction(east, north, axes, 1),
-        _direction(east, north, axes, 2),
-    )
-    east, north = own.tilt_east, own.tilt_north
-    tilt = (
-        _direction(east, north, axes, 0),
-        _direction(east, north, axes, 1),
-        _direction(east, north, axes, 2),
-    )
-    turned = across != 0 or east != 0 or north != 0
+    row, turned = int(own.row), across != 0 or own.tilt_east != 0 or own.tilt_north != 0
     for i in range(0, count, WIDTH):
-        squared, dz = ground * load(work, _SQUARED, i), load(work, _THIRD, i)
+        squared, dz = ground * load(work, _SQUARED, i), load(work, _RISE, i)
         if turned:
-            x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
-            level = side[0] * x + side[1] * y + side[2] * z
+            x, y, z = (
+                _offset(near, ZERO, i, origin),
+                _offset(near, ZERO + 1, i, origin),
+                _offset(near, ZERO + 2, i, origin),
+            )
+            level = _along(own.across_east, own.across_north, axes, x, y, z)
             squared += across * level * level
-            dz += tilt[0] * x + tilt[1] * y + tilt[2] * z
-        store(work, _STRETCHED, i, squared + vertical * dz * dz)
+            if own.tilt_east != 0 or own.tilt_north != 0:
+                dz += _along(own.tilt_east, own.tilt_north, axes, x, y, z)
+        store(work, _STRETCHED, i, add_product(squared, vertical * dz, dz))
     stretched, out = work[_STRETCHED], work[row]
     if own.kind == JUMP:
         for i in range(count):
-            out[i] += height if stretched[i] > same or ground * work[_PIECE, i] else 0.0
+            piece = near[_PIECE, i] + near[_PIECE, origin + i % WIDTH]
+            out[i] += height if stretched[i] > same or ground * piece else 0.0
     elif own.kind == TABLE:
         table = tables[int(own.table)]
         for i in range(0, count, WIDTH):
@@ -89,12 +92,12 @@ def _add_covariances(
     Each is with the place in its lane of the eight at ``origin``. ``axes`` has a column for each lane.
     """
     (steps, tables, sills, same), variables = program, program[2].shape[1]
+    x0, y0, z0 = load(near, 0, origin), load(near, 1, origin), load(near, 2, origin)
+    third = load(near, _THIRD, origin)
     for i in range(0, count, WIDTH):
-        for axis in range(4):
-            store(work, axis, i, load(near, axis, i) - load(near, axis, origin))
-        x, y, z = load(work, 0, i), load(work, 1, i), load(work, 2, i)
-        store(work, _SQUARED, i, x * x + y * y + z * z)
-        store(work, _PIECE, i, load(near, _PIECE, i) + load(near, _PIECE, origin))
+        x, y, z = load(near, 0, i) - x0, load(near, 1, i) - y0, load(near, 2, i) - z0
+        store(work, _SQUARED, i, add_product(add_product(x * x, y, y), z, z))
+        store(work, _RISE, i, load(near, _THIRD, i) - third)
     for s in range(steps.shape[0]):
         own = steps[s]
         gamma, height, jump = int(own.row), own.height, own.jump
@@ -106,17 +109,26 @@ def _add_covariances(
         elif own.kind == EMIT:
             # In each lane, the sill between its origin's variable and each of the variables.
             for k in range(variables * WIDTH):
-                work[_SILLS, k] = sills[int(own.table), int(near[_VARIABLE, origin + k % WIDTH]), k // WIDTH]
+                work[_SILLS, k] = sills[
+                    int(own.table), int(near[_VARIABLE, origin + (k & WIDTH - 1)]), k // WIDTH
+                ]
+            # A piece of a block counts as farther than the tolerance from every place.
+            within, first = same - (same + 1.0) * load(near, _PIECE, origin), load(work, _SILLS, 0)
             for i in range(0, count, WIDTH):
-                dz, factor = load(work, _THIRD, i), load(work, _SILLS, 0)
+                dz, factor = load(work, _RISE, i), first
                 for k in range(1, variables):
                     factor = where(load(near, _VARIABLE, i) >= k, load(work, _SILLS, k * WIDTH), factor)
-                apart = (load(work, _SQUARED, i) + dz * dz > same) | (load(work, _PIECE, i) > 0.0)
+                apart = (
+                    add_product(
+                        add_product(load(work, _SQUARED, i), dz, dz), load(near, _PIECE, i), same + 1.0
+                    )
+                    > within
+                )
                 value = where(apart, height - jump - load(work, gamma, i), height)
                 store(out, row, i, add_product(load(out, row, i), factor, value))
                 store(work, gamma, i, spread(0.0))
         else:
-            _add_structure(own, tables, axes, work, count, same)
+            _add_structure(own, tables, axes, near, origin, count, work, same)
 
 
 @kernel
