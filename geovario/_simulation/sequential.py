@@ -40,7 +40,7 @@ def plain_sites(covariance: Covariance, coords: Coordinates) -> Sites:
     return Sites.of(coords, np.ones((len(coords), int(math.isinf(covariance.offset)))))
 
 
-class Step(NamedTuple):
+class PathStep(NamedTuple):
     """For some places along a path: the earlier ones that each is drawn from, and the weights of those."""
 
     found: Neighbors
@@ -52,7 +52,7 @@ class Step(NamedTuple):
 class Path(NamedTuple):
     #: The places in the order that they are drawn.
     order: Ints
-    steps: Iterable[Step]
+    steps: Iterable[PathStep]
 
     @classmethod
     def through(
@@ -78,7 +78,7 @@ class Path(NamedTuple):
             0.0 if ordered.n_constants else covariance.variances(ordered.places[:, :1])[0] + covariance.offset
         )
 
-        def work(start: int, tick: Tick) -> Step:
+        def work(start: int, tick: Tick) -> PathStep:
             targets = Support.at(ordered.coords.take(part := slice(start, start + _BATCH)))
             count, sites, width = len(targets), ordered, 0
             found = used = search.select(targets.centres, (start + np.arange(count), math.inf), nearest)
@@ -92,7 +92,9 @@ class Path(NamedTuple):
             )
             tick(count)
             variances = np.where(used.counts, variances[:, 0, 0], spread)
-            return Step(found, np.ascontiguousarray(weights[:, 0, width:]), variances, weights[:, 0, :width])
+            return PathStep(
+                found, np.ascontiguousarray(weights[:, 0, width:]), variances, weights[:, 0, :width]
+            )
 
         return cls(order, runner.map(work, parts, total=total, label="Simulating"))
 

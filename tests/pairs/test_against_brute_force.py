@@ -138,3 +138,17 @@ def test_equal_count_classes_merge_where_distances_tie():
     table = gdf.vario.variogram("z", bins="equal_count", max_lag=2).table
     assert_allclose(table["upper"], [1, 2**0.5, 2])
     assert list(table["n_pairs"]) == [112, 98, 96]
+
+
+@pytest.mark.parametrize("azimuth", [None, [20, 110]])
+@pytest.mark.parametrize("max_lag", [2_400_000, 2_500_000])
+def test_short_classes_among_points_all_over_the_globe(max_lag, azimuth):
+    """Up to the first, far pairs are not measured properly, and need only be left out."""
+    rng = np.random.default_rng(0)
+    lon, lat = rng.uniform(-180, 180, 60), np.degrees(np.arcsin(rng.uniform(-1, 1, 60)))
+    gdf = frame(np.column_stack([[*lon, *(lon % 360 - 180)], [*lat, *-lat]]), 4326, z=rng.normal(size=120))
+    check_table(
+        gdf.vario.variogram("z", max_lag=max_lag, n_lags=3, azimuth=azimuth, tolerance=azimuth and 22.5),
+        gdf,
+        rtol=1e-5,
+    )

@@ -8,6 +8,7 @@ import threading
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import geovario as gv
@@ -89,6 +90,38 @@ def test_small_jobs_with_a_named_model_do_not_load_the_compiler():
         "spots.vario.krige('elevation', spots.vario.grid(200), model); "
     )
     assert python(chain + "print('numba' in sys.modules)").split() == ["False"]
+
+
+@pytest.mark.parametrize(
+    ("count", "kernels"),
+    [
+        (1500, "condition nearest solve_systems"),
+        (20_000, "add_tiles condition grow nearest solve_systems walk"),
+    ],
+)
+def test_a_first_run_needs_few_kernels_and_one_signature_of_each(count, kernels):
+    chain = (
+        f"import gc, warnings, geovario as gv; spots = gv.datasets.jacksboro({count}, rng=2); "
+        "warnings.simplefilter('ignore'); v = spots.vario.variogram('elevation', azimuth=[0, 45, 90, 135]); "
+        "v.diagnose(); model = v.fit('spherical', anisotropic=True); "
+        "spots.vario.cross_validate('elevation', model, neighbors=32); "
+        "spots.vario.krige('elevation', spots.vario.grid(300), model, neighbors=32); "
+        "used = [k for k in gc.get_objects() if type(k) is gv._core.jit.Kernel and 'compiled' in vars(k)]; "
+        "print(*sorted(k.function.__name__ for k in used for _ in k.compiled.signatures))"
+    )
+    assert python(chain).split() == kernels.split()
+
+
+def test_compiling_leaves_numba_and_the_collector_as_they_were():
+    import gc
+
+    from numba.core.types.functions import BaseFunction
+
+    from geovario._core.jit import kernel
+
+    before = BaseFunction.get_call_type
+    assert kernel(lambda rows: rows[-1, 0] + rows[:, 1][-2])(np.arange(6.0).reshape(3, 2)) == 7
+    assert (BaseFunction.get_call_type, gc.isenabled()) == (before, True)
 
 
 def test_this_numba_compiles():

@@ -12,7 +12,7 @@ from ..._core import WIDTH, Bools, Floats, Ints, Runner, Tick
 from ..._geometry.raster import Window
 from ..._pairs.binning import Binning
 from ..._pairs.estimators import PRODUCT, SEMIDIFF
-from .kernels.offsets import add_up, slide
+from .kernels.offsets import slide
 from .offsets import LatticeOffsets
 
 #: The share of a class's sums of semidiffs, and of their squares, that round-off may come to.
@@ -144,14 +144,22 @@ class OffsetSums:
             if not members.size:
                 return None
             sums, errors = source(part, shifts, members, tick)
-            out = np.zeros((self.binning.n_cells, 7))
-            add_up(
-                members, offsets[0].ravel(), sums.reshape(len(sums), -1), np.ascontiguousarray(errors), out
-            )
-            return out
+            return _add_up(members, offsets[0], sums, errors, self.binning.n_cells)
 
         totals, count = np.zeros((self.binning.n_cells, 7)), len(self._lines)
         for found in self.runner.map(work, range(0, count, size), total=count, label="Pairing cells"):
             if found is not None:
                 totals += found
         return totals
+
+
+def _add_up(members: Ints, distances: Floats, sums: Floats, errors: Floats, cells: int) -> Floats:
+    """Add each listed offset to its cell: the engine's five totals, then the two errors of its line."""
+    sums, out = sums.reshape(len(sums), -1), np.zeros((cells, 7))
+    offset, cell = members.compress(sums[0].take(members[0]) >= 0.5, axis=1)
+    counts, *totals = sums.take(offset, axis=1)
+    columns = dict(enumerate([counts := np.rint(counts), counts * distances.take(offset), *totals]))
+    columns[5], columns[6] = errors.take(offset // (distances.size // errors.shape[1]), axis=1)
+    for column, values in columns.items():
+        out[:, column] = np.bincount(cell, values, cells)
+    return out

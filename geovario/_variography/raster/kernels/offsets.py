@@ -76,24 +76,3 @@ def combine(
                 out[2, line, f] += 0.25 * (a4 * b0 + a0 * b4) - (a3 * b1 + a1 * b3) + 1.5 * (a2 * b2)
                 if out.shape[0] > 3:
                     out[3, line, f] += (a1 + centres[step] * a0) * (b1 + centres[step] * b0)
-
-
-@kernel
-def add_up(members: Ints, distances: Floats, sums: Floats, errors: Floats, out: Floats) -> None:
-    """Add each listed offset to its cell: the engine's five totals, then the two errors of its line."""
-    width = distances.shape[0] // errors.shape[1]
-    line, end = 0, 0
-    for m in range(members.shape[1]):
-        k, cell = members[0, m], members[1, m]
-        count = np.rint(sums[0, k])
-        if count == 0:
-            continue
-        if not end - width <= k < end:
-            line = k // width
-            end = (line + 1) * width
-        out[cell, 0] += count
-        out[cell, 1] += count * distances[k]
-        for row in range(1, sums.shape[0]):
-            out[cell, row + 1] += sums[row, k]
-        out[cell, 5] += errors[0, line]
-        out[cell, 6] += errors[1, line]
