@@ -73,13 +73,13 @@ class Path(NamedTuple):
         ordered = plain_sites(covariance, coords.take(order))
         nearest = Neighborhood(2 * _NEIGHBORS if model._smooth or coords.third is not None else _NEIGHBORS)
         tree = PairTree.build(ordered.coords, runner, emphasis=model._ellipse.vertical_ratio)
-        search, parts = Search(nearest, tree, model._ellipse), range(0, total, _BATCH)
+        search, step = Search(nearest, tree, model._ellipse), _BATCH if given is None else _BATCH // 8
         spread = (
             0.0 if ordered.n_constants else covariance.variances(ordered.places[:, :1])[0] + covariance.offset
         )
 
         def work(start: int, tick: Tick) -> PathStep:
-            targets = Support.at(ordered.coords.take(part := slice(start, start + _BATCH)))
+            targets = Support.at(ordered.coords.take(part := slice(start, start + step)))
             count, sites, width = len(targets), ordered, 0
             found = used = search.select(targets.centres, (start + np.arange(count), math.inf), nearest)
             if given is not None:
@@ -96,7 +96,7 @@ class Path(NamedTuple):
                 found, np.ascontiguousarray(weights[:, 0, width:]), variances, weights[:, 0, :width]
             )
 
-        return cls(order, runner.map(work, parts, total=total, label="Simulating"))
+        return cls(order, runner.map(work, range(0, total, step), total=total, label="Simulating"))
 
     def draw(self, streams: Streams, noise: float, piece: Bools, from_given: Floats | None = None) -> Floats:
         """A row for each field, with ``noise`` of this standard deviation at the places that are no piece."""

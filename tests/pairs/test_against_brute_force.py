@@ -147,7 +147,7 @@ def test_short_classes_among_points_all_over_the_globe(max_lag, azimuth):
     rng = np.random.default_rng(0)
     lon, lat = rng.uniform(-180, 180, 60), np.degrees(np.arcsin(rng.uniform(-1, 1, 60)))
     gdf = frame(np.column_stack([[*lon, *(lon % 360 - 180)], [*lat, *-lat]]), 4326, z=rng.normal(size=120))
-    check_table(
+    brute.check_table(
         gdf.vario.variogram("z", max_lag=max_lag, n_lags=3, azimuth=azimuth, tolerance=azimuth and 22.5),
         gdf,
         rtol=1e-5,

@@ -14,7 +14,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..._core import Bools, Floats, Notices, Runner, kind_of, plural, repeated, require
+from ..._core import Bools, Floats, Notices, Runner, Tick, kind_of, plural, repeated, require
 from ..._core.warning import warn
 from ..._data.columns import as_series
 from ..._data.dates import plain_index
@@ -377,6 +377,21 @@ def _drawn(job: TargetJob, grid: CellGrid, layers: Readers) -> TargetJob:
     return job.drawn(CellRegion(grid, np.concatenate(marks, axis=1), job.crs, levels))
 
 
+def _place(values: Floats, present: Bools, band: Floats, runner: Runner) -> None:
+    """Copy some cells' outputs to their rows of the raster. Writing to new memory is slow enough to share."""
+    cells = slice(None) if present.all() else present.ravel()
+
+    def work(outputs: slice, tick: Tick) -> None:
+        own = band[outputs].reshape(-1, present.size)
+        if not isinstance(cells, slice):
+            own[:] = np.nan
+        own[:, cells] = values[outputs]
+
+    step = _BATCH // present.size + 1
+    parts = [slice(start, start + step) for start in range(0, len(band), step)]
+    list(Runner(runner.workers, False).map(work, parts, total=len(parts), label=""))
+
+
 def _at_cells(job: TargetJob, grid: CellGrid, layers: Readers) -> Filled:
     """Values by name, row and column; and the tally of the cells in which some layer has data."""
     height, step = grid.shape[0], _band_height(job, grid)
@@ -389,10 +404,7 @@ def _at_cells(job: TargetJob, grid: CellGrid, layers: Readers) -> Filled:
             xy = converted(grid.centres(row + top, column), grid.crs, job.crs)
             given = pd.DataFrame({label: blocks[label][present] for label in job.covariates}, range(len(row)))
             out, band = job(Targets.at(xy, given.where(np.isfinite(given)))), values[:, top : top + step]
-            if present.all():
-                band[:] = out.values.reshape(band.shape)
-            else:
-                band[:], band[:, row, column] = np.nan, out.values
+            _place(out.values, present, band, job.runner)
             for code, tally in out.tallies.items():
                 tallies[code] += tally
             tick(len(present) * (step < height))

@@ -45,10 +45,10 @@ def weigh_and_whiten(
     targets, count = rows.shape
     for start in range(0, targets, WIDTH):
         stop = start + WIDTH if start + WIDTH < targets else targets
-        for t in range(start, stop):
-            row, lanes, shift = rows[t], work[0, t - start :], shifts[0][t]
-            for i in range(count):
-                lanes[np.uint64(i * WIDTH)] = row[i] + shifts[1][i] + shift
+        for i in range(count):
+            for lane in range(WIDTH):
+                own = np.uint64(start + lane if start + lane < stop else start)
+                work[0, np.uint64(i * WIDTH + lane)] = rows[own, i] + shifts[1][i] + shifts[0][own]
         for i in range(0, weights.shape[0], 4):
             sums = _four_products(weights, i, count, work)
             for k in range(4):

@@ -157,8 +157,8 @@ def _add_up(members: Ints, distances: Floats, sums: Floats, errors: Floats, cell
     """Add each listed offset to its cell: the engine's five totals, then the two errors of its line."""
     sums, out = sums.reshape(len(sums), -1), np.zeros((cells, 7))
     offset, cell = members.compress(sums[0].take(members[0]) >= 0.5, axis=1)
-    counts, *totals = sums.take(offset, axis=1)
-    columns = dict(enumerate([counts := np.rint(counts), counts * distances.take(offset), *totals]))
+    own: Floats = sums[:, offset]
+    columns = dict(enumerate([counts := np.rint(own[0]), counts * distances.take(offset), *own[1:]]))
     columns[5], columns[6] = errors.take(offset // (distances.size // errors.shape[1]), axis=1)
     for column, values in columns.items():
         out[:, column] = np.bincount(cell, values, cells)
