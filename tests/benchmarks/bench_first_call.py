@@ -56,7 +56,7 @@ def rows():
     for count, (name, crs) in itertools.product(
         (1_500, 20_000), (("projected", 32616), ("in degrees", 4326))
     ):
-        empty, full = empty_and_full(CHAIN.format(count, crs), 3)
+        empty, full = empty_and_full(CHAIN.format(count, crs), 4)
         yield f"{count:,} points, {name}", seconds(empty), seconds(full), f"{empty / full:.2f} × a full cache"
 
 
