@@ -37,8 +37,13 @@ class RowRegion:
         return self.targets.xy[:, self.targets.complete]
 
     def by_group(self, count: int) -> dict[int, Region]:
+        labels = list(self.targets.covariates)
         each = split(self.targets.covariates[GROUP].fillna(-1).to_numpy(np.intp), count)
-        return {code: RowRegion(self.targets.subset(rows, ())) for code, rows in enumerate(each) if len(rows)}
+        return {
+            code: RowRegion(self.targets.subset(rows, (), labels))
+            for code, rows in enumerate(each)
+            if len(rows)
+        }
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,6 +47,8 @@ class SimulationJob(PredictorJob):
         return max(_AT_PIECES // (points * len(self.names) // self.realisations), 1)
 
     def drawn(self, region: Region) -> PredictorJob:
+        if isinstance(region, RowRegion):
+            region = RowRegion(self._usable(region.targets))
         if not region.count:
             return self
         check_size(len(self.names), region.count)

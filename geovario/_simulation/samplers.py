@@ -30,12 +30,11 @@ EXACT_UP_TO = 3_000
 _LEAST_NUGGET = 1e-4  # of the sill
 
 
-def check_size(count: int, places: int) -> None:
+def check_size(count: int, places: int, fix: str = "and call again with another seed for more") -> None:
     if count * places > MAX_VALUES:
-        fix = "Use a smaller n=, or a raster in chunks." if count > 1 else "Use fewer targets."
         raise ValueError(
             f"{plural(count, 'realisation')} at {plural(places, 'place')} are past the limit of "
-            f"{MAX_VALUES:,} values. {fix}"
+            f"{MAX_VALUES:,} values. " + (f"Use a smaller n=, {fix}." if count > 1 else "Use fewer targets.")
         )
 
 

@@ -324,3 +324,15 @@ def test_dask_draws_each_field_once_and_holds_few_at_a_time(use, drawn, monkeypa
                 mean = file.read().mean(axis=0)
     assert (len(drawn["routes"]), 1 <= max(held) <= 2) == (12, True)
     assert_allclose(mean, DATA.vario.simulate("z", raster(), WIDE, n=23, rng=0).to_array().mean("variable"))
+
+
+def test_lazy_rows_in_groups_with_a_missing_covariate():
+    import dask_geopandas
+
+    targets = survey(30, 2).assign(part=np.arange(30) % 3, w=np.where(np.arange(30) % 7, 10.0, np.nan))
+    lazy, whole = (
+        DATA.vario.simulate("z", each, WIDE, by="part", covariates="w", n=2, rng=0)
+        for each in (dask_geopandas.from_geopandas(targets, npartitions=3), targets)
+    )
+    assert_allclose(fields(lazy.compute()), fields(whole))
+    assert_array_equal(np.isnan(fields(whole)[:, 0]), (targets["part"] == 2) | targets["w"].isna())

@@ -120,9 +120,12 @@ def simulate(
 
     def build(arguments: dict[str, Any], places: Rows | Cells) -> tuple[TargetJob, dict[str, str]]:
         own = KrigingOptions.read(arguments, several=True)
-        # A lazy raster's fields are drawn a few at a time.
-        lazy = isinstance(places, Cells) and places.raster.chunks is not None
-        check_size(len(names) // count if lazy else len(names), places.size)
+        if not isinstance(places, Cells):
+            check_size(len(names), places.size)
+        elif places.raster.chunks is None:
+            check_size(len(names), places.size, "or a raster in chunks")
+        else:  # whose fields are drawn a few at a time
+            check_size(len(names) // count, places.size)
         streams = Streams.of(random, count)
         method = f"simulation conditioned by {own.method}" if conditioned else "unconditional simulation"
         if column is None:
