@@ -35,13 +35,8 @@ FALSE = cast(bool, np.False_)
 #: Every file whose code or constants end up inside a kernel.
 _COMPILED = (
     *("_*/kernels/*.py", "_*/*/kernels/*.py", "_*/layout.py", "_core/jit.py", "_core/memory.py"),
-    *(
-        "_core/simd*.py",
-        "_core/pipeline.py",
-        "_models/shapes.py",
-        "_pairs/estimators.py",
-        "_pairs/membership.py",
-    ),
+    *("_core/simd*.py", "_core/pipeline.py", "_models/shapes.py"),
+    *("_pairs/estimators.py", "_pairs/membership.py"),
 )
 
 

@@ -70,6 +70,10 @@ class Coordinates:
         """How much of dz counts toward distance: all of a height's, and none of a time's."""
         return None if self.third is None else float(not self.timed)
 
+    def stacked(self) -> Floats:
+        """The rows of ``array``, and under them any third axis."""
+        return self.array if self.third is None else np.vstack([self.array, self.third])
+
     def positions(self) -> Floats:
         """The rows between whose columns a straight line is the distance, or on an ellipsoid the chord."""
         return self.array[:3] if self.heights is None else np.vstack([self.array[:3], self.heights])

@@ -18,6 +18,7 @@ from .._geometry.coordinates import Coordinates
 from .._geometry.neighbors import even_emphasis, find_sites, nearest_others
 from .._geometry.tree import SpatialIndex
 from .._models.base import Model
+from .._pairs.kernels.selection import scrambled
 from .sites import Sites
 from .vecchia import Vecchia
 
@@ -167,18 +168,10 @@ def _by_place(coords: Coordinates, most: int) -> tuple[Ints, Ints]:
         axes[:3] = 1e3 * (1 + coords.array[3:])
     bits = np.zeros(len(coords), dtype=np.uint64)
     for axis in axes:
-        bits = _scrambled(bits + (1e7 * axis + 1 / np.pi).astype(np.uint64))
+        bits = scrambled(bits + (1e7 * axis + 1 / np.pi).astype(np.uint64), np.uint64(1))
     order = np.argsort(bits, kind="stable")
-    lots = _scrambled(bits[order]) * np.arange(len(coords), dtype=float)
+    lots = scrambled(bits[order], np.uint64(1)) * np.arange(len(coords), dtype=float)
     return order, np.sort(np.argpartition(lots, most)[:most])
-
-
-def _scrambled(bits: Any) -> Any:
-    """SplitMix64's mixing function, under which near numbers become unrelated."""
-    bits = bits + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
-    return bits ^ bits >> np.uint64(31)
 
 
 def charged_scores(

@@ -210,10 +210,7 @@ class PairSearch:
 
     @cached_property
     def _slots(self) -> Floats:
-        coords = self.tree.coords
-        return self.tree.arrange(
-            coords.array if coords.third is None else np.vstack([coords.array, coords.third])
-        )
+        return self.tree.arrange(self.tree.coords.stacked())
 
     @property
     def _geometry(self) -> tuple[Any, float | None, Any, Floats]:

@@ -15,7 +15,7 @@ import pandas as pd
 from pyproj import CRS
 
 from .._core import Floats, Ints, Notice, Notices, Runner, plural
-from .._data.groups import gathered, split
+from .._data.groups import gathered
 from .._data.third_column import ThirdColumn
 from .._geometry.units import ThirdAxis
 from .._kriging.distributions import Summaries
@@ -231,11 +231,9 @@ class GroupsJob(TargetJob):
         return frame.assign(**{GROUP: codes})
 
     def __call__(self, targets: Targets) -> Filled:
-        # A cell that is in no group is nodata.
         given = targets.covariates[GROUP]
-        each = split(given.fillna(-1).to_numpy(np.intp), len(self.labels))
         out = Filled(np.full((len(self.names), len(targets)), np.nan), {-1: Tally(int((given < 0).sum()))})
-        present, failures = {code: index for code, index in enumerate(each) if len(index)}, []
+        present, failures = targets.by_group(len(self.labels)), []
         with self.runner.stages(len(present), "Groups", alike=len(present)) as (quiet, tick):
             for code, index in present.items():
                 out.tallies[code] = Tally(len(index))

@@ -127,8 +127,7 @@ def flag_doubts(
         ends = np.array([np.fmin.reduce(amounts), np.fmax.reduce(amounts)])
         beyond = np.abs(ends - np.clip(ends, *bounds)).max(axis=0)
         out.status[beyond > 1e-6 * np.ptp(variable.observed)] |= Status.UNBOUNDED
-    if isinstance(variable.mean, Trend) and variable.mean.basis.degree:
-        out.status[index[_extrapolated(variable, targets.xy[:, index])]] |= Status.EXTRAPOLATED
+    out.status[index[_extrapolated(variable, targets)]] |= Status.EXTRAPOLATED
     out.status[_off_axis(predictor.variable, targets.xy)] |= Status.OFF_AXIS
     if predictions:
         out.status[_overshot(predictor, targets, out.values[0])] |= Status.OVERSHOT
@@ -253,10 +252,11 @@ def _overshot(predictor: Predictor, targets: Targets, prediction: Floats) -> Boo
     return np.asarray(far)
 
 
-def _extrapolated(variable: Variable, xy: Floats) -> Bools:
-    """The targets at which the samples' layout cannot determine a polynomial trend."""
-    if not isinstance(variable.mean, Trend) or not variable.mean.basis.degree or not xy.size:
-        return np.zeros(xy.shape[1], dtype=bool)
+def _extrapolated(variable: Variable, targets: Targets) -> Bools:
+    """Those of the complete targets at which the samples' layout cannot determine a polynomial trend."""
+    if not isinstance(variable.mean, Trend) or not variable.mean.basis.degree or not len(targets.complete):
+        return np.zeros(len(targets.complete), dtype=bool)
+    xy = targets.xy[:, targets.complete]
     # The fitted basis has dropped the terms that the samples cannot tell apart, and those are the point here.
     fitted = variable.mean.basis
     sizes = np.ptp(fitted.variables(variable.observations.places), axis=1)

@@ -11,10 +11,9 @@ import scipy
 from pyproj import CRS
 
 from .._core import Floats, Ints
-from .._data.groups import split
 from .._data.trend_basis import NO_COVARIATES
 from .._geometry.cells import CellGrid, converted
-from .targets import GROUP, Targets
+from .targets import Targets
 
 _LISTED = 20_000  # cells, up to which they are their own outline
 _INSIDE = 64  # rows and columns of the outline that cross the raster
@@ -37,13 +36,8 @@ class RowRegion:
         return self.targets.xy[:, self.targets.complete]
 
     def by_group(self, count: int) -> dict[int, Region]:
-        labels = list(self.targets.covariates)
-        each = split(self.targets.covariates[GROUP].fillna(-1).to_numpy(np.intp), count)
-        return {
-            code: RowRegion(self.targets.subset(rows, (), labels))
-            for code, rows in enumerate(each)
-            if len(rows)
-        }
+        labels, each = list(self.targets.covariates), self.targets.by_group(count)
+        return {code: RowRegion(self.targets.subset(rows, (), labels)) for code, rows in each.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,12 +25,10 @@ _AT_PIECES = 50_000_000  # simulated values that are held at the pieces of polyg
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SimulationJob(PredictorJob):
+class _DrawingJob(TargetJob):
+    """One whose fields are yet to be drawn."""
+
     streams: Streams
-    #: Whether the fields pass through the samples.
-    conditional: bool
-    #: Where the fields are drawn anew for each call, if they are too large to keep.
-    region: Region | None = None
 
     @property
     def realisations(self) -> int:
@@ -38,6 +36,14 @@ class SimulationJob(PredictorJob):
 
     def only(self, part: slice) -> Self:
         return replace(super().only(part), streams=self.streams.take(part))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SimulationJob(_DrawingJob, PredictorJob):
+    #: Whether the fields pass through the samples.
+    conditional: bool
+    #: Where the fields are drawn anew for each call, if they are too large to keep.
+    region: Region | None = None
 
     def _at_a_time(self, region: Region) -> int:
         """A polygon's pieces take far more room than its mean, so their fields are drawn a few at a time."""
@@ -94,19 +100,11 @@ class DrawnJob(PredictorJob):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FreeFieldJob(TargetJob):
+class FreeFieldJob(_DrawingJob):
     """Fields from the model alone. With no samples, the targets settle how distance is measured."""
 
-    streams: Streams
     #: From the CRS, the third axis and the places of the targets.
     predictor_for: Callable[[CRS | None, ThirdAxis | None, Floats], Predictor]
-
-    @property
-    def realisations(self) -> int:
-        return len(self.streams)
-
-    def only(self, part: slice) -> Self:
-        return replace(super().only(part), streams=self.streams.take(part))
 
     def _for(self, region: Region) -> SimulationJob:
         predictor = self.predictor_for(self.crs, self.axis, region.outline)

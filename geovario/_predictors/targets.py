@@ -13,6 +13,7 @@ import shapely
 
 from .._core import Floats, Ints, Notice, Notices, plural
 from .._data.columns import read_covariates
+from .._data.groups import split
 from .._data.locations import in_crs, read_locations
 from .._geometry.reprojection import POLYGONS, joined
 
@@ -82,6 +83,11 @@ class Targets:
             if optional
             else some
         )
+
+    def by_group(self, count: int) -> dict[int, Ints]:
+        """The positions in each of so many groups that has any. A cell that is in no group is nodata."""
+        each = split(self.covariates[GROUP].fillna(-1).to_numpy(np.intp), count)
+        return {code: index for code, index in enumerate(each) if len(index)}
 
     def __len__(self) -> int:
         return int(self.xy.shape[1])

@@ -37,7 +37,7 @@ class Nodes:
         if coords.third is not None:
             steps = np.zeros((3, 3))
             steps[:2, ::2], steps[2, 1] = ground, _level_step(coords.third) or level_step
-        loose = cls(_points(coords)[:, 0], steps, (), np.zeros(0), coords.timed)
+        loose = cls(coords.stacked()[:, 0], steps, (), np.zeros(0), coords.timed)
         position = loose.position(coords)
         index = np.rint(position)
         # The first point is as likely as any other to miss its node.
@@ -57,7 +57,7 @@ class Nodes:
 
     def position(self, coords: Coordinates) -> Floats:
         """Each point's index, with its fractions."""
-        offsets = _points(coords) - self.origin[:, None]
+        offsets = coords.stacked() - self.origin[:, None]
         return np.asarray(np.einsum("ij,jn->in", np.linalg.inv(self.steps), offsets))
 
     def holds(self, coords: Coordinates) -> Bools:
@@ -71,10 +71,6 @@ class Nodes:
     def coords(self, position: Floats) -> Coordinates:
         points = self.origin[:, None] + np.einsum("ij,jn->in", self.steps, position)
         return Coordinates(points[:2], third=points[2] if len(points) > 2 else None, timed=self.timed)
-
-
-def _points(coords: Coordinates) -> Floats:
-    return coords.array if coords.third is None else np.vstack([coords.array, coords.third])
 
 
 def _level_step(levels: Floats) -> float | None:

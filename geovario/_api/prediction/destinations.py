@@ -35,7 +35,7 @@ from ..maps.labels import GEOMETRY_Z, described, earlier_outputs, labelled, leve
 from ..maps.levels import level_name, raster_slices, stacked
 
 _LAZY_PARTS = 30  # that a chunk or partition is taken to be one of
-#: Cells that are worked on at once, which bounds the memory that a chunk of any size takes.
+#: Cells, and values, that are worked on at once, which bound the memory that a chunk of any size takes.
 _BATCH, _BATCH_VALUES = 1 << 18, 1 << 22
 #: For each layer of a raster, a function that reads a window.
 Readers: TypeAlias = Mapping[Hashable, Any]

@@ -112,16 +112,8 @@ def predictor_without_samples(
     """For unconditional fields about a known mean. Some targets stand in for samples, with unused values."""
     assert options.model is not None
     metric = replace(Metric.choose(crs, places[:2], options.units, options.distance), axis=axis)
-    places = places[
-        :,
-        np.unique(
-            [
-                *places.argmin(axis=1),
-                *places.argmax(axis=1),
-                *range(0, len(places.T), len(places.T) // _STAND_INS + 1),
-            ]
-        ),
-    ]
+    spread = np.arange(0, places.shape[1], places.shape[1] // _STAND_INS + 1)
+    places = places[:, np.union1d(spread, [places.argmin(axis=1), places.argmax(axis=1)])]
     index, third = np.arange(places.shape[1]), None if axis is None else places[2]
     rows = gpd.GeoDataFrame(geometry=[]), index, places[:2], ("",), np.ones((1, len(index))), NO_COVARIATES
     variables = [

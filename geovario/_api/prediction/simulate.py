@@ -69,8 +69,7 @@ def simulate(
         The values. Without them the fields are unconditional, about ``mean`` or else 0.
     targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path, optional
         Points, polygons or a raster, as in `krige`; by default the rows of ``gdf``. A polygon gets
-        realisations of its mean. Fields are quickest, and exact, on a raster or a
-        `grid` in a projected CRS.
+        realisations of its mean. Fields are quickest on a raster or a `grid` in a projected CRS.
     model : Model, Coregionalization, SpaceTime or mapping, optional
         The variogram. By default that of `autofit`, and a warning says what it chose. A `Coregionalization`
         draws its variables jointly: name several as a list, for columns such as ``Cd_sim_0``.

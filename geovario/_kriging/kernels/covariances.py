@@ -112,18 +112,12 @@ def _add_covariances(
                 work[_SILLS, k] = sills[
                     int(own.table), int(near[_VARIABLE, origin + (k & WIDTH - 1)]), k // WIDTH
                 ]
-            # A piece of a block counts as farther than the tolerance from every place.
-            within, first = same - (same + 1.0) * load(near, _PIECE, origin), load(work, _SILLS, 0)
+            piece, first = load(near, _PIECE, origin), load(work, _SILLS, 0)
             for i in range(0, count, WIDTH):
                 dz, factor = load(work, _RISE, i), first
                 for k in range(1, variables):
                     factor = where(load(near, _VARIABLE, i) >= k, load(work, _SILLS, k * WIDTH), factor)
-                apart = (
-                    add_product(
-                        add_product(load(work, _SQUARED, i), dz, dz), load(near, _PIECE, i), same + 1.0
-                    )
-                    > within
-                )
+                apart = (load(work, _SQUARED, i) + dz * dz > same) | (load(near, _PIECE, i) + piece > 0.0)
                 value = where(apart, height - jump - load(work, gamma, i), height)
                 store(out, row, i, add_product(load(out, row, i), factor, value))
                 store(work, gamma, i, spread(0.0))

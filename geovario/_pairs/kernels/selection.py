@@ -67,13 +67,19 @@ def gather(
 
 
 @inline
-def lots_of(i: Any, j: Any, seed: Any) -> Any:
-    """A uniform number that depends on the seed and the pair, and not on the order of the search."""
-    word = (np.minimum(i, j) << np.uint64(32) | np.maximum(i, j)) + seed * np.uint64(0x9E3779B97F4A7C15)
-    # The finaliser of the SplitMix64 generator.
+def scrambled(bits: Any, steps: Any) -> Any:
+    """The SplitMix64 generator, so many steps on from some bits. Under it near numbers become unrelated."""
+    word = bits + steps * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((word ^ (word >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    return word ^ (word >> np.uint64(31))
+
+
+@inline
+def lots_of(i: Any, j: Any, seed: Any) -> Any:
+    """A uniform number that depends on the seed and the pair, and not on the order of the search."""
+    word = scrambled(np.minimum(i, j) << np.uint64(32) | np.maximum(i, j), seed)
+    return (word >> np.uint64(11)) * 2.0**-53
 
 
 @kernel
