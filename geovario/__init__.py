@@ -1,5 +1,7 @@
 """Semivariogram analysis as a native part of GeoPandas. Importing it registers ``gdf.vario``."""
 
+import typing as _typing
+
 from . import datasets
 from ._api.accessor import VarioAccessor
 from ._api.fitting.autofit import autofit
@@ -57,6 +59,9 @@ from ._models.families import (
 )
 from ._models.spacetime import SpaceTime
 
+if _typing.TYPE_CHECKING:
+    from ._api.learning.regressor import KrigingRegressor
+
 __version__ = "0.1.0"
 
 __all__ = [
@@ -76,6 +81,7 @@ __all__ = [
     "HoleEffect",
     "IndicatorValidation",
     "Inspector",
+    "KrigingRegressor",
     "Linear",
     "Matern",
     "Model",
@@ -134,3 +140,17 @@ __all__ = [
     "variogram",
     "workbench",
 ]
+
+if not _typing.TYPE_CHECKING:  # or else type checkers would accept any name
+
+    def __getattr__(name: str) -> object:
+        """scikit-learn is slow to import, so the class that needs it waits until it is asked for."""
+        if name != "KrigingRegressor":
+            raise AttributeError(f"module 'geovario' has no attribute {name!r}")
+        from ._api.learning.regressor import KrigingRegressor
+
+        return KrigingRegressor
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -208,6 +208,12 @@ class Observations:
             third=None if self.third is None else self.third[chosen],
         )
 
+    def covariates_with(self, labels: Sequence[Hashable]) -> pd.DataFrame:
+        """The covariates, and beside them some other columns of the frame as they are."""
+        if not (others := [label for label in labels if label not in self.covariates]):
+            return self.covariates
+        return self.covariates.join(self.frame[others].iloc[self.rows].set_axis(self.covariates.index))
+
     def without_other_columns(self) -> Observations:
         """With a frame that has only the index, the geometry and the values analysed."""
         shapes = self.frame.geometry

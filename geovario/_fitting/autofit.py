@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core import Bools, Ints, Runner, plural
+from .._core import Runner, plural
 from .._data.preprocessing import out_of_domain
 from .._kriging.calibration import Calibration
 from .._kriging.neighborhood import Neighborhood
 from .._kriging.propagation import pseudo_observations
 from .._kriging.sample_sequence import SampleSequence
 from .._kriging.variable import Variable
+from .._kriging.withheld import Folds
 from .._models.average import ModelAverage
 from .._predictors.average import Average
 from .._predictors.base import Predictor
@@ -154,22 +155,23 @@ class AutomaticAverage(Average):
             *shared, weights=np.array(usable._weights), untransformed=variable, asked=asked, transforms=able
         )
 
-    def refits(self, folds: Ints, runner: Runner) -> Iterator[tuple[Predictor, Bools]]:
+    def refits(self, folds: Folds, runner: Runner) -> Iterator[tuple[Predictor, Folds]]:
         """The fit has seen every sample, and would flatter its own scores.
 
         So the folds are dealt into a few batches. Each is predicted by an average that was fitted, weighed
-        and calibrated on the other batches alone.
+        and calibrated without it, and without its buffers.
         """
         variable = self.untransformed
         batches = dealt(variable, folds, _REFITS)
-        with runner.stages(batches.max() + 1, "Validating") as (quiet, tick):
-            for batch in range(batches.max() + 1):
+        with runner.stages(len(batches), "Validating") as (quiet, tick):
+            for batch in batches:
                 try:
-                    training = variable.like(variable.observations.take(np.flatnonzero(batches != batch)))
+                    rows = np.flatnonzero(~batch.absent[variable.site])
+                    training = variable.like(variable.observations.take(rows))
                     model = fit_average(training, self.transforms, quiet)
                     model = model._remembering(self.model._fit_info.remembered)
                     fitted = AutomaticAverage.of(variable, model, self.asked, quiet, training=training)
                 except ValueError:  # the other batches are too few, or constant
                     fitted = self
-                yield fitted, batches == batch
+                yield fitted, batch
                 tick(1)

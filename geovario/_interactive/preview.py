@@ -16,6 +16,7 @@ from .._data.trend_basis import NO_COVARIATES
 from .._geometry.projection import LocalProjection
 from .._kriging.neighborhood import Neighborhood
 from .._kriging.variable import Variable
+from .._kriging.withheld import Folds
 from .._models.base import Model
 from .._plotting.maps import map_limits, map_shape
 from .._predictors.jobs import PredictorJob
@@ -54,7 +55,8 @@ def kriged_preview(samples: Samples, model: Model, runner: Runner) -> KrigedPrev
     variable, automatic = Variable.of(rows, samples.metric), Neighborhood(automatic=True)
     kriging, wanted = Kriging.of([variable], model, automatic, runner), np.zeros(len(rows), dtype=bool)
     wanted[np.random.default_rng(0).permutation(len(rows))[:MOST_VALIDATED]] = True
-    held, status, _ = hold_out(kriging, np.arange(len(variable.sites)), runner, wanted)
+    alone = Folds.of(np.arange(len(variable.sites)), np.bincount(variable.site, wanted) > 0)
+    held, status, _ = hold_out(kriging, alone, runner)
     notices = (
         *model_notices(variable, kriging.model),
         *stray_notices(variable, kriging.model),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,10 +16,12 @@ from .kernels.cholesky import LEAST_PIVOT
 from .kernels.products import padded, weigh_and_whiten
 from .sites import Estimate, Sites, Status, Support
 from .solve import Constraints, Shift, error_covariance, heavier_diagonals, matmul
+from .withheld import Folds
 
 MAX_SITES = 16_000
 _CACHED = 1_000  # sites
 _BURST = 2e10  # operations between two chances to stop
+_WHOLE = 1 - 1e-9  # the leverage of sites that alone show a term of the drift
 
 
 def _solve(lower: Floats, columns: Floats, *, transposed: bool = False) -> Floats:
@@ -114,12 +117,6 @@ class GlobalKriging:
     def trend_covariance(self) -> Floats:
         return matmul(self.constraints.to_span[0].T, self.constraints.to_span[0])
 
-    def trend_weights(self) -> Floats:
-        """A row for each site: what its value counts for in each of those coefficients."""
-        return matmul(
-            _solve(self.lower, self.constraints.span[0].T, transposed=True), self.constraints.to_span[0]
-        )
-
     def estimate(self, targets: Support, drift: Floats, tick: Tick, *, variance: bool = True) -> Estimate:
         """``drift`` is by target, output and term. Without ``variance`` the covariance is left at 0."""
         if self.held is not None:
@@ -177,61 +174,93 @@ class GlobalKriging:
         trend = matmul(self.constraints.span[0][:, -count:], white)
         return matmul(white.T, white) - matmul(trend.T, trend), self._dual[0][-count:, 0]
 
-    def held_out(self, folds: Ints, runner: Runner, needed: Bools | None = None) -> Estimate:
-        """Estimate each fold's sites from all the others (Dubrule, 1983); or only the folds ``needed``.
-
-        With P the part of the inverse kriging matrix that belongs to the sites, a fold's errors have the
-        covariance ``inv(P[fold, fold])``, and are that matrix times the fold's part of ``P z``.
-        """
-        count, sizes, span = len(self.sites), np.bincount(folds), self.constraints.span[0]
-        sizes *= np.bincount(folds, needed) > 0
-        single, step = sizes[folds] == 1, self.batch(1)
-        alone = np.flatnonzero(single)
-        tasks = [alone[start : start + step] for start in range(0, len(alone), step)]
-        tasks += [np.flatnonzero(folds == fold) for fold in np.flatnonzero(sizes > 1)]
-        basis, lost = _orthonormal(self.sites.drift), sole_evidence(self.sites.drift, folds)
-        errors, variance = np.zeros_like(self.sites.values), np.zeros(count)
-
-        def work(chosen: Ints, tick: Tick) -> None:
-            white = np.zeros((count, len(chosen)), order="F")
-            white[chosen, np.arange(len(chosen))] = 1.0
-            for start in range(0, len(chosen), step):
-                if (part := white[:, start : start + step]).shape[1] < count:
-                    part = _solve(self.lower, part)
-                else:  # inverting the whole factor is a third of the work
-                    part = scipy.linalg.lapack.dtrtri(self.lower, lower=True)[0]
-                white[:, start : start + step] = part - matmul(span.T, matmul(span, part))
-                tick(part.shape[1])
-            # A term of the drift that only this fold has cannot be estimated without it.
-            if single[chosen[0]]:
-                variance[chosen] = 1 / np.where(lost[chosen], np.nan, np.einsum("it,it->t", white, white))
-                errors[chosen] = variance[chosen, None] * self._dual[0][chosen]
-            else:
-                own = _orthonormal(basis[chosen], least=1 - 1e-9)
-                own /= np.sqrt(
-                    np.square(own).T @ np.square(self.lower[chosen, chosen])
-                )  # in its variable's units
-                precision = matmul(white.T, white) + matmul(own, own.T)
-                scale = 1 / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
-                covariance = scale * scipy.linalg.inv(scale * precision, overwrite_a=True, check_finite=False)
-                variance[chosen], errors[chosen] = (
-                    np.diag(covariance),
-                    matmul(covariance, self._dual[0][chosen]),
-                )
-
-        list(Runner(1, runner.progress).map(work, tasks, total=sizes.sum(), label="Validating"))
+    def held_out(self, folds: Folds, runner: Runner) -> Estimate:
+        """Estimate each scored site from those that its fold may use."""
+        errors, variance = np.zeros_like(self.sites.values), np.zeros(len(self.sites))
+        for fold, sites, own_errors, own_variance in self._left_out(folds, folds.wanted, runner):
+            own = folds.codes[sites] == fold
+            errors[sites[own]], variance[sites[own]] = own_errors[own], own_variance[own]
         # Those variances include each site's own error.
         variance = np.maximum(variance - self.sites.errors, 0)
-        status = self.status | Status.UNDETERMINED * lost
+        status = self.status | Status.UNDETERMINED * sole_evidence(self.sites.drift, folds)
         return Estimate((self.sites.values - errors)[:, None], variance[:, None, None], status[:, None])
 
+    def trend_changes(self, folds: Folds, wanted: Ints) -> Floats:
+        """A row for each fold: how the `trend_coefficients` change without it, if it is ``wanted``.
 
-def sole_evidence(drift: Floats, folds: Ints) -> Bools:
-    """The sites whose fold is the only one to show some term of their drift, such as a rare category."""
-    basis, out = _orthonormal(drift), np.zeros(len(folds), dtype=bool)
+        Leaving sites out is the same as replacing their values by their predictions from the rest.
+        """
+        changes = np.zeros((len(folds.sizes), self.sites.drift.shape[1]))
+        span, to_span = self.constraints.span[0], self.constraints.to_span[0]
+        weights = matmul(_solve(self.lower, span.T, transposed=True), to_span)
+        for fold, sites, errors, _ in self._left_out(folds, wanted, Runner(1, False)):
+            np.subtract.at(changes, fold, np.nan_to_num(errors) * weights[sites])
+        return changes
+
+    def _projected(self, chosen: Ints, tick: Tick) -> Floats:
+        """A column for each of some sites, whose inner products are the entries of P."""
+        count, span, step = len(self.sites), self.constraints.span[0], self.batch(1)
+        white = np.zeros((count, len(chosen)), order="F")
+        white[chosen, np.arange(len(chosen))] = 1.0
+        for start in range(0, len(chosen), step):
+            if (part := white[:, start : start + step]).shape[1] < count:
+                part = _solve(self.lower, part)
+            else:  # inverting the whole factor is a third of the work
+                part = scipy.linalg.lapack.dtrtri(self.lower, lower=True)[0][:, chosen]
+            white[:, start : start + step] = part - matmul(span.T, matmul(span, part))
+            tick(0)
+        return white
+
+    def _left_out(
+        self, folds: Folds, wanted: Ints, runner: Runner
+    ) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
+        """Some withheld sites at a time: the fold of each, and its error and variance there (Dubrule, 1983).
+
+        With P the part of the inverse kriging matrix that belongs to the sites, the errors at those that
+        are withheld have the covariance ``inv(P[those, those])``, and are that matrix times their part of
+        ``P z``. Only a fold's own sites get a variance.
+        """
+        basis, dual, sizes = _orthonormal(self.sites.drift), self._dual[0], folds.sizes[wanted]
+        # A term of the drift that only the withheld sites have cannot be estimated without them.
+        leverage, whole = np.square(basis).sum(axis=1), None
+        with runner.stages(sizes.sum(), "Validating") as (_, tick):
+            alone, step = wanted[sizes == 1], self.batch(1)
+            for fold in (alone[start : start + step] for start in range(0, len(alone), step)):
+                white = self._projected(sites := folds.withheld[fold].indices, tick)
+                variance = 1 / np.where(leverage[sites] > _WHOLE, np.nan, np.einsum("it,it->t", white, white))
+                yield fold, sites, variance[:, None] * dual[sites], variance
+                tick(len(sites))
+            if sizes[sizes > 1].sum() > len(self.sites):  # buffers overlap, and share their entries of P
+                white = self._projected(np.arange(len(self.sites)), tick)
+                whole = matmul(white.T, white)
+            for fold in wanted[sizes > 1]:
+                sites = folds.without(fold)
+                if whole is None:
+                    white = self._projected(sites, tick)
+                precision = matmul(white.T, white) if whole is None else whole[np.ix_(sites, sites)]
+                if leverage[sites].sum() > _WHOLE:
+                    unseen = _orthonormal(basis[sites], least=_WHOLE)
+                    unseen /= np.sqrt(
+                        np.square(unseen).T @ np.square(self.lower[sites, sites])
+                    )  # in its units
+                    precision += matmul(unseen, unseen.T)
+                scale, own = 1 / np.sqrt(precision.diagonal()), np.flatnonzero(folds.codes[sites] == fold)
+                right = np.hstack([np.arange(len(sites))[:, None] == own, dual[sites]]) * scale[:, None]
+                factor = scipy.linalg.lu_factor(precision * scale * scale[:, None], True, check_finite=False)
+                solved = scale[:, None] * scipy.linalg.lu_solve(factor, right, check_finite=False)
+                variance = np.zeros(len(sites))
+                variance[own] = solved[own, np.arange(len(own))]
+                yield np.full(len(sites), fold), sites, solved[:, len(own) :], variance
+                tick(len(sites))
+
+
+def sole_evidence(drift: Floats, folds: Folds) -> Bools:
+    """The sites with a term of the drift, such as a rare category, that is withheld with them whole."""
+    basis, out = _orthonormal(drift), np.zeros(len(drift), dtype=bool)
     # The leverages of all sites add up to the number of terms, so few folds can hold a whole one.
-    for fold in np.flatnonzero(np.bincount(folds, np.square(basis).sum(axis=1)) > 1 - 1e-9):
-        out[folds == fold] = np.abs(_orthonormal(basis[folds == fold], least=1 - 1e-9)).sum(axis=1) > 1e-6
+    for fold in np.flatnonzero(folds.withheld @ np.square(basis).sum(axis=1) > _WHOLE).tolist():
+        own = folds.codes[sites := folds.without(fold)] == fold
+        out[sites[own]] = np.abs(_orthonormal(basis[sites], least=_WHOLE)[own]).sum(axis=1) > 1e-6
     return out
 
 

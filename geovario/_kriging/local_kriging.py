@@ -19,6 +19,7 @@ from .neighborhood import MAX_NEIGHBORS, Search
 from .sites import Estimate, Places, Sites, Status, Support
 from .small_systems import SmallSystems
 from .solve import Constraints, Shift, combination, error_covariance, heavier_diagonals, inner
+from .withheld import Folds
 
 #: The neighbours fit the trend while that adds up to this many times the variance that there is without it.
 #: The local drift fades linearly to zero between 1 and 2 times this.
@@ -164,8 +165,7 @@ class LocalKriging:
     #: The system that gives the survey's trend, and the sites that it is on. None for a constant mean.
     survey: GlobalKriging | None = None
     survey_index: Ints | None = None
-    #: In cross-validation, each site's fold.
-    folds: Ints | None = None
+    folds: Folds | None = None
     #: Each site's row of the values, if only some have one.
     value_rows: Ints | None = None
     #: Whether the trend has cycles in time, of which a target's neighbours see only a moment.
@@ -177,7 +177,7 @@ class LocalKriging:
         covariance: Covariance,
         sites: Sites,
         searches: tuple[Search, ...],
-        folds: Ints | None = None,
+        folds: Folds | None = None,
         among: Bools | None = None,
     ) -> LocalKriging:
         """The survey's trend is fitted to a few hundred sites, which may have to be ``among`` some.
@@ -243,16 +243,11 @@ class LocalKriging:
 
     @cached_property
     def _without_folds(self) -> tuple[Floats, Bools]:
-        """How the trend's coefficients change without each fold, and the sites that it cannot do without.
-
-        Leaving a fold out is the same as replacing its values by their predictions from the rest.
-        """
+        """How the trend's coefficients change without each fold, and the sites that it cannot do without."""
         assert self.survey is not None
         assert self.folds is not None
-        own = self.folds[self.survey_index]
-        changes = np.zeros((self.folds.max() + 1, self.sites.drift.shape[1]))
-        held = self.survey.held_out(np.unique(own, return_inverse=True)[1], Runner(1, False)).mean[:, 0]
-        np.add.at(changes, own, np.nan_to_num(held - self.survey.sites.values) * self.survey.trend_weights())
+        assert self.survey_index is not None
+        changes = self.survey.trend_changes(self.folds.take(self.survey_index), self.folds.wanted)
         return changes, sole_evidence(self.sites.drift, self.folds)
 
     def estimate(self, targets: Support, drift: Floats, tick: Tick, *, variance: bool = True) -> Estimate:
@@ -278,7 +273,7 @@ class LocalKriging:
             covariance += inner(lack, inner(lack, survey[None]))
             if self.folds is not None:
                 changes, lost = self._without_folds
-                mean += inner(lack, changes[self.folds[targets.held_sites], None])
+                mean += inner(lack, changes[self.folds.codes[targets.held_sites], None])
                 status |= Status.UNDETERMINED * lost[targets.held_sites, None]
         unreached = ~np.repeat(
             reached[:, targets.variables], drift.shape[1] // len(targets.variables), axis=1

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import Floats, Ints, choice, even_lots, integer, number
+from .._core import Floats, choice, even_lots, integer, number
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.coordinates import Coordinates
 from .._geometry.distance import model_lags
@@ -30,6 +30,7 @@ from .._geometry.tree import PairTree
 from .._geometry.units import length
 from .global_kriging import MAX_SITES
 from .sites import Support
+from .withheld import Folds
 
 #: Left alone, kriging uses all the samples up to this many.
 GLOBAL_UP_TO = 2_000
@@ -149,8 +150,7 @@ class Search:
     neighborhood: Neighborhood
     tree: PairTree
     ellipse: AnisotropyTransform
-    #: In cross-validation, each site's fold.
-    folds: Ints | None = None
+    folds: Folds | None = None
     #: The same sites, if they are to be thinned steadily.
     steady: Coordinates | None = None
     #: What ranks the sites.
@@ -177,11 +177,12 @@ class Search:
             if self.neighborhood.automatic:
                 side = coords.diagonal() * math.sqrt(points / 16 / len(coords)) if points > 1 else 0.0
                 weights = 1 / np.maximum(self.scales, side / 4)
-            self._by_size[points] = self.ranker.over(self.tree, self.folds, weights)
+            keys = None if self.folds is None else self.folds.codes
+            self._by_size[points] = self.ranker.over(self.tree, keys, weights)
         return self._by_size[points]
 
     def around(
-        self, targets: Support, folds: Ints | None, variables: int = 1
+        self, targets: Support, folds: Folds | None, variables: int = 1
     ) -> tuple[Neighbors, Floats | None]:
         """Each target's neighbours outside its fold, and the noise that fades each, as a multiple of gamma.
 
@@ -191,7 +192,7 @@ class Search:
         own, points = self.neighborhood, targets.shares.shape[1]
         if grows := own.automatic and own.neighbors is not None and points > 64:
             own = replace(own, neighbors=min(points // 2, 512, MAX_NEIGHBORS // variables))
-        key = -1 if folds is None else folds[targets.held_sites]
+        key = -1 if folds is None else folds.codes[targets.held_sites]
         select = partial(self.select, targets.centres, (key, key), own, points if grows else 1)
         find = (lambda: self._covering(targets, own, select())) if grows else select
         found = targets.once((id(self.tree), self.ellipse, own), find)
@@ -229,17 +230,18 @@ class Search:
         """Over the sites of the coarsest scales, halved in number so many times."""
         if halvings not in self._by_halvings:
             kept = self.coarseness >= np.quantile(self.coarseness, 1 - 0.5**halvings, method="lower")
-            self._by_halvings[halvings] = NeighborSearch.over(
-                self.tree, self.folds, np.where(kept, 1.0, 1e12)
-            )
+            self._by_halvings[halvings] = NeighborSearch.over(self.tree, weights=np.where(kept, 1.0, 1e12))
         return self._by_halvings[halvings]
 
     def select(
         self, centres: Coordinates, barred: tuple[ArrayLike, ArrayLike], own: Neighborhood, points: int = 1
     ) -> Neighbors:
-        """Each centre's neighbours, apart from those whose keys are barred; none if there are too few."""
+        """Each centre's neighbours, apart from those whose keys or folds are barred; none if too few."""
         radius, search = own.radius + same_place(self.tree.coords), self._ranking(points)
-        nearest = partial(search.nearest, centres, radius=radius, anisotropy=self.ellipse, barred=barred)
+        find: Any = partial(search.nearest, barred=barred)
+        if self.folds is not None:
+            find = partial(self.folds.nearest, search, np.asarray(barred[0]))
+        nearest = partial(find, centres, radius=radius, anisotropy=self.ellipse)
         if own.neighbors and own.sectors:
             parts = [
                 nearest(own.neighbors // own.sectors, sector=(k, own.sectors)) for k in range(own.sectors)

@@ -19,6 +19,7 @@ from .local_kriging import LocalKriging
 from .neighborhood import Neighborhood, Search
 from .sites import Support
 from .variable import Variable
+from .withheld import Folds
 
 _NEIGHBORS = 32
 _PROBES = 200
@@ -40,7 +41,8 @@ def regularizing_nugget(covariance: Covariance, variable: Variable, runner: Runn
         return 0.0
     if variable.censoring is not None:  # a first guess says nothing of how smooth the values are
         sites = replace(sites, errors=sites.errors + (variable.censoring.sides != 0) * sites.values.var())
-    search = Search(Neighborhood(_NEIGHBORS), variable.index.tree(runner), model._ellipse)
+    alone = Folds.of(np.arange(len(sites)))
+    search = Search(Neighborhood(_NEIGHBORS), variable.index.tree(runner), model._ellipse, alone)
     top = model._greatest_gamma(extent)
     closest = np.argsort(nearest_distances(variable.index, runner), kind="stable")[:_PROBES]
     probes = np.union1d(closest, np.linspace(0, len(sites) - 1, _PROBES).astype(np.int64))
@@ -48,9 +50,7 @@ def regularizing_nugget(covariance: Covariance, variable: Variable, runner: Runn
 
     def trial(added: float) -> tuple[float, float]:
         """The least variance, and how unlikely the errors are once the model's scale is fitted to them."""
-        system = LocalKriging.of(
-            covariance.with_nuggets(model.nugget + added), sites, (search,), np.arange(len(sites))
-        )
+        system = LocalKriging.of(covariance.with_nuggets(model.nugget + added), sites, (search,), alone)
         found = system.estimate(targets, sites.drift[probes, None], lambda _: None)
         variance = found.variance[:, 0] + sites.errors[probes]
         if found.status.any() or not variance.all():

@@ -185,10 +185,10 @@ class Support:
     block: bool = False
     apart: bool = False
     variables: tuple[int, ...] = (0,)
-    #: In cross-validation, the site that each target is. It does without the sites of that one's fold.
+    #: In cross-validation, the site that each target is. It does without what that one's fold does.
     held_sites: Ints | None = None
-    #: And the row of the samples that it is.
-    held_rows: Ints | None = None
+    #: The variance of each one's measurement error, if it is a measurement that is predicted.
+    errors: Floats | float = 0.0
     _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod

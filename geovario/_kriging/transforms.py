@@ -101,9 +101,13 @@ def ranks_among(observed: Floats) -> Callable[[Floats], Floats]:
     return lambda values: np.asarray(np.interp(values, distinct, ranks))
 
 
+#: Stands for a value with no logarithm, which only a separate test set can have.
+_LEAST = np.finfo(np.float64).tiny
+
+
 class _Logs(Transform):
     def forward(self, values: Floats) -> Floats:
-        return np.asarray(np.log(values))
+        return np.asarray(np.log(np.maximum(values, _LEAST)))
 
     def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         if (transformed > 700).any():
@@ -118,7 +122,7 @@ class _Logs(Transform):
 
     def crps(self, mean: Floats, variance: Floats, observed: Floats) -> Floats:
         spread = np.maximum(np.sqrt(variance), 1e-150)
-        z = (np.log(observed) - mean) / spread
+        z = (self.forward(observed) - mean) / spread
         tail = ndtr(z - spread) - ndtr(-spread / np.sqrt(2))
         return np.asarray(observed * (2 * ndtr(z) - 1) - 2 * self.backward(mean + variance / 2) * tail)
 
@@ -209,7 +213,7 @@ class _Roots(_ByQuadrature):
     ends = property(lambda self: (0.0, math.inf))
 
     def forward(self, values: Floats) -> Floats:
-        return np.asarray(np.sqrt(values))
+        return np.asarray(np.sqrt(np.maximum(values, 0.0)))
 
     def backward(self, transformed: Floats, variance: ArrayLike = 0.0) -> Floats:
         return np.square(np.maximum(transformed, 0.0))

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from .._core import Floats
+from .._core import Floats, without_caches
 from .._data.preprocessing import Preprocessing
 from .._geometry.distance import lag_vectors
 from .base import NOT_VARIANCES, FitInfo, Model, Remembered
@@ -48,6 +48,8 @@ class Compound(Model):
         object.__setattr__(self, "_fit_info", info)
 
     units = property(lambda self: self._parts[0].units)
+    # Using a model must not change its pickle, by which joblib and scikit-learn tell whether it is the same.
+    __getstate__ = without_caches
 
     @property
     def _leaves(self) -> tuple[Model, ...]:

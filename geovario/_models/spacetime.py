@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core import Floats, as_html, choice, number
+from .._core import Floats, as_html, choice, number, without_caches
 from .._data.third_column import as_durations
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.distance import lag_vectors
@@ -250,6 +250,8 @@ class SpaceTimeGamma(Model):
     @property
     def _leaves(self) -> tuple[Model, ...]:
         return tuple(leaf for part in self.whole._parts.values() for leaf in part._leaves)
+
+    __getstate__ = without_caches
 
     @cached_property
     def half_ranges(self) -> tuple[float, float]:

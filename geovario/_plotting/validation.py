@@ -3,42 +3,107 @@
 from __future__ import annotations
 
 import textwrap
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from pyproj import CRS
 from scipy.special import betaincinv, ndtri
 
 from .._core import Floats, Ints
 from .._data.censoring import read_sides
 from .._geometry.projection import LocalProjection
+from .._geometry.units import length
 from .maps import dot_size, map_residuals, mark_censored, scatter
-from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, figure_digits, new_figure, plain, tidy, titled
+from .style import (
+    COLOURS,
+    GREY,
+    INK,
+    MARKERS,
+    axes_or_new,
+    figure_digits,
+    label_distances,
+    new_figure,
+    plain,
+    tidy,
+    titled,
+)
+
+#: Median distances within this factor of each other are alike.
+_ALIKE = 1.5
+#: The share of a map that may lie farther out than every hidden sample.
+_BEYOND = 0.1
+
+
+class Reaches(NamedTuple):
+    """The distances to the nearest sample that a prediction had: at hidden samples, and at a map's cells."""
+
+    hidden: Floats
+    mapped: Floats
+    units: str | None
+    #: Whether the cells are the caller's, and not those of the samples' hull.
+    given: bool
 
 
 def plot_validation(
-    table: gpd.GeoDataFrame, xy: Floats, scores: pd.Series, name: str, kinds: tuple[str, ...], ax: Axes | None
+    table: gpd.GeoDataFrame,
+    crs: CRS | None,
+    xy: Floats,
+    scores: pd.Series,
+    name: str,
+    kinds: tuple[str, ...],
+    reaches: Reaches | None,
+    ax: Axes | None,
 ) -> Axes:
+    """``xy`` is in ``crs``."""
     known = table["prediction"].notna().to_numpy()
     table, xy = table[known], xy[:, known]
-    if ax is None:
-        widths = [1.2 if kind == "map" else 1.0 for kind in kinds]
-        figure = new_figure(4.2 * sum(widths) + 0.5, 4.5)
-        axes: list[Axes] = list(figure.subplots(1, len(kinds), squeeze=False)[0])
+    if len(kinds) > 1:
+        axes: list[Axes] = list(new_figure(10, 8.8).subplots(2, 2).ravel())
     else:
-        axes = [axes_or_new(ax)]
+        axes = [axes_or_new(ax, 4.7 if kinds[0] in ("scatter", "qq") else 5.6, 4.5)]
     for panel, kind in zip(axes, kinds, strict=True):
         if kind == "scatter":
             sides = read_sides(table.get("censored", pd.Series("", table.index)))
             _against(panel, table[["observed", "prediction"]].to_numpy().T, sides, scores, name)
         elif kind == "map":
-            _residual_map(
-                panel, LocalProjection.over(table.crs, xy), xy, table["residual"].to_numpy(), scores
-            )
-        else:
+            _residual_map(panel, LocalProjection.over(crs, xy), xy, table["residual"].to_numpy(), scores)
+        elif kind == "qq":
             _quantiles(panel, table["zscore"].to_numpy(), scores)
+        elif reaches is not None:
+            _distances(panel, reaches)
     return axes[0]
+
+
+def _distances(ax: Axes, reaches: Reaches) -> None:
+    """Each as a cumulative curve, which has no bins to choose."""
+    hidden, mapped, units, given = reaches
+    names = "Hidden samples", "The map's cells" if given else "Cells in the samples' hull"
+    for name, own, colour, style in zip(names, (hidden, mapped), COLOURS, ("-", "--"), strict=False):
+        if len(own):
+            label = f"{name}: median {length(float(f'{np.median(own):.3g}'), units)}"
+            ax.ecdf(own, color=colour, linestyle=style, linewidth=1.6, label=label)
+    reach = float(np.append(hidden, mapped).max(initial=0)) or 1.0
+    ax.set(xlim=(-0.015 * reach, 1.03 * reach), ylim=(0, 1.02))
+    tidy(ax)
+    ax.tick_params(labelsize=8)
+    label_distances(ax.xaxis, "Distance to the nearest sample used", units, reach)
+    ax.xaxis.label.set_fontsize(9)
+    ax.set_ylabel("Share within that distance", fontsize=9)
+    ax.legend(loc="lower right", fontsize=8, frameon=False)
+    if not (len(hidden) and len(mapped)):
+        verdict = "barriers keep the samples from one of the two"
+    elif np.median(mapped) > _ALIKE * np.median(hidden):
+        verdict = "the cells are farther out, so the scores flatter the map"
+    elif (beyond := np.mean(mapped > hidden.max())) > _BEYOND:
+        verdict = f"the scores say nothing of the {beyond:.0%} of cells that are farther out than any"
+    elif np.median(hidden) > _ALIKE * np.median(mapped):
+        verdict = "the cells are nearer in, so the scores are hard on the map"
+    else:
+        verdict = "the two are alike, so the scores speak for the map"
+    titled(ax, "Distance from the samples", verdict)
 
 
 def _on_diagonal(ax: Axes, pairs: Floats, sides: Ints) -> None:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import shapely
 
-from .._core import Bools, Floats, Ints, Notices, Runner, Tick, repeated
+from .._core import Floats, Ints, Notices, Runner, Tick, repeated
 from .._geometry.quadtree import z_order
 from .._kriging.blocks import block_support, pieces_needed
 from .._kriging.distributions import Distribution
 from .._kriging.neighborhood import Neighborhood
 from .._kriging.sites import Status, Support
 from .._kriging.variable import Variable
+from .._kriging.withheld import Folds
 from .._models.base import Model
 from .targets import Targets
 
@@ -64,11 +65,9 @@ class Predictor(ABC):
     def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
         """The value at each of a batch of targets, and its `Status`. The predictor must be `prepared`."""
 
-    def prepared(
-        self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
-    ) -> Self:
+    def prepared(self, xy: Floats, runner: Runner, folds: Folds | None = None) -> Self:
         """With the factors or searches for targets at these coordinates; or for holding out some sites."""
-        return replace(self, members=tuple(own.prepared(xy, runner, folds, needed) for own in self.members))
+        return replace(self, members=tuple(own.prepared(xy, runner, folds) for own in self.members))
 
     def batch(self, points: int) -> int:
         """How many targets of this many points to take at a time."""
@@ -88,9 +87,14 @@ class Predictor(ABC):
         powers = np.minimum(np.ceil(np.log2(needed) / 2), 6 if self.linear else 4)
         return np.asarray(4**powers, dtype=np.int64)
 
-    def refits(self, folds: Ints, runner: Runner) -> Iterator[tuple[Predictor, Bools]]:
-        """In cross-validation, each predictor to use and the rows that it predicts."""
-        yield self, np.ones(len(self.variable.site), dtype=bool)
+    def refits(self, folds: Folds, runner: Runner) -> Iterator[tuple[Predictor, Folds]]:
+        """In cross-validation, each predictor to use, and the folds with only the sites that it scores."""
+        yield self, folds
+
+    @property
+    def carried(self) -> tuple[Hashable, ...]:
+        """The columns that it reads from its targets, besides the covariates."""
+        return ()
 
     @property
     def places(self) -> Floats:
@@ -127,7 +131,8 @@ def support_of(variable: Variable, targets: Targets, index: Ints, size: int) -> 
     if size > 1:
         return block_support(variable, targets.polygons[index], xy, covariates, size)
     support = Support.at(variable.coords(xy), xy, covariates)
-    return replace(support, held_rows=index, held_sites=variable.site[index]) if targets.held else support
+    support = support if targets.errors is None else replace(support, errors=targets.errors[index])
+    return replace(support, held_sites=variable.site[index]) if targets.held else support
 
 
 def predict(predictor: Predictor, targets: Targets, read: Reader, out: Outputs, runner: Runner) -> None:

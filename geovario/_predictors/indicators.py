@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Ints, Tick
+from .._data.censoring import Censoring
+from .._data.observations import Observations
 from .._kriging.distributions import Distribution, Normal, Summaries
 from .._kriging.sites import Support
 from .base import Predictor
@@ -38,6 +40,12 @@ class IndicatorClasses:
             return np.asarray(observed > self.labels.to_numpy()[:, None], dtype=np.float64)
         return np.asarray(observed == np.arange(len(self.labels))[:, None], dtype=np.float64)
 
+    def outcomes(self, rows: Observations) -> Floats:
+        """The same for some samples, with a chance where a limit leaves the class open."""
+        if rows.censoring is None:
+            return self.indicators(rows.observed[0])
+        return rows.censoring.chances_above(self.labels.to_numpy(), rows.observed[0])
+
     def valid(self, kriged: Floats) -> Floats:
         """Chances that never rise with the threshold, or that add up to 1 (Deutsch and Journel, 1998)."""
         chances = np.clip(kriged, 0, 1)
@@ -61,6 +69,9 @@ class Chances(Normal):
         return self.mean if self.classes.ordered else np.vstack([self.mean, likeliest])
 
     def scored(self, observed: Floats) -> Floats:
+        return self.mean
+
+    def scored_within(self, censoring: Censoring, measurable: Floats) -> Floats:
         return self.mean
 
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from .._core import Bools, Floats, Ints, Notices, Runner, Tick
+from .._core import Floats, Ints, Notices, Runner, Tick
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.barriers.path_search import PathSearch
 from .._geometry.distance import offsets
@@ -17,6 +17,7 @@ from .._kriging.distributions import Distribution, Normal
 from .._kriging.neighborhood import GLOBAL_UP_TO, MAX_NEIGHBORS, Neighborhood, Search
 from .._kriging.sites import Status, Support
 from .._kriging.variable import Variable
+from .._kriging.withheld import Folds
 from .._models.families import Nugget
 from .._variography.workload import PATH, pair_wait
 from .base import Predictor
@@ -33,7 +34,7 @@ class InverseDistance(Predictor):
     #: Its vertical ratio is the distance that a unit of height or time is worth.
     stretch: AnisotropyTransform
     search: Search | None = None
-    folds: Ints | None = None
+    folds: Folds | None = None
 
     @classmethod
     def of(cls, variable: Variable, power: float, speed: float, asked: Neighborhood) -> InverseDistance:
@@ -55,9 +56,7 @@ class InverseDistance(Predictor):
             pairs, _WEIGHT + PATH * self.variable.sites.coords.winding, runner.threads, "pass neighbors=32"
         )
 
-    def prepared(
-        self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
-    ) -> Self:
+    def prepared(self, xy: Floats, runner: Runner, folds: Folds | None = None) -> Self:
         if (among := self.variable.sites.coords.whereabouts) is not None:
             among.prepare()
         if self.search is not None or self.neighborhood.is_global:
@@ -79,7 +78,7 @@ class InverseDistance(Predictor):
         sites, folds = self.variable.sites, self.folds
         if self.search is None:
             index: Ints = np.arange(len(sites))[None]
-            present = index >= 0 if folds is None else folds != folds[targets.held_sites, None]
+            present = index >= 0 if folds is None else ~folds.bars(folds.codes[targets.held_sites], index)
         else:
             found = self.search.around(targets, folds)[0]
             index, present = found.rows, found.present

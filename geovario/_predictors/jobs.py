@@ -14,15 +14,14 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from .._core import Floats, Ints, Notice, Notices, Runner, plural
+from .._core import Floats, Ints, Notice, Notices, Runner, Tick, plural
 from .._data.groups import gathered
 from .._data.third_column import ThirdColumn
 from .._geometry.units import ThirdAxis
-from .._kriging.distributions import Summaries
-from .base import Outputs, Predictor, predict
+from .._kriging.distributions import Distribution, Summaries
+from .base import Outputs, Predictor, predict, support_of
 from .covariate_checks import covariate_notices
 from .indicators import Indicators
-from .kriging import Kriging
 from .plausibility import Tally, flag_doubts, status_notices
 from .regions import Region
 from .targets import GROUP, Targets
@@ -94,10 +93,9 @@ class PredictorJob(TargetJob):
         cls, predictor: Predictor, names: list[str], runner: Runner, third: ThirdColumn | None, **more: Any
     ) -> Self:
         metric, steps = predictor.variable.metric, predictor.variable.observations.preprocessing
-        others = predictor.collocated.values() if isinstance(predictor, Kriging) else ()
         shared = (
             metric.crs,
-            tuple(dict.fromkeys([*steps.covariates, *others])),
+            tuple(dict.fromkeys([*steps.covariates, *predictor.carried])),
             runner,
             third,
             metric.axis,
@@ -120,13 +118,22 @@ class PredictorJob(TargetJob):
     def __call__(self, targets: Targets) -> Filled:
         out = Outputs.blank(len(self.names), targets := self._usable(targets))
         if len(targets.complete):
-            ready = next(iter(self.kept), self.predictor).prepared(
-                targets.xy.take(targets.complete, axis=1), self.runner
-            )
-            self.kept[:] = [ready]
+            ready = self._ready(targets)
             notices = self._fill(ready, targets, out) + covariate_notices(self.predictor.variable, targets)
             out = out._replace(notices=notices)
         return Filled(out.values, {0: Tally.of(out)})
+
+    def _ready(self, targets: Targets) -> Predictor:
+        xy = targets.xy.take(targets.complete, axis=1)
+        self.kept[:] = [ready := next(iter(self.kept), self.predictor).prepared(xy, self.runner)]
+        return ready
+
+    def distribution(self, frame: gpd.GeoDataFrame, tick: Tick) -> tuple[Distribution, Ints]:
+        """The predictor's own at a batch of complete rows, and their status."""
+        levels = None if self.third is None else self.third.of_targets(frame, self.axis)[0]
+        targets = self._usable(Targets.read(frame, self.crs, self.covariates, blocks=False, third=levels))
+        support = support_of(self.predictor.variable, targets, np.arange(len(targets)), 1)
+        return self._ready(targets).predict(support, tick)
 
     def _fill(self, ready: Predictor, targets: Targets, out: Outputs) -> Notices:
         predict(ready, targets, lambda found, _: found.summary(self.wanted), out, self.runner)

@@ -29,6 +29,7 @@ from .._kriging.regularization import regularizing_nugget
 from .._kriging.sites import Estimate, Places, Sites, Status, Support
 from .._kriging.truncation import CensoredSites, Truncated, Truncation
 from .._kriging.variable import Variable
+from .._kriging.withheld import Folds
 from .._models.base import Model
 from .._models.coregionalization import Coregionalization
 from .base import Predictor
@@ -137,29 +138,26 @@ class Kriging(Predictor):
     def sites(self) -> Sites:
         return self._stacked[0] if self.pseudo is None else self.pseudo.on(self._stacked[0])
 
-    def refits(self, folds: Ints, runner: Runner) -> Iterator[tuple[Predictor, Bools]]:
-        if self.pseudo is None:
-            yield from super().refits(folds, runner)
-            return
-        batches = dealt(self.variable, folds, _BATCHES)
-        yield from ((self, batches == batch) for batch in range(batches.max() + 1))
+    def refits(self, folds: Folds, runner: Runner) -> Iterator[tuple[Predictor, Folds]]:
+        for batch in [folds] if self.pseudo is None else dealt(self.variable, folds, _BATCHES):
+            yield self, batch
 
-    def prepared(
-        self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
-    ) -> Self:
-        everywhere = self._reaches_all(xy, 0 if folds is None else int(np.bincount(folds).max()))
+    @property
+    def carried(self) -> tuple[Hashable, ...]:
+        return tuple(self.collocated.values())
+
+    def prepared(self, xy: Floats, runner: Runner, folds: Folds | None = None) -> Self:
+        everywhere = self._reaches_all(xy, 0 if folds is None else int(folds.sizes[folds.wanted].max()))
         if folds is None and isinstance(
             self.solver, (GlobalKriging if everywhere else LocalKriging, KrigingByPart)
         ):
             return self
         pseudo, sites = self.pseudo, self._stacked[0]
         if folds is not None:
-            folds, wanted = self._stacked_folds(folds), sites.variable == self.predicted[0]
-            wanted[wanted] = True if needed is None else needed
+            folds = self._stacked_folds(folds)
             if pseudo is not None:  # or else a held-out value would speak through its neighbours'
-                muted = np.isin(folds, folds[wanted])
                 pseudo = pseudo_observations(
-                    self.covariance, self.variables, runner, start=self.pseudo, muted=muted
+                    self.covariance, self.variables, runner, start=self.pseudo, muted=folds.absent
                 )
         if pseudo is not None:
             sites = (pseudo if everywhere else pseudo.for_neighborhoods(self.covariance, sites)).on(sites)
@@ -173,7 +171,7 @@ class Kriging(Predictor):
                 return replace(local, cycles=cycles), np.arange(len(sites))
             solver = GlobalKriging.of(self.covariance, sites if among.all() else sites.take(among), runner)
             if folds is not None:
-                solver = replace(solver, held=solver.held_out(folds[among], runner, wanted[among]))
+                solver = replace(solver, held=solver.held_out(folds.take(among), runner))
             return solver.for_means() if self.means_only or folds is not None else solver, np.flatnonzero(
                 among
             )
@@ -183,10 +181,10 @@ class Kriging(Predictor):
         solvers = {part: solver_for(parts == part) for part in np.unique(parts).tolist()}
         return replace(self, solver=KrigingByPart(sites, solvers))
 
-    def _searches(self, sites: Sites, folds: Ints | None, runner: Runner) -> Iterator[Search]:
+    def _searches(self, sites: Sites, folds: Folds | None, runner: Runner) -> Iterator[Search]:
         for k, (each, model) in enumerate(zip(self.variables, self.covariance.models, strict=True)):
             tree = each.index.tree(runner, (ellipse := self.ellipse or model._ellipse).vertical_ratio)
-            own = None if folds is None else folds[sites.variable == k]
+            own = folds and folds.take(sites.variable == k)
             steady = each.steady_for(model) if self.neighborhood.automatic else None
             yield Search(self.neighborhood, tree, ellipse, own, steady)
 
@@ -206,15 +204,17 @@ class Kriging(Predictor):
             farthest = np.linalg.norm(ellipse.matrix, axis=0) @ [level, level, sides[3]]
         return len(sites) <= MAX_SITES and bool(own.radius >= farthest)
 
-    def _stacked_folds(self, folds: Ints) -> Ints:
+    def _stacked_folds(self, folds: Folds) -> Folds:
         """Each stacked site's fold, from the predicted variable's. Those never held out share one more."""
         if len(self.variables) == 1:
             return folds
-        sites, never = self.sites, folds.max() + 1
+        sites, never = self.sites, folds.codes.max() + 1
         place, own = find_sites(sites.coords)[0], sites.variable == self.predicted[0]
         at_place = np.full(place.max() + 1, never)
-        at_place[place[own]] = folds
-        return np.where(own | self.whole_rows, at_place[place], never)
+        scored, open_to = own.copy(), own | self.whole_rows
+        at_place[place[own]], scored[own] = folds.codes, folds.scored
+        stacked = Folds.of(np.where(open_to, at_place[place], never), scored)
+        return stacked if folds.buffer is None else stacked.buffered(sites.coords, folds.buffer, open_to)
 
     def batch(self, points: int) -> int:
         return self.solver.batch(points, apart=not self.linear) if self.solver else max(4096 // points, 1)
@@ -328,8 +328,7 @@ class Kriging(Predictor):
         held = None if held is None else held + sum(len(each.sites) for each in self.variables[:own])
         targets = replace(targets, variables=(own, *self.collocated), held_sites=held)
         (mean, covariance, status), factors = self.estimate(targets, tick, variance=not self.means_only)
-        errors = 0.0 if held is None else self.variable.unmerged.errors[targets.held_rows] * factors
-        normal = mean[:, 0, 0], covariance[:, 0, 0] + errors, transform
+        normal = mean[:, 0, 0], covariance[:, 0, 0] + targets.errors * factors, transform
         truncation = self.truncation(targets, normal[1])
         return Normal(*normal) if truncation is None else Truncated(*normal, truncation=truncation), status
 

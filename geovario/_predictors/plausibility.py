@@ -14,12 +14,12 @@ from .._data.trend import Trend
 from .._geometry.distance import lag_vectors
 from .._geometry.footprint import Footprint
 from .._geometry.neighbors import NeighborSearch
-from .._geometry.tree import SpatialIndex
 from .._geometry.units import ThirdAxis, length
 from .._kriging.sites import Status
 from .._kriging.variable import PairComparison, Variable
 from .._models.base import NOT_VARIANCES, Model
 from .base import Outputs, Predictor
+from .gaps import Gaps, ground_index, mixtures
 from .targets import Targets
 
 #: How many times too high or low a model's gamma may be, at short and long lags alike, given 50 samples.
@@ -317,27 +317,18 @@ def flattery_fact(axis: ThirdAxis | None) -> list[str]:
     return [f"flattered by each {'station' if axis.timed else 'hole'}'s own samples: use folds="]
 
 
-def flattery_notices(predictor: Predictor, runner: Runner) -> Notices:
+def flattery_notices(predictor: Predictor, gaps: Gaps, runner: Runner) -> Notices:
     """Say so if a held-out sample has others much nearer than a place on the map has."""
     variable, model, rng = predictor.variable, predictor.model, np.random.default_rng(0)
     coords, count, axis = variable.sites.coords.ground, len(variable.sites), variable.metric.axis
-    if count < 20:
+    if count < 20 or not len(gaps.hidden):
         return ()
-    # Mixtures of three samples fall all over the area that they enclose.
-    corners, shares = rng.integers(count, size=(300, 3)), rng.dirichlet([0.5] * 3, 300)
-    mixed = coords.grounded((coords.array[:, corners] * shares).sum(axis=2))
-    if (among := coords.whereabouts) is not None:  # and of that only the open ground is mapped
-        xy = among.terrain.obstacles.chart.xy((among.spots.T[:2, corners] * shares).sum(axis=2))
-        mixed = variable.coords(
-            np.hstack([xy[:, ~np.any(among.terrain.closed(xy), axis=0)], among.xy[:, :1]])
-        )
-    some = rng.choice(count, min(count, 300), replace=False)
-    search = NeighborSearch.over((variable.index if axis is None else SpatialIndex(coords)).tree(runner))
-    found = (
-        search.nearest(coords.take(some), 1, barred=(some, some)),
-        search.nearest(mixed, 1),
+    # Mixtures of three samples fall all over the area that they enclose, and seldom in a bay of its hull.
+    mixed = mixtures(
+        coords, variable.metric, rng.integers(count, size=(300, 3)), rng.dirichlet([0.5] * 3, 300)
     )
-    spacing, gap = (float(np.sqrt(np.median(np.asarray(near.scores)))) for near in found)
+    found = NeighborSearch.over(ground_index(variable).tree(runner)).nearest(mixed, 1)
+    spacing, gap = float(np.median(gaps.hidden)), float(np.sqrt(np.median(np.asarray(found.scores))))
     near, far = (model.nugget + model._greatest_gamma(h) for h in (spacing, gap))
     if gap < _GAPS * spacing or far < 1.25 * near:
         return ()
@@ -349,11 +340,12 @@ def flattery_notices(predictor: Predictor, runner: Runner) -> Notices:
             "naming its column as folds=."
         )
         return (Notice("flattered", text),)
-    units = variable.metric.units
+    units, usual = variable.metric.units, float(np.median(gaps.at(None)))  # as the plot has it
     text = (
         f"The samples lie in lines or clusters: each has another within about {length(spacing, units)}, "
-        f"while a place between them is {length(gap, units)} from the nearest. Leaving out single or random "
-        "samples therefore flatters the map. Hold out whole blocks, with "
+        f"while a place between them is {length(usual, units)} from the nearest. Leaving out single or "
+        "random samples therefore flatters the map. Hide what is near each too, with "
+        f"buffer={float(f'{usual:.2g}'):g}, or hold out whole blocks, with "
         f"block_size={float(f'{4 * gap:.2g}'):g}."
     )
     return (Notice("flattered", text),)

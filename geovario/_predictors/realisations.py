@@ -21,6 +21,7 @@ from .._kriging.distributions import Distribution, Draws
 from .._kriging.local_kriging import LocalKriging
 from .._kriging.neighborhood import MAX_NEIGHBORS
 from .._kriging.sites import Support
+from .._kriging.withheld import Folds
 from .._simulation.samplers import Fields, Wanted
 from .._simulation.streams import Streams
 from .average import weighted_members
@@ -97,9 +98,7 @@ class Realisations(Predictor):
         shared = source.variable, source.model, source.neighborhood, notices
         return cls(*shared, source=source, shares=shares)
 
-    def prepared(
-        self, xy: Floats, runner: Runner, folds: Ints | None = None, needed: Bools | None = None
-    ) -> Self:
+    def prepared(self, xy: Floats, runner: Runner, folds: Folds | None = None) -> Self:
         shares = []
         for share in self.shares:
             if len(share.sites):

@@ -39,6 +39,8 @@ class Targets:
     notices: Notices
     #: Whether they are the samples' own rows, held out.
     held: bool = False
+    #: Of measurements, the variance of each one's error.
+    errors: Floats | None = None
     #: Once barriers have been looked at: the `Status` of those that they rule out, and 0 for the rest.
     barred: Ints | None = None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,16 +11,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, ndtri, ndtri_exp, stdtrit
 
-from .._core import Bools, Floats, Ints, Notice, Notices, Runner, Tick, even_lots, plural
+from .._core import Floats, Ints, Notice, Notices, Runner, Tick, even_lots, plural
+from .._data.observations import Observations
 from .._data.samples import Samples
-from .._kriging.distributions import Distribution
 from .._kriging.neighborhood import Neighborhood
 from .._kriging.sites import Status
 from .._kriging.variable import Variable
+from .._kriging.withheld import Folds
 from .._models.base import Model
-from .base import Outputs, Predictor, predict
+from .._variography.workload import long_wait
+from .base import Outputs, Predictor, Reader, predict
+from .covariate_checks import covariate_notices
+from .indicators import Indicators
 from .kriging import Kriging
 from .targets import Targets
+
+_CUBE_SECONDS = 3e-11
 
 
 class HeldOut(NamedTuple):
@@ -34,31 +41,54 @@ class HeldOut(NamedTuple):
     observed: Floats
 
 
-def hold_out(predictor: Predictor, folds: Ints, runner: Runner, wanted: Bools | bool = True) -> Outputs:
-    """Each row, or those ``wanted``, given the sites outside its fold: what its distribution `scored`."""
-    variable, observations = predictor.variable, predictor.variable.observations
-    every = replace(Targets.at(observations.places, observations.covariates), held=True)
-    out = Outputs.blank(predictor.n_scores, every)
-    censoring = observations.censoring
-    measurable = None if censoring is None else censoring.measurable()
-
-    def scored(found: Distribution, index: Ints) -> Floats:
-        if censoring is None or measurable is None:
-            return found.scored(variable.observed[index])
-        return found.scored_within(censoring.take(index), measurable[:, index])
-
-    for fitted, chosen in predictor.refits(folds, runner):
-        if not (chosen & wanted).any():
-            continue
-        ready = fitted.prepared(
-            every.xy[:, :1], runner, folds, np.bincount(variable.site, chosen & wanted) > 0
-        )
-        targets = replace(every, complete=np.flatnonzero(chosen & wanted))
-        predict(ready, targets, scored, out, runner)
+def hold_out(predictor: Predictor, folds: Folds, runner: Runner) -> Outputs:
+    """Each row at a scored site, given the sites that its fold may use: what its distribution `scored`."""
+    variable = predictor.variable
+    every = replace(_as_targets(variable.observations, predictor), held=True)
+    out, read = Outputs.blank(predictor.n_scores, every), _scoring(variable.observations)
+    for fitted, own in predictor.refits(folds, runner):
+        targets = replace(every, complete=np.flatnonzero(own.scored[variable.site]))
+        predict(fitted.prepared(every.xy[:, :1], runner, own), targets, read, out, runner)
     # The trend fitted to all samples has seen the one held out, so it must not fill in here.
     out.values[:, out.status & (Status.UNREACHED | Status.UNDETERMINED) > 0] = np.nan
-    if censoring is not None:
-        _deal_ranks(HeldOut(*out.values).zscore, censoring.sides)
+    return _ranked(out, variable.observations)
+
+
+def try_on(predictor: Predictor, test: Observations, runner: Runner) -> Outputs:
+    """The same for the rows of a test set, given all the samples."""
+    targets = _as_targets(test, predictor).on(predictor.variable.metric.terrain)
+    out = Outputs.blank(predictor.n_scores, targets)
+    if len(targets.complete):
+        ready = predictor.prepared(targets.xy[:, targets.complete], runner)
+        predict(ready, targets, _scoring(test), out, runner)
+        out = out._replace(notices=covariate_notices(predictor.variable, targets))
+    return out if isinstance(predictor, Indicators) else _ranked(out, test)
+
+
+def buffer_wait(predictors: Sequence[Predictor], rounds: list[Folds]) -> Notices:
+    """Kriging from all the samples solves a system for each fold, of the size of its buffer."""
+    members = (member for own in predictors for member in own.members or (own,))
+    systems = sum(isinstance(own, Kriging) and own.neighborhood.is_global for own in members)
+    cubes = sum(np.power(own.sizes[own.wanted], 3.0).sum() for own in rounds if own.buffer is not None)
+    fix = "use a smaller buffer=, or pass neighbors=32"
+    return long_wait("leaving out each buffer", systems * cubes * _CUBE_SECONDS, fix)
+
+
+def _as_targets(rows: Observations, predictor: Predictor) -> Targets:
+    covariates = rows.covariates_with(predictor.carried)
+    return Targets(rows.places, covariates, np.arange(len(rows)), None, (), errors=rows.errors)
+
+
+def _scoring(rows: Observations) -> Reader:
+    if (censoring := rows.censoring) is None:
+        return lambda found, index: found.scored(rows.observed[0, index])
+    measurable = censoring.measurable()
+    return lambda found, index: found.scored_within(censoring.take(index), measurable[:, index])
+
+
+def _ranked(out: Outputs, rows: Observations) -> Outputs:
+    if rows.censoring is not None:
+        _deal_ranks(HeldOut(*out.values).zscore, rows.censoring.sides)
     return out
 
 
@@ -78,6 +108,7 @@ def failure_notices(status: Ints) -> Notices:
     causes = {
         Status.UNREACHED: "have no other sample within the radius, or fewer than min_neighbors",
         Status.UNDETERMINED: "have too few others, or none of their category, to determine the trend",
+        Status.INLAND | Status.CUT_OFF: "are inside a barrier, or cut off by one",
     }
     counts = {cause: int(np.count_nonzero(status & bit)) for bit, cause in causes.items()}
     if not (failed := sum(counts.values())):
@@ -132,7 +163,7 @@ def leave_one_out_rmse(
             if (count := len(variable.sites)) > 1:
                 try:
                     kriging = Kriging.of([variable], model, Neighborhood(automatic=True), runner)
-                    held = HeldOut(*hold_out(kriging, np.arange(count), runner).values)
+                    held = HeldOut(*hold_out(kriging, Folds.of(np.arange(count)), runner).values)
                     errors.append(held.observed - held.prediction)
                 except ValueError:
                     return math.inf
@@ -144,19 +175,6 @@ def leave_one_out_rmse(
 
 LEVEL = 0.95
 _SCORES = ["rmse", "mae", "mean_error", "crps", "coverage_90"]
-
-
-def tiles(xy: Floats) -> Ints:
-    """Number up to 32 compact groups of equally many points, by halving each across its longer side."""
-    groups = [np.arange(xy.shape[1])]
-    while len(groups) < 32 and len(groups[-1]) >= 2:
-        along = (
-            rows[np.argsort(xy[np.ptp(xy[:, rows], axis=1).argmax(), rows], kind="stable")] for rows in groups
-        )
-        groups = sorted((half for rows in along for half in np.array_split(rows, 2)), key=len, reverse=True)
-    return np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])[
-        np.argsort(np.concatenate(groups))
-    ]
 
 
 def rank_methods(held: list[HeldOut], groups: Ints) -> pd.DataFrame:

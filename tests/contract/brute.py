@@ -5,10 +5,22 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from tests.brute import pseudo_observations
-from tests.contract.cases import LIMITS, NUGGETS, SEARCH, SILLS, SPEED, START, THRESHOLDS, WALL_X
+from tests.contract.cases import (
+    BUFFER,
+    LIMITS,
+    NUGGETS,
+    SEARCH,
+    SILLS,
+    SPEED,
+    SPLITS,
+    START,
+    THRESHOLDS,
+    WALL_X,
+)
 from tests.support import ORIGIN
 
 _SINE, _COSINE = 0.5, 0.75**0.5  # of the models' azimuth
@@ -174,16 +186,27 @@ def beside(case, gdf, where):
     return gdf[(places(case, gdf)[:, 0] < WALL_X) == (where[0] < WALL_X)] if case.has("wall") else gdf
 
 
+def left_to(case, gdf, label):
+    """The rows that one is predicted from, when it is held out."""
+    training, hidden = gdf.index.drop(label), [label]
+    if case.has("splitter"):
+        training, hidden = next(pair for pair in SPLITS if label in pair[1])
+    kept = gdf.index.isin(training)
+    if case.has("buffer"):
+        at = places(case, gdf)[:, : 2 + case.has("vertical")]
+        kept &= cdist(at, at[gdf.index.isin(hidden) & gdf["z"].notna()]).min(axis=1) > BUFFER
+    return gdf[kept]
+
+
 def expected(case, samples, targets):
     """A row for each target. If those are among the samples, each is held out."""
     rows = []
     for (label, target), where in zip(targets.iterrows(), places(case, targets), strict=True):
         gdf = samples[samples["field"] == target["field"]] if case.has("by") else samples
-        factor, rest = (
-            1 + (case.has("by") and target["field"] == "west"),
-            gdf.drop(label) if case.target == "none" else gdf,
-        )
-        rest = beside(case, rest, where)
+        factor = 1 + (case.has("by") and target["field"] == "west")
+        rest = beside(case, gdf, where)
+        if case.target == "none" and not case.has("test"):
+            rest = left_to(case, rest, label)
         if case.model == "none":
             rows.append([weighted(case, rest, where)])
         else:

@@ -48,7 +48,8 @@ MODELS = ("plain", "unbounded", "by place", "several", "average", "none")
 TARGETS = ("points", "polygons", "raster", "none")
 SEARCH, AXES, TRENDS = ("neighbors", "radius", "sectors"), ("vertical", "time"), ("trend", "covariates")
 VALUES = ("mean", "log", "weights", "error_variance", "limits")
-OPTIONS = ("", *SEARCH, *AXES, "by", *TRENDS, *VALUES, "censored", "collocated", "wall", "fault")
+SCHEMES = ("buffer", "splitter", "test")
+OPTIONS = ("", *SEARCH, *AXES, "by", *TRENDS, *VALUES, "censored", "collocated", "wall", "fault", *SCHEMES)
 THRESHOLDS, LIMITS, SPEED, MEANS = [2.5, 3.5], (1.25, 5.5), 150.0, {"z": 3.0, "other": 5.0}
 NUGGETS, SILLS = np.array([[0.1, 0.02], [0.02, 0.3]]), np.array([[0.6, 0.5], [0.5, 1.0]])
 START = pd.Timestamp("2024-03-30", tz="UTC")
@@ -83,6 +84,14 @@ _ON_TARGETS = {
     "field": ["east", "west", "west", "east", "east", "west"],
 }
 POINTS = _CELLS.vario.grid(120).assign(**_ON_TARGETS, height=-8.0, day=START + pd.Timedelta(hours=30))
+TEST = POINTS.assign(z=[3.25, 2.25, 3.0, 4.0, 2.75, 3.75], error=0.03125)
+TEST.geometry = TEST.rotate(5, origin=tuple(ORIGIN + 450))  # so that no two are in line
+BUFFER = 130.0
+#: Each row is tested once, by a split that also leaves a tenth of the others unused.
+_TENTH = np.arange(len(SAMPLES)) // 2 % 10
+SPLITS = [
+    (np.flatnonzero((k != _TENTH % 3) & (k + 1 != _TENTH)), np.flatnonzero(k == _TENTH % 3)) for k in range(3)
+]
 POLYGONS = POINTS.set_geometry(POINTS.buffer(30, cap_style="square"))
 
 #: A wall round the west, which it cuts off; and a fault that ends between the targets.
@@ -133,6 +142,8 @@ class Case(NamedTuple):
             or (self.has("mean") and (self.has(*TRENDS) or self.model == "unbounded"))
             or (self.has("collocated") and (self.verb, self.model) != ("krige", "several"))
             or (self.has("collocated") and self.target == "polygons" and self.has("log", "weights", "limits"))
+            or (self.has(*SCHEMES) and self.verb not in VALIDATING)
+            or both in ({"test", "buffer"}, {"test", "splitter"})
             or both in ({*AXES}, {"log", "weights"}, {"wall", "fault"})
             or (self.first == self.second != "")
         )
@@ -162,6 +173,9 @@ class Case(NamedTuple):
             "collocated": {"collocated": True},
             "wall": {"barriers": WALL},
             "fault": {"barriers": FAULT},
+            "buffer": {"buffer": BUFFER},
+            "splitter": {"folds": SPLITS},
+            "test": {"test": TEST},
         }
         return each[self.first] | each[self.second] | ({"thresholds": THRESHOLDS} if self.indicators else {})
 
@@ -201,6 +215,10 @@ class Case(NamedTuple):
     def run(self, samples=SAMPLES, targets=None, model=None, **changes):
         """The verb's result, and what it warned of."""
         options, arguments = self.options() | changes, [self.given_model() if model is None else model]
+        if self.has("test") and targets is not None:
+            options["test"] = targets
+        if self.has("splitter"):  # by position in these samples
+            options["folds"] = [tuple(samples.index.isin(rows) for rows in pair) for pair in SPLITS]
         if self.verb == "compare":
             arguments = [{"model": arguments[0], "inverse distance": "idw"}]
         elif self.verb == "idw" or self.indicators:
@@ -224,7 +242,7 @@ class Case(NamedTuple):
         return result, [str(own.message) for own in heard]
 
     def targets(self):
-        return POLYGONS if self.target == "polygons" else POINTS
+        return TEST if self.has("test") else POLYGONS if self.target == "polygons" else POINTS
 
     def raster(self):
         """The cells of `POINTS`."""
@@ -273,7 +291,7 @@ def numbers(result):
             else result.table
         )
     outputs = result.drop(
-        columns=[*_ON_TARGETS, "height", "day", "geometry", "group", "censored"], errors="ignore"
+        columns=[*_ON_TARGETS, "height", "day", "geometry", "group", "censored", "fold"], errors="ignore"
     )
     return pd.DataFrame(outputs).astype(float)
 

@@ -40,7 +40,7 @@ def has_brute_force(case):
 def test_it_equals_brute_force(case):
     found = numbers(case.run()[0])
     if case.verb == "compare":
-        known = SAMPLES.dropna(subset="z")
+        known = case.targets() if case.has("test") else SAMPLES.dropna(subset="z")
         errors = [
             brute.expected(own, SAMPLES, known)[:, 0] - known["z"]
             for own in (case._replace(model="none"), case)
@@ -52,7 +52,7 @@ def test_it_equals_brute_force(case):
         )
         return
     middle = SAMPLES.dropna(subset="z").distance(POINTS.union_all().centroid).nsmallest(4).index
-    targets = SAMPLES.loc[middle] if case.verb in VALIDATING else case.targets()
+    targets = SAMPLES.loc[middle] if case.verb in VALIDATING and not case.has("test") else case.targets()
     exact = brute.expected(case, SAMPLES, targets)
     exact = exact[:, :1] if case.verb == "summarize" else exact
     found = (
@@ -129,6 +129,26 @@ def test_amounts_that_are_often_zero_stay_amounts(case):
     assert_allclose(fields.mean(axis=1), kriged["prediction"], atol=0.1 * samples["z"].std())
 
 
+@cases(lambda case: case.verb == "krige" and not case.has("by", "collocated"))
+@pytest.mark.filterwarnings("ignore::geovario.VarioWarning")
+def test_the_regressor_is_krige(case):
+    options, several = case.options(), case.model == "several"
+    options["target_transform"], covariates = options.pop("transform", None), options.pop("covariates", [])
+    regressor = gv.KrigingRegressor(case.given_model(), covariates=covariates, **options)
+    regressor = pickle.loads(pickle.dumps(regressor.fit(SAMPLES.drop(columns="z"), SAMPLES["z"])))
+    # It takes a model's other variables from the targets too, and here they have none.
+    targets = case.targets().assign(other=np.nan) if several else case.targets()
+    if several and case.target == "polygons" and case.has("log", "weights", "limits"):
+        with pytest.raises(ValueError, match="says too little"):
+            regressor.predict(targets)
+        return
+    # It must be ready for targets round the wall's corners, and so takes distances that only stand for paths.
+    exact, tolerance = numbers(case.run()[0]), 2e-3 if case.has("wall") else 1e-6
+    assert_allclose(numbers(regressor.krige(targets, quantiles=0.5)), exact, rtol=tolerance)
+    mean, std = regressor.predict(targets, return_std=True)
+    assert_allclose(np.column_stack([mean, std**2]), exact[["prediction", "variance"]], rtol=tolerance)
+
+
 @cases(lambda case: case.target == "raster")
 def test_points_a_raster_a_lazy_one_and_its_file_agree(case, tmp_path):
     at_points, raster = numbers(case.run()[0]), case.raster()
@@ -190,7 +210,9 @@ def test_another_crs_unit_time_zone_dtype_or_order_changes_nothing(case):
     # A seed draws other fields from samples in another order.
     samples = samples if case.verb == "simulate" else samples.sample(frac=1, random_state=0)
     targets = case.targets().assign(day=POINTS["day"].dt.tz_convert("Asia/Tokyo").dt.as_unit("s"))
-    in_km = {name: value / 1000 for name, value in case.options().items() if name in ("radius", "speed")}
+    in_km = {
+        name: value / 1000 for name, value in case.options().items() if name in ("radius", "speed", "buffer")
+    }
     found = numbers(case.run(samples, targets, units="km", **in_km)[0]).sort_index()
     found[found.columns.intersection(["area"])] *= 1e6
     assert_allclose(found, numbers(case.run()[0]).sort_index(), rtol=1e-4, atol=1e-6)

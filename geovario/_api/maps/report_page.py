@@ -92,7 +92,7 @@ def write_report(analysis: ReportContents, notices: list[str], title: str | None
     else:
         page.add("p", "The checks found nothing to remark on.")
     _variogram_and_model(page, analysis)
-    _validation(page, analysis.check)
+    _validation(page, analysis.check, analysis.layers[0] if observations.groups is None else None)
     page.add("h2", "Method")
     page.add("p", _method(analysis))
     page.add("h2", "Code")
@@ -237,7 +237,7 @@ def _groups_table(page: Document, table: pd.DataFrame) -> None:
         page.add("p", f"Those are the first {_MOST_LISTED} of {len(table):,}.")
 
 
-def _validation(page: Document, check: CrossValidation) -> None:
+def _validation(page: Document, check: CrossValidation, cells: Any) -> None:
     page.add("h2", "Cross-validation")
     page.add("p", "Samples are held out, and predicted from the rest: " + "; ".join(check._facts) + ".")
     meanings = {
@@ -252,7 +252,11 @@ def _validation(page: Document, check: CrossValidation) -> None:
     if len(by_group := check.group_scores):
         names = {"n": "Samples"} | {name: meanings[name][0] for name in ("rmse", "mean_error", "coverage_90")}
         _groups_table(page, by_group[list(names)].rename(columns=names))
-    page.figure(check.plot(), "Predicted against observed, where the errors lie, and how normal they are.")
+    page.figure(
+        check.plot(targets=cells),
+        "Predicted against observed, where the errors lie, how normal they are, and whether the samples that "
+        "were held out lay as far from the rest as the map's cells do.",
+    )
 
 
 def _method(analysis: ReportContents) -> str:

@@ -95,9 +95,8 @@ def fit_indicators(
 ) -> tuple[Indicators, dict[Hashable, Any]]:
     """The predictor, and the model of each class that varies."""
     (variable,), members, fitted = read_variables(gdf, options, least=2), [], {}
-    indicators, rows = classes.indicators(variable.observed), replace(variable.observations, censoring=None)
+    indicators, rows = classes.outcomes(variable.observations), replace(variable.observations, censoring=None)
     if (censoring := variable.observations.censoring) is not None:
-        indicators = censoring.chances_above(classes.labels.to_numpy(), variable.observed)
         warn(*censoring.open_notices(classes.labels.to_numpy(), variable.name))
     kriged = np.ptp(indicators, axis=1) > 0
     with options.runner.stages(len(models), "Fitting") as (quiet, tick):
@@ -159,6 +158,18 @@ def _classes(series: pd.Series, thresholds: Any) -> tuple[pd.Series, IndicatorCl
             "different names. Merge some categories, or for measurements give a few thresholds=."
         )
     return series, classes
+
+
+def coded_like(series: pd.Series, classes: IndicatorClasses) -> pd.Series:
+    """Other values, as `_classes` gave the samples'. A category that no sample has is in no class."""
+    if classes.ordered:
+        return at_thresholds(series, classes.labels.to_numpy())
+    codes = np.where(series.isna(), np.nan, classes.labels.get_indexer(series.astype(object)))
+    if not (codes >= 0).any():
+        raise ValueError(
+            f"No {series.name!r} in test= is among {classes.labels[:10].tolist()}. Make the two frames alike."
+        )
+    return pd.Series(codes, series.index, name=series.name)
 
 
 def _models(given: Any, classes: IndicatorClasses, thresholds: Any) -> list[Model | None]:

@@ -12,16 +12,18 @@ from .destinations import Cells, Rows
 from .options import KrigingOptions
 
 
-def _others(options: KrigingOptions) -> dict[int, Any]:
+def other_variables(options: KrigingOptions) -> dict[int, Any]:
     return {k: each.column for k, each in enumerate(options.variables) if k not in options.predicted}
 
 
-def collocated_variables(options: KrigingOptions, places: Rows | Cells) -> dict[int, Hashable]:
+def collocated_variables(
+    options: KrigingOptions, places: Rows | Cells, option: str = "collocated=True"
+) -> dict[int, Hashable]:
     """Those to take from the targets, by their positions in the model."""
-    others = _others(options)
+    others = other_variables(options)
     if not (found := {k: label for k, label in others.items() if places.has(label)}):
         raise KeyError(
-            f"collocated=True uses the other variables on the targets, which have none of "
+            f"{option} uses the other variables on the targets, which have none of "
             f"{list(others.values())}. Add one as a column or band of that name, or leave it out."
         )
     return found
@@ -29,7 +31,9 @@ def collocated_variables(options: KrigingOptions, places: Rows | Cells) -> dict[
 
 def unused_notices(options: KrigingOptions, places: Rows | Cells, gdf: gpd.GeoDataFrame, fix: str) -> Notices:
     """For a call that takes them from the samples alone."""
-    unused = [own for own in _others(options).values() if places.has(own) and _adds_values(places, gdf, own)]
+    unused = [
+        own for own in other_variables(options).values() if places.has(own) and _adds_values(places, gdf, own)
+    ]
     text = (
         f"The targets have {unused}, but cokriging takes the other variables only from the samples. "
         f"To use them, {fix}. To silence this, drop them from the targets."

@@ -2,36 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..._core import Column, Floats, Labels, Runner, Seed, choice, generator, number, plural
+from ..._core import Column, Labels, Seed, choice, plural
 from ..._core.warning import warn
-from ..._data.columns import labels_at
 from ..._data.preprocessing import Limits
-from ..._kriging.sites import Status
 from ..._models.average import ModelAverage
-from ..._predictors.base import Outputs, Predictor
-from ..._predictors.folds import Folds, assign_folds
-from ..._predictors.plausibility import Tally, flattery_fact, flattery_notices, status_notices
+from ..._predictors.gaps import Gaps
 from ..._predictors.validation import HeldOut, failure_notices, score_errors
-from ..._predictors.validation import hold_out as predict_held_out
 from ..fitting.autofit import with_sample_variograms
-from ..frames import writable
 from ..result import Result
 from .groups import Groups, read_options
+from .map_cells import map_cells
 from .options import Models
 from .samples import fit_predictor, read_variables
+from .validation import FoldsOption, Validation, on_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PLOTS = ("scatter", "map", "qq")
+PLOTS = ("scatter", "map", "qq", "distances")
+_UNSHOWN = ["crps", "x", "y"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +37,8 @@ class CrossValidation(Result):
 
     Its ``table`` is a GeoDataFrame with the data's index: ``observed``, ``prediction``, ``variance``,
     ``residual`` (observed less predicted), ``zscore`` (the standardised error, after any transform) and,
-    unless samples were left out one by one, ``fold``.
+    unless samples were left out one by one, ``fold``. With ``test=`` its rows are that frame's. A row that
+    a splitter tests several times is there once for each, and one that it never tests has no prediction.
 
     With ``censored=`` there is also ``censored``, with the marks. A marked row's ``observed`` is its limit,
     its ``residual`` is from the mean of what was predicted beyond that, and its ``zscore`` is one of those
@@ -52,9 +50,10 @@ class CrossValidation(Result):
     _scores: pd.Series
     _name: str
     _facts: tuple[str, ...]
-    _xy: Floats
-    #: Each row's, so that the scores of groups can be pooled.
-    _crps: Floats
+    #: The table by position in the frame, with each row's CRPS and its place in the samples' CRS.
+    _rows: pd.DataFrame
+    #: By group, or else under None.
+    _gaps: dict[Hashable, Gaps]
     _group_scores: pd.DataFrame | None = None
 
     @property
@@ -76,21 +75,34 @@ class CrossValidation(Result):
         blank = pd.DataFrame(columns=[*self._scores.index, "n"], dtype=float)
         return blank if self._group_scores is None else self._group_scores.copy()
 
-    def plot(self, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
-        """Draw predicted against observed, a map of the residuals, and a Q-Q plot of the standardised errors.
+    def plot(self, ax: Axes | None = None, *, kind: str | None = None, targets: Any = None) -> Axes:
+        """Draw predicted against observed, a map of the residuals, a Q-Q plot of the standardised errors,
+        and how far the hidden samples were from the rest, beside how far a map's cells are.
 
         Parameters
         ----------
         ax : Axes, optional
             Draw only one of them, there: by default the first.
-        kind : {"scatter", "map", "qq"}, optional
+        kind : {"scatter", "map", "qq", "distances"}, optional
             Draw only this one.
+        targets : GeoDataFrame, GeoSeries, xarray.DataArray, xarray.Dataset or path, optional
+            The map's points or cells, or the polygons that it covers. By default the samples' convex hull.
         """
-        from ..._plotting.validation import plot_validation
+        from ..._plotting.validation import Reaches, plot_validation
 
-        kinds = PLOTS if ax is None else PLOTS[:1]
-        kinds = kinds if kind is None else (choice("kind", kind, PLOTS),)
-        return plot_validation(self._table, self._xy, self._scores, self._name, kinds, ax)
+        kinds = PLOTS if ax is None else ("scatter" if targets is None else "distances",)
+        kinds, reaches = kinds if kind is None else (choice("kind", kind, PLOTS),), None
+        metric = next(iter(self._gaps.values())).metric
+        if "distances" in kinds:
+            by = None if self._group_scores is None else self._group_scores.index.name
+            cells = {} if targets is None else map_cells(targets, metric.crs, by, list(self._gaps))
+            mapped = [own.at(cells.get(label)) for label, own in self._gaps.items()]
+            hidden = np.concatenate([own.hidden for own in self._gaps.values()])
+            reaches = Reaches(hidden, np.concatenate(mapped), metric.units, targets is not None)
+        elif targets is not None:
+            raise ValueError(f'targets= is for kind="distances", not {kind!r}. Leave it out.')
+        xy = self._rows[["x", "y"]].to_numpy().T
+        return plot_validation(self._table, metric.crs, xy, self._scores, self._name, kinds, reaches, ax)
 
     def _summary(self) -> tuple[str, list[str]]:
         return f"Cross-validation of {self._name}", list(self._facts)
@@ -104,8 +116,10 @@ def cross_validate(
     column: Column,
     model: Models = None,
     *,
-    folds: Column = None,
+    folds: FoldsOption = None,
     block_size: float | None = None,
+    buffer: float | None = None,
+    test: gpd.GeoDataFrame | None = None,
     hold_out: str | None = None,
     mean: float | Mapping[Any, float] | None = None,
     trend: int | None = None,
@@ -143,11 +157,16 @@ def cross_validate(
         The values.
     model : Model, Coregionalization, SpaceTime or mapping, optional
         The variogram. By default that of `autofit`, and the result has it as ``model``.
-    folds : int, label, Series, array or callable, optional
-        A number of random folds, or each row's fold. By default each sample is held out alone.
+    folds : int, label, Series, array, callable or splitter, optional
+        A number of random folds, or each row's fold; or a scikit-learn splitter, or its pairs of training
+        and test positions. By default each sample is held out alone.
     block_size : float, optional
         Hold out square blocks of this width: each in turn, or shared out among a number of ``folds``. It is
         in ``units``, by default metres, whatever the model's are.
+    buffer : float, optional
+        Also leave out every sample within this distance of those that are held out. It is in ``units`` too.
+    test : GeoDataFrame, optional
+        Score on these rows, in any CRS, each predicted from all the samples. It needs the same columns.
     hold_out : {"row", "variable"}, optional
         In cokriging: hold out every variable at a place, which is the default and tests a map; or only this
         one, which tests filling its gaps where the others were measured.
@@ -173,34 +192,34 @@ def cross_validate(
     True
     """
     given = dict(locals())
-    options, plan = read_options(given), Validation.read(given)
+    plan, options = Validation.read(given), read_options(given)
     if by is not None:
-        return _pooled(Groups.of(given | {"rng": plan.rng}, options), model)
-    predictor, used = fit_predictor(read_variables(gdf, options, least=2), options)
-    (out,), split, facts = plan.run([predictor], options.runner)
+        return _pooled(plan, Groups.of(given, options), model)
+    predictor, used = fit_predictor(
+        read_variables(gdf, options, least=2), options, collocated=plan.collocated(options)
+    )
+    trial = plan.run([predictor], [options])
+    (out,), variable, observations = trial.outputs, predictor.variable, trial.observations
     warn(*failure_notices(out.status))
-    variable, held = predictor.variable, HeldOut(*out.values)
-    observations, observed = variable.observations, variable.observations.reported[0]
     if model is None and isinstance(used, ModelAverage):
         used = with_sample_variograms(used, variable, options.runner)
 
-    results = {"observed": observed, "prediction": held.prediction, "variance": held.variance}
+    held = HeldOut(*out.values)
+    results = {"prediction": held.prediction, "variance": held.variance}
     results |= {"residual": held.observed - held.prediction, "zscore": held.zscore}
-    columns: dict[str, Any] = {name: observations.spread(values) for name, values in results.items()}
+    labels = {} if trial.folds is None else {"fold": trial.folds}
+    rows = trial.table(results | labels | {"crps": held.crps})
+    rows.insert(0, "observed", observations.spread(observations.reported[0])[rows.index])
     if observations.censored_label is not None:
-        columns["censored"] = pd.Series(observations.marks, observations.rows).reindex(range(len(gdf))).array
-    if folds is not None or block_size is not None:
-        codes = split.codes[variable.site]
-        own = pd.Series(codes if split.labels is None else labels_at(split.labels, codes), observations.rows)
-        columns["fold"] = (
-            own if len(own) == len(gdf) else own.convert_dtypes().reindex(range(len(gdf)))
-        ).array
+        marks = pd.Series(observations.marks, observations.rows).reindex(rows.index)
+        rows.insert(1 + len(results), "censored", marks.array)
+    rows[["x", "y"]] = observations.spread(observations.xy.T)[rows.index]
 
-    refitted = "an automatic model, fitted again without the samples held out"
+    automatic = "an automatic model" + ", fitted again without the samples held out" * (test is None)
     # The model's ranges are in its own units, which need not be those of the call.
     own_units = "" if used.units in (None, variable.metric.units) else f" in {used.units}"
     method = [
-        refitted if isinstance(used, ModelAverage) else used._formula() + own_units,
+        automatic if isinstance(used, ModelAverage) else used._formula() + own_units,
         *options.own.preprocessing.facts(),
     ]
     if observations.censoring is not None:
@@ -209,77 +228,40 @@ def cross_validate(
         method.append(f"the {hold_out or 'row'} held out")
     if count := predictor.neighborhood.neighbors:
         method.append(plural(count, "neighbour"))
-    facts += [terrain.fact] if (terrain := variable.metric.terrain) and terrain.winding else []
-    facts = [plural(len(observed), "sample"), split.scheme, *method, str(variable.metric), *facts]
-    places, crps = observations.spread(observations.xy.T).T, observations.spread(held.crps)
-    return CrossValidation(
-        on_rows(gdf, columns), used, score_errors(held), variable.name, tuple(facts), places, crps
-    )
+    scheme, *doubts = trial.facts
+    doubts += [terrain.fact] if (terrain := variable.metric.terrain) and terrain.winding else []
+    facts = plural(len(observations), "sample"), scheme, *method, str(variable.metric), *doubts
+    table = on_rows(trial.frame, rows.drop(columns=_UNSHOWN))
+    return CrossValidation(table, used, score_errors(held), variable.name, facts, rows, {None: trial.gaps})
 
 
-def on_rows(gdf: gpd.GeoDataFrame, columns: Any) -> gpd.GeoDataFrame:
-    """Results by position, with the frame's own geometry and index."""
-    return writable(
-        gpd.GeoDataFrame(columns, geometry=gdf.geometry.array.copy(), crs=gdf.crs).set_axis(gdf.index)
-    )
-
-
-class Validation(NamedTuple):
-    """The options that choose the folds, and the one driver of every verb that cross-validates."""
-
-    folds: Column
-    block_size: float | None
-    rng: np.random.Generator
-
-    @classmethod
-    def read(cls, given: Mapping[str, Any]) -> Validation:
-        size = None if given["block_size"] is None else number("block_size", given["block_size"], above=0)
-        return cls(given["folds"], size, generator(given["rng"]))
-
-    def run(self, predictors: Sequence[Predictor], runner: Runner) -> tuple[list[Outputs], Folds, list[str]]:
-        """Hold out the same folds from predictors of the same rows. Also any doubt, in brief for a repr."""
-        split, held = assign_folds(predictors[0].variable, *self), []
-        doubts = (flattery_notices(predictor, runner) for predictor in predictors if split.scattered)
-        flattered = next(filter(None, doubts), ())
-        warn(*split.notices, *flattered)
-        with runner.stages(len(predictors), "Comparing") as (quiet, tick):
-            for predictor in predictors:
-                held.append(
-                    out := predict_held_out(predictor, split.codes, quiet if predictors[1:] else runner)
-                )
-                warn(*status_notices(predictor, Tally.of(out._replace(status=out.status & Status.SINGULAR))))
-                tick(len(predictors) > 1)
-        return held, split, flattery_fact(predictors[0].variable.metric.axis) if flattered else []
-
-
-def _pooled(groups: Groups, model: object) -> CrossValidation:
+def _pooled(plan: Validation, groups: Groups, model: object) -> CrossValidation:
     """Each group's own cross-validation, scored together."""
-    checks = groups.each(lambda arguments, _: cross_validate(**arguments))
-
-    def pooled(part: Callable[[CrossValidation], Any]) -> pd.DataFrame:
-        return groups.pooled({code: part(check) for code, check in checks.items()})
-
-    table = pooled(lambda check: check._table.drop(columns="geometry")).assign(group=groups.keys.array)
-    crps = pooled(lambda check: check._crps)[0].to_numpy()
-    prediction, variance, zscore, residual = (
-        table[["prediction", "variance", "zscore", "residual"]].to_numpy().T
+    each = plan.by_group(groups, lambda arguments: cross_validate(**arguments))
+    checks, rows = each.results, each.pooled(lambda check: check._rows)
+    prediction, variance, zscore, crps, residual = (
+        rows[["prediction", "variance", "zscore", "crps", "residual"]].to_numpy().T
     )
-    rows = {
+    scores = {
         code: {**check._scores, "n": check._table["prediction"].count()} for code, check in checks.items()
     }
     by_group = (
-        pd.DataFrame.from_dict(rows, orient="index")
+        pd.DataFrame.from_dict(scores, orient="index")
         .reindex(range(len(groups.labels)))
         .set_axis(groups.labels)
     )
-    fitted = groups.models({code: check.model for code, check in checks.items()})
+    fitted, labels = (
+        groups.models({code: check.model for code, check in checks.items()}),
+        groups.labels.tolist(),
+    )
+    samples = rows.index[rows["observed"].notna()].nunique()
     return replace(
         next(iter(checks.values())),
-        _table=on_rows(groups.frame, table),
+        _table=on_rows(each.frame, rows.drop(columns=_UNSHOWN)),
         model=dict(fitted) if model is None else model,
         _scores=score_errors(HeldOut(prediction, variance, zscore, crps, prediction + residual)),
-        _facts=groups.facts(int(table["observed"].count()), [check._facts for check in checks.values()]),
-        _xy=pooled(lambda check: check._xy.T).to_numpy().T,
-        _crps=crps,
+        _facts=groups.facts(samples, [check._facts for check in checks.values()]),
+        _rows=rows,
+        _gaps={labels[code]: check._gaps[None] for code, check in checks.items()},
         _group_scores=by_group.assign(n=by_group["n"].fillna(0).astype(int)),
     )

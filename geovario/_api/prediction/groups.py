@@ -174,11 +174,6 @@ class Groups:
         labels = self.labels.tolist()
         return ModelsByGroup({labels[code]: model for code, model in fitted.items()}, self.labels.name)
 
-    def pooled(self, parts: Mapping[int, Any]) -> pd.DataFrame:
-        """A table for each group's rows as one for the frame's, in their order."""
-        rows = np.concatenate([self.rows[code] for code in parts])
-        return pd.concat(map(pd.DataFrame, parts.values())).set_axis(rows).reindex(range(len(self.frame)))
-
     def facts(self, samples: int, each: list[tuple[str, ...]]) -> tuple[str, ...]:
         """For a repr: the count of samples and of groups, and what else all the groups' own facts say."""
         shared = [fact for fact in each[0][1:] if all(fact in own for own in each)]

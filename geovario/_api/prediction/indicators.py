@@ -21,10 +21,10 @@ from ..._predictors.validation import failure_notices
 from ..maps.labels import describe
 from ..result import Result
 from .at_targets import at_targets
-from .classes import fit_indicators, read_class_options, read_classes
-from .cross_validate import Validation, on_rows
+from .classes import coded_like, fit_indicators, read_class_options, read_classes
 from .destinations import Cells, Rows
 from .groups import Groups
+from .validation import FoldsOption, Validation, on_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,8 +164,10 @@ def indicator_cross_validate(
     *,
     thresholds: Numbers | None = None,
     models: ClassModels = None,
-    folds: Column = None,
+    folds: FoldsOption = None,
     block_size: float | None = None,
+    buffer: float | None = None,
+    test: gpd.GeoDataFrame | None = None,
     trend: int | None = None,
     covariates: Labels | None = None,
     censored: Column = None,
@@ -199,35 +201,37 @@ def indicator_cross_validate(
     >>> bool(check.scores["skill"]["exceeds_500"] > 0.2)
     True
     """
-    given, classes, options = read_classes(dict(locals()))
-    given["rng"] = Validation.read(given).rng
+    given = dict(locals())
+    plan = Validation.read(given)
+    given, classes, options = read_classes(given)
+    if plan.test is not None:
+        values = coded_like(plan.test.by_row["column"], classes)
+        given["test"] = plan.test._replace(by_row=plan.test.by_row | {"column": values})
+        plan = Validation.read(given)
 
-    def validate(arguments: dict[str, Any], _: int) -> IndicatorValidation:
+    def validate(arguments: dict[str, Any]) -> tuple[IndicatorValidation, pd.DataFrame]:
+        """And its table by position."""
         own, per_class = read_class_options(arguments, classes)
         predictor, fitted = fit_indicators(arguments["gdf"], own, classes, per_class)
-        ((chances, status, _notices),), split, _doubts = Validation.read(arguments).run(
-            [predictor], own.runner
-        )
+        trial = Validation.read(arguments).run([predictor], [own])
+        ((chances, status, _),), rows = trial.outputs, trial.observations
         warn(*failure_notices(status))
-        observations, known = predictor.variable.observations, ~np.isnan(chances[0])
-        outcomes = np.repeat(predictor.constants[:, None], len(known), axis=1)
+        outcomes = np.repeat(predictor.constants[:, None], len(predictor.variable.observed), axis=1)
         outcomes[np.isnan(predictor.constants)] = [member.variable.observed for member in predictor.members]
-        table = on_rows(
-            arguments["gdf"], dict(zip(classes.names, observations.spread(chances.T).T, strict=True))
-        )
-        pairs, facts = (chances[:, known], outcomes[:, known]), (plural(len(known), "sample"), split.scheme)
-        return IndicatorValidation(
-            table, _scores(classes, *pairs), fitted, pairs, predictor.variable.name, facts
-        )
+        outcomes = (outcomes if test is None else classes.outcomes(rows))[:, trial.tested]
+        table, known = trial.table(dict(zip(classes.names, chances, strict=True))), ~np.isnan(chances[0])
+        pairs, facts = (chances[:, known], outcomes[:, known]), (plural(len(rows), "sample"), trial.facts[0])
+        shared = _scores(classes, *pairs), fitted, pairs, predictor.variable.name, facts
+        return IndicatorValidation(on_rows(trial.frame, table), *shared), table
 
     if by is None:
-        return validate(given, 0)
-    checks = (groups := Groups.of(given, options)).each(validate)
-    table = groups.pooled({code: check._table.drop(columns="geometry") for code, check in checks.items()})
+        return validate(given)[0]
+    each = plan.by_group(groups := Groups.of(given, options), validate)
+    checks = {code: check for code, (check, _) in each.results.items()}
     chances, outcomes = (np.hstack([check._pairs[k] for check in checks.values()]) for k in (0, 1))
     labels = groups.labels.tolist()
     return IndicatorValidation(
-        on_rows(gdf, table.assign(group=groups.keys.array)),
+        on_rows(each.frame, each.pooled(lambda pair: pair[1])),
         _scores(classes, chances, outcomes),
         {labels[code]: check._models for code, check in checks.items()},
         (chances, outcomes),

@@ -13,6 +13,7 @@ from ..._core.warning import warn
 from ..._data.columns import as_series, precision
 from ..._data.preprocessing import Limits
 from ..._kriging.distributions import Summaries
+from ..._predictors.base import Predictor
 from ..._predictors.jobs import PredictorJob
 from ..._predictors.plausibility import footprint_of
 from ..maps.labels import describe
@@ -165,12 +166,19 @@ def krige(
             warn(*unused_notices(own, places, gdf, "pass collocated=True"))
         predictor, used = fit_predictor(variables, own, announce=True, collocated=others)
         asked = wanted._replace(precision=precision(as_series(arguments["gdf"], own.own.column)))
-        job = PredictorJob.of(predictor, wanted.names, own.runner, own.third, wanted=asked)
-        method = f"collocated {own.method}" if others else own.method
-        labels = describe(predictor.variable.name, method, used)
-        return job, labels | {"footprint": footprint_of(predictor).to_json()}
+        return kriging_job(predictor, used, own, asked)
 
     return at_targets(build, given, options, len(wanted.names))
+
+
+def kriging_job(
+    predictor: Predictor, model: Any, options: KrigingOptions, wanted: Summaries
+) -> tuple[PredictorJob, dict[str, str]]:
+    """And the labels of its results."""
+    job = PredictorJob.of(predictor, wanted.names, options.runner, options.third, wanted=wanted)
+    method = f"collocated {options.method}" if predictor.carried else options.method
+    labels = describe(predictor.variable.name, method, model)
+    return job, labels | {"footprint": footprint_of(predictor).to_json()}
 
 
 def read_summaries(quantiles: Numbers | None, thresholds: Numbers | None) -> Summaries:
