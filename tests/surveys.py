@@ -102,3 +102,17 @@ def with_holes(gdf, rng, count, radius):
     shares, centres = (xy - xy.min(axis=0)) / np.ptp(xy, axis=0), rng.uniform(radius, 1 - radius, (count, 2))
     inside = (np.linalg.norm(shares[:, None] - centres, axis=2) < radius).any(axis=1)
     return gdf[~inside], gdf[inside].sample(2000, random_state=0)
+
+
+#: How a value follows from three covariates.
+EFFECTS = {
+    "linear": lambda a, b, c: a + 0.5 * b,
+    "bent": lambda a, b, c: 1.5 * np.sin(2 * a) + np.abs(b) + (c > 0) * a,
+    "none": lambda a, b, c: 0 * a,
+}
+
+
+def with_covariates(rng, effect, xy):
+    """The covariates ``a``, ``b`` and ``c``; and ``z``, their effect on top of a field and some noise."""
+    a, b, c, rest = (wave_field(rng, reach, waves=200)(xy) for reach in (70, 40, 130, 200))
+    return located(xy, a=a, b=b, c=c, z=EFFECTS[effect](a, b, c) + 0.8 * rest + rng.normal(0, 0.15, len(xy)))

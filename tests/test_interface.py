@@ -33,6 +33,10 @@ def interface():
         item = getattr(gv, name)
         if inspect.isfunction(item):
             yield name + signature(item)
+        elif item is gv.KrigingRegressor:  # what it inherits is scikit-learn's to promise
+            yield name + signature(item)
+            own = (member for member in vars(item) if not member.startswith(("_", "set_")))
+            yield from (f"{name}.{member}{signature(getattr(item, member))}" for member in sorted(own))
         elif inspect.isclass(item):
             family = issubclass(item, gv.Model) and item not in (gv.Model, gv.ModelAverage)
             yield name + (signature(item) if family else "")
@@ -110,7 +114,7 @@ def test_the_interface_is_the_recorded_one():
 
 
 def test_nothing_else_is_public():
-    assert sorted(name for name in vars(gv) if not name.startswith("_")) == sorted(gv.__all__)
+    assert sorted(name for name in dir(gv) if not name.startswith("_")) == sorted(gv.__all__)
 
 
 def test_each_verb_is_the_function_of_its_name():

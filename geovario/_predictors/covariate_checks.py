@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from .._core import Floats, Notice, Notices
 from .._data.trend import Trend
+from .._data.trend_basis import Covariate
 from .._kriging.variable import Variable
 from .targets import Targets
 
@@ -15,11 +17,14 @@ _COMPARED = 300  # targets
 _OTHER_SCALE = 2.5
 
 
-def covariate_notices(variable: Variable, targets: Targets) -> Notices:
-    """They give no count, so that the batches of a raster say the same."""
-    notices = []
-    for covariate in variable.mean.basis.covariates if isinstance(variable.mean, Trend) else ():
-        sampled = variable.observations.covariates[covariate.label]
+def covariate_notices(variable: Variable, targets: Targets, columns: pd.DataFrame | None = None) -> Notices:
+    """Of the variable's own covariates, or of these at its rows.
+
+    They give no count, so that the batches of a raster say the same.
+    """
+    notices, fitted = [], variable.mean.basis.covariates if isinstance(variable.mean, Trend) else ()
+    for label, sampled in (variable.observations.covariates if columns is None else columns).items():
+        covariate = next((own for own in fitted if own.label == label), None) or Covariate.describe(sampled)
         if covariate.levels is not None or sampled.min() == sampled.max():
             continue
         given = targets.covariates[covariate.label].iloc[targets.complete]

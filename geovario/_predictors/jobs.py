@@ -119,9 +119,12 @@ class PredictorJob(TargetJob):
         out = Outputs.blank(len(self.names), targets := self._usable(targets))
         if len(targets.complete):
             ready = self._ready(targets)
-            notices = self._fill(ready, targets, out) + covariate_notices(self.predictor.variable, targets)
+            notices = self._fill(ready, targets, out) + self._covariate_notices(targets)
             out = out._replace(notices=notices)
         return Filled(out.values, {0: Tally.of(out)})
+
+    def _covariate_notices(self, targets: Targets) -> Notices:
+        return covariate_notices(self.predictor.variable, targets)
 
     def _ready(self, targets: Targets) -> Predictor:
         xy = targets.xy.take(targets.complete, axis=1)

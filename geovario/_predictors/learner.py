@@ -7,7 +7,7 @@ sample's covariate is from the copy that has not seen it, as in stacking. Krigin
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,15 +15,16 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from .._core import Floats, Ints, Notices, Runner, Tick, kind_of, require
+from .._core import Floats, Ints, Notices, Runner, Tick, require
+from .._data.columns import read_covariates
 from .._data.observations import Observations
 from .._data.trend_basis import Covariate
 from .._geometry.metric import Metric
 from .._geometry.neighbors import find_sites
 from .._kriging.withheld import Folds
 from .average import Average, weighted_members
+from .covariate_checks import covariate_notices
 from .jobs import PredictorJob
-from .plausibility import Tally
 from .targets import Targets
 from .validation import HeldOut, hold_out
 
@@ -209,17 +210,22 @@ class LearnerJob(PredictorJob):
     """Kriging at targets that lack the learner's covariate, which is worked out for each batch of them."""
 
     learner: CrossFitted
+    #: What it was given at the predictor's samples.
+    sampled: pd.DataFrame
 
     @classmethod
-    def around(cls, job: PredictorJob, learner: CrossFitted) -> LearnerJob:
+    def around(cls, job: PredictorJob, learner: CrossFitted, frame: pd.DataFrame) -> LearnerJob:
         labels = (*learner.features.labels, *(label for label in job.covariates if label != LEARNED))
         fields: dict[str, Any] = vars(job) | {"covariates": tuple(dict.fromkeys(labels))}
-        return cls(**fields, learner=learner)
+        rows = job.predictor.variable.observations
+        sampled = read_covariates(frame, learner.features.labels, rows.preprocessing.categories).iloc[
+            rows.rows
+        ]
+        return cls(**fields, learner=learner, sampled=sampled)
 
     def _usable(self, targets: Targets) -> Targets:
         covariates = targets.covariates.assign(**{LEARNED: self.learner(targets, self.runner)})
         return super()._usable(replace(targets, covariates=covariates))
 
-    def notices(self, tallies: Mapping[int, Tally]) -> Notices:
-        """The covariates that the learner is given speak for themselves."""
-        return tuple(own for own in super().notices(tallies) if kind_of(own) != f"covariate {LEARNED}")
+    def _covariate_notices(self, targets: Targets) -> Notices:
+        return covariate_notices(self.predictor.variable, targets, self.sampled)

@@ -125,11 +125,13 @@ def score_errors(held: HeldOut) -> pd.Series:
     """The usual summaries, and the continuous ranked probability score (Gneiting and Raftery, 2007)."""
     known = ~np.isnan(held.prediction)
     residual, zscore = (held.observed - held.prediction)[known], held.zscore[known]
+    with np.errstate(invalid="ignore"):  # a test set's row at a sample has an infinite one, of either sign
+        mean_zscore = zscore.mean()
     scores = {
         "mean_error": residual.mean(),
         "mae": np.abs(residual).mean(),
         "rmse": np.sqrt(np.mean(residual**2)),
-        "mean_zscore": zscore.mean(),
+        "mean_zscore": mean_zscore,
         "rms_zscore": np.sqrt(np.mean(zscore**2)),
         "coverage_90": np.mean(np.abs(zscore) <= ndtri(0.95)),
         "coverage_95": np.mean(np.abs(zscore) <= ndtri(0.975)),

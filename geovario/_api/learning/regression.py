@@ -121,4 +121,5 @@ class Regression(Predictor):
         else:
             mean, std = self.fitted.predict(features), np.full(count, np.nan)
         mean, std = (np.asarray(own, np.float64).reshape(count) for own in (mean, std))
-        return Normal(mean, std**2), np.zeros(count, np.int64)
+        # Some give 0 throughout, which only says that they have none.
+        return Normal(mean, std**2 if std.any() else std + np.nan), np.zeros(count, np.int64)

@@ -5,37 +5,28 @@ from __future__ import annotations
 import numbers
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from ..._core import Labels, Numbers, flag, require
-from ..._core.warning import recording, warn
+from ..._core.warning import warn
 from ..._data.barriers import Barriers
 from ..._data.columns import as_labels, precision
-from ..._data.observations import Observations
-from ..._data.preprocessing import Limits, Preprocessing
+from ..._data.preprocessing import Limits
 from ..._io.raster_layers import is_raster
-from ..._kriging.distributions import Summaries
-from ..._kriging.variable import Variable
 from ..._models.coregionalization import Coregionalization
-from ..._models.families import Nugget
-from ..._predictors.base import Predictor
 from ..._predictors.jobs import PredictorJob
-from ..._predictors.kriging import Kriging
-from ..._predictors.learner import LEARNED, CrossFitted, LearnerJob, check_regressor, earns_its_place
-from ..._predictors.targets import Targets
-from ..fitting.autofit import with_sample_variograms
+from ..._predictors.learner import LEARNED, check_regressor
 from ..maps.labels import title_and_legend
 from ..prediction.at_targets import at_targets
-from ..prediction.collocated import other_variables
 from ..prediction.destinations import Cells, Rows
-from ..prediction.krige import kriging_job, read_summaries
+from ..prediction.krige import read_summaries
 from ..prediction.options import KrigingOptions, Models
-from ..prediction.samples import fit_predictor, read_variables
-from .inputs import check_apart, checked, from_array, named_columns, read_samples, spatial
+from .fitted import FittedKriging, fit_learner
+from .inputs import check_covariates, checked_table, located, named_columns, read_samples, spatial
 
 
 class _WithoutExtra:
@@ -133,35 +124,24 @@ class KrigingRegressor(*_BASES):  # type: ignore[misc]
     def fit(self, X: Any, y: Any) -> Self:
         """Fit any learner and the model to the values ``y``, which go with the rows of ``X`` in order."""
         self.__dict__.pop("model_", None)  # a fit that fails must not leave the last one standing
-        first = self._options(None, None, None).own.preprocessing.covariates
-        frame, values = read_samples(self, X, y, [label for label in first if label != LEARNED])
-        self._columns = [label for label in frame.columns if label != frame.geometry.name]
-        values = values.rename(self._name(frame, values.name))
-        named = named_columns(self._options(frame, values.name, None))
-        free = [
-            label for label in self._columns if label not in named and frame[label].dtype.name != "geometry"
-        ]
-        brought = [label for label in first if label != LEARNED or self.learner is None]
-        linear = list(
-            as_labels("covariates", [*brought, *free] if self.covariates is None else self.covariates)
-        )
-        check_apart(frame, values, linear if self.learner is None else [*linear, *free])
-
-        frame = frame.copy()
-        frame[values.name] = values.array
-        learner = None if self.learner is None else self._learn(frame, values.name, linear, free)
-        fitted = _fit(frame, self._options(frame, values.name, linear))
-        if learner is not None:
-            learned = _fit(frame, self._options(frame, values.name, [*linear, LEARNED]))
-            if earns_its_place(learned.job, fitted.job):
-                fitted = learned._replace(job=LearnerJob.around(learned.job, learner))
+        if self.learner is not None:
+            check_regressor("learner", self.learner)
+        frame, column, linear, features = self._read(X, y)
+        options, learner = self._options(frame, column, linear), None
+        if self.learner is None:
+            fitted = FittedKriging.of(frame, options)
+        else:
+            widened, named = (
+                self._options(frame, column, [*linear, LEARNED]),
+                hasattr(self, "feature_names_in_"),
+            )
+            learner = fit_learner(self.learner, frame, features, options, named=named)
+            fitted = FittedKriging.of(frame, options).or_with(learner, frame, widened)
         warn(*fitted.notices)
-        levels = (
-            [] if fitted.job.third is None or fitted.job.third.label is None else [fitted.job.third.label]
-        )
-        self._samples = frame[list(dict.fromkeys([*fitted.job.covariates, *levels, frame.geometry.name]))]
-        self._precision, self.learners_ = precision(values), [] if learner is None else learner.copies
-        self._fitted, self.model_ = fitted, fitted.model
+        needed = {*fitted.job.covariates, options.third and options.third.label, frame.geometry.name}
+        self._samples = frame[[label for label in frame.columns if label in needed]]
+        self._fitted, self._precision = fitted, precision(frame[column])
+        self.model_, self.learners_ = fitted.model, [] if learner is None else learner.copies
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -209,6 +189,21 @@ class KrigingRegressor(*_BASES):  # type: ignore[misc]
         tags.input_tags.allow_nan = True
         return tags
 
+    def _read(self, X: Any, y: Any) -> tuple[gpd.GeoDataFrame, Hashable, list[Hashable], list[Hashable]]:
+        """X with y as a column; and the labels of that, of the linear drift, and of a learner's X."""
+        remembered = self._options(None, None, None).own.preprocessing.covariates
+        brought = [label for label in remembered if label != LEARNED or self.learner is None]
+        frame, values = read_samples(self, X, y, brought)
+        self._columns = [label for label in frame.columns if label != frame.geometry.name]
+        values = values.rename(self._name(frame, values.name))
+        named = named_columns(self._options(frame, values.name, None))
+        free = [label for label in frame.select_dtypes(exclude="geometry") if label not in named]
+        linear = list(as_labels("covariates", brought + free if self.covariates is None else self.covariates))
+        check_covariates(frame, values, linear if self.learner is None else free + linear)
+        frame = frame.copy()
+        frame[values.name] = values.array
+        return frame, values.name, linear, free + linear
+
     def _options(self, frame: Any, column: Hashable, covariates: list[Hashable] | None) -> KrigingOptions:
         given = self.get_params(deep=False)
         for name in ("weights", "error_variance", "censored", "vertical", "time"):
@@ -242,25 +237,6 @@ class KrigingRegressor(*_BASES):  # type: ignore[misc]
             )
         return lacking[0]
 
-    def _learn(
-        self, frame: gpd.GeoDataFrame, column: Hashable, linear: list[Hashable], free: list[Hashable]
-    ) -> CrossFitted:
-        """Fit the learner, and add its covariate to the frame."""
-        check_regressor("learner", self.learner)
-        if LEARNED in frame.columns:
-            raise ValueError(f"The learner's covariate is called {LEARNED!r}, as a column is. Rename that.")
-        options = self._options(frame, column, [*linear, LEARNED])
-        own, labels = options.own, tuple(dict.fromkeys([*free, *linear]))
-        steps = Preprocessing(
-            own.preprocessing.trend, labels, own.preprocessing.transform, own.preprocessing.categories
-        )
-        rows = Observations.read(frame, [column], steps, censored=own.censored)
-        metric = rows.metric(options.units, options.distance)
-        named = hasattr(self, "feature_names_in_")
-        learner = CrossFitted.of(self.learner, rows, metric, options.runner, named=named)
-        frame[LEARNED] = learner(Targets.read(frame, frame.crs, labels, blocks=False), options.runner)
-        return learner
-
     def _targets(self, X: Any) -> Any:
         require("sklearn.utils.validation", "sklearn").check_is_fitted(self)
         if is_raster(X) or hasattr(X, "npartitions"):
@@ -268,42 +244,11 @@ class KrigingRegressor(*_BASES):  # type: ignore[misc]
         if (frame := spatial(X)) is not None:
             return frame
         if self.n_features_in_ == len(self._columns) + 2:
-            return from_array(checked(self, X, reset=False), self._columns, self._samples.crs)
+            return located(checked_table(self, X, reset=False), self._columns, self._samples.crs)
         # It was fitted to a GeoDataFrame, whose geometry is two columns of an array.
         if isinstance(X, pd.DataFrame) or np.shape(X)[1:] != (len(self._columns) + 2,):
             raise ValueError(
                 f"X must be a GeoDataFrame, as it was in fit; or an array of x, y and {self._columns}, in "
                 f"the samples' CRS. This is a {type(X).__name__} of shape {np.shape(X)}."
             )
-        return from_array(np.asarray(X, np.float64), self._columns, self._samples.crs)
-
-
-class _FittedKriging(NamedTuple):
-    job: PredictorJob
-    labels: dict[str, str]
-    options: KrigingOptions
-    model: Any
-    #: Of a fit that may yet be passed over.
-    notices: list[str]
-
-
-def _fit(frame: gpd.GeoDataFrame, options: KrigingOptions) -> _FittedKriging:
-    with recording(issue=False) as notices:
-        predictor, model = _predictor(read_variables(frame, options), options)
-    return _FittedKriging(*kriging_job(predictor, model, options, Summaries()), options, model, notices)
-
-
-def _predictor(variables: list[Variable], options: KrigingOptions) -> tuple[Predictor, Any]:
-    """And its model. Where `krige` would find nothing to fit, a search over folds must still go on."""
-    if options.model is not None:
-        return fit_predictor(variables, options, collocated=other_variables(options))
-    variable, sites = variables[0], variables[0].sites
-    if np.ptp(sites.values) or variable.censoring is not None or len(sites) <= sites.drift.shape[1] + 1:
-        predictor, model = fit_predictor(variables, options)
-        return predictor, with_sample_variograms(model, variable, options.runner)
-    warn(
-        f"The values of {variable.name!r} are constant, or the covariates explain them exactly, so the "
-        "predictions are given next to no variance. Check that no column of X is made from y."
-    )
-    trace = Nugget(1e-20 * (float(np.square(variable.observations.transformed()).mean()) or 1.0))
-    return Kriging.of(variables, trace, options.neighborhood, options.runner), trace
+        return located(pd.DataFrame(np.asarray(X, np.float64)), self._columns, self._samples.crs)
