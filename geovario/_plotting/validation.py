@@ -33,7 +33,7 @@ from .style import (
 
 #: Median distances within this factor of each other are alike.
 _ALIKE = 1.5
-#: The share of a map that may lie farther out than every hidden sample.
+#: The share of a map that may lie twice as far out as the farthest hidden sample.
 _BEYOND = 0.1
 
 
@@ -97,8 +97,8 @@ def _distances(ax: Axes, reaches: Reaches) -> None:
         verdict = "barriers keep the samples from one of the two"
     elif np.median(mapped) > _ALIKE * np.median(hidden):
         verdict = "the cells are farther out, so the scores flatter the map"
-    elif (beyond := np.mean(mapped > hidden.max())) > _BEYOND:
-        verdict = f"the scores say nothing of the {beyond:.0%} of cells that are farther out than any"
+    elif (beyond := np.mean(mapped > 2 * hidden.max())) > _BEYOND:
+        verdict = f"the scores say nothing of the {beyond:.0%} of cells that are farthest out"
     elif np.median(hidden) > _ALIKE * np.median(mapped):
         verdict = "the cells are nearer in, so the scores are hard on the map"
     else:

@@ -26,7 +26,7 @@ from .indicators import Indicators
 from .kriging import Kriging
 from .targets import Targets
 
-_CUBE_SECONDS = 3e-11
+_CUBE_SECONDS = 4e-11
 
 
 class HeldOut(NamedTuple):

@@ -1,5 +1,7 @@
 """The regressor against those of scikit-learn and PyKrige, and a buffer against a loop in gstat."""
 
+import contextlib
+
 import numpy as np
 from pykrige.rk import RegressionKriging
 from sklearn.ensemble import RandomForestRegressor
@@ -40,10 +42,11 @@ def rows():
 
     forest, features = RandomForestRegressor(random_state=0), ["a", "b", "c"]
     residual = RegressionKriging(forest, n_closest_points=32, variogram_model="exponential")
-    ours = once(lambda: gv.KrigingRegressor(learner=forest).fit(X, y).predict(targets, return_std=True))
-    theirs = once(lambda: residual.fit(X[features], xy.to_numpy(), y.to_numpy()))
+    ours = once(lambda: gv.KrigingRegressor(None, forest, 32).fit(X, y).predict(targets, return_std=True))
+    with contextlib.redirect_stdout(None):
+        theirs = once(lambda: residual.fit(X[features], xy.to_numpy(), y.to_numpy()))
     theirs += once(lambda: residual.predict(targets[features], new.to_numpy()))
-    yield "Both, with a forest and the automatic model", ours, "PyKrige's `RegressionKriging`", theirs
+    yield "Both, with a forest and 32 neighbours", ours, "PyKrige's `RegressionKriging`", theirs
 
     for neighbors, count in ((None, 500), (32, 5_000)):
         some = every[:count]

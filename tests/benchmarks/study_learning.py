@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.study_learning [learners] [schemes]
 
-Besides gstat and sp, the real surveys are from R's fields and spData: r-cran-fields and r-cran-spdata on Debian.
+The real surveys are from R's gstat, sp, fields and spData. Debian has each as r-cran-<name>.
 """
 
 import sys
@@ -88,7 +88,7 @@ def learners():
 
 
 def schemes(runs=10):
-    """Each scheme's RMSE over that of the map of the samples' hull. The buffer is the median cell's distance."""
+    """Each scheme's RMSE over that of a map of the hull. The buffer is the median cell's distance."""
 
     def ratios(layout, seed):
         rng = np.random.default_rng(seed)
