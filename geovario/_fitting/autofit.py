@@ -165,9 +165,14 @@ class AutomaticAverage(Average):
         batches = dealt(variable, folds, _REFITS)
         with runner.stages(len(batches), "Validating") as (quiet, tick):
             for batch in batches:
+                known = ~batch.absent
+                if (
+                    batch.buffer is not None
+                    and 2 * known.sum() < len(known) - batch.sizes[batch.wanted].max()
+                ):
+                    known = ~batch.scored  # between them, wide buffers would leave too few to fit to
                 try:
-                    rows = np.flatnonzero(~batch.absent[variable.site])
-                    training = variable.like(variable.observations.take(rows))
+                    training = variable.like(variable.observations.take(np.flatnonzero(known[variable.site])))
                     model = fit_average(training, self.transforms, quiet)
                     model = model._remembering(self.model._fit_info.remembered)
                     fitted = AutomaticAverage.of(variable, model, self.asked, quiet, training=training)

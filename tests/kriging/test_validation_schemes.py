@@ -134,6 +134,13 @@ def test_nothing_within_a_buffer_shapes_the_automatic_model():
     assert_allclose(held_out(shuffled), held_out(data["z"]), rtol=1e-6)
 
 
+def test_buffers_that_cover_a_transect_between_them_leave_the_automatic_model_something_to_fit():
+    line = frame(np.column_stack([40 * np.arange(25), np.zeros(25)]) + ORIGIN, UTM, z=Z[:25])
+    check = line.vario.cross_validate("z", buffer=450)
+    assert check.table["prediction"].notna().all()
+    assert check.scores["rmse"] < 1.5 * line["z"].std()
+
+
 def test_a_category_that_lies_within_one_buffer_is_not_predicted():
     rare = np.argsort(APART[0])[:2]
     data = DATA.assign(soil=np.where(DATA.index.isin(rare), "peat", "sand"))
