@@ -14,7 +14,8 @@ import scipy
 from .._core import WIDTH, Bools, Floats, Ints, Runner, Tick
 from .._geometry.neighbors import Neighbors
 from .covariance import Covariance, Filler
-from .global_kriging import GlobalKriging, sole_evidence
+from .global_kriging import GlobalKriging
+from .leaving_out import sole_evidence, trend_changes
 from .neighborhood import MAX_NEIGHBORS, Search
 from .sites import Estimate, Places, Sites, Status, Support
 from .small_systems import SmallSystems
@@ -247,7 +248,7 @@ class LocalKriging:
         assert self.survey is not None
         assert self.folds is not None
         assert self.survey_index is not None
-        changes = self.survey.trend_changes(self.folds.take(self.survey_index), self.folds.wanted)
+        changes = trend_changes(self.survey, self.folds.take(self.survey_index), self.folds.wanted)
         return changes, sole_evidence(self.sites.drift, self.folds)
 
     def estimate(self, targets: Support, drift: Floats, tick: Tick, *, variance: bool = True) -> Estimate:

@@ -21,6 +21,7 @@ from .._kriging.covariance import Covariance, covariance_of
 from .._kriging.distributions import Distribution, Normal
 from .._kriging.global_kriging import MAX_SITES, GlobalKriging
 from .._kriging.globe import TURN_LIMIT, north_turns, valid_model
+from .._kriging.leaving_out import held_out
 from .._kriging.local_kriging import LocalKriging
 from .._kriging.neighborhood import Neighborhood, Search
 from .._kriging.parts import KrigingByPart
@@ -171,7 +172,7 @@ class Kriging(Predictor):
                 return replace(local, cycles=cycles), np.arange(len(sites))
             solver = GlobalKriging.of(self.covariance, sites if among.all() else sites.take(among), runner)
             if folds is not None:
-                solver = replace(solver, held=solver.held_out(folds.take(among), runner))
+                solver = replace(solver, held=held_out(solver, folds.take(among), runner))
             return solver.for_means() if self.means_only or folds is not None else solver, np.flatnonzero(
                 among
             )

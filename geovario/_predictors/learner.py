@@ -157,9 +157,8 @@ class CrossFitted:
                 raise ValueError("learner= predicts NaN or infinity at some places. Check it by itself.")
             distances, nearest = self.places.query(self.metric.coords(targets.xy[:2, own]).cartesian().T, 2)
             share = np.square(1 - distances[:, 0] / distances[:, 1])
-            out[own] = share * each[self.folds[nearest[:, 0]], np.arange(len(own))] + (1 - share) * each.mean(
-                0
-            )
+            unseen = each[self.folds[nearest[:, 0]], np.arange(len(own))]
+            out[own] = share * unseen + (1 - share) * each.mean(axis=0)
             tick(len(own))
 
         list(runner.map(work, range(0, len(index), _ROWS), total=len(index), label="Predicting"))
@@ -218,10 +217,8 @@ class LearnerJob(PredictorJob):
         labels = (*learner.features.labels, *(label for label in job.covariates if label != LEARNED))
         fields: dict[str, Any] = vars(job) | {"covariates": tuple(dict.fromkeys(labels))}
         rows = job.predictor.variable.observations
-        sampled = read_covariates(frame, learner.features.labels, rows.preprocessing.categories).iloc[
-            rows.rows
-        ]
-        return cls(**fields, learner=learner, sampled=sampled)
+        sampled = read_covariates(frame, learner.features.labels, rows.preprocessing.categories)
+        return cls(**fields, learner=learner, sampled=sampled.iloc[rows.rows])
 
     def _usable(self, targets: Targets) -> Targets:
         covariates = targets.covariates.assign(**{LEARNED: self.learner(targets, self.runner)})

@@ -2,6 +2,7 @@
 
 import pickle
 
+import dask_geopandas
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -365,7 +366,8 @@ def test_the_plot_has_the_distances_of_brute_force(scheme):
     check, cells = DATA.vario.cross_validate("z", MODEL, **scheme), DATA.vario.grid(100)
     folds = check.table.get("fold", pd.Series(range(60))).to_numpy()
     apart = np.where((folds[:, None] != folds) & (scheme.get("buffer", 0) < APART), APART, np.inf)
-    for targets in (cells.to_crs(4326), DATA.vario.grid(100, raster=True).chunk(4)):
+    lazy = dask_geopandas.from_geopandas(cells, npartitions=2)
+    for targets in (cells.to_crs(4326), lazy, DATA.vario.grid(100, raster=True).chunk(4)):
         hidden, mapped = curves(check.plot(kind="distances", targets=targets))
         assert_allclose(hidden, np.sort((cdist(xy_of(TEST), XY) if "test" in scheme else apart).min(axis=1)))
         assert_allclose(mapped, np.sort(cdist(xy_of(cells), XY).min(axis=1)), atol=1e-5)
@@ -397,3 +399,16 @@ def test_the_distances_of_a_transect_and_of_groups():
     mapped = curves(data.vario.cross_validate("z", MODEL, by="farm").plot(kind="distances", targets=cells))[1]
     apart = np.where(cells[["farm"]].to_numpy() == data["farm"].to_numpy(), cdist(xy_of(cells), XY), np.inf)
     assert_allclose(mapped, np.sort(apart.min(axis=1)))
+
+
+def test_a_rasters_cells_keep_to_their_group():
+    farms = gpd.GeoDataFrame(
+        {"farm": ["west", "east"]}, geometry=[shapely.box(x, 0, x + 500, 1000) for x in (0, 500)], crs=UTM
+    )
+    farms.geometry = farms.translate(*ORIGIN)
+    data = DATA.sjoin(farms)
+    check = data.vario.cross_validate("z", MODEL, by="farm")
+    points, raster = (data.vario.grid(100, mask=farms, by="farm", raster=flag) for flag in (False, True))
+    same = points[["farm"]].to_numpy() == data["farm"].to_numpy()
+    exact = np.where(same, cdist(xy_of(points), xy_of(data)), np.inf).min(axis=1)
+    assert_allclose(curves(check.plot(kind="distances", targets=raster))[1], np.sort(exact))

@@ -234,7 +234,8 @@ def report(
                 between = float(heights.min()), float(heights.max())
             asked = {"thresholds": limits.tolist() or None, "between": between, "rng": 0}
             table = script.run("table", summarize, gdf, column, zones, model, **asked, **axes, **running)
-        script.lines += ["", "v.diagnose()", "v.plot_pairs([0, 1, 2])", "model.plot()", "check.plot()"]
+        script.lines += ["", "v.diagnose()", "v.plot_pairs([0, 1, 2])", "model.plot()"]
+        script.lines += ["check.plot(targets=result)" if by is None else "check.plot()"]
         script.lines += ["result.vario.plot_surface(samples=samples)"]
         script.lines += [] if table is None else ["table.vario.plot_surface(samples=samples)"]
         analysis = ReportContents(

@@ -92,7 +92,7 @@ def write_report(analysis: ReportContents, notices: list[str], title: str | None
     else:
         page.add("p", "The checks found nothing to remark on.")
     _variogram_and_model(page, analysis)
-    _validation(page, analysis.check, analysis.layers[0] if observations.groups is None else None)
+    _validation(page, analysis.check, analysis.result if observations.groups is None else None)
     page.add("h2", "Method")
     page.add("p", _method(analysis))
     page.add("h2", "Code")

@@ -47,8 +47,8 @@ class Comparison(Result):
     ``crps`` and ``coverage_90`` as in `CrossValidation`. Inverse distance and most regressors have no
     intervals, and so NaN for the last two.
 
-    ``excess`` is the RMSE less the best method's, and ``low`` and ``high`` are its 95%
-    interval: where ``low`` is above 0, the difference is more than chance.
+    ``excess`` is the RMSE less the best method's, and ``low`` and ``high`` are its 95% interval:
+    where ``low`` is above 0, the difference is more than chance.
     """
 
     _name: str
@@ -170,9 +170,8 @@ def compare(
         parts = [_hold_out(given, weighting)]
     else:
         groups = Groups.of(given, KrigingOptions.read(given | {"hold_out": None}))
-        parts = list(
-            plan.by_group(groups, lambda arguments: _hold_out(arguments, weighting)).results.values()
-        )
+        each_group = plan.by_group(groups, lambda arguments: _hold_out(arguments, weighting))
+        parts = list(each_group.results.values())
     held = np.dstack([part.held for part in parts])
     known = _predicted_by_all(dict(zip(names, np.isnan(held[:, 0]), strict=True)))
     together = np.hstack([part.together * len(parts) + k for k, part in enumerate(parts)])
@@ -236,9 +235,8 @@ def _hold_out(given: dict[str, Any], weighting: tuple[float, float]) -> _Compare
     variable, (scheme, *doubts) = predictors[0].variable, trial.facts
     facts = "", scheme, str(variable.metric), *doubts
     values = np.array([out.values for out in trial.outputs])
-    if (
-        censoring := trial.observations.censoring
-    ) is not None:  # all are measured against what the one of the best CRPS expects
+    if (censoring := trial.observations.censoring) is not None:
+        # All are measured against what the one of the best CRPS expects.
         scored = [HeldOut(*own) for own in values if not np.isnan(HeldOut(*own).crps).all()]
         best = min(scored, key=lambda own: float(np.nanmean(own.crps)), default=None)
         values[:, -1] = censoring.limits[trial.tested] if best is None else best.observed

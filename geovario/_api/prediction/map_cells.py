@@ -12,9 +12,10 @@ import shapely
 from pyproj import CRS
 
 from ..._core import Floats
+from ..._data.groups import split
 from ..._data.locations import in_crs, read_locations
 from ..._geometry.cells import converted
-from ..._io.raster_layers import RasterLayers, is_raster, shared_crs
+from ..._io.raster_layers import RasterLayers, is_raster, opened, shared_crs
 from ..._predictors.gaps import MOST_CELLS
 from ..frames import as_frame
 
@@ -25,33 +26,42 @@ _READ = 1 << 18
 def map_cells(
     targets: Any, crs: CRS | None, by: Hashable, groups: Sequence[Hashable]
 ) -> dict[Hashable, Floats]:
-    """x and y in a CRS, for each group. As in `krige`, rows that name their group keep to it."""
+    """x and y in a CRS, for each group. As in `krige`, rows or cells that name their group keep to it."""
     if is_raster(targets):
-        found = dict.fromkeys(groups, _of_raster(targets, crs))
+        places, keys = _of_raster(targets, crs, by)
     else:
-        frame = in_crs(
-            as_frame(targets.compute() if hasattr(targets, "__dask_graph__") else targets), crs, "targets"
-        )
-        if by is None or by not in frame.columns:
-            found = dict.fromkeys(groups, _of_rows(frame))
-        else:
-            codes = pd.Index(groups).get_indexer(pd.Index(frame[by]))
-            found = {label: _of_rows(frame[codes == k]) for k, label in enumerate(groups)}
-    found = {label: xy[:, np.isfinite(xy).all(axis=0)] for label, xy in found.items()}
+        rows = targets.compute() if hasattr(targets, "npartitions") else targets
+        places = in_crs(as_frame(rows), crs, "targets")
+        keys = None if by is None else places.get(by)
+
+    def own(chosen: Any) -> Floats:
+        xy = places[:, chosen] if isinstance(places, np.ndarray) else _of_rows(places.iloc[chosen])
+        return xy[:, np.isfinite(xy).all(axis=0)]
+
+    if keys is None:
+        found = dict.fromkeys(groups, own(slice(None)))
+    else:
+        each = split(pd.Index(groups).get_indexer(pd.Index(keys)), len(groups))
+        found = dict(zip(groups, map(own, each), strict=True))
     if not any(xy.size for xy in found.values()):
         raise ValueError(
-            "targets= has no place with a geometry or data, in a group that has samples. Check it."
+            "targets= has no place with a geometry or data, in any group with samples. Check it."
         )
     return found
 
 
-def _of_raster(source: Any, crs: CRS | None) -> Floats:
-    with RasterLayers.open(source) as raster:
+def _of_raster(targets: Any, crs: CRS | None, by: Hashable) -> tuple[Floats, Any]:
+    """The cells with data, and the group of each if a variable or band names it."""
+    with opened(targets) as source:
+        raster = RasterLayers.of(source)
         every = slice(None, None, step := math.ceil(math.sqrt(math.prod(raster.grid.shape) / _READ)))
-        row, column = np.nonzero(
-            ~np.isnan([own.read(every, every) for own in raster.layers.values()]).all(axis=0)
-        )
-        return converted(raster.grid.centres(row * step, column * step), shared_crs(raster.grid, crs), crs)
+        layers = {name: own.read(every, every) for name, own in raster.layers.items()}
+        row, column = np.nonzero(~np.isnan(list(layers.values())).all(axis=0))
+        keys = layers.get(by)
+        if keys is None and by in getattr(source, "data_vars", ()):  # text is no layer
+            keys = source[by].transpose(*raster.dims)[every, every].to_numpy()
+        xy = converted(raster.grid.centres(row * step, column * step), shared_crs(raster.grid, crs), crs)
+        return xy, None if keys is None else keys[row, column]
 
 
 def _of_rows(frame: Any) -> Floats:
