@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from .._core import Floats, Ints, Tick
-from .._data.censoring import Censoring
 from .._data.observations import Observations
 from .._kriging.distributions import Distribution, Normal, Summaries
 from .._kriging.sites import Support
@@ -71,9 +70,6 @@ class Chances(Normal):
     def scored(self, observed: Floats) -> Floats:
         return self.mean
 
-    def scored_within(self, censoring: Censoring, measurable: Floats) -> Floats:
-        return self.mean
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Indicators(Predictor):
@@ -84,6 +80,13 @@ class Indicators(Predictor):
     constants: Floats
 
     n_scores = property(lambda self: len(self.constants))
+
+    @property
+    def outcomes(self) -> Floats:
+        """A row for each class: its indicator at the samples."""
+        out = np.repeat(self.constants[:, None], len(self.variable.observed), axis=1)
+        out[np.isnan(self.constants)] = [member.variable.observed for member in self.members]
+        return out
 
     def predict(self, targets: Support, tick: Tick) -> tuple[Distribution, Ints]:
         each, status = zip(*(member.predict(targets, tick) for member in self.members), strict=True)

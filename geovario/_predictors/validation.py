@@ -56,13 +56,15 @@ def hold_out(predictor: Predictor, folds: Folds, runner: Runner) -> Outputs:
 
 def try_on(predictor: Predictor, test: Observations, runner: Runner) -> Outputs:
     """The same for the rows of a test set, given all the samples."""
+    if isinstance(predictor, Indicators):  # as in its members: a chance is the same whatever was measured
+        test = replace(test, censoring=None)
     targets = _as_targets(test, predictor).on(predictor.variable.metric.terrain)
     out = Outputs.blank(predictor.n_scores, targets)
     if len(targets.complete):
         ready = predictor.prepared(targets.xy[:, targets.complete], runner)
         predict(ready, targets, _scoring(test), out, runner)
         out = out._replace(notices=covariate_notices(predictor.variable, targets))
-    return out if isinstance(predictor, Indicators) else _ranked(out, test)
+    return _ranked(out, test)
 
 
 def buffer_wait(predictors: Sequence[Predictor], rounds: list[Folds]) -> Notices:

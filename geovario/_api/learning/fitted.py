@@ -12,6 +12,7 @@ from ..._core.warning import recording, warn
 from ..._data.observations import Observations
 from ..._kriging.distributions import Summaries
 from ..._kriging.variable import Variable
+from ..._models.average import ModelAverage
 from ..._models.families import Nugget
 from ..._predictors.base import Predictor
 from ..._predictors.jobs import PredictorJob
@@ -40,6 +41,12 @@ class FittedKriging(NamedTuple):
             predictor, model = _predictor(read_variables(frame, options), options)
         return cls(*kriging_job(predictor, model, options, Summaries()), options, model, notices)
 
+    def public_model(self) -> Any:
+        """An automatic one gains the sample variograms to plot over, which only a fit that is kept needs."""
+        if self.options.model is None and isinstance(self.model, ModelAverage):
+            return with_sample_variograms(self.model, self.job.predictor.variable, self.options.runner)
+        return self.model
+
     def or_with(
         self, learner: CrossFitted, frame: gpd.GeoDataFrame, options: KrigingOptions
     ) -> FittedKriging:
@@ -66,12 +73,10 @@ def fit_learner(
 
 def _predictor(variables: list[Variable], options: KrigingOptions) -> tuple[Predictor, Any]:
     """And its model. Where `krige` would find nothing to fit, a search over folds must still go on."""
-    if options.model is not None:
-        return fit_predictor(variables, options, collocated=other_variables(options))
     variable, sites = variables[0], variables[0].sites
-    if np.ptp(sites.values) or variable.censoring is not None or len(sites) <= sites.drift.shape[1] + 1:
-        predictor, model = fit_predictor(variables, options)
-        return predictor, with_sample_variograms(model, variable, options.runner)
+    exact = not np.ptp(sites.values) and variable.censoring is None and len(sites) > sites.drift.shape[1] + 1
+    if options.model is not None or not exact:
+        return fit_predictor(variables, options, collocated=other_variables(options))
     warn(
         f"The values of {variable.name!r} are constant, or the covariates explain them exactly, so the "
         "predictions are given next to no variance. Check that no column of X is made from y."

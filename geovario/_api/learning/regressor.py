@@ -127,21 +127,21 @@ class KrigingRegressor(*_BASES):  # type: ignore[misc]
         if self.learner is not None:
             check_regressor("learner", self.learner)
         frame, column, linear, features = self._read(X, y)
-        options, learner = self._options(frame, column, linear), None
+        barriers = Barriers.read(self.barriers)
+        barriers = barriers and barriers.toward(None, None)  # the targets may be anywhere
+        options, learner = self._options(frame, column, linear, barriers), None
         if self.learner is None:
             fitted = FittedKriging.of(frame, options)
         else:
-            widened, named = (
-                self._options(frame, column, [*linear, LEARNED]),
-                hasattr(self, "feature_names_in_"),
-            )
+            widened = self._options(frame, column, [*linear, LEARNED], barriers)
+            named = hasattr(self, "feature_names_in_")
             learner = fit_learner(self.learner, frame, features, options, named=named)
             fitted = FittedKriging.of(frame, options).or_with(learner, frame, widened)
         warn(*fitted.notices)
         needed = {*fitted.job.covariates, options.third and options.third.label, frame.geometry.name}
         self._samples = frame[[label for label in frame.columns if label in needed]]
         self._fitted, self._precision = fitted, precision(frame[column])
-        self.model_, self.learners_ = fitted.model, [] if learner is None else learner.copies
+        self.model_, self.learners_ = fitted.public_model(), [] if learner is None else learner.copies
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -204,7 +204,13 @@ class KrigingRegressor(*_BASES):  # type: ignore[misc]
         frame[values.name] = values.array
         return frame, values.name, linear, free + linear
 
-    def _options(self, frame: Any, column: Hashable, covariates: list[Hashable] | None) -> KrigingOptions:
+    def _options(
+        self,
+        frame: Any,
+        column: Hashable,
+        covariates: list[Hashable] | None,
+        barriers: Barriers | None = None,
+    ) -> KrigingOptions:
         given = self.get_params(deep=False)
         for name in ("weights", "error_variance", "censored", "vertical", "time"):
             own = given[name].values() if isinstance(given[name], Mapping) else [given[name]]
@@ -217,14 +223,8 @@ class KrigingRegressor(*_BASES):  # type: ignore[misc]
             raise TypeError("model= has a model for each group. Fit a regressor to each, or use krige(by=).")
         if column is None and isinstance(self.model, Coregionalization):
             column = self.model.columns[0]
-        barriers = Barriers.read(self.barriers)
-        given |= {
-            "gdf": frame,
-            "column": column,
-            "covariates": covariates,
-            "transform": self.target_transform,
-        }
-        return KrigingOptions.read(given | {"barriers": barriers and barriers.toward(None, None)})
+        given |= {"gdf": frame, "column": column, "covariates": covariates, "barriers": barriers}
+        return KrigingOptions.read(given | {"transform": self.target_transform})
 
     def _name(self, frame: gpd.GeoDataFrame, name: Hashable) -> Hashable:
         """That of y. Of a model's several variables, it is the one that X lacks."""

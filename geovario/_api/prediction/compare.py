@@ -240,7 +240,7 @@ def _hold_out(given: dict[str, Any], weighting: tuple[float, float]) -> _Compare
         scored = [HeldOut(*own) for own in values if not np.isnan(HeldOut(*own).crps).all()]
         best = min(scored, key=lambda own: float(np.nanmean(own.crps)), default=None)
         values[:, -1] = censoring.limits[trial.tested] if best is None else best.observed
-    return _Compared(values, trial.tested, trial.together, variable.name, facts)
+    return _Compared(values, trial.tested, trial.together(), variable.name, facts)
 
 
 def _is_idw(method: object) -> bool:

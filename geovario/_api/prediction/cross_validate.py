@@ -215,7 +215,9 @@ def cross_validate(
         rows.insert(1 + len(results), "censored", marks.array)
     rows[["x", "y"]] = observations.spread(observations.xy.T)[rows.index]
 
-    automatic = "an automatic model" + ", fitted again without the samples held out" * (test is None)
+    automatic = "an automatic model"
+    if test is None:
+        automatic += ", fitted again without the samples held out"
     # The model's ranges are in its own units, which need not be those of the call.
     own_units = "" if used.units in (None, variable.metric.units) else f" in {used.units}"
     method = [
@@ -250,11 +252,8 @@ def _pooled(plan: Validation, groups: Groups, model: object) -> CrossValidation:
         .reindex(range(len(groups.labels)))
         .set_axis(groups.labels)
     )
-    fitted, labels = (
-        groups.models({code: check.model for code, check in checks.items()}),
-        groups.labels.tolist(),
-    )
-    samples = rows.index[rows["observed"].notna()].nunique()
+    fitted = groups.models({code: check.model for code, check in checks.items()})
+    labels, samples = groups.labels.tolist(), rows.index[rows["observed"].notna()].nunique()
     return replace(
         next(iter(checks.values())),
         _table=on_rows(each.frame, rows.drop(columns=_UNSHOWN)),

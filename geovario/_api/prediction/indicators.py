@@ -216,9 +216,7 @@ def indicator_cross_validate(
         trial = Validation.read(arguments).run([predictor], [own])
         ((chances, status, _),), rows = trial.outputs, trial.observations
         warn(*failure_notices(status))
-        outcomes = np.repeat(predictor.constants[:, None], len(predictor.variable.observed), axis=1)
-        outcomes[np.isnan(predictor.constants)] = [member.variable.observed for member in predictor.members]
-        outcomes = (outcomes if test is None else classes.outcomes(rows))[:, trial.tested]
+        outcomes = (predictor.outcomes if test is None else classes.outcomes(rows))[:, trial.tested]
         table, known = trial.table(dict(zip(classes.names, chances, strict=True))), ~np.isnan(chances[0])
         pairs, facts = (chances[:, known], outcomes[:, known]), (plural(len(rows), "sample"), trial.facts[0])
         shared = _scores(classes, *pairs), fitted, pairs, predictor.variable.name, facts

@@ -62,7 +62,7 @@ class SeparateSet(NamedTuple):
                 f"test= is predicted from all the samples, so none is held out and {used[0]}= has no use. "
                 "Give one or the other."
             )
-        names = ["column"] + ["by"] * (given["by"] is not None)
+        names = ["column"] if given["by"] is None else ["column", "by"]
         names += [name for name in ("censored", "error_variance") if callable(given.get(name))]
         for name in names:
             if not callable(own := given[name]) and _label(name, own) not in frame.columns:
@@ -110,9 +110,10 @@ class Trial(NamedTuple):
     tested: Ints
     #: For each predictor, with a column for each prediction.
     outputs: list[Outputs]
-    #: Each prediction's fold, if folds have labels; and a number that those which err together share.
+    #: Each prediction's fold, if folds have labels.
     folds: Any
-    together: Ints
+    #: Works out a number for each prediction, which those that err together share.
+    together: Callable[[], Ints]
     gaps: Gaps
     #: For a repr: the scheme, and any doubt of it.
     facts: list[str]
@@ -173,7 +174,7 @@ class Validation(NamedTuple):
         variable, runner = predictors[0].variable, options[0].runner
         if self.test is not None:
             return _on_test(self.test, predictors, options)
-        scheme = assign_folds(variable, *self[:4])
+        scheme = assign_folds(variable, self.folds, self.block_size, self.buffer, self.rng)
         gaps = Gaps.of_folds(variable, scheme.rounds, runner)
         doubts = (flattery_notices(own, gaps, runner) for own in predictors if scheme.scattered)
         flattered = next(filter(None, doubts), ())
@@ -185,14 +186,18 @@ class Validation(NamedTuple):
             return Outputs(values[:, each[turn]], status[each[turn]])
 
         outputs, tested = _outputs(predictors, len(each), held_out, runner), np.concatenate(each)
-        sites, labels = variable.site[tested], None
+        labels = None
         if scheme.labels is not None:
             pairs = zip(scheme.labels, each, strict=True)
             labels = pd.concat([pd.Series(own[variable.site[rows]]) for own, rows in pairs]).array
-        together = tiles(variable.sites.coords.flatten()) if scheme.scattered else scheme.rounds[0].codes
+
+        def together() -> Ints:
+            by_site = tiles(variable.sites.coords.flatten()) if scheme.scattered else scheme.rounds[0].codes
+            return by_site[variable.site[tested]]
+
         facts = [scheme.words, *(flattery_fact(variable.metric.axis) if flattered else [])]
         rows = variable.observations
-        return Trial(rows.frame, rows, tested, outputs, labels, together[sites], gaps, facts)
+        return Trial(rows.frame, rows, tested, outputs, labels, together, gaps, facts)
 
     def by_group(self, groups: Groups, work: Callable[[dict[str, Any]], T]) -> ByGroup[T]:
         """Each group's own validation, with its share of any splits or test set."""
@@ -241,12 +246,13 @@ def _outputs(
 ) -> list[Outputs]:
     """Each predictor's, over all the rounds."""
     outputs, several = [], len(predictors) * rounds > 1
-    with runner.stages(len(predictors) * rounds, "Comparing" if predictors[1:] else "Validating") as bar:
+    label = "Comparing" if predictors[1:] else "Validating"
+    with runner.stages(len(predictors) * rounds, label) as (quiet, tick):
         for k, predictor in enumerate(predictors):
             parts = []
             for turn in range(rounds):
-                parts.append(work(k, turn, bar[0] if several else runner))
-                bar[1](several)
+                parts.append(work(k, turn, quiet if several else runner))
+                tick(several)
             values, status, notices = zip(*parts, strict=True)
             outputs.append(out := Outputs(np.hstack(values), np.hstack(status), notices[0]))
             warn(*status_notices(predictor, Tally.of(out._replace(status=out.status & Status.SINGULAR))))
@@ -271,8 +277,8 @@ def _on_test(test: SeparateSet, predictors: Sequence[Predictor], options: Sequen
         return Outputs(values, status & ~Status.UNDETERMINED, notices)
 
     outputs, gaps = _outputs(predictors, 1, tried, options[0].runner), Gaps.of_test(variable, rows.xy)
-    tested, together = np.arange(len(rows)), tiles(coords.flatten())
-    return Trial(test.frame, rows, tested, outputs, None, together, gaps, ["a separate test set"])
+    tested, facts = np.arange(len(rows)), ["a separate test set"]
+    return Trial(test.frame, rows, tested, outputs, None, lambda: tiles(coords.flatten()), gaps, facts)
 
 
 def _seen_notices(variable: Variable, coords: Coordinates) -> Notices:
