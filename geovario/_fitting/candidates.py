@@ -44,7 +44,7 @@ _LASTING = {
 }
 _RANGES = ("range", "short_range", "space_range")
 _LEAST_NUGGET = 1e-7  # of the sill
-_STEP = 1e-4
+STEP = 1e-4
 
 
 class Extent(NamedTuple):
@@ -173,6 +173,14 @@ class CandidateFit(NamedTuple):
     parameters: float
 
 
+def information(errors: SequentialErrors, moved: list[SequentialErrors]) -> Floats:
+    """Fisher's, from how far a `STEP` in each parameter has moved each prediction's spread, and its mean."""
+    spreads = np.log([each.spread / errors.spread for each in moved]) / STEP
+    means = np.array([each.standardised - errors.standardised for each in moved]) / STEP
+    means += spreads * errors.standardised
+    return np.asarray(means @ means.T + 2 * spreads @ spreads.T)
+
+
 def fit_candidate(
     candidate: Candidate,
     extent: Extent,
@@ -206,16 +214,12 @@ def fit_candidate(
     if errors is None:
         return fit_candidate(candidate, extent, sequence, {}, tick) if start else None
     for _ in range(20 if priors else 0):
-        nudged = [evaluate(point + step) for step in _STEP * np.eye(len(point))]
+        nudged = [evaluate(point + step) for step in STEP * np.eye(len(point))]
         moved = [each[1] for each in nudged if each[1] is not None]
         if len(moved) < len(point):
             break
-        gradient = (np.array([each[0] for each in nudged]) - deviance) / _STEP
-        # The information in each prediction: how far a parameter moves its spread, and its mean.
-        spreads = np.log([each.spread / errors.spread for each in moved]) / _STEP
-        means = np.array([each.standardised - errors.standardised for each in moved]) / _STEP
-        means += spreads * errors.standardised
-        covariance = np.linalg.inv(means @ means.T + 2 * spreads @ spreads.T + np.diag(width**-2.0))
+        gradient = (np.array([each[0] for each in nudged]) - deviance) / STEP
+        covariance = np.linalg.inv(information(errors, moved) + np.diag(width**-2.0))
         parameters, step = len(point) - float(covariance.diagonal() @ width**-2.0), -covariance @ gradient / 2
         step /= max(np.abs(step).max() / 1.5, 1.0)
         if -gradient @ step < 0.3:

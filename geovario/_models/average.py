@@ -119,6 +119,11 @@ class ModelAverage(Model):
         return self._members[0]._public  # type: ignore[no-any-return]
 
     @property
+    def _elliptical(self) -> Model:
+        """The heaviest member that has an ellipse, if any. A circle may win just by having less to fit."""
+        return next((member for member in self._members if member.ratio > 1), self._members[0])
+
+    @property
     def structures(self) -> tuple[Model, ...]:
         return self._single.structures
 
@@ -234,10 +239,14 @@ class ModelAverage(Model):
             if best.ratio >= 1.05:
                 ellipse = f", {best.ratio:.1f} times as long toward {best.azimuth:.0f}° as across"
             if best._is_3d:
-                ellipse += f", a vertical_ratio of {best.vertical_ratio:.3g}"
+                ellipse += (
+                    f", {length(float(f'{best.range / best.vertical_ratio:.3g}'), best.units)} downward"
+                )
             reach, nugget = length(float(f"{best.range:.3g}"), best.units), best.nugget / best.sill
             shape = f"a {surface}{scales} with a range of {reach}{ellipse}, and a nugget of {nugget:.0%}"
         rest = f" That model has {self._weights[0]:.0%} of the weight among {count}." if count > 1 else ""
+        if advice and best.ratio >= 1.05 and not (self._timed or best._is_3d):
+            rest += " For how sure its ellipse is, see anisotropy(...).compare()."
         if (bounds := self._fit_info.remembered.bounds) is not None:
             sides = zip(("below", "above"), bounds, strict=True)
             beyond = " or ".join(f"{side} {end:g}" for side, end in sides if end is not None)

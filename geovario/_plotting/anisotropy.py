@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, MultipleLocator
 
 from .._geometry.units import length, readable_length
 from .._variography.metadata import VariogramMetadata
 from .model_curve import ModelCurve
-from .style import COLOURS, GREY, INK, axes_or_new, label_distances, titled
+from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, label_distances, tidy, titled
 
 _ROUND = np.linspace(0, 360, 721)
 
@@ -55,6 +56,36 @@ def plot_variogram_map(
     label_distances(ax.yaxis, "North offset", metadata.units, edge)
     ax.spines[:].set_visible(False)
     titled(ax, f"Variogram map of {metadata.name}", note)
+    return ax
+
+
+def plot_ellipses(table: pd.DataFrame, title: str, note: str, ax: Axes | None) -> Axes:
+    """The azimuths run round the first row's, so that its interval is not cut at north."""
+    ax, middle = axes_or_new(ax), next(iter(table["azimuth"].dropna()), 90.0)
+    for k, row in enumerate(table.itertuples()):
+        azimuth = middle + np.nan_to_num((row.azimuth - middle + 90) % 180 - 90)
+        look: dict[str, Any] = {"color": COLOURS[k], "linewidth": 1.2 if k else 2.4, "zorder": 3 - (k > 0)}
+        ax.plot([azimuth] * 2, [row.ratio_low, row.ratio_high], **look)
+        for turn in (-180, 0, 180):
+            ends = azimuth + turn + np.array([-1, 1]) * row.azimuth_margin
+            ax.plot(ends, [row.ratio] * 2, linestyle="-" if row.azimuth_margin < 90 else ":", **look)
+        toward = f" toward {row.azimuth:.0f}°" if row.ratio > 1 else ""
+        label = f"{row.method}: {row.ratio:.1f}{toward}{'' if k else ', to report'}"
+        ax.plot(azimuth, row.ratio, MARKERS[k], markeredgecolor="white", markersize=8, label=label, **look)
+    ax.set(yscale="log", xlim=(middle - 90, middle + 90), ylim=(0.97, None))
+    ax.set(
+        xlabel="Azimuth of the longest range; dotted where it may be any",
+        ylabel="Longest range over shortest",
+    )
+    tidy(ax)
+    ax.xaxis.set_major_locator(MultipleLocator(30))
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value % 180:.0f}°")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
+    if len(table):
+        ax.legend(fontsize=8, frameon=False, loc="upper left")
+    titled(ax, title, note)
     return ax
 
 

@@ -1,6 +1,6 @@
 """How well the automatic model predicts simulated truth, and how often intervals hold it.
 
-python -m tests.benchmarks.study_uncertainty [automatic] [third_axis] [bootstrap] [comparison]
+python -m tests.benchmarks.study_uncertainty [automatic] [third_axis] [bootstrap] [ellipses] [comparison]
 """
 
 import sys
@@ -8,10 +8,11 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 import geovario as gv
 from tests.benchmarks.timing import print_table
-from tests.support import field
+from tests.support import exponential_covariance, field
 from tests.surveys import clusters, even, lines, located, wave_field
 from tests.third_axis.cases import holes, record
 
@@ -97,6 +98,41 @@ def bootstrap(runs=100):
     print_table(["Field", "Samples", "Nugget", "Sill", "Range", "Ratio"], (row(*case) for case in cases))
 
 
+def ellipses(runs=60):
+    """Each method's error in the stretch, and how often its ratio and azimuth both lie in their intervals."""
+
+    def row(name, layout, ratio, skew=0):
+        tables = []
+        for seed in range(runs):
+            rng, azimuth = np.random.default_rng(seed), 37.0 * seed % 180
+            xy = layout(rng)
+            root = np.linalg.cholesky(exponential_covariance(xy, 300, 0.1, azimuth, ratio))
+            z = root @ rng.normal(size=len(xy))
+            found = located(xy, z=np.exp(z) if skew else z).vario.anisotropy("z", simulations=0)
+            table = found.compare().table.set_index("method")
+            turn = ((table["azimuth"] - azimuth + 90) % 180 - 90).fillna(0)
+            error = np.abs(np.log(table["ratio"]) * np.exp(2j * np.radians(turn)) - np.log(ratio))
+            held = (table["ratio_low"] <= ratio) & (ratio <= table["ratio_high"])
+            tables.append(table.assign(error=error, held=held & (turn.abs() <= table["azimuth_margin"])))
+        each = pd.concat(tables).groupby("method").agg({"error": "median", "held": "mean"}).loc[methods]
+        return name, ratio, *(f"{error:.2f}; {held:.0%}" for error, held in each.to_numpy())
+
+    def scattered(count):
+        return lambda rng: rng.uniform(0, 1000, (count, 2))
+
+    def clustered(rng):
+        return np.repeat(scattered(50)(rng), 5, axis=0) + rng.normal(0, 15, (250, 2))
+
+    methods = ["autofit", "anisotropy", "fit", "surface"]
+    cases = [("250 samples", scattered(250), ratio) for ratio in (1, 1.5, 3)]
+    cases += [
+        ("80 samples", scattered(80), 2),
+        ("Clusters", clustered, 2),
+        ("Lognormal", scattered(250), 2, 1),
+    ]
+    print_table(["Survey", "Ratio", *methods], (row(*case) for case in cases))
+
+
 def comparison(runs=200):
     """Two ellipses at equal angles from a round truth are equally good, so any clear lead is false."""
     models = {
@@ -115,6 +151,6 @@ def comparison(runs=200):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for study in (automatic, third_axis, bootstrap, comparison):
+    for study in (automatic, third_axis, bootstrap, ellipses, comparison):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             study()

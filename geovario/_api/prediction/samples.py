@@ -9,7 +9,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from ..._core import Floats, Ints, Notice
+from ..._core import Floats, Ints, Notice, Runner
 from ..._core.warning import warn
 from ..._data.bounds import natural_bounds
 from ..._data.locations import RowReport
@@ -159,6 +159,14 @@ def automatic_model(variable: Variable, options: KrigingOptions) -> ModelAverage
     return average._remembering(
         options.remembered._replace(bounds=bounds, steady=steady, barriers=variable.metric.barred)
     )
+
+
+def automatic_model_of(variable: Variable, runner: Runner) -> ModelAverage:
+    """That of `autofit`, for samples that a variogram has read. It keeps to their transform, if any."""
+    transform = variable.observations.preprocessing.transform
+    weights = variable.observations.weights_label if transform == "normal_score" else None
+    options = KrigingOptions.read({"transform": transform, "weights": weights})
+    return automatic_model(variable, replace(options, runner=runner))
 
 
 def _fit_by_default(variable: Variable, options: KrigingOptions) -> Model:

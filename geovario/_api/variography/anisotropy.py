@@ -25,6 +25,7 @@ from ..._variography.tables import tabulate
 from ..._variography.workload import table_cost
 from ..frames import plan_pairs, read_samples
 from ..result import Result
+from .ellipses import Ellipses, compare_ellipses
 from .sample_variogram import SampleVariogram
 
 if TYPE_CHECKING:
@@ -73,6 +74,23 @@ class Anisotropy(Result):
         """The units of the ranges; None for coordinates with no CRS."""
         return self.model.units  # type: ignore[no-any-return]
 
+    def compare(self, *, rng: Seed = 0) -> Ellipses:
+        """This ellipse beside those of `autofit`, ``fit`` and `surface`, with intervals; and which to report.
+
+        All take this call's trend, transform and lag classes, and ``fit`` four directions.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, default 0
+            The seed of the simulated surveys that give the intervals.
+
+        Returns
+        -------
+        Ellipses
+            With ``table``, ``advice`` and ``plot()``.
+        """
+        return compare_ellipses(self.model, self.zonal, generator(rng))
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the rose diagram: the range in each direction, with the fitted ellipse."""
         from ..._plotting.anisotropy import plot_rose
@@ -97,7 +115,8 @@ class Anisotropy(Result):
             partial_sill = "more" if self.p_value < 0.05 else "no more"
             verdict = f"p = {self.p_value:.3g}: {partial_sill} than noise would give"
         ellipse = f"ratio {self.ratio:.2f} at azimuth {self.azimuth:.0f}°, ranges {ranges}"
-        return f"Anisotropy of {self.model.sample._metadata.name}", [ellipse, verdict, *self._facts]
+        more = ".compare() gives intervals, and the ellipse to report"
+        return f"Anisotropy of {self.model.sample._metadata.name}", [ellipse, verdict, *self._facts, more]
 
 
 def anisotropy(

@@ -44,6 +44,13 @@ class VariogramSurface(LagResult):
     _max_lag: float
     _width: float
 
+    @classmethod
+    def _of(cls, pairing: Pairing, squares: SurfaceCells) -> VariogramSurface:
+        totals = squares.totals(pairing.search, pairing.samples.values)
+        if not totals[0].any():
+            pairing.refuse_empty()
+        return cls(squares.table(totals), VariogramMetadata.of(pairing), squares.max_lag, squares.width)
+
     @cached_property
     def _fit_data(self) -> FitData:
         """Half of the map, without the centre, which has no direction."""
@@ -58,7 +65,10 @@ class VariogramSurface(LagResult):
 
     @cached_property
     def model(self) -> Model:
-        """The spherical, exponential or Gaussian model with the ellipse that fits the map best."""
+        """The spherical, exponential or Gaussian model with the ellipse that fits the map best.
+
+        For the ellipse to report, with its uncertainty, see `Anisotropy.compare`.
+        """
         fit = best_fit(self._fit_data, FitOptions("auto", anisotropic=True), USUAL_FAMILIES)
         info = FitInfo(self._metadata.preprocessing, "wls", tuple(fit.scores.items()))
         metric = self._metadata.metric
@@ -129,10 +139,4 @@ def surface(
     squares = SurfaceCells.from_options(max_lag, lag_width, samples.coords.diagonal())
     fix = f"{FEWER_PAIRS}, such as gdf.sample(50_000)"
     warn(*search_wait(samples, lambda: squares.max_lag, DRAW, options.runner, fix))
-    pairing = Pairing.within(samples, squares.max_lag, options.runner)
-    totals = squares.totals(pairing.search, samples.values)
-    if not totals[0].any():
-        pairing.refuse_empty()
-    return VariogramSurface(
-        squares.table(totals), VariogramMetadata.of(pairing), squares.max_lag, squares.width
-    )
+    return VariogramSurface._of(Pairing.within(samples, squares.max_lag, options.runner), squares)
