@@ -3,7 +3,7 @@ PYTHON ?= python3
 # Test processes run side by side, so each keeps its linear algebra to one thread.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest --quiet --numprocesses auto $(ARGS)
 
-.PHONY: demo test lint bench docs examples package oldest clean
+.PHONY: demo test browsers lint bench docs examples package oldest clean
 .PRECIOUS: .venv-%/ready
 
 .venv-%/ready: pyproject.toml
@@ -22,6 +22,12 @@ demo: .venv-demo/ready
 
 test: .venv-test/ready
 	$(call PYTEST,.venv-test)
+
+# The browser tests again, in Notebook 7 and in Firefox. Needs chromium and firefox-esr.
+browsers: .venv-browsers/ready
+	$(call PYTEST,.venv-browsers) tests/interactive/test_notebook.py --notebook
+	$(call PYTEST,.venv-browsers) tests/interactive/test_notebook.py --notebook --firefox
+	$(call PYTEST,.venv-browsers) tests/interactive --firefox
 
 lint: .venv-lint/ready
 	.venv-lint/bin/ruff check .

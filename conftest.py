@@ -29,6 +29,8 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--few-cases", action="store_true", help="run a quarter of each test's cases")
     parser.addoption("--one-in", type=int, default=1, metavar="N", help="then run only every Nth test")
+    parser.addoption("--firefox", action="store_true", help="drive Firefox in place of Chromium")
+    parser.addoption("--notebook", action="store_true", help="open Notebook 7 in place of JupyterLab")
 
 
 def pytest_configure(config):

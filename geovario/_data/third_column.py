@@ -106,7 +106,7 @@ class ThirdColumn:
         With ``digits``, numbers such as 20191231 are dates.
         """
         assert self.units is not None
-        series, unit = _plain_times(series), pd.Timedelta(seconds=TIME_UNITS[self.units])
+        series, unit = plain_times(series), pd.Timedelta(seconds=TIME_UNITS[self.units])
         axis = ThirdAxis(str(series.name), True, self.units)
         if series.dtype.kind == "m":
             return as_numbers(series / unit), axis._replace(kind="durations")
@@ -189,7 +189,7 @@ class ThirdColumn:
         )[:1]
 
 
-def _plain_times(series: pd.Series) -> pd.Series:
+def plain_times(series: pd.Series) -> pd.Series:
     """Dates and durations of any kind as pandas' own. Anything else is left to be read as numbers."""
     if series.dtype.kind in "iufmM" and not isinstance(series.dtype, pd.ArrowDtype):
         return series
@@ -215,7 +215,7 @@ def _plain_times(series: pd.Series) -> pd.Series:
 
 
 def _digit_notices(series: pd.Series, axis: ThirdAxis) -> Notices:
-    series = _plain_times(series)
+    series = plain_times(series)
     if series.dtype.kind in "mM" or (form := digits_format(numbers := as_numbers(series))) is None:
         return ()
     fate = (

@@ -24,6 +24,8 @@ NO_STRUCTURE = (
     "The fit is pure nugget, or no better than one: the values show no spatial structure at these lags, "
     "so the range means nothing. Try a shorter max_lag=, in case the structure is finer than the classes."
 )
+#: However these are set, a fit can still follow any rise.
+_SHAPE_ONLY = ("ratio", "azimuth", "dip", "roll")
 _FIND_LEVEL_RANGE = (
     "Keep level pairs in one layer with vertical_bandwidth=, use reml(..., vertical=...), or fix range= from "
     "what is known of the ground."
@@ -47,7 +49,10 @@ def shows_structure(data: FitData, model: Model) -> bool:
 
 
 def fit_notices(fit: Fit, data: FitData) -> Notices:
-    """Either that a least-squares fit is no better than a nugget, or the doubts about its parameters."""
+    """Either that a least-squares fit is no better than a nugget, or the doubts about its parameters.
+
+    Only a fit that was free to follow the classes says anything of the data.
+    """
     # Few or skewed samples scatter the classes, and can still predict each other.
     if shows_structure(data, fit.model) or (
         np.ptp(data.expected(fit.model))
@@ -59,6 +64,14 @@ def fit_notices(fit: Fit, data: FitData) -> Notices:
             + _unseen_axes(fit, data)
             + _too_thin(fit, data)
         )
+    space = fit.space
+    held = [limit.name for limit in (*space.partial_sills, space.sill, *space.forms) if any(limit.given)]
+    if names := [name for name in dict.fromkeys(held) if name not in _SHAPE_ONLY]:
+        text = (
+            f"The fit, with its {', '.join(names)} as set, follows the classes no better than a flat line. "
+            "Try other values, or leave them to the fit."
+        )
+        return (Notice("flat as set", text),)
     return (NO_STRUCTURE,)
 
 

@@ -8,14 +8,13 @@ import numpy as np
 import shapely
 from bokeh import models
 from bokeh.embed import json_item
-from bokeh.models.tools import SelectTool
 from bokeh.plotting import figure
 
 from .._geometry.barriers.drawing import barriers_on_map
-from .._plotting.maps import map_limits, map_shape, oriented
+from .._geometry.units import ThirdAxis
 from .._plotting.style import LAND_TINT, with_units
 from .preview import grid_chart
-from .sample_map import SampleMap
+from .sample_map import SampleMap, map_frame
 from .tiles import unreferred
 
 _SEMIDIFF = "Squared semidifference"
@@ -34,7 +33,10 @@ def figures(sample_map: SampleMap, *, live: bool) -> dict[str, Any]:
     """Each figure as a document of its own, so that the page can lay them out with CSS."""
     distance = with_units("Distance", sample_map.samples.metric.units)
     plots = [_variogram(distance), _map(sample_map, live=live), _cloud(distance), _histogram()]
-    plots += [_surface(), _preview(sample_map)] if live else []
+    if (axis := sample_map.samples.metric.axis) is not None:
+        plots.append(_section(axis, sample_map, live=live))
+    if live:
+        plots += [_preview(sample_map), *([_surface()] if axis is None else [])]
     items: dict[str, Any] = {plot.name: json_item(plot) for plot in plots}
     if sample_map.basemap is not None and (other := unreferred(sample_map.basemap)) is not None:
         items["map"]["unreferred"] = {"url": other.build_url(), "max_zoom": other.max_zoom}
@@ -82,12 +84,12 @@ def _layer(glyph: Any, name: str, *columns: str, **look: Any) -> Any:
 
 
 def _interact(plot: Any, renderer: Any, tips: list[tuple[str, str]], **options: Any) -> None:
-    """Give a layer a tooltip. The first to get one is also what the figure's tools select from."""
+    """Give a layer a tooltip. The first to get one is also what a click selects from."""
     tool = models.HoverTool(renderers=[renderer], tooltips=tips, visible=False, **options)
     if "limit" in tool.properties():  # new in Bokeh 3.8
         tool.limit = 1
     if not plot.select(models.HoverTool):
-        for select in plot.select(SelectTool):
+        for select in plot.select(models.TapTool):
             select.renderers = [renderer]
     plot.add_tools(tool)
 
@@ -102,6 +104,7 @@ def _variogram(distance: str) -> Any:
     )
     _layer(plot.line, "variance", "x", "y", color="#888888", line_dash="dashed")
     _layer(plot.scatter, "ghost", "x", "y", size=8, fill_color=None, line_color="#999999")
+    _layer(plot.multi_line, "automatic", "xs", "ys", color="colour", line_width=1.3, line_dash=[3, 3])
     _layer(plot.multi_line, "curves", "xs", "ys", color="colour", line_width=2)
     _layer(plot.segment, "errors", "x0", "y0", "x1", "y1", color="colour")
     dots = _layer(
@@ -122,7 +125,7 @@ def _variogram(distance: str) -> Any:
 
 
 def _cloud(distance: str) -> Any:
-    lasso = models.LassoSelectTool(continuous=False)
+    lasso = models.LassoSelectTool()
     plot = _figure(
         "cloud_plot", [_tap(), lasso, "box_zoom", "reset"], x_axis_label=distance, y_axis_label=_SEMIDIFF
     )
@@ -154,18 +157,23 @@ def _true_shape(plot: Any, limits: Any) -> None:
 
 
 def _geography(plot: Any, projection: Any, flat: Any) -> None:
-    limits = map_limits(projection, flat)
-    _true_shape(plot, oriented(projection, limits))
-    plot.aspect_scale = float(np.ptp(limits[1]) / np.ptp(limits[0]) / map_shape(projection, flat))
+    frame = map_frame(projection, flat)
+    _true_shape(plot, (frame["x"], frame["y"]))
+    plot.aspect_scale = float(frame["aspect"])
+
+
+def _sample_figure(name: str, *, live: bool, **options: Any) -> Any:
+    lasso, zoom = models.LassoSelectTool(), models.WheelZoomTool(zoom_on_axis=False)
+    plot = _figure(name, [_tap(), lasso, "pan", zoom, "reset"], **options)
+    # The wheel scrolls the notebook until its tool is chosen.
+    plot.toolbar.update(active_drag=lasso, active_scroll=None if live else zoom)
+    return plot
 
 
 def _map(sample_map: SampleMap, *, live: bool) -> Any:
     projection, basemap = sample_map.projection, sample_map.basemap
-    lasso, zoom = models.LassoSelectTool(continuous=False), models.WheelZoomTool(zoom_on_axis=False)
     kind = "linear" if basemap is None else "mercator"
-    plot = _figure("map", [_tap(), lasso, "pan", zoom, "reset"], x_axis_type=kind, y_axis_type=kind)
-    # The wheel scrolls the notebook until its tool is chosen.
-    plot.toolbar.update(active_drag=lasso, active_scroll=None if live else zoom)
+    plot = _sample_figure("map", live=live, x_axis_type=kind, y_axis_type=kind)
     _geography(plot, projection, sample_map.flat)
     plot.xaxis.ticker.desired_num_ticks = 3
     plot.yaxis.major_label_orientation = "vertical"
@@ -179,37 +187,39 @@ def _map(sample_map: SampleMap, *, live: bool) -> Any:
         plot.xaxis.axis_label, plot.yaxis.axis_label = "Longitude", "Latitude"
     if (terrain := sample_map.samples.metric.terrain) is not None:
         _barriers(plot, "", *barriers_on_map(terrain, sample_map.place))
-    size = float(np.clip(95 / np.sqrt(len(sample_map.dots)), 2.5, 7))
     # As overlays, these move without the samples being painted again.
     _layer(
         plot.patches, "sectors", "xs", "ys", color="colour", fill_alpha=0.07, line_width=1.2, level="overlay"
     )
     _layer(plot.multi_line, "arcs", "xs", "ys", color="colour", line_alpha=0.25, level="overlay")
-    spots = _layer(plot.scatter, "spots", "x", "y", size=size, fill_color="colour", line_color=None)
-    lines = _layer(
-        plot.segment, "lit", "x0", "y0", "x1", "y1", color="colour", line_width=1.5, line_alpha=0.85
-    )
-    _layer(plot.scatter, "rings", "x", "y", size=13, fill_color=None, line_color="colour", line_width=2)
-    _layer(
-        plot.scatter,
-        "censored",
-        "x",
-        "y",
-        marker="marker",
-        size=size + 6,
-        fill_color=None,
-        line_color="colour",
-    )
-    _layer(plot.scatter, "excluded", "x", "y", marker="x", size=10, line_color="colour", line_width=2)
-    _layer(
-        plot.scatter, "suspects", "x", "y", size=size + 9, fill_color=None, line_color=_SUSPECT, line_width=2
-    )
-    _layer(
-        plot.scatter, "chosen", "x", "y", size=size + 4, fill_color=None, line_color="colour", line_width=2
-    )
+    _samples_and_pairs(plot, "", len(sample_map.dots))
+    return plot
+
+
+def _section(axis: ThirdAxis, sample_map: SampleMap, *, live: bool) -> Any:
+    """Heights run up the side, and times along the bottom. The script labels the distance."""
+    kind = "datetime" if axis.kind.startswith("dates") else "linear"
+    plot = _sample_figure("section", live=live, x_axis_type=kind)
+    _samples_and_pairs(plot, "section ", len(sample_map.dots))
+    return plot
+
+
+def _samples_and_pairs(plot: Any, prefix: str, count: int) -> None:
+    def marks(name: str, size: float, **look: Any) -> Any:
+        ring = {"fill_color": None, "line_color": "colour", "line_width": 2}
+        return _layer(plot.scatter, prefix + name, "x", "y", size=size, **ring | look)
+
+    size = float(np.clip(95 / np.sqrt(count), 2.5, 7))
+    spots = marks("spots", size, fill_color="colour", line_color=None)
+    look = {"color": "colour", "line_width": 1.5, "line_alpha": 0.85}
+    lines = _layer(plot.segment, f"{prefix}lit", "x0", "y0", "x1", "y1", **look)
+    marks("rings", 13)
+    marks("censored", size + 6, marker="marker", line_width=1)
+    marks("excluded", 10, marker="x")
+    marks("suspects", size + 9, line_color=_SUSPECT)
+    marks("chosen", size + 4)
     _interact(plot, spots, [("sample", "@label"), ("value", "@value")], attachment="above")
     _interact(plot, lines, _PAIR_TIPS, line_policy="interp", attachment="below")
-    return plot
 
 
 def _barriers(plot: Any, prefix: str, polygons: Any, lines: Any) -> None:

@@ -1,29 +1,33 @@
-"""The parts of a page that only the workbench has. static/workbench.js draws each by its name."""
+"""The workbench's own parts of a page, but for its models. static/workbench.js draws each by its name."""
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core import Ints, Notices, Runner
+from .._core import Ints, Runner
+from .._data.preprocessing import TRANSFORMS
 from .._data.samples import Samples
 from .._diagnostics.suspects import find_suspects
-from .._models.base import Model
+from .._fitting import spacetime
+from .._fitting.parameters import MAX_STRUCTURES
+from .._geometry.units import TIME_WORDS
+from .._models.families import FAMILIES, Bounded, Spatial
+from .._pairs.dips import DippingDirections
+from .._pairs.estimators import ESTIMATORS
 from .._pairs.pair_sampling import draw_pairs
-from .._variography.metadata import VariogramMetadata
+from .._pairs.time_lags import TimeLags
 from .._variography.pairing import Pairing
 from .._variography.random_pairs import DrawnPairing, DrawnSearch
 from .._variography.surface import SurfaceCells
 from .contents import PageContents
-from .model_form import ModelForm
-from .parts import colour_scale, pair_columns, pairs_part, ranks, sample_columns
-from .preview import kriged_preview
+from .figures import figures
+from .parts import colour_scale, key_of, pair_columns, pairs_part, sample_columns, samples_part
 from .sample_map import SampleMap
 from .selection import Selection
-from .settings import Settings
+from .settings import Settings, azimuths_of
 
 _WHOLE_CLOUD, _CLOUD = 10_000, 4_000  # the most pairs that are all shown, and how many are of more
 _GLIMPSE = 1_500
@@ -32,29 +36,70 @@ _MOST_RINGS = 500
 _MOST_LINES = 2_000
 _MOST_TRIED = 2_000_000  # selected samples times all samples
 _SMALL_CLASSES = 50_000  # pairs
-_MOST_CURVES = 8
 
 
-def controls_part(settings: Settings, pairing: Pairing, refusal: str, request: object) -> dict[str, Any]:
-    options, classes, directions = settings.read(), pairing.classes, pairing.directions
+def setup_part(sample_map: SampleMap, groups: list[str], levels: list[str]) -> dict[str, Any]:
+    """What never changes. ``groups`` and ``levels`` are those that can be previewed."""
+    metric = sample_map.samples.metric
+    timed = metric.axis is not None and metric.axis.timed
     return {
-        "values": {
-            "lag_width": settings.options.get("lag_width") or np.median(classes.upper - classes.lower),
-            "max_lag": classes.max_lag,
-            "directions": len(directions or ()),
-            "azimuth": directions and directions.azimuths[0],
-            "tolerance": directions and directions.tolerance,
-            "bandwidth": directions and directions.bandwidth,
-            "trend": options.preprocessing.trend,
-            "transform": options.preprocessing.transform or "",
-            "estimator": options.estimator,
-        },
-        "azimuths": [] if directions is None else directions.azimuths.tolist(),
+        "figures": figures(sample_map, live=True),
+        "units": metric.units or "",
+        "axis": metric.axis and ("time" if timed else "height"),
+        "timeUnits": TIME_WORDS[str(metric.axis.units)] if metric.axis and timed else None,
+        "cross": sample_map.samples.cross,
+        "groups": groups,
+        "levels": levels,
+        "transforms": TRANSFORMS,
+        "estimators": list(ESTIMATORS),
+        "families": [
+            name for name, kind in FAMILIES.items() if issubclass(kind, Bounded if timed else Spatial)
+        ],
+        "spaceTimeFamilies": list(spacetime.FAMILIES),
+        "mostStructures": MAX_STRUCTURES,
+    }
+
+
+def live_samples_part(sample_map: SampleMap, samples: Samples, rows: Ints) -> dict[str, Any]:
+    """With what the sliders and the search pattern need to know of the samples that are left."""
+    centre = sample_map.centre(rows)
+    return samples_part(sample_map, samples, rows) | {
+        "diagonal": samples.coords.diagonal(),
+        "span": 0.0 if samples.coords.third is None else np.ptp(samples.coords.third),
+        "centre": sample_map.flat[:, centre],
+        # No one sector is true of a map of the whole globe.
+        "steps": None if sample_map.projection.kind == "globe" else sample_map.ground_steps(centre).ravel(),
+    }
+
+
+def controls_part(settings: Settings, pairing: Pairing) -> dict[str, Any]:
+    options, classes, directions = settings.read(), pairing.classes, pairing.directions
+    azimuths = azimuths_of(directions)
+    sector = directions if azimuths else None
+    values = {
+        "lag_width": settings.options.get("lag_width")
+        or np.median(np.trim_zeros(classes.upper - classes.lower)),
+        "max_lag": classes.max_lag,
+        "directions": len(azimuths),
+        "azimuth": sector and azimuths[0],
+        "tolerance": sector and sector.tolerance,
+        "bandwidth": sector and sector.bandwidth,
+        "trend": options.preprocessing.trend,
+        "transform": options.preprocessing.transform or "",
+        "estimator": options.estimator,
+    }
+    if isinstance(directions, DippingDirections):
+        values["dip"] = sorted(set(directions.dips.tolist()))
+        values |= {name: getattr(directions, name) for name in ("dip_tolerance", "vertical_bandwidth")}
+    elif isinstance(directions, TimeLags):
+        values["time_lags"] = directions.midpoints.tolist()
+    return {
+        "values": values,
+        "azimuths": azimuths,
+        "unseen": settings.bearings.unseen,
         "excluded": len(settings.excluded),
         "undoable": settings.previous is not None,
         "notices": pairing.samples.notices,
-        "refusal": refusal,
-        "request": request,
     }
 
 
@@ -88,29 +133,6 @@ def glimpse_part(sample_map: SampleMap, pairing: Pairing, rows: Ints) -> dict[st
     return pair_columns(sample_map, pairing.samples, rows, batch)
 
 
-def model_part(
-    form: ModelForm, model: Model | None, table: pd.DataFrame, metadata: VariogramMetadata, notices: Notices
-) -> dict[str, Any]:
-    """A curve for each direction. Without directions, an ellipse gets one for each of its axes."""
-    if model is None:
-        return {"form": asdict(form), "curves": [], "notices": notices, "formula": "No model"}
-    h, directions = table["upper"].max() * 1.03 * np.linspace(1e-4, 1, 120) ** 1.5, metadata.directions
-    if model._isotropic:
-        angles = [0.0]
-    else:
-        angles = [model.azimuth, model.azimuth + 90] if directions is None else list(directions.azimuths)
-    return {
-        "form": asdict(form.showing(model)),
-        "h": h,
-        "curves": [model(h, angle) for angle in angles[:_MOST_CURVES]],
-        "byDirection": directions is not None and not model._isotropic,
-        "ellipse": [model.range, model.ratio, model.azimuth] if 0 < model.range < np.inf else None,
-        "sill": model.sill if model.sill < np.inf else None,
-        "formula": model._formula(),
-        "notices": notices,
-    }
-
-
 def surface_part(samples: Samples, reach: float, runner: Runner) -> dict[str, Any]:
     """The variogram map, from random pairs if there are many. Few samples get larger cells."""
     search = Pairing.within(samples, reach, runner).search
@@ -127,7 +149,7 @@ def surface_part(samples: Samples, reach: float, runner: Runner) -> dict[str, An
     return {
         **{name: table[name].to_numpy() for name in ("dx", "dy", "gamma")},
         "shade": (gamma - low) / ((high - low) or 1.0),
-        "key": [low, (low + high) / 2, high],
+        **key_of(np.array([low, (low + high) / 2, high])),
         "width": cells.width,
         "reach": reach,
         "colours": colour_scale("inferno_r", 0.03, 0.9),
@@ -162,25 +184,3 @@ def selection_part(
     np.random.default_rng(0).shuffle(order[_MOST_LINES // 5 :])
     own = pair_columns(sample_map, samples, rows, batch.take(order[:_MOST_LINES]))
     return part | {"own": own, "count": len(order)}
-
-
-def kriging_part(samples: Samples, model: Model | None, runner: Runner) -> dict[str, Any]:
-    if model is None:
-        return {"absent": "There is no model."}
-    try:
-        preview = kriged_preview(samples, model, runner)
-    except ValueError as error:
-        return {"absent": str(error)}
-    known = np.isfinite(preview.prediction)
-    return {
-        "x": preview.centres[0, known],
-        "y": preview.centres[1, known],
-        "cell": preview.cell,
-        "prediction": preview.prediction[known],
-        "shade": ranks(preview.prediction[known], preview.values),
-        "key": np.quantile(preview.values, [0, 0.5, 1]),
-        "residual": preview.residual,
-        "scores": {name: score if np.isfinite(score) else None for name, score in preview.scores.items()},
-        "validated": preview.validated,
-        "notices": preview.notices,
-    }

@@ -15,20 +15,22 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from .._core import Floats, Ints
+from .._core import Bools, Floats, Ints
 from .._data.samples import Samples
 from .._geometry.distance import azimuths, dips, offsets
 from .._geometry.projection import near_ends
+from .._geometry.units import TIME_UNITS
 from .._pairs.batches import PairBatch
 from .._pairs.directions import direction_name
 from .._pairs.estimators import ESTIMATORS
-from .._plotting.style import COLOURS
+from .._plotting.pairs import survey_length, third_axis_label
+from .._plotting.style import COLOURS, figures_to_tell, told_apart
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
 from .._variography.panels import class_title
 from . import wording
 from .contents import PageContents
-from .sample_map import SampleMap
+from .sample_map import SampleMap, map_frame
 
 _STEPS = 32
 _ON_DARK = {"#0072B2": "#4FA8E8", "#56B4E9": "#B5E2FA", "#000000": "#DDDDDD"}
@@ -65,6 +67,7 @@ def sample_columns(sample_map: SampleMap, samples: Samples, rows: Ints, wanted: 
         "row": wanted,
         "x": sample_map.flat[0, places],
         "y": sample_map.flat[1, places],
+        "third": list(_in_section(sample_map, places)),
         "label": wording.labels(sample_map.samples, places),
         "observed": list(sample_map.samples.data.reported[:, places]),
         "side": (
@@ -78,6 +81,20 @@ def sample_columns(sample_map: SampleMap, samples: Samples, rows: Ints, wanted: 
     }
 
 
+def _in_section(sample_map: SampleMap, places: Ints) -> Floats:
+    """East and north on the ground, and the height or time. Dates are in milliseconds, as Bokeh has them."""
+    samples, axis = sample_map.samples, sample_map.samples.metric.axis
+    if axis is None:
+        return np.empty((0, len(places)))
+    scale = 1000 * TIME_UNITS[str(axis.units)] if axis.kind.startswith("dates") else 1
+    return np.vstack([sample_map.ground[:, places], scale * samples.data.places[2, places]])
+
+
+def key_of(values: Floats) -> dict[str, Any]:
+    """The labels of a colour bar, and the significant figures that show what lies between them."""
+    return {"key": told_apart(values), "figures": figures_to_tell(values) + 1}
+
+
 def _coloured(samples: Samples) -> Floats:
     return samples.values if samples.data.preprocessing.has_trend else samples.data.observed[0]
 
@@ -85,13 +102,28 @@ def _coloured(samples: Samples) -> Floats:
 def samples_part(sample_map: SampleMap, samples: Samples, rows: Ints) -> dict[str, Any]:
     everyone = sample_map.samples.data
     dots = np.union1d(sample_map.dots, np.setdiff1d(everyone.rows, rows)[: len(sample_map.dots)])
+    framed = sample_map.framed(rows)
     return {
         "samples": sample_columns(sample_map, samples, rows, dots),
+        "frame": map_frame(sample_map.projection, sample_map.flat[:, framed]),
+        "section": _section(sample_map, rows, framed[sample_map.find(dots)]),
         "total": len(everyone),
         "unique": everyone.frame.index.is_unique,
-        "key": np.quantile(_coloured(samples), [0, 0.5, 1]),
+        **key_of(np.quantile(_coloured(samples), [0, 0.5, 1])),
         "residual": samples.data.preprocessing.has_trend,
         "colours": colour_scale("viridis", 0.08),
+    }
+
+
+def _section(sample_map: SampleMap, rows: Ints, framed: Bools) -> dict[str, Any] | None:
+    if (axis := sample_map.samples.metric.axis) is None:
+        return None
+    return {
+        "timed": axis.timed,
+        "name": third_axis_label(axis),
+        "azimuth": survey_length(sample_map.ground[:, sample_map.find(rows)]),
+        "units": sample_map.samples.metric.units or "",
+        "framed": framed,
     }
 
 

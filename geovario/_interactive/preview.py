@@ -13,27 +13,39 @@ from .._core import Floats, Notices, Runner
 from .._data.preprocessing import Preprocessing
 from .._data.samples import Samples
 from .._data.trend_basis import NO_COVARIATES
+from .._fitting.autofit import AutomaticAverage
 from .._geometry.projection import LocalProjection
 from .._kriging.neighborhood import Neighborhood
 from .._kriging.variable import Variable
 from .._kriging.withheld import Folds
+from .._models.average import ModelAverage
 from .._models.base import Model
 from .._plotting.maps import map_limits, map_shape
+from .._predictors.base import Predictor
+from .._predictors.gaps import Gaps
 from .._predictors.jobs import PredictorJob
 from .._predictors.kriging import Kriging
-from .._predictors.plausibility import model_notices, stray_notices
+from .._predictors.plausibility import flattery_notices, model_notices, stray_notices
 from .._predictors.targets import Targets
 from .._predictors.validation import HeldOut, failure_notices, hold_out, score_errors
 
 MOST_VALIDATED = 2_000
+_USUAL = Neighborhood(automatic=True)
 _CELLS = 48  # along the longer side
 
 
-class KrigedPreview(NamedTuple):
-    """The scores of leave-one-out kriging, and predictions in the cells that cover the samples."""
+class Validated(NamedTuple):
+    """The scores of leave-one-out kriging, and how many samples they are of."""
 
     scores: pd.Series
-    validated: int
+    n_samples: int
+    notices: Notices
+
+
+class KrigedPreview(NamedTuple):
+    """A model's scores, and its predictions in the cells that cover the samples."""
+
+    validated: Validated
     #: The cells' centres on the map, a row for x and one for y, and their width and height.
     centres: Floats
     cell: Floats
@@ -42,42 +54,47 @@ class KrigedPreview(NamedTuple):
     values: Floats
     #: Covariates are known only at the samples, so with any the map is of what they leave.
     residual: bool
-    notices: Notices
 
 
-def kriged_preview(samples: Samples, model: Model, runner: Runner) -> KrigedPreview:
-    """Both come from the default neighbourhood, as in `cross_validate` and `krige`."""
-    rows = samples.data
-    if samples.cross or rows.groups is not None:
-        raise ValueError(
-            "There is no preview with other= or by=, as kriging takes one variable in one group."
-        )
-    variable, automatic = Variable.of(rows, samples.metric), Neighborhood(automatic=True)
-    kriging, wanted = Kriging.of([variable], model, automatic, runner), np.zeros(len(rows), dtype=bool)
-    wanted[np.random.default_rng(0).permutation(len(rows))[:MOST_VALIDATED]] = True
+def validate_average(variable: Variable, average: ModelAverage, runner: Runner) -> Validated:
+    """As in `cross_validate`, where no sample is scored by a fit that has seen it."""
+    variable = variable.bounded(average._fit_info.remembered.bounds)
+    return _validate(AutomaticAverage.of(variable, average, _USUAL, runner), runner)
+
+
+def _validate(predictor: Predictor, runner: Runner) -> Validated:
+    variable = predictor.variable
+    wanted = np.zeros(len(variable.observations), dtype=bool)
+    wanted[np.random.default_rng(0).permutation(len(wanted))[:MOST_VALIDATED]] = True
     alone = Folds.of(np.arange(len(variable.sites)), np.bincount(variable.site, wanted) > 0)
-    held, status, _ = hold_out(kriging, alone, runner)
+    held, status, _ = hold_out(predictor, alone, runner)
     notices = (
-        *model_notices(variable, kriging.model),
-        *stray_notices(variable, kriging.model),
+        *model_notices(variable, predictor.model),
+        *stray_notices(variable, predictor.model),
         *variable.merge_notices,
-        *kriging.notices,
+        *predictor.notices,
         *failure_notices(status[wanted]),
     )
-    scores = score_errors(HeldOut(*held))
+    if variable.metric.axis is not None:
+        doubts = flattery_notices(predictor, Gaps.of_folds(variable, [alone], runner), runner)
+        notices += tuple(f"{doubt} That is an option of cross_validate." for doubt in doubts)
+    return Validated(score_errors(HeldOut(*held)), int(wanted.sum()), notices)
 
+
+def kriged_preview(samples: Samples, model: Model, level: float | None, runner: Runner) -> KrigedPreview:
+    """Both come from the default neighbourhood. With heights or times, the map is of one ``level``."""
+    rows, variable = samples.data, Variable.of(samples.data, samples.metric)
+    validated = _validate(kriging := Kriging.of([variable], model, _USUAL, runner), runner)
     if residual := bool(rows.preprocessing.covariates):
         rows = replace(
             rows, observed=samples.fields, covariates=rows.covariates[[]], preprocessing=Preprocessing()
         )
-        kriging = Kriging.of([variable.like(rows)], model, automatic, runner)
+        kriging = Kriging.of([variable.like(rows)], model, _USUAL, runner)
     centres, cell = _covering_cells(samples)
-    prediction = PredictorJob.of(kriging, ["prediction"], runner, None)(
-        Targets.at(centres, NO_COVARIATES)
-    ).values[0]
-    return KrigedPreview(
-        scores, int(wanted.sum()), centres, cell, prediction, rows.observed[0], residual, notices
-    )
+    places = centres if level is None else np.vstack([centres, np.full(centres.shape[1], level)])
+    job = PredictorJob.of(kriging, ["prediction"], runner, None)
+    prediction = job(Targets.at(places, NO_COVARIATES)).values[0]
+    return KrigedPreview(validated, centres, cell, prediction, rows.observed[0], residual)
 
 
 def grid_chart(samples: Samples) -> tuple[LocalProjection, Floats]:

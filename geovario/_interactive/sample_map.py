@@ -10,14 +10,16 @@ import numpy as np
 import shapely
 from pyproj import Transformer
 
-from .._core import Floats, Ints
+from .._core import Bools, Floats, Ints
 from .._data.samples import Samples
 from .._geometry.crs import transformer
 from .._geometry.distance import offsets
 from .._geometry.projection import LocalProjection
+from .._plotting.maps import map_limits, map_shape, oriented
 from .tiles import WGS84, degrees, degrees_beside, provider
 
 MOST_DOTS = 10_000
+_NEAR = 0.25  # of the survey's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +70,32 @@ class SampleMap:
         return np.asarray(self.samples.data.rows[shapely.contains_xy(shapely.Polygon(corners), *self.flat)])
 
     @cached_property
-    def centre(self) -> int:
-        """The place of the sample nearest the middle."""
-        return int(np.hypot(*(self.flat - np.median(self.flat, axis=1, keepdims=True))).argmin())
+    def ground(self) -> Floats:
+        """East and north of each sample, in the units of distance."""
+        return self.samples.coords.flatten()
 
-    def ground_steps(self) -> Floats:
-        """The matrix from east and north on the ground to x and y on the map, at the centre.
+    def framed(self, rows: Ints) -> Bools:
+        """Which samples a view must hold: those at these rows, and any excluded ones that lie near them."""
+        places = np.vstack([self.flat, self.samples.data.places[2:]])
+        kept = places[:, self.find(rows)]
+        spans = np.ptp(kept, axis=1)
+        spans[:2] = spans[:2].max()
+        low, high = kept.min(axis=1) - _NEAR * spans, kept.max(axis=1) + _NEAR * spans
+        return np.asarray(((low <= places.T) & (high >= places.T)).all(axis=1))
+
+    def centre(self, rows: Ints) -> int:
+        """The place of the sample that is nearest the middle of those at these rows."""
+        flat = self.flat[:, places := self.find(rows)]
+        return int(places[np.hypot(*(flat - np.median(flat, axis=1, keepdims=True))).argmin()])
+
+    def ground_steps(self, centre: int) -> Floats:
+        """The matrix from east and north on the ground to x and y on the map, at one sample.
 
         It is measured from two small steps, towards the middle so that they stay where the CRS is valid.
         """
         xy, metric = self.samples.data.xy, self.samples.metric
-        size = np.where(xy.mean(axis=1) < xy[:, self.centre], -1e-6, 1e-6) * np.ptp(xy, axis=1).max()
-        probes = xy[:, [self.centre]] + np.column_stack([[0, 0], np.diag(size)])
+        size = np.where(xy.mean(axis=1) < xy[:, centre], -1e-6, 1e-6) * np.ptp(xy, axis=1).max()
+        probes = xy[:, [centre]] + np.column_stack([[0, 0], np.diag(size)])
         if self.basemap is None or metric.crs is None:
             flat = self.projection.flat(probes)
         else:
@@ -87,6 +103,13 @@ class SampleMap:
         coords = metric.coords(probes)
         ground = offsets(coords, np.array([0]), coords, np.array([1, 2]))[1:]
         return np.asarray((flat[:, 1:] - flat[:, :1]) @ np.linalg.pinv(ground))
+
+
+def map_frame(projection: LocalProjection, flat: Floats) -> dict[str, Any]:
+    """The ends of x and of y that hold some places, and the ratio of their scales that keeps shapes true."""
+    limits = map_limits(projection, flat)
+    x, y = np.array(oriented(projection, limits)).tolist()
+    return {"x": x, "y": y, "aspect": np.ptp(limits[1]) / np.ptp(limits[0]) / map_shape(projection, flat)}
 
 
 def _mercator() -> Transformer:

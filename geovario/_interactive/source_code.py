@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import keyword
 import math
 import textwrap
@@ -12,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from .._data.columns import label_at
+from .._models.spacetime import SpaceTime
+from .settings import COLUMNS
 
 _WIDTH = 88
 
@@ -22,9 +25,12 @@ def source_code(
     excluded: tuple[int, ...],
     column: object,
     options: Mapping[str, Any],
-    fit: Mapping[str, Any] | None,
+    fit: Mapping[str, Any] | SpaceTime | None,
 ) -> str:
-    """Lines that make ``v`` and ``model`` from the frame called ``name``. A Series is written out whole."""
+    """Lines that make ``v`` and ``model`` from the frame called ``name``. A Series is written out whole.
+
+    ``fit`` is the arguments of the fit, or a model that no fit gives.
+    """
     if not isinstance(name, str):
         raise TypeError(
             f'name is the name of your frame as text, such as "soil", not a {type(name).__name__}.'
@@ -38,8 +44,10 @@ def source_code(
 
     def column_source(label: object) -> str:
         if isinstance(label, pd.Series):
-            values = _listed(np.delete(label.to_numpy(float), list(excluded)).tolist())
-            return f"Series({values}, {rows}.index, name={str(label.name)!r})"
+            timed = label.dtype.kind in "mM"  # dates and durations are written as pandas counts them
+            values = np.delete(label.astype("int64" if timed else float).to_numpy(), list(excluded))
+            kind = f", {_literal(str(label.dtype))}" if timed else ""
+            return f"Series({_listed(values.tolist())}, {rows}.index{kind}, name={str(label.name)!r})"
         return _literal(label) or f"{rows}.columns[{frame.columns.get_loc(label)}]"
 
     def option_source(key: str, value: Any) -> str:
@@ -47,12 +55,16 @@ def source_code(
             return key
         if key == "covariates":
             return f"[{', '.join(map(column_source, value))}]"
-        return column_source(value) if key in ("other", "by", "weights") else _number_source(value)
+        return column_source(value) if key in COLUMNS else _number_source(value)
 
     if any(isinstance(value, pd.Series) for value in (column, *options.values())):
         lines.insert(0, "from pandas import Series\n")
     arguments = [f"{key}={option_source(key, value)}" for key, value in options.items()]
-    lines.append(_call(f"v = {rows}.vario.variogram", [column_source(column), *arguments]))
+    verb = "spacetime_variogram" if "time" in options else "variogram"
+    lines.append(_call(f"v = {rows}.vario.{verb}", [column_source(column), *arguments]))
+    if isinstance(fit, SpaceTime):
+        stored = json.dumps(json.loads(fit.to_json()))
+        return "\n".join(["import geovario as gv", *lines, f"model = gv.SpaceTime.from_json({stored!r})"])
     if fit is None:
         return "\n".join([*lines, "model = None"])
     arguments = [("" if key == "family" else f"{key}=") + _number_source(value) for key, value in fit.items()]

@@ -1,51 +1,77 @@
-"""The notebook widget that carries the workbench's parts to the page, and its messages back."""
+"""The notebook widget that carries a workbench's messages, and the parts that wait to be fetched.
+
+The widget holds no data, so a reloaded tab has next to nothing to restore. Its page asks for the parts, and
+each answer leaves from the thread that heard the question: some front ends drop what other threads send.
+"""
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from anywidget import AnyWidget
+from IPython import get_ipython
 from traitlets import Unicode
 
-from .._data.preprocessing import TRANSFORMS
-from .._fitting.parameters import MAX_STRUCTURES
-from .._models.families import FAMILIES
-from .._pairs.estimators import ESTIMATORS
-from .bundle import script, static
-from .figures import figures
-from .model_form import ELLIPSE_DIRECTIONS
-from .parts import encode
-from .sample_map import SampleMap
+from .bundle import checksum, script, static
+
+_FILES = ("controls.js", "model_controls.js", "scores.js", "overlays.js", "workbench.js")
+#: The widgets that the last run of each cell showed, by the cell's id.
+_SHOWN: dict[str, list[WorkbenchWidget]] = {}
 
 
-def _part() -> Any:
-    return Unicode().tag(sync=True)
+class Outbox:
+    """The latest text of each part. Each gets the next stamp, so a page can ask for just what it lacks."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, tuple[int, str]] = {}
+        self._stamp, self._changed = 0, threading.Condition()
+
+    def post(self, name: str, text: str) -> None:
+        with self._changed:
+            self._stamp += 1
+            self._parts[name] = self._stamp, text
+            self._changed.notify_all()
+
+    def since(self, stamp: int, wait: float) -> dict[str, Any]:
+        """The parts after a stamp, and the last stamp. It waits up to so many seconds for there to be any."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._stamp > stamp, wait)
+            parts = {name: text for name, (own, text) in self._parts.items() if own > stamp}
+            return {"parts": parts, "stamp": self._stamp}
 
 
 class WorkbenchWidget(AnyWidget):  # type: ignore[misc]
-    """Each part is a trait, so a second view or a reloaded tab finds the whole page waiting."""
+    """One output of a notebook. It closes when its cell runs again, which clears that output."""
 
-    _esm = script("controls.js", "workbench.js")
+    _esm = static("link.js")
     _css = static("page.css")
+    own_id, script_id = Unicode().tag(sync=True), Unicode().tag(sync=True)
 
-    setup, progress, controls = _part(), _part(), _part()
-    samples, classes, glimpse, pairs, selection = _part(), _part(), _part(), _part(), _part()
-    model, surface, suspects, kriging = _part(), _part(), _part(), _part()
+    def __init__(
+        self, hear: Callable[[Mapping[str, Any]], Any], on_close: Callable[[WorkbenchWidget], None]
+    ) -> None:
+        super().__init__(script_id=checksum(*_FILES))
+        self.own_id, self._hear, self._on_close = self.model_id, hear, on_close
+        self.on_msg(lambda _, message, __: self._answer(message))
+        shell = get_ipython()
+        if cell := getattr(shell, "parent_header", {}).get("metadata", {}).get("cellId"):
+            _SHOWN.setdefault(cell, []).append(self)
+            shell.events.register("pre_run_cell", _close_outputs)
 
-    def __init__(self, sample_map: SampleMap, hear: Callable[[Mapping[str, Any]], None]) -> None:
-        setup = {
-            "figures": figures(sample_map, live=True),
-            "diagonal": sample_map.samples.coords.diagonal(),
-            "units": sample_map.samples.metric.units or "",
-            "centre": sample_map.flat[:, sample_map.centre],
-            # No one sector is true of a map of the whole globe.
-            "steps": None if sample_map.projection.kind == "globe" else sample_map.ground_steps().ravel(),
-            "transforms": TRANSFORMS,
-            "estimators": list(ESTIMATORS),
-            "families": [name for name in FAMILIES if name != "nugget"],
-            "mostStructures": MAX_STRUCTURES,
-            "ellipseDirections": ELLIPSE_DIRECTIONS,
-        }
-        super().__init__(setup=encode(setup))
-        self.on_msg(lambda _, message, __: hear(message))
+    def _answer(self, message: Mapping[str, Any]) -> None:
+        answer = script(*_FILES) if message["kind"] == "script" else self._hear(message)
+        if "question" in message:
+            self.send({"question": message["question"], "answer": answer})
+
+    def close(self) -> None:
+        if self.comm is not None:
+            self._on_close(self)
+            self.layout.close()
+        super().close()
+
+
+def _close_outputs(cell: Any) -> None:
+    for widget in _SHOWN.pop(getattr(cell, "cell_id", ""), ()):
+        widget.close()

@@ -18,7 +18,7 @@ from .._data.samples import Samples
 from .._geometry.barriers.drawing import paths_on_map
 from .._geometry.distance import azimuths, lag_vectors
 from .._geometry.projection import LocalProjection
-from .._geometry.units import TIME_UNITS, TIME_WORDS
+from .._geometry.units import TIME_UNITS, TIME_WORDS, ThirdAxis
 from .._pairs.estimators import ESTIMATORS
 from .._variography.panels import PairPanel
 from . import style
@@ -26,12 +26,22 @@ from .maps import dot_size, draw_barriers, frame_map, map_shape, mark_censored, 
 from .style import COLOURS, DIVERGING, HEAT, INK, figure_digits, new_figure, plain, tidy, titled
 
 
+def survey_length(flat: Floats) -> float:
+    """The azimuth along which some places spread most."""
+    return float(np.round(azimuths(*np.linalg.eigh(np.cov(flat))[1][:, 1])))
+
+
+def third_axis_label(axis: ThirdAxis) -> str:
+    if axis.kind.startswith("dates"):
+        return style.with_units(axis.name, "UTC" if "with a" in axis.kind else None)
+    return style.with_units(axis.name, TIME_WORDS[str(axis.units)] if axis.timed else axis.units)
+
+
 def section_places(samples: Samples, azimuth: float) -> tuple[Floats, float]:
     """Two rows to draw, and the section's azimuth: if that is NaN, along the survey's length."""
     flat, axis, upright = samples.coords.flatten(), samples.metric.axis, samples.data.places[2]
     assert axis is not None
-    if np.isnan(azimuth):
-        azimuth = float(np.round(azimuths(*np.linalg.eigh(np.cov(flat))[1][:, 1])))
+    azimuth = survey_length(flat) if np.isnan(azimuth) else azimuth
     along = lag_vectors(1.0, azimuth) @ flat
     if axis.kind.startswith("dates"):
         upright = upright * TIME_UNITS[str(axis.units)] / TIME_UNITS["D"] + dates.date2num(
@@ -50,11 +60,9 @@ def frame_section(ax: Axes, samples: Samples, places: Floats, azimuth: float, *,
     if axis.kind.startswith("dates"):
         ax.yaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
         ax.yaxis.set_major_formatter(dates.AutoDateFormatter(locator))
-        units = "UTC" if "with a" in axis.kind else None
     else:
         style.plain_numbers(ax.yaxis)
-        units = TIME_WORDS[str(axis.units)] if axis.timed else axis.units
-    ax.set_ylabel(style.with_units(style.plain(axis.name), units), fontsize=size)
+    ax.set_ylabel(plain(third_axis_label(axis)), fontsize=size)
     ax.xaxis.label.set_fontsize(size)
     if titled:
         style.titled(

@@ -16,7 +16,7 @@ from .pairing import Pairing
 from .sources import Tabulation
 from .tables import tabulate
 
-_DEFAULT_LAGS = 8
+DEFAULT_LAGS = 8
 
 
 def time_lags_for(samples: Samples, midpoints: Floats | None, half: float | None) -> TimeLags:
@@ -27,7 +27,7 @@ def time_lags_for(samples: Samples, midpoints: Floats | None, half: float | None
         raise ValueError("All the samples are of one time, so there are no time lags. Use variogram().")
     if midpoints is None:
         step = _usual_step(samples, times)
-        midpoints = step * np.arange(np.clip(np.ptp(times) // (2 * step) + 1, 2, _DEFAULT_LAGS))
+        midpoints = step * np.arange(np.clip(np.ptp(times) // (2 * step) + 1, 2, DEFAULT_LAGS))
     if midpoints[0] < 0 or (np.diff(midpoints) <= 0).any():
         raise ValueError(f"time_lags must rise from 0 or above, not {midpoints}.")
     if half is None:

@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 from tests.benchmarks.timing import print_table, seconds
-from tests.interactive.browser import chromium
-from tests.interactive.lab import Notebook, jupyterlab
+from tests.interactive.browser import launched
+from tests.interactive.lab import Notebook, jupyter
 
 OPEN = """import geovario as gv
 from tests.support import survey
@@ -23,6 +23,7 @@ TIME = """(root, [label, value]) => new Promise((resolve) => {
         const done = detail === "progress" && root.ariaBusy === "false";
         requestAnimationFrame(() => setTimeout(() => {
             times[detail] ??= performance.now() - start;
+            if (detail === "kriging") times.preview = performance.now() - start;
             if (!done) return;
             root.removeEventListener("part", listener);
             resolve({ ...times, done: performance.now() - start });
@@ -51,7 +52,7 @@ def rows(notebook, count, repeats):
         runs = [notebook.root.evaluate(TIME, [label, value]) for value in values[: repeats + 1]][1:]
         medians = (
             seconds(statistics.median(run[part] for run in runs) / 1000) if part in runs[0] else ""
-            for part in ("classes", "glimpse", "pairs", "model", "done")
+            for part in ("classes", "glimpse", "pairs", "model", "preview", "done")
         )
         yield f"{count:,}", label, *medians
 
@@ -64,9 +65,10 @@ if __name__ == "__main__":
         "Cloud",
         "Its largest pairs",
         "Model",
-        "Everything",
+        "Scores and preview",
+        "Automatic model",
     ]
-    with tempfile.TemporaryDirectory() as folder, jupyterlab(Path(folder)) as server, chromium() as browser:
+    with tempfile.TemporaryDirectory() as folder, jupyter(Path(folder)) as server, launched() as browser:
         for count, repeats in (5_000, 5), (200_000, 1):
             notebook = Notebook(browser, server)
             print_table(header, rows(notebook, count, repeats))

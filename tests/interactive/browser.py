@@ -1,4 +1,4 @@
-"""Drive saved pages in headless Chromium, with no network."""
+"""Drive saved pages in a headless browser, with no network."""
 
 import shutil
 from contextlib import contextmanager
@@ -19,13 +19,16 @@ LEAFLET = Path("/usr/share/javascript/leaflet")
 
 
 @contextmanager
-def chromium():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("there is no chromium on PATH")
+def launched(firefox=False):
+    names = ("firefox-esr", "firefox") if firefox else ("chromium", "chromium-browser")
+    if (program := next(filter(None, map(shutil.which, names)), None)) is None:
+        pytest.skip(f"there is no {names[0]} on PATH")
     api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
     with api.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program, args=FLAGS)
+        if firefox:
+            browser = driver.firefox.launch(executable_path=program, channel="moz-firefox")
+        else:
+            browser = driver.chromium.launch(executable_path=program, args=FLAGS)
         yield browser
         browser.close()
 
@@ -33,8 +36,8 @@ def chromium():
 class Tab:
     """A file in a new tab. Its requests to the web are recorded, and never leave the browser."""
 
-    def __init__(self, browser, path):
-        self.page = browser.new_page(viewport={"width": 1100, "height": 1150})
+    def __init__(self, browser, path, width=1100):
+        self.page = browser.new_page(viewport={"width": width, "height": 1150})
         self.page.set_default_timeout(60_000)
         self.errors, self.requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -51,11 +54,13 @@ class Tab:
 
 
 class LinkedViews:
-    """The last linked views on a page, worked with the mouse."""
+    """The linked views on a page, by default the last, worked with the mouse."""
+
+    which = -1
 
     @property
     def root(self):
-        return self.page.locator(".geovario").last
+        return self.page.locator(".geovario").nth(self.which)
 
     def painted(self):
         self.page.evaluate(
@@ -68,7 +73,8 @@ class LinkedViews:
 
     def data(self, name):
         read = """({ views }, name) =>
-            Object.fromEntries(Object.entries(views.source(name).data).map(([k, v]) => [k, Array.from(v)]))"""
+            Object.fromEntries(Object.entries(views.source(name).data).map(
+                ([key, column]) => [key, Array.from(column, (item) => (item?.buffer ? [...item] : item))]))"""
         return self.root.evaluate(read, name)
 
     def pixel(self, plot, x, y):
@@ -81,6 +87,12 @@ class LinkedViews:
             [plot, float(x), float(y)],
         )
 
+    def limits(self, plot):
+        """The ends of x, and those of y."""
+        read = """({ views }, plot) =>
+            [views.plots[plot].x_range, views.plots[plot].y_range].map(({ start, end }) => [start, end])"""
+        return self.root.evaluate(read, plot)
+
     def click(self, plot, x, y):
         self.page.mouse.click(*self.pixel(plot, x, y))
 
@@ -90,10 +102,15 @@ class LinkedViews:
         tip.wait_for()
         return tip.inner_text()
 
-    def lasso(self, plot, corners):
-        first, *rest = [self.pixel(plot, *corner) for corner in corners]
+    def lasso(self, plot, corners, pause=0):
+        self.trace([self.pixel(plot, *corner) for corner in corners], pause)
+
+    def trace(self, pixels, pause=0):
+        """Press, wait so many ms, drag round the pixels and let go."""
+        first, *rest = pixels
         self.page.mouse.move(*first)
         self.page.mouse.down()
+        self.page.wait_for_timeout(pause)
         for corner in [*rest, first]:
             self.page.mouse.move(*corner, steps=6)
         self.page.mouse.up()
@@ -110,6 +127,6 @@ class LinkedViews:
 class Inspection(Tab, LinkedViews):
     """A saved page of inspect()."""
 
-    def __init__(self, browser, path):
-        super().__init__(browser, path)
+    def __init__(self, browser, path, width=1100):
+        super().__init__(browser, path, width)
         self.says("Nothing is selected")

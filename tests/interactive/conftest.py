@@ -1,16 +1,16 @@
 import pytest
 
-from tests.interactive.browser import chromium
+from tests.interactive.browser import launched
 
 
 @pytest.fixture(scope="module")
-def _chromium():
-    with chromium() as started:
+def _browser(request):
+    with launched(request.config.getoption("--firefox")) as started:
         yield started
 
 
 @pytest.fixture
-def browser(_chromium):
-    yield _chromium
-    for context in _chromium.contexts:
+def browser(_browser):
+    yield _browser
+    for context in _browser.contexts:
         context.close()

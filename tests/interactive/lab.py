@@ -1,4 +1,4 @@
-"""A real JupyterLab on loopback, with a folder and settings of its own, and a notebook in it."""
+"""A real JupyterLab or Notebook 7 on loopback, with its own folder and settings, and a notebook in it."""
 
 import json
 import os
@@ -21,9 +21,9 @@ _QUIET = {
 
 
 @contextmanager
-def jupyterlab(folder):
-    """Yields the server's address and token."""
-    pytest.importorskip("jupyterlab")
+def jupyter(folder, program="jupyterlab"):
+    """Yields the server's address, its token, its folder, and the path at which it opens a notebook."""
+    pytest.importorskip(program)
     for plugin, values in _QUIET.items():
         path = folder / "settings" / f"{plugin.replace(':', '/')}.jupyterlab-settings"
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -45,21 +45,20 @@ def jupyterlab(folder):
         f"--IdentityProvider.token={secrets.token_hex()}",
         f"--ServerApp.root_dir={folder}",
         "--LabApp.expose_app_in_browser=True",
+        "--JupyterNotebookApp.expose_app_in_browser=True",
         "--LabApp.extension_manager=readonly",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--ServerApp.jpserver_extensions=jupyter_lsp=False",
     ]
     with open(folder / "server.log", "w") as log:
-        server = subprocess.Popen(
-            [sys.executable, "-m", "jupyterlab", *options], env=env, stdout=log, stderr=log
-        )
+        server = subprocess.Popen([sys.executable, "-m", program, *options], env=env, stdout=log, stderr=log)
     try:
         record = folder / "home" / f"jpserver-{server.pid}.json"
         while not (record.exists() and record.read_text().endswith("}")):
             assert server.poll() is None, (folder / "server.log").read_text()
             time.sleep(0.1)
         found = json.loads(record.read_text())
-        yield found["url"], found["token"], folder
+        yield found["url"], found["token"], folder, "lab/tree" if program == "jupyterlab" else "notebooks"
     finally:
         server.terminate()
         server.wait()
@@ -69,14 +68,15 @@ class Notebook(LinkedViews):
     """A new notebook on a laptop's screen. Requests to anywhere but its server are recorded and dropped."""
 
     def __init__(self, browser, server, size=(1366, 1000)):
-        url, token, folder = server
+        url, token, folder, route = server
         name = f"analysis-{len(list(folder.glob('*.ipynb')))}.ipynb"
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
-        (folder / name).write_text(
+        self.file = folder / name
+        self.file.write_text(
             json.dumps({"cells": [], "metadata": kernel, "nbformat": 4, "nbformat_minor": 5})
         )
         self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
-        self.page.set_default_timeout(240_000)
+        self.page.set_default_timeout(40_000)
         self.errors, self.requests = [], []
         self.page.on(
             "pageerror", lambda error: "blob:" in (error.stack or "") and self.errors.append(error.stack)
@@ -85,10 +85,30 @@ class Notebook(LinkedViews):
             lambda address: address.startswith("http") and not address.startswith(url),
             lambda route: self.requests.append(route.request.url) or route.abort(),
         )
-        self.page.goto(f"{url}lab/tree/{name}?reset&token={token}")
+        self.page.goto(f"{url}{route}/{name}?reset&token={token}")
+        self.ready()
+
+    def ready(self):
         self.page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
         )
+
+    def run_again(self, cell):
+        self.page.evaluate(
+            """(cell) => {
+                jupyterapp.shell.currentWidget.content.activeCellIndex = cell;
+                return jupyterapp.commands.execute("notebook:run-cell");
+            }""",
+            cell,
+        )
+
+    def save_and_reload(self):
+        self.page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+        self.page.goto(self.page.url.partition("?")[0])
+        self.ready()
+
+    def restart(self):
+        self.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
 
     def start(self, source):
         """Start a new cell at the end, and return its outputs' element."""
@@ -126,7 +146,7 @@ class Notebook(LinkedViews):
 
     def rest(self):
         """Wait until the page has its last answer, and bring it into view."""
-        self.page.wait_for_function("[...document.querySelectorAll('.geovario')].at(-1).ariaBusy === 'false'")
+        self.root.and_(self.page.locator("[aria-busy=false]")).wait_for()
         self.root.evaluate("(root) => root.scrollIntoView({ block: 'center', behavior: 'instant' })")
         self.painted()
 

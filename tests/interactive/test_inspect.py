@@ -12,6 +12,7 @@ from tests.diagnostics import fields
 from tests.diagnostics.kinds import KINDS, NASTY, nasty, result
 from tests.interactive.browser import Inspection, Tab
 from tests.support import censor, survey
+from tests.third_axis.cases import holes
 
 pytest.importorskip("bokeh")
 
@@ -190,3 +191,38 @@ def test_censored_samples_are_marked_and_listed_by_their_limits(show):
     assert [text[0] in "<>" for text in tab.data("spots")["value"]] == (lab["mark"] != "").tolist()
     pytest.importorskip("folium")
     assert "Hollow dots are censored" in v.explore().get_root().render()
+
+
+def test_a_lasso_may_start_outside_the_frame_or_after_a_pause(show):
+    gdf = fields.plain(0, 70)
+    tab, x = show(gv.variogram(gdf, "z")), gdf.geometry.x
+    (left, right), (bottom, top) = tab.limits("map")
+    (west, north), (east, south) = tab.pixel("map", left, top), tab.pixel("map", right, bottom)
+    middle, third = (tab.pixel("map", x.quantile(share), top)[0] for share in (0.5, 0.75))
+
+    def strip(start, end, pause=0):
+        tab.trace([(start, north - 8), (end, north - 8), (end, south + 8), (start, south + 8)], pause)
+        return len(tab.data("chosen")["x"])
+
+    def between(start, end):
+        return sum(start < tab.pixel("map", own, top)[0] < end for own in x)
+
+    assert strip(west - 8, round(middle)) == between(west, round(middle)) > 30
+    assert strip(east + 8, round(third), pause=400) == between(round(third), east) > 15
+    tab.page.keyboard.down("Shift")
+    assert strip(west - 8, round(middle)) == between(west, round(middle)) + between(round(third), east)
+    tab.page.keyboard.up("Shift")
+
+    tab.page.mouse.click(*tab.pixel("map", *gdf.get_coordinates().loc[40]), delay=400)
+    tab.says("Sample 40:")
+
+
+def test_a_phone_has_one_column_and_a_key_with_enough_digits(browser, tmp_path):
+    pits = holes().assign(z=lambda d: np.interp(d["z"], [d["z"].min(), d["z"].max()], [412.6, 412.9]))
+    page = gv.variogram(pits, "z", vertical="height", dip=[0, 90]).inspect().save(tmp_path / "page.html")
+    tab = Inspection(browser, page, width=390)
+    assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert [panel.bounding_box()["width"] > 350 for panel in tab.root.locator(".panel").all()] == [True] * 5
+    assert tab.root.locator(".status").bounding_box()["height"] < 20
+    key = [float(text) for text in tab.root.locator(".map .bar span").all_inner_texts()]
+    np.testing.assert_allclose(key, pits["z"].quantile([0, 0.5, 1]), atol=0.01)

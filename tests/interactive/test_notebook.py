@@ -1,4 +1,7 @@
-"""The workbench and the progress bar in a real JupyterLab, worked with the mouse and the keyboard."""
+"""The workbench and the progress bar in a real notebook, worked with the mouse and the keyboard.
+
+The tests are few and long, as a server and a kernel take most of their time.
+"""
 
 import json
 
@@ -7,8 +10,9 @@ import pytest
 
 import geovario as gv
 from tests.diagnostics.kinds import NASTY
-from tests.interactive.lab import Notebook, jupyterlab
+from tests.interactive.lab import Notebook, jupyter
 from tests.support import field
+from tests.third_axis.cases import holes, record
 
 pytest.importorskip("anywidget")
 
@@ -22,8 +26,8 @@ bench"""
 
 
 @pytest.fixture
-def notebook(browser, tmp_path):
-    with jupyterlab(tmp_path) as server:
+def notebook(browser, tmp_path, request):
+    with jupyter(tmp_path, "notebook" if request.config.getoption("--notebook") else "jupyterlab") as server:
         opened = Notebook(browser, server, size=(1280, 960))
         yield opened
         opened.page.close()
@@ -31,7 +35,6 @@ def notebook(browser, tmp_path):
 
 
 def test_an_analysis_from_first_look_to_model(notebook):
-    """One test, as a server and a kernel take most of its time."""
     soil = field(120, nugget=0.1)
     notebook.show(OPEN)
     assert notebook.root.evaluate("(root) => root.scrollWidth <= root.clientWidth")
@@ -54,7 +57,8 @@ def test_an_analysis_from_first_look_to_model(notebook):
     assert notebook.run("print(bench.selected.index.tolist() == [NASTY])") == "True"
     assert notebook.page.locator("#bold").count() == 0
     spoilt = notebook.data("dots")["gamma"]
-    notebook.press("Exclude sample")
+    notebook.root.get_by_role("button", name="Exclude sample").dblclick()
+    notebook.rest()
     clean = gv.variogram(soil.drop(index=42), "z", lag_width=width)
     np.testing.assert_allclose(notebook.data("dots")["gamma"], clean.table["gamma"])
     assert notebook.data("ghost")["y"] == spoilt
@@ -78,6 +82,8 @@ def test_an_analysis_from_first_look_to_model(notebook):
     notebook.choose("Transform", "Log")
     notebook.root.get_by_role("alert").get_by_text("needs positive values").wait_for()
     assert notebook.value("Transform") == ""
+    boxes = [notebook.root.locator(part).bounding_box() for part in (".refusal", ".upper")]
+    assert boxes[0]["y"] + boxes[0]["height"] <= boxes[1]["y"]
 
     # One value is typed and locked, and the rest are fitted.
     notebook.choose("Family", "Exponential")
@@ -92,6 +98,19 @@ def test_an_analysis_from_first_look_to_model(notebook):
     rmse = soil.drop(index=42).vario.cross_validate("z", expected).scores["rmse"]
     assert f"{rmse:.4g}" in notebook.root.locator(".scores").inner_text()
     assert notebook.run("exec(bench.code('soil')); print(model == bench.model)") == "True"
+
+    # Ctrl+S in a box saves the notebook.
+    notebook.root.get_by_label("Nugget", exact=True).press("Control+s")
+    notebook.page.wait_for_function("!jupyterapp.shell.currentWidget.context.model.dirty")
+    assert "bench.code" in notebook.file.read_text("utf-8")
+
+    # The automatic model stands beside it, and can take its place.
+    automatic = soil.drop(index=42).vario.autofit("z")
+    rmse = soil.drop(index=42).vario.cross_validate("z", automatic).scores["rmse"]
+    assert notebook.root.locator(".scores td").nth(2).inner_text() == f"{rmse:.4g}"
+    notebook.press("Start from the automatic model")
+    assert float(notebook.value("Nugget")) == pytest.approx(automatic.best.nugget, rel=1e-4)
+    np.testing.assert_allclose(notebook.data("curves")["ys"][0], notebook.data("automatic")["ys"][0])
 
     # A click on the variogram map sets the direction, and the map shows its sector.
     notebook.rest()
@@ -121,3 +140,110 @@ def test_an_analysis_from_first_look_to_model(notebook):
     output.locator("progress").wait_for(state="detached")
     assert "Pairing" not in output.inner_text()
     assert output.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
+
+
+#: As on a machine so busy that no widget starts within anywidget's 2 s.
+HURRIED = """AbortSignal.timeout = () => {
+    const timer = new AbortController();
+    queueMicrotask(() => timer.abort());
+    return timer.signal;
+}"""
+COUNTED = """import anywidget, ipywidgets, threading
+sent, send = [], anywidget.AnyWidget.send
+def counted(self, content):
+    sent.append((len(str(content)), threading.current_thread().name))
+    send(self, content)
+anywidget.AnyWidget.send = counted"""
+
+
+def test_a_day_of_running_cells_again_a_reload_and_a_restart(notebook):
+    notebook.run(f"{COUNTED}\nimport geovario\nfrom tests.support import field")
+    for name, seed in (("first", 0), ("second", 1)):
+        notebook.show(f"{name} = field(30, {seed}).vario.workbench('z', n_lags=5); {name}")
+    cells = notebook.page.locator(".jp-Notebook .jp-Cell").count()
+    for _ in range(25):
+        notebook.run_again(cells - 1)
+    notebook.rest()
+
+    def report():
+        """The widgets that are open, how often the script was sent, and whether a drawing thread sent."""
+        open_now = "len(ipywidgets.widgets.widget._instances)"
+        return notebook.run(
+            f"print({open_now}, sum(n > 1e6 for n, _ in sent), 'geovario' in dict(map(reversed, sent)))"
+        )
+
+    assert report() == "4 1 False"  # each has a widget for its layout too
+    notebook.run("sent.clear()")
+    notebook.page.add_init_script(HURRIED)
+    notebook.save_and_reload()
+    for notebook.which, name in enumerate(("first", "second")):
+        notebook.rest()
+        notebook.type("Longest lag", 300 + notebook.which)
+        table = notebook.run(f"print({name}.variogram.table[['upper', 'gamma']].to_numpy().T.tolist())")
+        upper, gamma = json.loads(table)
+        assert (upper[-1], notebook.data("dots")["gamma"]) == (300 + notebook.which, gamma)
+    assert report() == "4 1 False"
+
+    notebook.restart()
+    notebook.page.get_by_text("The kernel is gone").nth(1).wait_for()
+    assert notebook.root.locator(".side").evaluate("(side) => side.inert")
+
+
+def test_heights_times_and_groups_in_a_narrow_window(notebook):
+    notebook.page.set_viewport_size({"width": 700, "height": 1000})
+    pits = holes(9, 6).assign(side=np.repeat(["west", "east"], 27), z=lambda d: d["z"] * 2e5)
+    notebook.run("import geovario, numpy as np\nfrom tests.third_axis.cases import holes, record")
+    notebook.show(
+        "pits = holes(9, 6).assign(side=np.repeat(['west', 'east'], 27), z=lambda d: d.z * 2e5)\n"
+        "bench = pits.vario.workbench('z', vertical='height', by='side'); bench"
+    )
+    assert notebook.root.evaluate("(root) => root.scrollWidth <= root.clientWidth")
+    assert len({panel.bounding_box()["x"] for panel in notebook.root.locator(".panel").all()}) == 1
+
+    # A vertical class joins the samples of each hole, in the section.
+    notebook.choose("Dips", "Vertical")
+    notebook.rest()
+    v = pits.vario.variogram("z", vertical="height", by="side", dip=90)
+    notebook.choose("Lag class", notebook.data("dots")["title"][0])
+    notebook.says("vertical")
+    lit, pairs = notebook.data("section lit"), v.pairs(lag=v.table.query("n_pairs > 0")["lag"].iloc[0])
+    heights = (pits["height"][pairs[end]] for end in ("left", "right"))
+    assert sorted(zip(lit["y0"], lit["y1"], strict=True)) == sorted(zip(*heights, strict=True))
+
+    notebook.root.locator(".panel.section").scroll_into_view_if_needed()
+    spots = notebook.data("section spots")
+    notebook.click("section", spots["x"][8], spots["y"][8])
+    notebook.says("Sample")
+    assert 8 in json.loads(notebook.run("print(bench.selected.index.tolist())"))
+
+    notebook.choose("Group", "west")
+    notebook.rest()
+    assert notebook.run("print(bench.group)") == "west"
+    assert "leave-one-out in west" in notebook.root.locator(".scores").inner_text()
+
+    # In time, a model that is set by eye moves the curve of its time lag.
+    notebook.show("log = record(); bench = log.vario.workbench('z', time='day', n_lags=4); bench")
+    notebook.type("Time lags", 3)
+    notebook.choose("Form", "Product sum")
+    notebook.rest()
+    notebook.type("Range, time", 4)
+    model = gv.SpaceTime.from_json(notebook.run("print(bench.model.to_json())"))
+    curves = notebook.data("curves")
+    assert (model.time.range, len(curves["ys"])) == (4, 3)
+    np.testing.assert_allclose(curves["ys"][2], model(curves["xs"][2], 2))
+    days = record()["day"].astype("datetime64[ms]").astype("int64")
+    np.testing.assert_allclose(notebook.data("section spots")["x"], days)
+
+
+def test_the_maps_fit_the_samples_that_are_left(notebook):
+    notebook.show(
+        "import geovario, shapely\nfrom tests.support import field\nsoil = field(60)\n"
+        "soil.loc[7, 'geometry'] = shapely.Point(soil.geometry[7].x * 1.5, soil.geometry[7].y)\n"
+        "bench = soil.vario.workbench('z'); bench"
+    )
+    assert np.ptp(notebook.limits("map")[0]) > 200_000
+    notebook.press("1 suspect")
+    notebook.press("Exclude sample")
+    for plot in ("map", "preview"):
+        assert 900 < np.ptp(notebook.limits(plot), axis=1).min() < 1200
+    assert float(notebook.root.get_by_label("Longest lag slider").get_attribute("step")) <= 10

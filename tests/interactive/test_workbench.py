@@ -42,10 +42,13 @@ def tell(bench, kind, value=None, **more):
 
 def drawn(bench, name):
     """A part of the page, once all is sent."""
-    widget = bench._page.open()
-    bench._page.thread.join()
-    assert not json.loads(widget.progress)["failure"]
-    return json.loads(getattr(widget, name))
+    page = bench._page
+    if not page.widgets:
+        page.open()
+    while (news := page.hear({"kind": "news", "since": 0}))["busy"]:
+        page.threads[-1].join()
+    assert not json.loads(news["parts"]["progress"])["failure"]
+    return json.loads(news["parts"][name])
 
 
 def ends(pairs):
@@ -293,7 +296,7 @@ def test_the_scores_are_those_of_cross_validation_and_labels_are_not_markup():
     bench = gdf.vario.workbench(NASTY, transform="log", covariates="date")
     expected = gdf.vario.cross_validate(NASTY, bench.model).scores
     assert drawn(bench, "kriging")["scores"] == pytest.approx(expected.to_dict())
-    assert "<" not in bench._page.widget.samples
+    assert "<" not in bench._page.outbox.since(0, 0)["parts"]["samples"]
 
 
 def test_many_pairs_are_estimated_first_and_then_counted(monkeypatch):
@@ -302,7 +305,13 @@ def test_many_pairs_are_estimated_first_and_then_counted(monkeypatch):
     bench = gdf.vario.workbench("z")
     bench.model = BY_EYE
     drawn(bench, "classes")
-    bench._page.widget.observe(lambda change: facts.append(json.loads(change.new)["facts"][-1]), "classes")
+    post = bench._page.outbox.post
+
+    def watched(name, text):
+        facts.extend(json.loads(text)["facts"][-1:] if name == "classes" else [])
+        post(name, text)
+
+    monkeypatch.setattr(bench._page.outbox, "post", watched)
     tell(bench, "max_lag", 500)
     drawn(bench, "classes")
     assert ["an estimate from" in fact for fact in facts] == [True, False]
@@ -317,3 +326,87 @@ def test_background_work_stops_and_its_results_do_not():
         with pytest.raises(CancelledError):
             gdf.vario.variogram("z")
     assert len(v.pairs()) == v.table["n_pairs"].sum()
+
+
+def steps_to_undo(bench):
+    settings, count = bench._state.settled().settings, 0
+    while settings := settings.previous:
+        count += 1
+    return count
+
+
+def test_what_changes_nothing_is_no_step_to_undo():
+    bench = soil().vario.workbench("z")
+    tell(bench, "select", {"rows": [3]})
+    for kind, value in [("exclude", None), ("exclude", None), ("trend", 0), ("estimator", "matheron")]:
+        tell(bench, kind, value)
+    for _ in range(2):
+        tell(bench, "model", drawn(bench, "model")["form"])
+    tell(bench, "max_lag", 500)
+    for reach in (400, 450, 500):  # a drag that ends where it began
+        tell(bench, "max_lag", reach, gesture=1)
+    assert steps_to_undo(bench) == 3
+
+
+def test_the_best_family_keeps_an_ellipse():
+    gdf = field(150, ratio=3, azimuth=40)
+    bench = gdf.vario.workbench("z", azimuth=[0, 45, 90, 135], n_lags=6)
+    tell(bench, "model", drawn(bench, "model")["form"])
+    tell(bench, "model", drawn(bench, "model")["form"] | {"choose": True})
+    found = bench.model
+    assert found == bench.variogram.fit(anisotropic=True)
+    drawn(bench, "model")
+    tell(bench, "directions", 1)
+    assert (bench.model.ratio, bench.model.azimuth) == pytest.approx((found.ratio, found.azimuth))
+    assert found.ratio > 1.5
+    rebuilt(bench, gdf)
+
+
+@pytest.mark.parametrize("values", [{"range": 1e-3}, {"psill": 0.0}, {"nugget": 1e9}])
+def test_a_model_set_by_eye_makes_no_claim_about_the_data(values):
+    bench = field(150).vario.workbench("z")
+    bench.model = BY_EYE.replace(**values)
+    assert "no spatial structure" not in " ".join(drawn(bench, "model")["notices"])
+
+
+@pytest.mark.parametrize("options", [{}, {"transform": "log", "trend": 1}])
+def test_the_automatic_model_is_autofits_with_its_own_scores(options):
+    gdf = field(80, nugget=0.1).assign(z=lambda d: np.exp(d["z"]))
+    bench, kept = gdf.vario.workbench("z", **options), gdf.drop(index=5)
+    bench.excluded = [5]
+    expected = kept.vario.autofit("z", **options)
+    assert bench.automatic.to_json() == expected.to_json()
+    scores = kept.vario.cross_validate("z", expected).scores
+    assert drawn(bench, "automatic")["scores"] == pytest.approx(scores.to_dict())
+    tell(bench, "automatic")
+    assert bench.model.transform == expected.best.transform == "log"
+    assert_allclose(bench.model([30, 200], 70), expected.best([30, 200], 70))
+    rebuilt(bench, gdf)
+
+
+def test_the_preview_is_of_the_chosen_group():
+    gdf = field(90).assign(visit=["May", "June", "July"] * 30)
+    gdf.loc[0, "visit"] = "once"
+    bench = gdf.vario.workbench("z", by=gdf["visit"].to_numpy())
+    bench.model, bench.group = BY_EYE, "May"
+    expected = gdf[1:].vario.cross_validate("z", BY_EYE, by="visit").group_scores.loc["May"]
+    assert drawn(bench, "kriging")["scores"] == pytest.approx(expected.drop("n").to_dict())
+    assert bench.automatic == gdf.query("visit == 'May'").vario.autofit("z")
+    tell(bench, "group", 3)
+    assert (bench.group, drawn(bench, "kriging")["absent"]) == ("once", "This group has under two samples.")
+    with pytest.raises(ValueError, match="no automatic model"):
+        _ = bench.automatic
+    with pytest.raises(KeyError, match="no group 'April'"):
+        bench.group = "April"
+
+
+def test_the_ellipses_are_those_of_the_samples_that_are_left(monkeypatch):
+    monkeypatch.setattr("geovario._fitting.ellipses._SURVEYS", 4)
+    gdf = field(80, ratio=3)
+    bench = gdf.vario.workbench("z", trend=1)
+    bench.excluded = [2]
+    tell(bench, "ellipses", True)
+    expected = gdf.drop(index=2).vario.anisotropy("z", trend=1, rng=0).compare()
+    assert drawn(bench, "ellipses")["advice"] == expected.advice
+    tell(bench, "trend", 0)
+    assert drawn(bench, "ellipses")["rows"] == []

@@ -17,11 +17,12 @@ from ..._fitting.vertical_fit import by_dip
 from ..._kriging.variable import Variable
 from ..._models.average import ModelAverage
 from ..._models.spacetime import SpaceTime
+from ..._variography.options import VariogramOptions
 from ..prediction.groups import Groups
 from ..prediction.options import KrigingOptions
 from ..prediction.samples import automatic_model, read_variables
 from ..variography.sample_variogram import SampleVariogram, default_variogram
-from ..variography.spacetime_variogram import default_spacetime_variogram
+from ..variography.spacetime_variogram import measure_in_time
 
 _MOST_PLOTTED, _MOST_ROUND_BARRIERS = 20_000, 2_000
 
@@ -126,7 +127,7 @@ def with_sample_variograms(average: ModelAverage, variable: Variable, runner: Ru
         with suppress(ValueError):  # one station, or a few holes, may have no pairs in the default classes
             samples = Samples.of(own, variable.metric).at_most(most, np.random.default_rng(0))
             found[kind] = (
-                default_spacetime_variogram(samples, str(axis.units), runner)
+                measure_in_time(samples, VariogramOptions.plain(runner))
                 if axis.timed
                 else SampleVariogram(*by_dip(samples, runner))
             )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
-from ..._core import Column, Labels, Numbers, Runner, Seed, choice, number
+from ..._core import Column, Floats, Labels, Numbers, Seed, choice, number
 from ..._core.warning import warn
 from ..._data.samples import Samples
 from ..._data.third_column import as_durations
@@ -274,24 +274,24 @@ def spacetime_variogram(
     options = VariogramOptions.read(locals())
     if time is None:
         raise TypeError("time= must name the column of each record's time. Without times, use variogram().")
-    midpoints = None if time_lags is None else as_durations("time_lags", time_lags, time_units)
-    half = None
-    if time_tolerance is not None:
-        half = number(
-            "time_tolerance", as_durations("time_tolerance", [time_tolerance], time_units)[0], above=0
-        )
+    midpoints, half = read_time_lags(time_lags, time_tolerance, time_units)
     samples = read_samples(gdf, [column], options)
     check_values(options.estimator, float(samples.values.min()))
-    return _measured(
-        samples, replace(options, directions=time_lags_for(samples, midpoints, half)), time_units
-    )
+    return measure_in_time(samples, options, midpoints, half)
 
 
-def _measured(samples: Samples, options: VariogramOptions, time_units: str) -> SpaceTimeVariogram:
+def read_time_lags(lags: Any, tolerance: Any, units: str) -> tuple[Floats | None, float | None]:
+    """``time_lags`` and ``time_tolerance`` as numbers."""
+    midpoints = None if lags is None else as_durations("time_lags", lags, units)
+    if tolerance is None:
+        return midpoints, None
+    return midpoints, number("time_tolerance", as_durations("time_tolerance", [tolerance], units)[0], above=0)
+
+
+def measure_in_time(
+    samples: Samples, options: VariogramOptions, midpoints: Floats | None = None, half: float | None = None
+) -> SpaceTimeVariogram:
+    assert samples.metric.axis is not None
+    options = replace(options, directions=time_lags_for(samples, midpoints, half))
     classes = SampleVariogram(*tabulate_spacetime(Pairing.plan(samples, options), options.estimator))
-    return SpaceTimeVariogram(classes._table, classes._metadata, classes, time_units)
-
-
-def default_spacetime_variogram(samples: Samples, time_units: str, runner: Runner) -> SpaceTimeVariogram:
-    options = replace(VariogramOptions.plain(runner), directions=time_lags_for(samples, None, None))
-    return _measured(samples, options, time_units)
+    return SpaceTimeVariogram(classes._table, classes._metadata, classes, str(samples.metric.axis.units))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import geopandas as gpd
@@ -12,19 +13,32 @@ import numpy as np
 import pandas as pd
 
 from ..._core import Column, Ints, Notices, generator
-from ..._data.observations import Observations, measured
+from ..._core.warning import recording
 from ..._data.samples import Samples
-from ..._fitting.selection import fit_variogram
 from ..._interactive.contents import MAX_CLASSES
-from ..._interactive.settings import Settings
+from ..._interactive.model_parts import Automatic
+from ..._interactive.preview import validate_average
+from ..._interactive.settings import DEFAULTS, Settings
+from ..._kriging.variable import Variable
+from ..._models.average import ModelAverage
 from ..._models.base import Model
+from ..._models.editing import model_for
+from ..._models.spacetime import SpaceTime
 from ..._pairs.estimators import check_values
 from ..._pairs.lag_classes import LagClasses
-from ..._variography.pairing import Pairing
+from ..._variography.pairing import Pairing, extent
 from ..._variography.random_pairs import tabulate_random_pairs
+from ..._variography.spacetime import DEFAULT_LAGS
 from ..._variography.tables import tabulate
 from ..._variography.workload import FEWER_PAIRS, all_pairs_count, pair_wait, share_within, table_cost
+from ..fitting.autofit import with_sample_variograms
+from ..frames import read_samples
+from ..prediction.samples import automatic_model_of
+from ..variography.anisotropy import anisotropy
+from ..variography.ellipses import Ellipses
 from ..variography.sample_variogram import SampleVariogram
+from ..variography.spacetime_variogram import SpaceTimeVariogram, measure_in_time, read_time_lags
+from .focus import Focus
 
 T = TypeVar("T")
 
@@ -32,13 +46,30 @@ T = TypeVar("T")
 MOST_PAIRS_AT_ONCE = 15_000_000
 _MOST_PATHS_AT_ONCE = 500_000  # round barriers
 _RANDOM_PAIRS = 60_000
+#: The options that say how the samples are read, whatever the classes.
+_OF_SAMPLES = (
+    "trend",
+    "covariates",
+    "transform",
+    "weights",
+    "by",
+    "barriers",
+    "units",
+    "distance",
+    "workers",
+)
 
 
 class FitOutcome(NamedTuple):
     """A model and the doubts about it, or None and the reason."""
 
-    model: Model | None
+    model: Model | SpaceTime | None
     notices: Notices
+
+    @property
+    def gamma(self) -> Model | None:
+        """The model as kriging sees it."""
+        return self.model._gamma if isinstance(self.model, SpaceTime) else self.model
 
 
 @dataclass(eq=False)
@@ -58,19 +89,18 @@ class Analysis:
     ) -> None:
         self.frame, self.column, self.settings, self.options = frame, column, settings, settings.read()
         self._steps: dict[str, _Step] = {} if earlier is None else earlier._steps.copy()
-        # The columns cannot change, and may be whole Series.
-        plain = {
-            name: value for name, value in settings.options.items() if name not in ("other", "by", "weights")
-        }
+        plain = settings.plain_options
         self._inputs = settings.excluded, plain
         #: The table before the last change of exclusions, for as long as the options stay.
         self.ghost: pd.DataFrame | None = None
+        #: What was doubtful about the samples, if it was this analysis that read them.
+        self.notices: list[str] = []
         self._table: pd.DataFrame | None = None
         if earlier is not None and earlier._inputs[1] == plain:
             self.ghost = earlier.ghost if earlier._inputs == self._inputs else earlier._table
 
     def then(self, settings: Settings) -> Analysis:
-        return Analysis(self.frame, self.column, settings, self)
+        return type(self)(self.frame, self.column, settings, self)
 
     def once(self, name: str, inputs: object, compute: Callable[[], T]) -> T:
         """The result of ``compute``, which is kept for as long as its inputs are the same."""
@@ -83,22 +113,17 @@ class Analysis:
         value: T = step.value
         return value
 
+    def known(self, name: str, inputs: object) -> Any:
+        """The same if it has been computed, and else None."""
+        step = self._steps.get(name)
+        return step.value if step and step.inputs == inputs else None
+
     def samples(self) -> Samples:
         def read() -> Samples:
-            kept, options = self._kept(), self.options
-
-            def part(column: Any) -> Any:
-                return column.iloc[kept] if isinstance(column, pd.Series) else column
-
-            frame = self.frame.iloc[kept] if self.settings.excluded else self.frame
-            columns = [part(c) for c in (self.column, self.settings.options.get("other")) if c is not None]
-            data = Observations.read(
-                frame, columns, options.preprocessing, by=part(options.by), weights=part(options.weights)
-            )
-            (data,), metric = measured(
-                [data], options.units, options.distance, options.barriers, options.runner
-            )
-            return Samples.of(data, metric)
+            frame, column, given = self._on_kept_rows()
+            columns = [column, *([given["other"]] if "other" in given else [])]
+            with recording(issue=False) as self.notices:
+                return read_samples(frame, columns, replace(self.settings, options=given).read())
 
         return self.once("samples", (self.settings.excluded, self.options.preprocessing), read)
 
@@ -108,20 +133,19 @@ class Analysis:
 
     def first_look(self) -> SampleVariogram:
         """The variogram, or an estimate of it if there are too many pairs to count at once."""
-
-        def compute() -> SampleVariogram:
-            samples, options = self.samples(), self.options
-            check_values(options.estimator, float(samples.values.min()))
-            if options.sample is None and self._pairs_in_reach() <= self._most_at_once():
-                return self._count_every_pair()
-            random = generator(self.settings.options.get("rng", 0))
-            return SampleVariogram(
-                *tabulate_random_pairs(samples, options, options.sample or _RANDOM_PAIRS, random)
-            )
-
-        found = self.once("first look", self._inputs, compute)
+        found = self.once("first look", self._inputs, self._look)
         self._table = found._table if self._table is None else self._table
         return found
+
+    def _look(self) -> SampleVariogram:
+        samples, options = self.samples(), self.options
+        check_values(options.estimator, float(samples.values.min()))
+        if options.sample is None and self._pairs_in_reach() <= self._most_at_once():
+            return self._count_every_pair()
+        random = generator(self.settings.options.get("rng", 0))
+        return SampleVariogram(
+            *tabulate_random_pairs(samples, options, options.sample or _RANDOM_PAIRS, random)
+        )
 
     def variogram(self) -> SampleVariogram:
         """Just what `variogram` gives for these settings."""
@@ -133,8 +157,7 @@ class Analysis:
 
     def best_so_far(self) -> SampleVariogram:
         """The variogram if it is known, and else the first look."""
-        step = self._steps.get("variogram")
-        return self.variogram() if step and step.value and step.inputs == self._inputs else self.first_look()
+        return self.variogram() if self.known("variogram", self._inputs) else self.first_look()
 
     def wait_notices(self) -> Notices:
         """A notice if counting every pair will take very long."""
@@ -145,22 +168,84 @@ class Analysis:
         fix = f"estimate it from random pairs with sample=1_000_000, or {FEWER_PAIRS}"
         return () if options.sample else pair_wait(self._pairs_in_reach(), cost, options.runner.threads, fix)
 
-    def fit_keywords(self) -> dict[str, Any]:
-        return self.settings.form.keywords(len(self.options.directions or ()))
+    def result(self, v: SampleVariogram) -> Any:
+        """One of its variograms as the user gets it."""
+        return v
 
     def fit(self, v: SampleVariogram) -> FitOutcome:
-        """What ``v.fit`` gives for these settings, with its warnings handed back."""
-        keywords = self.fit_keywords()
+        """What ``fit`` gives for these settings, with its warnings handed back."""
+        keywords = self.settings.form.keywords(self.settings.bearings)
 
         def compute() -> FitOutcome:
-            try:
-                options = v._fit_options({"anisotropic": False, "bounds": None} | keywords)
-                fit, notices = fit_variogram(v._fit_data("wls"), options, "wls")
-            except ValueError as error:
-                return FitOutcome(None, (str(error),))
-            return FitOutcome(v._fitted_model(fit), notices)
+            with recording(issue=False) as notices:
+                model = _or_why_not(lambda: self.result(v).fit(**keywords))
+            return FitOutcome(None, (model,)) if isinstance(model, str) else FitOutcome(model, (*notices,))
 
         return self.once("first fit" if v is self.first_look() else "fit", (v, keywords), compute)
+
+    def recipe(self) -> Any:
+        """What `source_code` needs to make the model."""
+        failed = self.fit(self.best_so_far()).model is None
+        return None if failed else self.settings.form.keywords(self.settings.bearings)
+
+    def with_model(self, settings: Settings, model: Any) -> Settings:
+        """Settings that hold a model as it is. A fitted one brings its trend and transform."""
+        form, info = settings.form.holding(self._converted(model)), model._fit_info
+        if info.method or info.sample is not None or info.preprocessing.facts():
+            settings = settings.with_preprocessing(*info.preprocessing[:3])
+        return replace(settings, form=form)
+
+    def _converted(self, model: Any) -> Any:
+        return model_for(model, self.first_look()._metadata)
+
+    def previewed(self, focus: Focus) -> Samples | str:
+        samples = self.samples()
+        return self.once("previewed", (samples, focus.group), lambda: focus.own(samples, self.rows()))
+
+    def average(self, focus: Focus) -> ModelAverage | str:
+        """The automatic model of the samples that are previewed, or why there is none."""
+        if isinstance(own := self.previewed(focus), str):
+            return own
+
+        def compute() -> ModelAverage:
+            variable, runner = Variable.of(own.data, own.metric), self.options.runner
+            with recording(issue=False):
+                return with_sample_variograms(automatic_model_of(variable, runner), variable, runner)
+
+        return self.once("average", own, lambda: _or_why_not(compute))
+
+    def validate_average(self, focus: Focus) -> None:
+        own, average = self.previewed(focus), self.average(focus)
+        if not isinstance(own, str) and not isinstance(average, str):
+            work = partial(validate_average, Variable.of(own.data, own.metric), average, self.options.runner)
+            self.once("validated", own, lambda: _or_why_not(work))
+
+    def automatic(self, focus: Focus) -> Automatic:
+        """As much of those two as is known."""
+        own = self.previewed(focus)
+        average = own if isinstance(own, str) else self.known("average", own)
+        return Automatic(average, self.known("validated", own))
+
+    def ellipses(self) -> Ellipses | str:
+        """Those of `Anisotropy.compare`, with its own lag classes; or why there are none."""
+
+        def compute() -> Ellipses:
+            frame, column, given = self._on_kept_rows()
+            shared = {name: value for name, value in given.items() if name in _OF_SAMPLES}
+            with recording(issue=False):
+                return anisotropy(frame, column, rng=0, **shared).compare()
+
+        return self.once("ellipses", self.samples(), lambda: _or_why_not(compute))
+
+    def _on_kept_rows(self) -> tuple[gpd.GeoDataFrame, Column, dict[str, Any]]:
+        """The frame, the column and the options, without the excluded rows."""
+        kept = self._kept()
+
+        def part(value: Any) -> Any:
+            return value.iloc[kept] if isinstance(value, pd.Series) else value
+
+        frame = self.frame.iloc[kept] if self.settings.excluded else self.frame
+        return frame, part(self.column), {name: part(value) for name, value in self.settings.options.items()}
 
     def _kept(self) -> Ints:
         return np.delete(np.arange(len(self.frame)), list(self.settings.excluded))
@@ -170,7 +255,7 @@ class Analysis:
 
     def check(self) -> None:
         """Raise unless these settings give a variogram that the page can show."""
-        count = len(self.options.directions or [0]) * len(self._rough_classes())
+        count = self._n_series() * len(self._rough_classes())
         if count > MAX_CLASSES:
             raise ValueError(
                 f"The workbench shows at most {MAX_CLASSES:,} classes, and these settings make {count:,}. "
@@ -178,11 +263,16 @@ class Analysis:
             )
         self.first_look()
 
+    def _n_series(self) -> int:
+        return len(self.options.directions or [0])
+
     def _rough_classes(self) -> LagClasses:
         """The classes, except that those of equal counts are even."""
         samples = self.samples()
         return self.options.lags.resolve(
-            len(samples), samples.coords.diagonal, lambda reach, count: np.linspace(0, reach, count + 1)
+            len(samples),
+            lambda: extent(samples, self.options.directions),
+            lambda reach, count: np.linspace(0, reach, count + 1),
         )
 
     def _most_at_once(self) -> int:
@@ -199,3 +289,46 @@ class Analysis:
             "share", (samples, reach), lambda: share_within(samples.coords, samples.data.groups, reach)
         )
         return pairs * share
+
+
+class TimedAnalysis(Analysis):
+    """With ``time=``. The page gets the classes with the time lags standing in for directions."""
+
+    def result(self, v: SampleVariogram | None = None) -> SpaceTimeVariogram:
+        def compute() -> SpaceTimeVariogram:
+            samples, given = self.samples(), (DEFAULTS | {**self.settings.options}).get
+            check_values(self.options.estimator, float(samples.values.min()))
+            lags = read_time_lags(given("time_lags"), given("time_tolerance"), str(given("time_units")))
+            return measure_in_time(samples, self.options, *lags)
+
+        return self.once("in time", self._inputs, compute)
+
+    def _look(self) -> SampleVariogram:
+        return self.result()._classes
+
+    def wait_notices(self) -> Notices:
+        return ()  # pairs beyond the last time lag are never looked at, so there is no estimate first
+
+    def _n_series(self) -> int:
+        return len(self.settings.options.get("time_lags", range(DEFAULT_LAGS)))
+
+    def fit(self, v: SampleVariogram) -> FitOutcome:
+        if (model := getattr(self.settings.form, "by_eye", None)) is None:
+            return super().fit(v)
+        info = replace(v._fit_info("wls"), sample=self.result()).unfitted()
+        return self.once("by eye", (v, model), lambda: FitOutcome(model._with(info), ()))
+
+    def recipe(self) -> Any:
+        return super().recipe() if self.settings.form.fitted else self.fit(self.first_look()).model
+
+    def _converted(self, model: Any) -> Any:
+        if not isinstance(model, SpaceTime):
+            raise TypeError(f"With time=, the model must be a gv.SpaceTime, not a {type(model).__name__}.")
+        return model
+
+
+def _or_why_not(work: Callable[[], T]) -> T | str:
+    try:
+        return work()
+    except ValueError as error:
+        return str(error)

@@ -8,14 +8,15 @@ from collections.abc import Callable
 from ..._interactive.selection import Selection
 from ..._interactive.settings import Settings
 from .analysis import Analysis
+from .focus import Focus
 
 
 class WorkbenchState:
-    """The last settings that worked, any newer ones that are yet to be tried, and the selection."""
+    """The last settings that worked, any newer ones that are yet to be tried, and what is looked at."""
 
-    def __init__(self, first: Analysis) -> None:
+    def __init__(self, first: Analysis, focus: Focus) -> None:
         self.good = self.wanted = first
-        self.selection = Selection()
+        self.selection, self.focus = Selection(), focus
         #: Why the page's last change was turned down.
         self.refusal = ""
         self.lock = threading.RLock()
@@ -33,11 +34,12 @@ class WorkbenchState:
             self.good = self.wanted = after
             self.refusal = ""
 
-    def request(self, settings: Settings, *, new_model: bool = False) -> None:
+    def request(self, edit: Callable[[Settings], Settings], *, new_model: bool = False) -> None:
         """Note a change from the page, for `settled` to try. The page must not wait for that."""
         with self.lock:
             try:
-                self.wanted, self.refusal, self._new_model = self.wanted.then(settings), "", new_model
+                self.wanted = self.wanted.then(edit(self.wanted.settings))
+                self.refusal, self._new_model = "", new_model
             except (ValueError, TypeError) as error:
                 self.refusal = str(error)
 

@@ -14,26 +14,31 @@ import pandas as pd
 from ..._core import Column, Ints, Labels, Numbers, Seed, generator, plural, require
 from ..._core.warning import warn
 from ..._data.barriers import Barriers
-from ..._data.columns import as_labels, as_numbers, as_series
+from ..._data.columns import as_labels, as_numbers, as_series, label_at, position_among
 from ..._data.locations import check_frame
+from ..._data.third_column import plain_times
+from ..._fitting.vertical_fit import DIPS
 from ..._interactive.model_form import ModelForm
 from ..._interactive.selection import Selection
-from ..._interactive.settings import Settings
+from ..._interactive.settings import COLUMNS, Settings, is_default
 from ..._interactive.source_code import source_code
+from ..._interactive.spacetime_form import SpaceTimeForm
 from ..._models.average import ModelAverage
 from ..._models.base import Model
-from ..._models.editing import model_for
+from ..._models.spacetime import SpaceTime
 from ..._variography.options import VariogramOptions
 from ..._variography.pairing import as_lines
 from ..frames import writable
 from ..variography.sample_variogram import SampleVariogram
-from .analysis import Analysis
+from ..variography.spacetime_variogram import SpaceTimeVariogram, read_time_lags
+from .analysis import Analysis, TimedAnalysis
+from .focus import Focus
 from .state import WorkbenchState
 
 if TYPE_CHECKING:
     from .page import LivePage
 
-_NOT_PLAIN = ("covariates", "other", "by", "weights", "barriers")
+_NOT_PLAIN = ("covariates", "barriers", *COLUMNS)
 
 
 class Workbench:
@@ -79,20 +84,26 @@ class Workbench:
         self._change(lambda now: replace(now, excluded=self._positions("excluded", labels, now.excluded)))
 
     @property
-    def variogram(self) -> SampleVariogram:
+    def variogram(self) -> Any:
         """The sample variogram without the excluded samples. If the page shows an estimate, this waits.
+
+        With ``time=`` it is a `SpaceTimeVariogram`.
 
         Set it to another variogram of the same frame and column, or of some of its rows, and the page takes
         over its classes, directions, trend, transform, estimator and exclusions.
         """
-        return self._finished().variogram()
+        analysis = self._finished()
+        return analysis.result(analysis.variogram())
 
     @variogram.setter
-    def variogram(self, v: SampleVariogram) -> None:
-        if not isinstance(v, SampleVariogram):
+    def variogram(self, result: Any) -> None:
+        timed = isinstance(self._state.good, TimedAnalysis)
+        if not isinstance(result, SpaceTimeVariogram if timed else SampleVariogram):
+            verb = "spacetime_variogram" if timed else "variogram"
             raise TypeError(
-                f"variogram must be a result of gdf.vario.variogram(...), not a {type(v).__name__}."
+                f"variogram must be a result of gdf.vario.{verb}(...), not a {type(result).__name__}."
             )
+        v = result._classes if isinstance(result, SpaceTimeVariogram) else result
         pairing, index = v._all_pairs("Setting a workbench's variogram"), self._frame.index
         theirs = pairing.samples.data.frame.index
 
@@ -103,33 +114,55 @@ class Workbench:
             if not _alike(self._state.good.then(settings).variogram(), v):
                 raise ValueError(
                     "That variogram is not of this workbench's samples. Compute it from the same frame and "
-                    "column, with the same other=, by=, barriers=, units= and distance=, or open another "
-                    "workbench."
+                    "column, with the same other=, by=, vertical=, time=, barriers= and units, or open "
+                    "another workbench."
                 )
             return settings
 
         self._change(adopt)
 
     @property
-    def model(self) -> Model | None:
+    def model(self) -> Any:
         """The model, which remembers the trend and transform. None if this variogram allows no fit.
 
         Set it to a nugget plus up to four structures, and the sliders take its values. A fitted model brings
-        its own trend and transform, and any other describes the values as the page has them.
+        its own trend and transform, and any other describes the values as the page has them. With
+        ``time=`` it is a `SpaceTime`.
         """
         analysis = self._finished()
         return analysis.fit(analysis.variogram()).model
 
     @model.setter
-    def model(self, model: Model) -> None:
+    def model(self, model: Model | SpaceTime) -> None:
         if isinstance(model, ModelAverage):
             raise TypeError("The workbench holds one model, and this is an average of many. Use its .best.")
-        form = ModelForm.of(model_for(model, self._state.settled().first_look()._metadata))
-        info = model._fit_info
-        fitted = info.method or info.sample is not None or info.preprocessing.facts()
-        self._change(
-            lambda now: replace(now.with_preprocessing(*info.preprocessing[:3]) if fitted else now, form=form)
-        )
+        self._change(lambda now: self._state.good.with_model(now, model))
+
+    @property
+    def automatic(self) -> ModelAverage:
+        """What `autofit` makes of the samples that are left, with the page's trend and any transform.
+
+        With ``by=`` it is that of the chosen `group`. To start from it, set `model` to its ``best``.
+        """
+        if isinstance(average := self._state.settled().average(self._state.focus), str):
+            raise ValueError(f"There is no automatic model. {average}")
+        return average
+
+    @property
+    def group(self) -> Hashable:
+        """With ``by=``, the label of the group that is previewed and scored; and else None."""
+        focus = self._state.focus
+        return label_at(focus.groups, focus.group) if len(focus.groups) else None
+
+    @group.setter
+    def group(self, label: Hashable) -> None:
+        focus = self._state.focus
+        if not len(focus.groups):
+            raise ValueError("This workbench has no groups. Open one with by=.")
+        if (code := position_among(focus.groups, label)) < 0:
+            raise KeyError(f"There is no group {label!r}. The groups are {focus.groups[:20].tolist()}.")
+        self._state.focus = focus._replace(group=code)
+        self._page.redraw()
 
     def code(self, name: str = "gdf") -> str:
         """Python source that rebuilds `variogram` and `model`, as ``v`` and ``model``, without the page.
@@ -141,8 +174,7 @@ class Workbench:
             out in full. Any barriers are taken from a variable named ``barriers``.
         """
         analysis = self._state.settled()
-        settings, failed = analysis.settings, analysis.fit(analysis.best_so_far()).model is None
-        fit = None if failed else analysis.fit_keywords()
+        settings, fit = analysis.settings, analysis.recipe()
         return source_code(name, self._frame, settings.excluded, analysis.column, settings.options, fit)
 
     def __repr__(self) -> str:
@@ -211,6 +243,15 @@ def workbench(
     azimuth: Numbers | None = None,
     tolerance: float | None = None,
     bandwidth: float | None = None,
+    vertical: Column = None,
+    vertical_units: str | None = None,
+    dip: Numbers | None = None,
+    dip_tolerance: float | None = None,
+    vertical_bandwidth: float | None = None,
+    time: Column = None,
+    time_lags: Any = None,
+    time_tolerance: Any = None,
+    time_units: str = "D",
     estimator: str = "matheron",
     trend: int | None = None,
     covariates: Labels | None = None,
@@ -235,6 +276,12 @@ def workbench(
 
     Parameters
     ----------
+    vertical, vertical_units, dip, dip_tolerance, vertical_bandwidth
+        As in `variogram`, but with no direction given the dips are 0, 45 and 90. A section joins the map.
+    time, time_lags, time_tolerance, time_units
+        As in `spacetime_variogram`, which has no directions. A timeline joins the map.
+    by : label, Series, array or callable, optional
+        The variogram and the model pool the groups. The preview and the scores are of the chosen one.
     tiles : str or xyzservices.TileProvider, optional
         A basemap, as in `SampleVariogram.inspect`. Without one the page needs no network.
 
@@ -255,6 +302,9 @@ def workbench(
     """
     given = {name: value for name, value in locals().items() if name not in ("gdf", "column", "tiles")}
     given["barriers"] = Barriers.read(barriers)
+    if vertical is not None and dip is None and azimuth is None:
+        given["dip"] = DIPS  # pairs along the ground and down a hole must not share a class
+    _check_time(given)
     if not VariogramOptions.read(given).pooled:
         raise ValueError(
             "The workbench shows one variogram. Leave pooled=False out, or open it on one group's rows."
@@ -265,18 +315,32 @@ def workbench(
     from .page import LivePage
 
     frame = gdf.copy()
+    given["time_lags"], given["time_tolerance"] = read_time_lags(time_lags, time_tolerance, time_units)
     options = {name: _plain(value) for name, value in given.items() if name not in _NOT_PLAIN}
     options["covariates"] = list(as_labels("covariates", covariates)) or None
-    options["other"], options["by"] = _fixed(frame, other), _fixed(frame, by, groups=True)
-    options["weights"], options["barriers"] = _fixed(frame, weights), given["barriers"]
+    given["by"] = keys = None if by is None else as_series(frame, by)
+    options |= {name: _fixed(frame, given[name], name) for name in COLUMNS} | {"barriers": given["barriers"]}
     # Each change draws again, and code() must be able to repeat the draw.
     options["rng"] = int(rng if isinstance(rng, numbers.Integral) else generator(rng).integers(1 << 32))
     generator(options["rng"])
-    first = Analysis(frame, _fixed(frame, column), Settings({}).with_options(**options))
-    warn(*first.samples().data.report.notices, *first.samples().notices)
+    settings = Settings({}, form=ModelForm(solid=vertical is not None)).with_options(**options)
+    first = (Analysis if time is None else TimedAnalysis)(frame, _fixed(frame, column), settings)
+    samples = first.samples()
+    warn(*first.notices)
+    if time is not None:
+        first = first.then(replace(settings, form=SpaceTimeForm(samples.metric.units, time_units)))
     first.check()
-    state = WorkbenchState(first)
+    state = WorkbenchState(first, Focus.of(samples, keys))
     return Workbench(state, LivePage(state, tiles))
+
+
+def _check_time(given: dict[str, Any]) -> None:
+    used = [name for name, value in given.items() if not is_default(name, value)]
+    if "time" not in used:
+        if name := next((name for name in used if name.startswith("time_")), ""):
+            raise ValueError(f"{name}= needs the samples' times. Name them with time=.")
+    elif name := next((name for name in ("azimuth", "other", "sample") if name in used), ""):
+        raise ValueError(f"A variogram of space and time has no {name}=. Leave it out, or leave out time=.")
 
 
 def _plain(value: Any) -> Any:
@@ -286,8 +350,8 @@ def _plain(value: Any) -> Any:
     return np.asarray(value, dtype=float if np.ndim(value) else None).tolist()
 
 
-def _fixed(frame: gpd.GeoDataFrame, column: Any, *, groups: bool = False) -> Any:
-    """A label of the frame, or else a Series of numbers that is computed once and stays as it is."""
+def _fixed(frame: gpd.GeoDataFrame, column: Any, option: str = "column") -> Any:
+    """A label of the frame, or else a Series of numbers or times that is computed once and stays as it is."""
     if column is None or (
         isinstance(column, Hashable) and not isinstance(column, range) and not callable(column)
     ):
@@ -295,6 +359,8 @@ def _fixed(frame: gpd.GeoDataFrame, column: Any, *, groups: bool = False) -> Any
     series = as_series(frame, column)
     if series.name in frame.columns and series.equals(frame[series.name]):
         return series.name
-    codes = pd.factorize(series, sort=True)[0] if groups else None
+    if option == "time" and (times := plain_times(series)).dtype.kind in "mM":
+        return times.copy()
+    codes = pd.factorize(series, sort=True)[0] if option == "by" else None
     values = as_numbers(series) if codes is None else np.where(codes < 0, np.nan, codes)
     return pd.Series(values, frame.index, name=series.name)

@@ -1,4 +1,4 @@
-// The workbench's side bar: the controls of the variogram, and those of the model.
+// The workbench's sliders and menus, and the controls of its variogram.
 
 // 1, 2 or 5 times a power of ten, near a two-hundredth of a slider's span.
 function sliderStep(span) {
@@ -56,7 +56,12 @@ function menu(label, choices, onChange) {
     { ariaLabel: label, onchange: () => onChange(select.value) },
     ...choices.map((choice) => option(...choice)),
   );
-  return { select, row: element("div.control", {}, element("span", {}, label), select) };
+  // A value that was given in Python joins the choices.
+  const show = (value, text = value) => {
+    if (![...select.options].some((own) => own.value === String(value))) select.append(option(value, text));
+    select.value = value;
+  };
+  return { select, show, row: element("div.control", {}, element("span", {}, label), select) };
 }
 
 const spoken = (name) => name[0].toUpperCase() + name.slice(1).replace("_", " ");
@@ -64,7 +69,6 @@ const named = (names) => names.map((name) => [name, spoken(name)]);
 
 class VariogramControls {
   constructor(setup, send) {
-    this.setup = setup;
     const slider = (name, label, title) =>
       new Slider(label, (value, gesture) => send(name, value, gesture), title);
     const length = (text) => (setup.units ? `${text}, in ${setup.units}` : text);
@@ -80,6 +84,52 @@ class VariogramControls {
       [2, "Quadratic"],
       [3, "Cubic"],
     ];
+    const dips = [
+      ["", "All together"],
+      ["0", "Level"],
+      ["90", "Vertical"],
+      ["0,90", "Level and vertical"],
+      ["0,45,90", "Level, 45° and vertical"],
+      ["-45,0,45,90", "Four, 45° apart"],
+    ];
+    const inTime = (change) => (value, gesture) => {
+      const { step, count } = { ...this.timeLags, ...change(value) };
+      const lags = run(0, Math.min(Math.round(count), 1000)).map((k) => rounded(k * step, 12));
+      send("time_lags", value === null ? null : lags, gesture);
+    };
+    const byAzimuth = {
+      directions: menu("Directions", directions, (value) => send("directions", Number(value))),
+      azimuth: slider("azimuth", "Direction", "Degrees clockwise from north"),
+      tolerance: slider("tolerance", "Tolerance", "Degrees to either side of the direction"),
+      bandwidth: slider(
+        "bandwidth",
+        "Bandwidth",
+        `${length("The greatest offset from the direction’s axis")}. Empty for none`,
+      ),
+    };
+    const byDip = {
+      dip: menu("Dips", dips, (value) => send("dip", value ? value.split(",").map(Number) : null)),
+      dip_tolerance: slider("dip_tolerance", "Dip tolerance", "Degrees above and below each dip"),
+      vertical_bandwidth: slider(
+        "vertical_bandwidth",
+        "Vertical band",
+        `${length("The greatest offset above or below the direction’s axis")}. Empty for none`,
+      ),
+    };
+    const byTime = {
+      time_step: new Slider(
+        "Time step",
+        inTime((step) => ({ step })),
+        `The step between time lags, in ${setup.timeUnits}`,
+      ),
+      time_count: new Slider(
+        "Time lags",
+        inTime((count) => ({ count })),
+        "How many time lags there are, from 0",
+      ),
+    };
+    byAzimuth.bandwidth.box.placeholder = byDip.vertical_bandwidth.box.placeholder = "none";
+    byAzimuth.azimuth.box.placeholder = "all";
     this.controls = {
       lag_width: slider("lag_width", "Lag width", length("The width of a lag class")),
       max_lag: slider(
@@ -87,195 +137,47 @@ class VariogramControls {
         "Longest lag",
         length("The greatest distance between the samples of a pair"),
       ),
-      directions: menu("Directions", directions, (value) => send("directions", Number(value))),
-      azimuth: slider("azimuth", "Direction", "Degrees clockwise from north"),
-      tolerance: slider("tolerance", "Tolerance", "Degrees to either side of the direction"),
-      bandwidth: slider(
-        "bandwidth",
-        "Bandwidth",
-        length("The greatest offset from the direction’s axis") + ". Empty for none",
-      ),
+      ...(setup.axis === "time" ? byTime : byAzimuth),
+      ...(setup.axis === "height" && byDip),
       trend: menu("Trend", trends, (value) => send("trend", Number(value))),
       transform: menu("Transform", [["", "None"], ...named(setup.transforms)], (value) =>
         send("transform", value),
       ),
       estimator: menu("Estimator", named(setup.estimators), (value) => send("estimator", value)),
     };
-    this.controls.bandwidth.box.placeholder = "none";
-    this.controls.azimuth.box.placeholder = "all";
     this.box = element(
-      "div.section",
+      "div.controls",
       {},
       element("b", {}, "Sample variogram"),
       ...Object.values(this.controls).map(({ row }) => row),
     );
   }
 
-  show(values) {
-    const { lag_width, max_lag, directions, azimuth, tolerance, bandwidth } = this.controls;
-    const disabled = !values.directions;
-    lag_width.show(values.lag_width, [ABOVE_ZERO, values.max_lag / 3], { figures: 4 });
-    max_lag.show(values.max_lag, [ABOVE_ZERO, this.setup.diagonal], { figures: 5 });
-    azimuth.show(values.azimuth, [0, 179, 1]);
-    tolerance.show(values.tolerance, [0.5, 90, 0.5], { disabled });
-    bandwidth.show(values.bandwidth, [ABOVE_ZERO, values.max_lag], { disabled });
-    if (![...directions.select.options].some(({ value }) => Number(value) === values.directions)) {
-      directions.select.append(option(values.directions, `${values.directions} directions`));
+  // `diagonal` is the size of the survey, and `span` that of its heights or times.
+  show(values, { diagonal, span }) {
+    const { controls } = this;
+    const [aimed, dipping] = [{ disabled: !values.directions }, { disabled: !values.dip }];
+    controls.lag_width.show(values.lag_width, [ABOVE_ZERO, values.max_lag / 3], { figures: 4 });
+    const upright = String(values.dip) === "90" && span;
+    controls.max_lag.show(values.max_lag, [ABOVE_ZERO, upright || diagonal], { figures: 5 });
+    controls.directions?.show(values.directions, `${values.directions} directions`);
+    controls.azimuth?.show(values.azimuth, [0, 179, 1]);
+    controls.tolerance?.show(values.tolerance, [0.5, 90, 0.5], aimed);
+    controls.bandwidth?.show(values.bandwidth, [ABOVE_ZERO, values.max_lag], aimed);
+    controls.dip?.show(String(values.dip ?? ""));
+    controls.dip_tolerance?.show(values.dip_tolerance ?? null, [0.5, 90, 0.5], dipping);
+    controls.vertical_bandwidth?.show(
+      values.vertical_bandwidth ?? null,
+      [ABOVE_ZERO, span / 2 || 1],
+      dipping,
+    );
+    if (values.time_lags) {
+      const [first, second = 2 * first || span / 8] = values.time_lags;
+      const { step, count } = (this.timeLags = { step: second - first, count: values.time_lags.length });
+      this.usualStep ??= step; // by which the slider moves, as other steps fall between regular records
+      controls.time_step.show(step, [ABOVE_ZERO, Math.min(span / 2, 60 * this.usualStep), this.usualStep]);
+      controls.time_count.show(count, [2, 24, 1]);
     }
-    for (const name of ["directions", "trend", "transform", "estimator"])
-      this.controls[name].select.value = values[name];
-  }
-}
-
-const PARAMETERS = {
-  nugget: "Nugget",
-  psill: "Partial sill",
-  slope: "Slope",
-  range: "Range",
-  smoothness: "Smoothness",
-  exponent: "Exponent",
-  ratio: "Ratio",
-  azimuth: "Azimuth",
-};
-const PADLOCK =
-  '<svg viewBox="0 0 12 14" width="11" height="13" aria-hidden="true"><rect x="1" y="6" width="10" height="7" rx="1"/>' +
-  '<path class="shut" d="M3 6V4a3 3 0 0 1 6 0v2"/><path class="open" d="M3 6V3.5a3 3 0 0 1 6-.5"/></svg>';
-
-// `form` mirrors ModelForm in model_form.py: the nugget and then each structure, with its values and locks.
-class ModelControls {
-  constructor(setup, send) {
-    [this.setup, this.send] = [setup, send];
-    this.form = { structures: [], fitted: true };
-    this.how = element("span");
-    this.rows = element("div");
-    this.fit = button("Fit", () => this.edit(() => {}, { fitted: true }), "Fit whatever is not locked");
-    this.fit.classList.add("main");
-    const choose = (parts) => parts.splice(0);
-    this.best = button(
-      "Best family",
-      () => this.edit(choose, { fitted: true }),
-      "Fit each family, and keep the one that predicts best",
-    );
-    const nest = (parts) =>
-      parts.push({ family: "spherical", values: { ratio: 1, azimuth: 0, ...this.ellipse() }, locks: [] });
-    this.add = button(
-      "Add structure",
-      () => this.edit(nest, { fitted: true }),
-      "Nest another structure, and fit",
-    );
-    this.sill = element("output", { ariaLabel: "Total sill" });
-    const sill = element(
-      "div.control",
-      { title: "The nugget plus the partial sills" },
-      element("span", {}, "Total sill"),
-      this.sill,
-    );
-    const heading = element("div", {}, element("b", {}, "Model"), " ", this.how);
-    this.box = element(
-      "div.section",
-      {},
-      heading,
-      this.rows,
-      sill,
-      element("div.buttons", {}, this.fit, this.best, this.add),
-    );
-  }
-
-  ellipse() {
-    const { ratio, azimuth } = this.form.structures[1]?.values ?? {};
-    return ratio ? { ratio, azimuth } : {};
-  }
-
-  // Any edit but a fit holds the model just as the boxes show it.
-  edit(change, { fitted = false, gesture = null } = {}) {
-    const parts = structuredClone(this.form.structures);
-    for (const { values, locks } of this.form.fitted ? parts : []) {
-      for (const name in values) if (!locks.includes(name)) values[name] = rounded(values[name], 4);
-    }
-    change(parts);
-    if (parts.length) this.form = { structures: parts, fitted };
-    this.send("model", { structures: parts, fitted }, gesture);
-  }
-
-  build() {
-    this.sliders = [];
-    const rows = this.form.structures.flatMap(({ family, values }, k) => {
-      const numbered = (label) => (k > 1 ? `${label} ${k}` : label);
-      const sliders = Object.keys(values).map((name) => {
-        const set = (value) => (parts) => (parts[k].values[name] = value ?? parts[k].values[name]);
-        const slider = new Slider(numbered(PARAMETERS[name]), (value, gesture) =>
-          this.edit(set(value), { gesture }),
-        );
-        const toggle = (parts) => {
-          const others = parts[k].locks.filter((other) => other !== name);
-          parts[k].locks = parts[k].locks.includes(name) ? others : [...others, name];
-        };
-        const lock = button("", () => this.edit(toggle), "Keep this value when fitting");
-        slider.row.append(
-          Object.assign(lock, {
-            innerHTML: PADLOCK,
-            className: "lock",
-            ariaLabel: `Lock ${numbered(PARAMETERS[name])}`,
-          }),
-        );
-        this.sliders.push({ k, name, slider, lock });
-        return slider.row;
-      });
-      if (!k) return sliders;
-      const swap = (value) => (parts) => {
-        const { smoothness, exponent, slope, ...shared } = parts[k].values;
-        parts[k] = { family: value, values: shared, locks: parts[k].locks.filter((name) => name in shared) };
-      };
-      const { select, row } = menu(numbered("Family"), named(this.setup.families), (value) =>
-        this.edit(swap(value), { fitted: this.form.fitted }),
-      );
-      select.value = family;
-      const remove = button(
-        "×",
-        () => this.edit((parts) => parts.splice(k, 1), { fitted: true }),
-        "Remove this structure",
-      );
-      row.append(Object.assign(remove, { className: "lock", ariaLabel: `Remove structure ${k}` }));
-      row.classList.add("family");
-      return [row, ...sliders];
-    });
-    this.rows.replaceChildren(...rows);
-  }
-
-  // `top` and `reach` are the height and the length of the sample variogram.
-  show(form, top, reach, directions) {
-    this.form = form;
-    const shape = JSON.stringify(form.structures.map(({ family, values }) => [family, Object.keys(values)]));
-    if (shape !== this.shape) this.build();
-    this.shape = shape;
-    this.rows
-      .querySelectorAll("select")
-      .forEach((select, k) => (select.value = form.structures[k + 1].family));
-    for (const { k, name, slider, lock } of this.sliders) {
-      const { values, locks } = form.structures[k];
-      const spans = {
-        nugget: [0, top],
-        psill: [0, 1.5 * top],
-        slope: [0, (3 * top) / reach ** (values.exponent ?? 1)],
-        range: [ABOVE_ZERO, 2 * reach],
-        smoothness: [0.1, 5, 0.05],
-        exponent: [0.05, 1.95, 0.05],
-        ratio: [1, 8, 0.05],
-        azimuth: [0, 179, 1],
-      };
-      slider.show(values[name], spans[name], { figures: form.fitted && !locks.includes(name) ? 4 : 6 });
-      lock.ariaPressed = locks.includes(name);
-      if (name === "ratio" || name === "azimuth") {
-        slider.row.title =
-          directions < this.setup.ellipseDirections ? "To have this fitted, choose four directions" : "";
-      }
-    }
-    this.how.textContent = !form.structures.length
-      ? ""
-      : form.fitted
-        ? "fitted, and follows the variogram"
-        : "set by eye";
-    this.best.disabled = form.structures.some(({ locks }) => locks.length);
-    this.add.disabled = !form.structures.length || form.structures.length > this.setup.mostStructures;
+    for (const name of ["trend", "transform", "estimator"]) controls[name].show(values[name]);
   }
 }

@@ -8,7 +8,8 @@ const direction = element(
   { ariaLabel: "Direction", onchange: narrow },
   ...page.directions.map(([name]) => option(name)),
 );
-const { variogram, cloud_plot, map, histogram } = views.panels;
+const { variogram, cloud_plot, map, section, histogram } = views.panels;
+const panels = [variogram, map, ...(page.figures.section ? [section] : []), cloud_plot, histogram];
 
 views.root.append(
   element(
@@ -18,7 +19,7 @@ views.root.append(
     element("span", {}, [...page.classes.facts, page.about].join("; ")),
   ),
   element("div.actions", {}, direction, views.lagMenu, views.status, views.clear, views.download),
-  element("div.panels", {}, variogram.box, map.box, cloud_plot.box, histogram.box),
+  element("div.panels", {}, ...panels.map(({ box }) => box)),
   views.listing,
 );
 await views.embed(page.figures);

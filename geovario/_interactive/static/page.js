@@ -10,6 +10,8 @@ function element(tag, properties = {}, ...children) {
 }
 
 const button = (label, onclick, title = "") => element("button", { type: "button", onclick, title }, label);
+// For a button whose meaning changes once it is pressed, so that a double click does not press it twice.
+const oneClick = (action) => (event) => event.detail > 1 || action();
 const option = (value, label = value) => element("option", { value }, label);
 
 const run = (start, end) => Array.from({ length: end - start }, (_, k) => start + k);
@@ -18,6 +20,8 @@ const commas = (count) => count.toLocaleString("en");
 const counted = (count, noun) => `${commas(count)} ${noun}${count === 1 ? "" : "s"}`;
 const rounded = (value, figures) => Number(value.toPrecision(figures));
 const digits = (value, figures = 5) => (Number.isNaN(value) ? "" : String(rounded(value, figures)));
+const radians = (degrees) => (degrees * Math.PI) / 180;
+const polar = (radius, angle) => [radius * Math.sin(angle), radius * Math.cos(angle)];
 const shade = (colours, share) =>
   colours[Math.max(0, Math.min(Math.floor(share * colours.length), colours.length - 1))];
 

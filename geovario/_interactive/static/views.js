@@ -1,8 +1,7 @@
-// The linked views that inspect() and the workbench share: variogram, map, cloud, histogram and list.
+// The linked views that inspect() and the workbench share: variogram, map, section, cloud and histogram.
 // figures.py makes the empty figures, and parts.py the data. Everything is drawn from the parts and from
 // `selection`, which holds classes (`cells`), `pairs` or samples (`rows`).
 
-const MOST_LISTED = 500;
 const MARKERS = ["circle", "square", "triangle", "diamond", "inverted_triangle", "plus", "star"];
 const NOTHING = { rows: [], cells: [], pairs: [] };
 const THEMES = {
@@ -56,16 +55,10 @@ function mostShared(pairs) {
 function legs(pair) {
   const { left, right, shift, turns = [] } = pair;
   const leg = (from, to) => ({ ...pair, from, to });
-  if (shift) return [leg(left, { x: right.x + shift, y: right.y }), leg({ x: left.x - shift, y: left.y }, right)];
+  if (shift)
+    return [leg(left, { x: right.x + shift, y: right.y }), leg({ x: left.x - shift, y: left.y }, right)];
   const stops = [left, ...turns, right];
   return stops.slice(1).map((to, k) => leg(stops[k], to));
-}
-
-// A spreadsheet runs a cell that starts like a formula, unless an apostrophe marks it as text.
-function csvText(text) {
-  const formula = /^\s*[=+\-@]|^[\t\r]/.test(text) && !/^-\d+(\.\d+)?(e[+-]?\d+)?$/.test(text);
-  const safe = formula ? `'${text}` : text;
-  return /[",;\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
 }
 
 class Views {
@@ -76,8 +69,11 @@ class Views {
   allPairs = [];
   shownPairs = [];
   shownCells = [];
+  legend = []; // further entries in the variogram's key: a text, a mark and its colour
   selection = NOTHING;
   span = null; // the first and the end of the classes in view, if not all
+  // The figures that show samples and pairs: how their layers are named, and where a sample stands on each.
+  grounds = [{ name: "map", prefix: "", place: (sample) => sample }];
   onSelect = () => {};
 
   constructor(host, kind) {
@@ -88,9 +84,10 @@ class Views {
     this.listing = element("div.listing", { tabIndex: 0 });
     this.lagMenu = element("select", { ariaLabel: "Lag class", onchange: () => this.chooseLag() });
     this.clear = button("Clear selection", () => this.choose(NOTHING));
-    this.download = button("Download CSV", () => this.saveCsv(), "Save the selected pairs");
+    this.download = button("Download CSV", () => saveCsv(this), "Save the selected pairs");
     this.panel("variogram", "Variogram", "click a class");
     this.panel("map", "Map", "click or lasso");
+    this.panel("section", "Section", "click or lasso");
     this.panel("cloud_plot", "Cloud", "lasso odd pairs");
     this.panel("histogram", "Histogram", "and key to the lines");
     host.append(this.root);
@@ -102,6 +99,7 @@ class Views {
     this.panels[name] = {
       plot,
       key,
+      title: caption.firstChild,
       hint: caption.lastChild,
       box: element(`div.panel.${name}`, {}, caption, plot, key),
     };
@@ -113,34 +111,53 @@ class Views {
       [this.panels[name].view, this.plots[name]] = [view, view.model];
     };
     await Promise.all(Object.entries(figures).map(embed));
-    const picked = (name, items) => Array.from(this.source(name).selected.indices, (k) => items[k]);
-    const listen = (name, read) =>
-      this.plots[name].on_event(
-        "selectiongeometry",
-        (event) => event.final && this.choose({ ...NOTHING, ...read(event.geometry) }),
-      );
-    listen("variogram", () => ({ cells: picked("dots", this.shownCells) }));
-    listen("cloud_plot", () => {
-      const pairs = picked("cloud", this.shownPairs);
+    if (figures.section)
+      this.grounds.push({ name: "section", prefix: "section ", place: (sample) => this.inSection(sample) });
+    this.listen("variogram", "dots", () => ({ cells: this.picked("dots", this.shownCells) }));
+    this.listen("cloud_plot", "cloud", () => {
+      const pairs = this.picked("cloud", this.shownPairs);
       const [sample, times] = mostShared(pairs);
       return {
         pairs: pairs.map((pair) => [pair.left.row, pair.right.row]),
         rows: sample && 2 * times >= pairs.length ? [sample.row] : [],
       };
     });
-    listen("map", ({ type, x, y }) => ({
-      rows: picked("spots", this.spots).map((sample) => sample.row),
-      ...(type === "poly" &&
-        this.spots.length < this.survey.total && { outline: [Array.from(x), Array.from(y)] }),
-    }));
+    for (const { name, prefix } of this.grounds)
+      this.listen(name, `${prefix}spots`, (outline) => ({
+        rows: this.picked(`${prefix}spots`, this.spots).map((sample) => sample.row),
+        // Python finds the samples that have no dot.
+        ...(name === "map" && outline && this.spots.length < this.survey.total && { outline }),
+      }));
     this.followTheme();
     // No event tells of a notebook's change of theme.
     this.timer = setInterval(() => this.followTheme(), 400);
   }
 
+  picked(layer, items) {
+    return Array.from(this.source(layer).selected.indices, (k) => items[k]);
+  }
+
+  // After a click or a lasso on a figure, `read` makes a selection of what is picked in one of its layers.
+  listen(name, layer, read) {
+    const choose = (outline) => this.choose({ ...NOTHING, ...read(outline) });
+    this.plots[name].on_event("selectiongeometry", ({ geometry }) => geometry.type === "point" && choose());
+    if (name === "variogram") return;
+    addLasso(this.panels[name], (outline, adding) => {
+      const { data, selected } = this.source(layer);
+      const [x, y] = [data.x ?? data.distance, data.y ?? data.semidiff];
+      const kept = new Set(adding ? selected.indices : []);
+      selected.indices = run(0, x.length).filter((k) => kept.has(k) || encloses(outline, x[k], y[k]));
+      choose(outline);
+    });
+  }
+
   remove() {
     clearInterval(this.timer);
-    for (const { view } of Object.values(this.panels)) view?.remove();
+    // Bokeh lists every document, and so would keep the views of a cell that has run again.
+    for (const { document } of Object.values(this.plots)) {
+      Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1);
+      document.clear();
+    }
   }
 
   source(name) {
@@ -158,17 +175,30 @@ class Views {
     if (items.length || source.get_length()) source.data = columns(items, readers);
   }
 
+  // Put marks at some samples, on the map and on any section.
+  mark(layer, items, readers = {}, sampleOf = (sample) => sample) {
+    for (const { prefix, place } of this.grounds) {
+      const at = (axis) => (item) => place(sampleOf(item))[axis];
+      this.fill(prefix + layer, items, { x: at("x"), y: at("y"), ...readers });
+    }
+  }
+
+  // Bring a figure of true shape to the limits of `map_frame` in sample_map.py, unless it has them.
+  setFrame(name, { x, y, aspect }) {
+    const [corners, plot] = [this.source(`${name} corners`), this.plots[name]];
+    if (String([corners.data.x, corners.data.y]) === String([x, y])) return;
+    [corners.data, plot.aspect_scale] = [{ x, y }, aspect];
+    this.panels[name].view.reset();
+  }
+
   setRange(range, start, end) {
     if (range.reset_start !== start || range.reset_end !== end)
       range.setv({ start, end, reset_start: start, reset_end: end });
   }
 
-  setKey(name, colours, values, title = "") {
-    const bar = element(
-      "span.bar",
-      {},
-      ...Array.from(values, (value) => element("span", {}, digits(value, 3))),
-    );
+  setKey(name, colours, labels, title = "") {
+    const shown = labels.join("").length > 20 ? [labels[0], labels.at(-1)] : labels;
+    const bar = element("span.bar", {}, ...shown.map((label) => element("span", {}, label)));
     bar.style.setProperty("--scale", `linear-gradient(to right, ${colours})`);
     this.panels[name].key.replaceChildren(...(title ? [title] : []), bar);
   }
@@ -200,11 +230,12 @@ class Views {
 
   // The parts.
 
-  learn({ row, x, y, label, observed, side, analysed, rank, excluded }) {
+  learn({ row, x, y, third, label, observed, side, analysed, rank, excluded }) {
     return Array.from(row, (_, k) => {
       if (!this.known.has(row[k])) this.known.set(row[k], { row: row[k], x: x[k], y: y[k], label: label[k] });
       const at = (fields) => fields.map((values) => values[k]);
       const sample = Object.assign(this.known.get(row[k]), {
+        third: at(third),
         observed: at(observed),
         side: side[k],
         analysed: at(analysed),
@@ -238,7 +269,32 @@ class Views {
     this.setKey("map", part.colours, part.key, part.residual ? "Residual" : "Value");
     if (this.spots.length < part.total)
       this.panels.map.hint.textContent = `dots for ${commas(this.spots.length)} samples`;
+    this.setFrame("map", part.frame);
+    if (part.section) this.turnSection(part.section.azimuth);
     this.drawSpots();
+  }
+
+  // Lay the section along an azimuth. Times run along the bottom of it, and heights up the side.
+  turnSection(azimuth) {
+    const { timed, name, units, framed } = this.survey.section;
+    const samples = this.spots.filter((_, k) => framed[k]);
+    const [east, north] = polar(1, radians(azimuth));
+    const along = ({ third }) => third[0] * east + third[1] * north;
+    const start = -largest(samples.map((sample) => -along(sample)));
+    const [level, third] = timed ? "yx" : "xy";
+    this.sectionAzimuth = azimuth;
+    this.inSection = (sample) => ({ [level]: along(sample) - start, [third]: sample.third[2] });
+    const plot = this.plots.section;
+    for (const axis of "xy") {
+      const values = samples.map((sample) => this.inSection(sample)[axis]);
+      const [low, high] = [-largest(values.map((value) => -value)), largest(values)];
+      const margin = 0.05 * (high - low) || 1;
+      this.setRange(plot[`${axis}_range`], low - margin, high + margin);
+    }
+    // The name is the user's, and so stays out of Bokeh's labels.
+    (timed ? plot.left : plot.below)[0].axis_label = `Toward ${azimuth}°${units && ` (${units})`}`;
+    this.panels.section.key.textContent = timed ? name : `Upward: ${name}, not to scale`;
+    this.panels.section.title.textContent = timed ? "Timeline" : "Section";
   }
 
   classes(part) {
@@ -291,6 +347,7 @@ class Views {
         .map(([name, cell]) => entry(name, "●■▲◆▼✚★"[series(cell) % 7], colour(cell))),
       ...(part.variance === null ? [] : [entry("variance", "╌", "#888")]),
       ...(part.ghost ? [entry("before", "○", "#999")] : []),
+      ...this.legend.map((each) => entry(...each)),
     );
     this.lagMenu.replaceChildren(
       option("", "Choose a lag class"),
@@ -398,26 +455,23 @@ class Views {
   }
 
   drawSpots() {
-    const place = { x: (sample) => sample.x, y: (sample) => sample.y };
-    this.fill("spots", this.spots, {
-      ...place,
+    this.mark("spots", this.spots, {
       label: (sample) => sample.label,
       value: (sample) => sample.value,
       colour: (sample) => (sample.excluded ? "#00000000" : shade(this.survey.colours, sample.rank)),
     });
-    this.fill(
+    this.mark(
       "censored",
       this.spots.filter((sample) => sample.side),
       {
-        ...place,
         colour: () => this.theme.ink,
         marker: (sample) => (sample.side < 0 ? "inverted_triangle" : "triangle"),
       },
     );
-    this.fill(
+    this.mark(
       "excluded",
       this.spots.filter((sample) => sample.excluded),
-      { ...place, colour: () => this.theme.ink },
+      { colour: () => this.theme.ink },
     );
   }
 
@@ -444,11 +498,7 @@ class Views {
     const { pairs, cells, text } = this.selected();
     const rows = new Set(this.selection.rows);
     const samples = [...rows].map((row) => this.known.get(row)).filter(Boolean);
-    this.fill("chosen", samples, {
-      x: (sample) => sample.x,
-      y: (sample) => sample.y,
-      colour: () => this.theme.ink,
-    });
+    this.mark("chosen", samples, { colour: () => this.theme.ink });
     // Bokeh's own selections are not drawn. They are kept in step so that Shift adds to the right ones.
     const mirror = (name, items, has) => {
       const [selected, indices] = [
@@ -458,13 +508,14 @@ class Views {
       if (String(indices) !== String(selected.indices)) selected.indices = indices;
     };
     const lassoed = new Set(this.selection.pairs.length ? pairs : []);
-    mirror("spots", this.spots, (sample) => !lassoed.size && rows.has(sample.row));
+    for (const { prefix } of this.grounds)
+      mirror(`${prefix}spots`, this.spots, (sample) => !lassoed.size && rows.has(sample.row));
     mirror("dots", this.shownCells, (cell) => this.selection.cells.includes(cell));
     mirror("cloud", this.shownPairs, (pair) => lassoed.has(pair));
     this.drawChosenClasses();
     this.drawLines(pairs);
     this.drawBars(pairs, cells);
-    this.drawList(pairs);
+    drawList(this, pairs);
     this.status.textContent = `${text}.`;
     this.download.disabled = !pairs.length;
     this.clear.disabled = !pairs.length && !rows.size;
@@ -477,24 +528,24 @@ class Views {
       semidiff: (pair) => pair.semidiff,
       colour,
     });
-    // Short lines would be lost among dots at full strength.
-    this.plots.map.renderers.find(({ name }) => name === "spots layer").glyph.fill_alpha = {
-      value: pairs.length ? 0.45 : 1,
-    };
-    this.fill("lit", pairs.flatMap(legs), {
-      ...this.pairReaders,
-      colour,
-      x0: ({ from }) => from.x,
-      y0: ({ from }) => from.y,
-      x1: ({ to }) => to.x,
-      y1: ({ to }) => to.y,
-    });
-    // A pair at one place has no line to draw.
-    this.fill(
-      "rings",
-      pairs.filter((pair) => !pair.distance),
-      { x: (pair) => pair.left.x, y: (pair) => pair.left.y, colour },
-    );
+    for (const { name, prefix, place } of this.grounds) {
+      // Short lines would be lost among dots at full strength.
+      const spots = this.plots[name].renderers.find((layer) => layer.name === `${prefix}spots layer`);
+      spots.glyph.fill_alpha = { value: pairs.length ? 0.45 : 1 };
+      const straight = (pair) => ({ ...pair, from: place(pair.left), to: place(pair.right) });
+      const lines = pairs.flatMap(name === "map" ? legs : straight);
+      this.fill(`${prefix}lit`, lines, {
+        ...this.pairReaders,
+        colour,
+        x0: ({ from }) => from.x,
+        y0: ({ from }) => from.y,
+        x1: ({ to }) => to.x,
+        y1: ({ to }) => to.y,
+      });
+      // A pair at one place has no line to draw.
+      const unseen = lines.filter(({ from, to }) => from.x === to.x && from.y === to.y);
+      this.fill(`${prefix}rings`, unseen, { x: ({ to }) => to.x, y: ({ to }) => to.y, colour });
+    }
   }
 
   drawBars(pairs, cells) {
@@ -525,77 +576,5 @@ class Views {
     this.plots.histogram.left[0].ticker.ticks = run(0, Math.floor(Math.log10(top)) + 1).map(
       (power) => 10 ** power,
     );
-  }
-
-  drawList(pairs) {
-    if (!pairs.length) {
-      this.listing.replaceChildren(
-        element("p", {}, "Click a class, lasso the cloud or click a sample, and its pairs are listed here."),
-      );
-      return;
-    }
-    const { left, right, distance_text, semidiff_text } = this.pairReaders;
-    const fields = {
-      left,
-      right,
-      "left value": (pair) => givenText(pair.left),
-      "right value": (pair) => givenText(pair.right),
-      lag: (pair) => String(this.table.lag[pair.cell]),
-      distance: distance_text,
-      azimuth: (pair) => (Number.isNaN(pair.azimuth) ? "" : `${pair.azimuth.toFixed(1)}°`),
-      ...(this.thirdName && { [this.thirdName]: (pair) => digits(pair.third, 3) }),
-      semidiff: semidiff_text,
-    };
-    const line = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
-    const body = pairs
-      .slice(-MOST_LISTED)
-      .reverse()
-      .map((pair) =>
-        line(
-          "td",
-          Object.values(fields).map((read) => read(pair)),
-        ),
-      );
-    this.listing.replaceChildren(
-      element(
-        "table",
-        {},
-        element("thead", {}, line("th", Object.keys(fields))),
-        element("tbody", {}, ...body),
-      ),
-      ...(pairs.length > MOST_LISTED
-        ? [element("p", {}, `The list stops at the ${MOST_LISTED} largest.`)]
-        : []),
-    );
-  }
-
-  saveCsv() {
-    const { lag, azimuth } = this.table;
-    const fields = {
-      left: (pair) => csvText(pair.left.label),
-      right: (pair) => csvText(pair.right.label),
-      lag: (pair) => lag[pair.cell],
-      distance: (pair) => pair.distance,
-      azimuth: (pair) => (Number.isNaN(pair.azimuth) ? "" : pair.azimuth),
-      ...(this.thirdName && { [this.thirdName]: (pair) => pair.third }),
-      semidiff: (pair) => pair.semidiff,
-    };
-    if (!Number.isNaN(azimuth[this.shownCells[0]])) fields.direction = (pair) => azimuth[pair.cell];
-    for (const side of ["left", "right"]) {
-      this.spots[0].observed.forEach(
-        (_, n) => (fields[`${side}_value${n ? `_${n + 1}` : ""}`] = (pair) => pair[side].observed[n]),
-      );
-      if (this.spots.some((sample) => sample.side)) fields[`${side}_censored`] = (pair) => sign(pair[side]);
-      if (!this.survey.unique) fields[`${side}_row`] = (pair) => pair[side].row;
-    }
-    const lines = this.selected()
-      .pairs.reverse()
-      .map((pair) => Object.values(fields).map((read) => read(pair)));
-    const text = [Object.keys(fields), ...lines].map((line) => `${line.join(",")}\r\n`).join("");
-    // Without the mark, Excel reads accented labels in the wrong encoding.
-    const mark = /[^\x00-\x7f]/.test(text) ? "\ufeff" : "";
-    const href = URL.createObjectURL(new Blob([mark + text], { type: "text/csv;charset=utf-8" }));
-    element("a", { href, download: "pairs.csv" }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
   }
 }

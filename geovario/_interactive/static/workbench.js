@@ -1,5 +1,5 @@
-// The workbench: the linked views and the controls, kept in step with Python through anywidget.
-// Python sends the parts of parts.py and live_parts.py. The page sends what `LivePage.hear` reads.
+// The workbench: the linked views and the controls, kept in step with Python through the `Link` of link.js.
+// It fetches the parts of parts.py, live_parts.py and model_parts.py, and sends what `LivePage.hear` reads.
 
 // In the order in which a new view must draw them.
 const PARTS = [
@@ -13,65 +13,101 @@ const PARTS = [
   "surface",
   "suspects",
   "kriging",
+  "automatic",
+  "ellipses",
   "progress",
 ];
 const PATIENCE = 250; // ms that a drag waits for an answer before it sends its next step
 
-const radians = (degrees) => (degrees * Math.PI) / 180;
-const polar = (radius, angle) => [radius * Math.sin(angle), radius * Math.cos(angle)];
 const azimuthOf = (east, north) => Math.round((Math.atan2(east, north) * 180) / Math.PI + 360) % 180;
-const steps = (start, end, count) => run(0, count + 1).map((k) => start + ((end - start) * k) / count);
-const along = (axis) => (line) => line.points.map((point) => point[axis]);
-const LINES = { xs: along(0), ys: along(1), colour: (line) => line.colour };
 
-class Workbench {
+export class Workbench {
   parts = {};
+  stamp = 0; // of the last part that was fetched
   asked = 0; // the number of the last request
 
-  constructor(link, host) {
-    [this.link, this.setup] = [link, decode(link.get("setup"))];
+  constructor(link, host, setup) {
+    [this.link, this.setup] = [link, decode(setup)];
     const views = (this.views = new Views(host, "workbench"));
     const send = (...message) => this.send(...message);
     this.variogramControls = new VariogramControls(this.setup, send);
     this.modelControls = new ModelControls(this.setup, send);
+    this.scores = new Scores(this.setup, send);
     views.panel("surface", "Variogram map", "click it");
     views.panels.surface.box.title = "γ by direction and distance. Click to set the direction";
     views.panel("preview", "Kriged", "");
+    views.legend = this.setup.cross ? [] : [["automatic", "┅", "inherit"]];
     views.onSelect = (value) => {
-      link.send({ kind: "select", value, request: this.asked });
+      link.tell({ kind: "select", value, request: this.asked });
       this.drawActions();
-      this.drawSectors();
+      drawSectors(views, this.parts);
     };
-    views.onTheme = () => {
-      this.drawDirections();
-      this.drawSectors();
-    };
+    views.onTheme = () => this.drawOverlays();
+    this.addButtons();
+    this.layOut();
+    this.guardKeys();
+    link.onGone = () => this.freeze();
+    // Bokeh measures its figures, which it can do only once the notebook has placed the widget.
+    this.placed = new ResizeObserver(() => {
+      if (!host.offsetWidth) return;
+      this.placed.disconnect();
+      this.started = this.start();
+    });
+    this.placed.observe(host);
+  }
 
-    [this.title, this.facts, this.doing] = [element("b"), element("span"), element("span.doing")];
-    [this.refusal, this.notes, this.scores] = [
-      element("div.refusal", { role: "alert" }),
-      element("div.notes"),
-      element("div.scores"),
-    ];
-    this.refusal.onclick = () => getSelection().isCollapsed && this.refusal.replaceChildren();
-    this.estimate = element("span.estimate");
-    this.exclude = button(
-      "Exclude",
-      () => send("exclude"),
-      "Leave the selected samples out. The frame is not changed",
-    );
-    this.restore = button("Restore", () => send("restore"), "Bring excluded samples back");
-    this.undo = button("Undo", () => send("undo"), "Take back the last change");
-    const chooseSuspects = () => views.choose({ ...NOTHING, rows: this.flagged.map(({ row }) => row) });
+  addButtons() {
+    const sender = (kind) => () => this.send(kind);
+    const hint = "Leave the selected samples out. The frame is not changed";
+    this.exclude = button("Exclude", oneClick(sender("exclude")), hint);
+    this.exclude.classList.add("main");
+    this.restore = button("Restore", oneClick(sender("restore")), "Bring excluded samples back");
+    this.undo = button("Undo", sender("undo"), "Take back the last change");
+    const chooseSuspects = () => this.views.choose({ ...NOTHING, rows: this.flagged.map(({ row }) => row) });
     this.suspectsButton = button(
       "",
       chooseSuspects,
       "Select the samples that disagree with their neighbours",
     );
     this.suspectsButton.classList.add("suspects");
-    this.exclude.classList.add("main");
-    const box = (name) => views.panels[name].box;
-    box("variogram").append(this.estimate);
+    const toggle = () => this.send("ellipses", !this.parts.ellipses?.advice);
+    this.compare = button("Ellipses", toggle, "Compare each method’s range ellipse, and see which to report");
+    this.compare.hidden = this.setup.cross;
+    const choice = (kind, label, names) => ({
+      kind,
+      ...menu(
+        label,
+        names.map((name, k) => [k, name]),
+        (k) => this.send(kind, Number(k)),
+      ),
+    });
+    this.focus = [
+      choice("group", "Group", this.setup.groups),
+      choice("level", spoken(this.setup.axis ?? "level"), this.setup.levels),
+    ].filter(({ select }) => select.length);
+  }
+
+  layOut() {
+    const { views } = this;
+    [this.title, this.facts, this.doing] = [element("b"), element("span"), element("span.doing")];
+    this.refusal = element("div.refusal", { role: "alert" });
+    [this.notes, this.compared] = [element("div.notes"), element("div.ellipses")];
+    this.estimate = element("span.estimate");
+    views.panels.variogram.box.append(this.estimate);
+    views.panels.preview.box.append(...this.focus.map(({ row }) => row));
+    const [upper, lower] = (
+      this.setup.axis
+        ? [
+            ["variogram", "cloud_plot"],
+            ["map", "section", "preview"],
+          ]
+        : [
+            ["variogram", "map"],
+            ["cloud_plot", "surface", "preview"],
+          ]
+    ).map((names) => names.map((name) => views.panels[name].box));
+    views.root.classList.toggle("sectioned", Boolean(this.setup.axis));
+    this.side = element("div.side", {}, this.variogramControls.box, this.modelControls.box, this.scores.box);
     const list = element(
       "div.list",
       {},
@@ -80,23 +116,31 @@ class Workbench {
     );
     views.root.append(
       element("div.heading", {}, this.title, this.facts, this.doing, this.undo),
-      element("div.side", {}, this.variogramControls.box, this.modelControls.box, this.scores),
+      this.side,
       element(
         "div.body",
         {},
-        element("div.panels.upper", {}, box("variogram"), box("map"), this.refusal),
+        this.refusal,
+        element("div.panels.upper", {}, ...upper),
         element("div.actions", {}, views.status, this.exclude, this.restore, views.clear),
-        element("div.panels.lower", {}, box("cloud_plot"), box("surface"), box("preview")),
+        element("div.panels.lower", {}, ...lower),
+        this.compared,
         this.notes,
       ),
-      element("div.panels.last", {}, box("histogram"), list),
+      element("div.panels.last", {}, views.panels.histogram.box, list),
     );
-    // Typing must not set off the notebook's shortcuts, nor the notebook take the arrow keys from a slider.
-    views.root.dataset.lmSuppressShortcuts = "true";
-    views.root.addEventListener(
-      "keydown",
-      (event) => event.key.startsWith("Arrow") && event.stopPropagation(),
-    );
+  }
+
+  // Typing must not set off the notebook's shortcuts, nor the notebook take the arrow keys from a slider.
+  // It still gets those with Ctrl, such as that to save, unless they edit text.
+  guardKeys() {
+    const { root } = this.views;
+    const suppress = (wanted) => root.toggleAttribute("data-lm-suppress-shortcuts", wanted);
+    suppress(true);
+    root.addEventListener("keydown", (event) => {
+      suppress(!((event.ctrlKey || event.metaKey) && /^[^acvxyz]$/i.test(event.key)));
+      if (event.key.startsWith("Arrow")) event.stopPropagation();
+    });
   }
 
   async start() {
@@ -106,15 +150,52 @@ class Workbench {
       if (layer.model.level === "overlay" && layer.model.glyph)
         Object.defineProperty(layer, "needs_clip", { value: true });
     }
-    this.views.plots.surface.on_event("tap", ({ x, y }) => this.send("azimuth", azimuthOf(x, y)));
-    this.listeners = PARTS.map((name) => [`change:${name}`, () => this.receive(name)]);
-    for (const [event, listener] of this.listeners) this.link.on(event, listener);
-    for (const name of PARTS) this.receive(name);
+    this.views.plots.surface?.on_event("tap", ({ x, y }) => this.send("azimuth", azimuthOf(x, y)));
+    this.link.onNews = () => this.follow();
+    this.follow();
   }
 
-  remove() {
-    for (const [event, listener] of this.listeners ?? []) this.link.off(event, listener);
+  async remove() {
+    this.placed.disconnect();
+    await this.started;
     this.views.remove();
+  }
+
+  // With the kernel gone, the views can still be looked through.
+  freeze() {
+    const dead = [
+      this.side,
+      this.undo,
+      this.exclude,
+      this.restore,
+      this.compare,
+      ...this.focus.map(({ row }) => row),
+    ];
+    for (const control of dead) control.inert = true;
+    if (this.parts.controls) this.variogramControls.show(this.parts.controls.values, this.parts.samples);
+    if (this.parts.model) this.modelControls.show(this.parts.model.form, this.views.top, this.parts.controls);
+    [this.doing.textContent, this.views.root.ariaBusy] = ["", false];
+  }
+
+  // Fetch the parts for as long as Python is making any. The longer none comes, the more seldom it asks.
+  async follow() {
+    this.changed = true;
+    this.wake?.();
+    if (this.following) return;
+    this.following = true;
+    try {
+      for (let busy = false, last = Date.now(); busy || this.changed;) {
+        this.changed = false;
+        const news = await this.link.ask({ kind: "news", since: this.stamp });
+        if (!news) return;
+        if (news.stamp > this.stamp || this.changed) last = Date.now();
+        ({ busy, stamp: this.stamp } = news);
+        for (const name of PARTS) if (news.parts[name]) this.receive(name, news.parts[name]);
+        await new Promise((wake) => setTimeout((this.wake = wake), Math.min((Date.now() - last) / 8, 250)));
+      }
+    } finally {
+      this.following = false;
+    }
   }
 
   // A drag has one request on its way at a time, and then sends only its latest value.
@@ -129,11 +210,11 @@ class Workbench {
     if (!this.queued) return;
     // Numbered by the clock, so that two views of one workbench agree on which is the later.
     this.asked = Math.max(this.asked + 1, Date.now());
-    this.link.send({ ...this.queued, request: this.asked });
+    this.views.root.ariaBusy = true;
+    this.link.tell({ ...this.queued, request: this.asked });
     this.queued = null;
     this.timer = setTimeout(() => this.flush(), PATIENCE);
-    this.views.root.ariaBusy = true;
-    this.silence ??= setTimeout(() => (this.doing.textContent = "Waiting for the kernel"), 3000);
+    this.follow();
   }
 
   // Whether a part answers the last thing that was done here.
@@ -141,10 +222,7 @@ class Workbench {
     return (part.request ?? 0) >= this.asked && !this.queued;
   }
 
-  receive(name) {
-    const text = this.link.get(name);
-    if (!text) return;
-    this.silence = clearTimeout(this.silence);
+  receive(name, text) {
     const part = (this.parts[name] = decode(text));
     this[name](part);
     this.views.root.dispatchEvent(new CustomEvent("part", { detail: name }));
@@ -167,11 +245,21 @@ class Workbench {
   }
 
   controls(part) {
-    if (this.isCurrent(part)) this.variogramControls.show(part.values);
+    if (this.isCurrent(part)) {
+      this.variogramControls.show(part.values, this.parts.samples);
+      for (const { kind, show } of this.focus) show(part[kind]);
+    }
+    const { section } = this.parts.samples;
+    const azimuth = part.azimuths.length === 1 ? part.azimuths[0] : section?.azimuth;
+    if (section && azimuth !== this.views.sectionAzimuth) {
+      this.views.turnSection(azimuth);
+      this.views.drawSpots();
+      this.views.drawSelection();
+      this.views.mark("suspects", this.flagged);
+    }
     this.refusal.textContent = part.refusal && `${part.refusal} Nothing was changed.`;
     this.drawFacts();
-    this.drawSectors();
-    this.drawDirections();
+    this.drawOverlays();
     this.drawActions();
     this.drawNotes();
     if (part.request >= this.asked) setTimeout(() => this.flush());
@@ -204,18 +292,27 @@ class Workbench {
     const { rows, cells, pairs, own, count } = part;
     this.views.select({ rows: Array.from(rows), cells, pairs, count, own: own && this.views.readPairs(own) });
     this.drawActions();
-    this.drawSectors();
+    drawSectors(this.views, this.parts);
   }
 
   model(part) {
-    const { views } = this;
-    if (this.isCurrent(part))
-      this.modelControls.show(part.form, views.top, views.table.reach, this.parts.controls.azimuths.length);
+    if (this.isCurrent(part)) this.modelControls.show(part.form, this.views.top, this.parts.controls);
     this.modelControls.sill.textContent = part.sill ? digits(part.sill, 4) : "none";
     if (part.formula !== this.formula) this.stale("preview");
     this.formula = part.formula;
-    this.drawDirections();
+    this.drawOverlays();
     this.drawNotes();
+  }
+
+  automatic() {
+    drawCurves(this.views, this.parts);
+    this.scores.show(this.parts);
+  }
+
+  ellipses(part) {
+    this.compared.replaceChildren(...ellipseTable(this.views, part));
+    this.compare.ariaPressed = Boolean(part.advice);
+    drawDirections(this.views, this.parts);
   }
 
   surface({ dx, dy, gamma, shade: shades, width, reach, colours, key }) {
@@ -231,73 +328,37 @@ class Workbench {
       gamma: (k) => digits(gamma[k], 4),
     });
     this.views.setKey("surface", colours, key, "γ");
+    this.views.panels.surface.key.append(this.compare);
     this.views.panels.surface.box.classList.remove("stale");
   }
 
   suspects({ samples, count }) {
     this.flagged = samples ? this.views.learn(samples) : [];
-    this.views.fill("suspects", this.flagged, { x: (sample) => sample.x, y: (sample) => sample.y });
+    this.views.mark("suspects", this.flagged);
     this.suspectsButton.textContent = count ? counted(count, "suspect") : "";
   }
 
   kriging(part) {
     const { views } = this;
-    const { x = [], y, cell, prediction, shade: shades, scores } = part;
+    const { x = [], y, cell, prediction, shade: shades, figures } = part;
     views.fill("preview cells", run(0, x.length), {
       x: (k) => x[k],
       y: (k) => y[k],
       width: () => 1.15 * cell[0],
       height: () => 1.15 * cell[1],
       colour: (k) => shade(views.survey.colours, shades[k]),
-      prediction: (k) => digits(prediction[k], 4),
+      prediction: (k) => digits(prediction[k], figures),
     });
     views.panels.preview.hint.textContent = part.residual ? "residuals" : "preview";
     views.panels.preview.box.classList.remove("stale");
     this.drawNotes();
+    this.scores.show(this.parts);
     if (part.absent) {
       views.panels.preview.key.textContent = part.absent;
-      this.scores.replaceChildren();
       return;
     }
+    views.setFrame("preview", part.frame);
     views.setKey("preview", views.survey.colours, part.key);
-    const score = (label, value, format, title) =>
-      element(
-        "div",
-        { title },
-        element("span", {}, label),
-        element("b", {}, value === null ? "–" : format(value)),
-      );
-    const among =
-      part.validated < views.survey.total - this.parts.controls.excluded
-        ? ` of ${commas(part.validated)} samples`
-        : "";
-    this.scores.replaceChildren(
-      element("p", {}, element("b", {}, "Cross-validation"), ` leave-one-out${among}`),
-      score(
-        "RMSE",
-        scores.rmse,
-        (value) => digits(value, 4),
-        "The typical error, in the data’s units. Lower is better",
-      ),
-      score(
-        "Mean error",
-        scores.mean_error,
-        (value) => digits(value, 2),
-        "Observed less predicted. It should be near 0",
-      ),
-      score(
-        "RMS z-score",
-        scores.rms_zscore,
-        (value) => value.toFixed(2),
-        "The errors over their kriging standard deviations. It should be near 1",
-      ),
-      score(
-        "In 95% limits",
-        scores.coverage_95,
-        (share) => `${Math.round(100 * share)}%`,
-        "The share of samples within their 95% intervals",
-      ),
-    );
   }
 
   progress(part) {
@@ -310,6 +371,10 @@ class Workbench {
 
   stale(...names) {
     for (const name of names) this.views.panels[name].box.classList.add("stale");
+  }
+
+  drawOverlays() {
+    for (const draw of [drawSectors, drawDirections, drawCurves]) draw(this.views, this.parts);
   }
 
   drawFacts() {
@@ -337,93 +402,4 @@ class Workbench {
     const notices = ["controls", "model", "kriging"].flatMap((name) => this.parts[name]?.notices ?? []);
     this.notes.replaceChildren(...[...new Set(notices)].map((text) => element("p", {}, text)));
   }
-
-  // The search pattern, about the selected sample or else the middle one.
-  drawSectors() {
-    const { views, setup } = this;
-    if (!setup.steps || !this.parts.controls) return;
-    const { azimuths, values } = this.parts.controls;
-    const only = views.selection.rows.length === 1 && views.known.get(views.selection.rows[0]);
-    const [[x, y], [a, b, c, d]] = [only ? [only.x, only.y] : setup.centre, setup.steps];
-    const drawn = JSON.stringify([x, y, azimuths, values, views.mode]);
-    if (drawn === this.sectorsDrawn) return;
-    this.sectorsDrawn = drawn;
-    const onMap = ([east, north]) => [x + a * east + b * north, y + c * east + d * north];
-    const half = (radius) =>
-      azimuths.length
-        ? Math.min(
-            radians(values.tolerance),
-            Math.asin(Math.min((values.bandwidth ?? Infinity) / radius || 0, 1)),
-          )
-        : Math.PI;
-    const arc = (radius, axis) =>
-      steps(-half(radius), half(radius), azimuths.length ? 16 : 72).map((angle) =>
-        polar(radius, axis + angle),
-      );
-    const side = (axis, sign) =>
-      steps(0, values.max_lag, 40).map((radius) => polar(radius, axis + sign * half(radius)));
-    const outline = (axis) => [...side(axis, -1), ...arc(values.max_lag, axis), ...side(axis, 1).reverse()];
-    const edges =
-      views.table.size <= 40 && azimuths.length === 1
-        ? Array.from(views.table.upper.slice(0, views.table.size))
-        : [];
-    const axes = azimuths.flatMap((azimuth, k) =>
-      [0, 180].map((turn) => [radians(azimuth + turn), views.seriesColour(k)]),
-    );
-    const line = (points, colour) => ({ points: points.map(onMap), colour });
-    const sectors = axes.map(([axis, colour]) => line(outline(axis), colour));
-    views.fill(
-      "sectors",
-      axes.length ? sectors : [line(arc(values.max_lag, 0), views.seriesColour(0))],
-      LINES,
-    );
-    views.fill(
-      "arcs",
-      axes.flatMap(([axis, colour]) => edges.map((radius) => line(arc(radius, axis), colour))),
-      LINES,
-    );
-  }
-
-  // The model's curves, and the directions and the model's ellipse over the variogram map.
-  drawDirections() {
-    const { views } = this;
-    const { controls, model } = this.parts;
-    if (!controls) return;
-    const lines = controls.azimuths.map((azimuth, k) => ({
-      points: [1, -1].map((end) => polar(end, radians(azimuth))),
-      colour: views.seriesColour(k),
-    }));
-    if (model?.ellipse && model.ellipse[1] > 1) {
-      const [range, ratio, azimuth] = model.ellipse;
-      const radius = (angle) =>
-        range / controls.values.max_lag / Math.hypot(Math.cos(angle), ratio * Math.sin(angle));
-      lines.push({
-        points: steps(0, 2 * Math.PI, 180).map((angle) => polar(radius(angle), angle + radians(azimuth))),
-        colour: views.theme.ink,
-      });
-    }
-    views.fill("surface lines", lines, LINES);
-    views.fill("curves", model?.curves ?? [], {
-      xs: () => model.h,
-      ys: (curve) => curve,
-      colour: (_, k) => (model.byDirection ? views.seriesColour(k) : views.theme.ink),
-    });
-  }
 }
-
-export default {
-  async render({ model, el }) {
-    const workbench = new Workbench(model, el);
-    // Bokeh measures its figures, which it can do only once the notebook has placed the widget.
-    const placed = new ResizeObserver(() => {
-      if (!el.offsetWidth) return;
-      placed.disconnect();
-      workbench.start();
-    });
-    placed.observe(el);
-    return () => {
-      placed.disconnect();
-      workbench.remove();
-    };
-  },
-};
