@@ -31,6 +31,7 @@ from ._api.variography.covariogram import Covariogram, covariogram
 from ._api.variography.cross_variograms import VariogramMatrix, cross_variograms
 from ._api.variography.decluster import decluster
 from ._api.variography.distances import distances
+from ._api.variography.ellipses import Ellipses
 from ._api.variography.grid_variogram import grid_covariogram, grid_variogram
 from ._api.variography.sample_variogram import SampleVariogram
 from ._api.variography.spacetime_variogram import SpaceTimeVariogram, spacetime_variogram
@@ -75,6 +76,7 @@ __all__ = [
     "CrossValidation",
     "Cubic",
     "Diagnosis",
+    "Ellipses",
     "Envelope",
     "Exponential",
     "Gaussian",

@@ -53,7 +53,42 @@ class LagResult(Result):
         return self._metadata.units
 
 
+class RankedFits(pd.DataFrame):  # type: ignore[misc]
+    """Fits with their ``model``, best first. It is shown without that wide column."""
+
+    def _summary(self) -> tuple[str, list[str], pd.DataFrame]:
+        shown = pd.DataFrame(self).drop(columns=["model", "psill", "cv"], errors="ignore")
+        if "ratio" in shown and (shown["ratio"] == 1).all():
+            shown = shown.drop(columns=["ratio", "azimuth"], errors="ignore")
+        shown = shown.map(lambda cell: float(f"{cell:.4g}") if isinstance(cell, float) else cell)
+        hidden = ", ".join(str(name) for name in self.columns if name not in shown)
+        return "Fitted models, best first", [f"not shown: {hidden}"] if hidden else [], shown
+
+    def __repr__(self) -> str:
+        return as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._summary())
+
+
 _HEIGHT = 860  # unless the page measures itself
+_OTHER_FORMATS = (
+    ".pdf",
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".tif",
+    ".tiff",
+    ".svg",
+    ".eps",
+    ".docx",
+    ".odt",
+    ".pptx",
+    ".xlsx",
+    ".csv",
+    ".json",
+    ".ipynb",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +100,11 @@ class Page:
         """Write the page as one HTML file that works offline, and return its path."""
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f'path must be a file name such as "page.html", not {path!r}.')
+        if (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS:
+            raise ValueError(
+                f"The page is HTML, which a file named {suffix} would not open as. Save it as "
+                f'"{Path(path).stem}.html". For a PDF, open that in a browser and print it.'
+            )
         with replacing(path) as draft:
             draft.write_text(self._html, encoding="utf-8")
         return Path(path).expanduser()

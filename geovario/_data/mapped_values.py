@@ -59,6 +59,8 @@ class MappedValues(NamedTuple):
     layers: list[MapLayer]
     #: How the values were made, in a few words.
     method: str
+    #: The column of the samples that they are of.
+    variable: str
     grid: CellGrid | None
     #: Without a grid: the shapes, and the x and y of each.
     shapes: Any = None

@@ -25,7 +25,8 @@ class Legend(MacroElement):  # type: ignore[misc]
         var {{ this.get_name() }} = L.control({position: "bottomleft"});
         {{ this.get_name() }}.onAdd = function () {
             var box = L.DomUtil.create("div", "geovario-legend leaflet-bar");
-            box.style.cssText = "background:white;padding:6px 9px;font:12px/1.5 sans-serif;max-width:260px";
+            box.style.cssText = "background:white;padding:6px 9px;font:12px/1.5 sans-serif;"
+                + "max-width:min(260px,45vw);overflow-wrap:anywhere";
             box.innerHTML = {{ this.markup|tojson }};
             return box;
         };
@@ -47,6 +48,23 @@ class Legend(MacroElement):  # type: ignore[misc]
     def __init__(self, markup: str, dots: Any, layer: Any = None) -> None:
         super().__init__()
         self._name, self.markup, self.dots, self.layer = "Legend", markup, dots, layer
+
+
+class OneAtATime(MacroElement):  # type: ignore[misc]
+    """Switching on one of these layers switches off the rest, whose colours would blend with its own."""
+
+    _template = Template("""
+        {% macro script(this, kwargs) %}
+        [{% for layer in this.layers %}{{ layer.get_name() }},{% endfor %}].forEach((layer, _, all) =>
+            // The layer control hears of no change while it handles a click.
+            layer.on("add", () => setTimeout(() => all.forEach((other) => other === layer || other.remove())))
+        );
+        {% endmacro %}
+    """)
+
+    def __init__(self, layers: list[Any]) -> None:
+        super().__init__()
+        self._name, self.layers = "OneAtATime", layers
 
 
 class _Tooltip(MacroElement):  # type: ignore[misc]
@@ -86,7 +104,10 @@ class _WithoutReferrer(MacroElement):  # type: ignore[misc]
 
 
 class _LateLayerControl(folium.LayerControl):  # type: ignore[misc]
-    """A layer control that waits for the whole page, so that layers added after it do not break the map."""
+    """A layer control that waits for the whole page, so that layers added after it do not break the map.
+
+    It is folded away where it would hide much of the map.
+    """
 
     _template = Template("""
         {% macro script(this, kwargs) %}
@@ -94,7 +115,7 @@ class _LateLayerControl(folium.LayerControl):  # type: ignore[misc]
             L.control.layers(
                 { {% for name, id in this.base_layers.items() %}{{ name|tojson }}: {{ id }},{% endfor %} },
                 { {% for name, id in this.overlays.items() %}{{ name|tojson }}: {{ id }},{% endfor %} },
-                {collapsed: {{ (this.overlays|length > 20)|tojson }}}
+                {collapsed: {{ this.overlays|length }} > 20 || window.innerWidth < 700}
             ).addTo({{ this._parent.get_name() }});
         });
         {% endmacro %}

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import folium
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, to_hex
@@ -17,8 +19,18 @@ from .._geometry.cells import CellGrid, converted
 from .._geometry.crs import on_ellipsoid
 from .._geometry.projection import LocalProjection
 from .._plotting.colour_scale import ColourOptions
-from .._plotting.style import INK, figure_digits
-from .leaflet import MOST_DOTS, Legend, base_map, geojson_layer, safe, unused_name, with_layer_control
+from .._plotting.style import INK, figure_digits, figures_to_tell, told_apart
+from .leaflet import (
+    MOST_DOTS,
+    Legend,
+    OneAtATime,
+    base_map,
+    geojson_layer,
+    safe,
+    unused_name,
+    with_layer_control,
+)
+from .readout import Readout
 from .tiles import WGS84, lonlat
 
 MAX_SHAPES = 20_000
@@ -26,7 +38,7 @@ _OPACITY = 0.8
 
 
 def surface_map(
-    mapped: MappedValues, colours: ColourOptions, samples: Floats | None, m: Any, tiles: object
+    mapped: MappedValues, colours: ColourOptions, samples: pd.DataFrame | None, m: Any, tiles: object
 ) -> Any:
     grid, on_earth = mapped.grid, on_ellipsoid(mapped.crs)
     if grid is None and len(mapped.shapes) > MAX_SHAPES:
@@ -41,7 +53,7 @@ def surface_map(
     def project(xy: Floats) -> Floats:
         return chart.flat(converted(xy, mapped.crs, WGS84)) if on_earth else xy
 
-    m, drawn, dots = base_map(m, tiles, flat, on_earth), [], None
+    m, drawn, pictures = base_map(m, tiles, flat, on_earth), [], []
     pixels = None if grid is None else _pixels(grid, flat, on_earth)
     for k, layer in enumerate(mapped.layers):
         scale = (ColourOptions() if k else colours).scale(layer, layer.values.ravel())
@@ -49,29 +61,42 @@ def surface_map(
         faded = ""
         if pixels is None or grid is None:
             overlay = _shapes(
-                shapely.transform(mapped.shapes, lambda xy: project(xy.T).T), layer, scale, options
+                shapely.transform(mapped.shapes, lambda xy: project(xy.T).T),
+                layer,
+                mapped.layers,
+                scale,
+                options,
             )
         else:
-            values = np.ma.masked_invalid(np.where(pixels[0][0] < 0, np.nan, layer.values[tuple(pixels[0])]))
-            image = scale.to_rgba(values, bytes=True)
+            pictures.append(np.where(pixels[0][0] < 0, np.nan, layer.values[tuple(pixels[0])]))
+            image = scale.to_rgba(np.ma.masked_invalid(pictures[-1]), bytes=True)
             opacity, faded = layer.opacity(grid)
             if opacity is not None:
                 image[..., 3] = image[..., 3] * opacity[tuple(pixels[0])]
             overlay = folium.raster_layers.ImageOverlay(image, pixels[1], opacity=_OPACITY, **options)
         drawn.append((_key(layer, scale) + (faded and f"<br>{safe(faded.capitalize())}"), overlay.add_to(m)))
-    if samples is not None:
-        some = project(samples[:, :: samples.shape[1] // (MOST_DOTS + 1) + 1])
-        name = (
-            f"Samples ({some.shape[1]:,} of {samples.shape[1]:,})" if some.size < samples.size else "Samples"
-        )
-        marker = folium.CircleMarker(
-            radius=2.5, color="white", weight=0.7, fill=True, fill_color=INK, fill_opacity=1
-        )
-        points = {"type": "MultiPoint", "coordinates": some.T.tolist()}
-        dots = folium.GeoJson(points, name=unused_name(m, name), marker=marker).add_to(m)
+    overlays = [overlay for _, overlay in drawn]
+    if len(overlays) > 1:
+        OneAtATime(overlays).add_to(m)
+    if pictures:
+        Readout(overlays, mapped.layers, pictures).add_to(m)
+    dots = None if samples is None else _dots(m, samples, mapped.variable, project)
     for key, overlay in drawn:
         Legend(key, dots, overlay).add_to(m)
     return with_layer_control(m)
+
+
+def _dots(m: Any, samples: pd.DataFrame, variable: str, project: Callable[[Floats], Floats]) -> Any:
+    some = samples.iloc[:: len(samples) // (MOST_DOTS + 1) + 1]
+    name = f"Samples ({len(some):,} of {len(samples):,})" if len(some) < len(samples) else "Samples"
+    tips = {"sample": [safe(str(label)) for label in some.index]}
+    if "value" in some:
+        texts = (f"{value:,.10g}" if isinstance(value, float) else str(value) for value in some["value"])
+        tips[safe(variable)] = list(map(safe, texts))
+    look = {"color": "white", "weight": 0.7, "fillColor": INK, "fillOpacity": 1}
+    points = shapely.points(project(some[["x", "y"]].to_numpy().T).T)
+    marker = folium.CircleMarker(radius=3, fill=True)
+    return geojson_layer(points, tips, [look] * len(some), name=unused_name(m, name), marker=marker).add_to(m)
 
 
 def _pixels(grid: CellGrid, flat: Floats, on_earth: bool) -> tuple[Ints, list[list[float]]]:
@@ -90,19 +115,25 @@ def _pixels(grid: CellGrid, flat: Floats, on_earth: bool) -> tuple[Ints, list[li
     return cells.reshape(2, side, side), [[float(south), float(west)], [float(north), float(east)]]
 
 
-def _shapes(shapes: Any, layer: MapLayer, scale: ScalarMappable, options: dict[str, Any]) -> Any:
+def _shapes(
+    shapes: Any, layer: MapLayer, listed: list[MapLayer], scale: ScalarMappable, options: dict[str, Any]
+) -> Any:
+    """Coloured by one layer, with the values of all that are ``listed`` in their tooltips."""
     known = ~np.isnan(layer.values)
     styles = [
         {"fillColor": _colour(scale, value), "fillOpacity": _OPACITY, "color": "white", "weight": 0.5}
         for value in layer.values[known]
     ]
-    tips = {
-        "value": [
-            safe(layer.categories[int(v)]) if layer.categories else f"{v:,.6g}" for v in layer.values[known]
-        ]
-    }
+    tips = {safe(own.title): _texts(own, own.values[known]) for own in listed}
     marker = folium.CircleMarker(radius=5, fill=True)
     return geojson_layer(shapes[known], tips, styles, marker=marker, **options)
+
+
+def _texts(layer: MapLayer, values: Floats) -> list[str]:
+    if layer.categories:
+        return [safe(layer.categories[int(value)]) for value in values]
+    figures = max(figures_to_tell([np.nanmin(layer.values), np.nanmax(layer.values)]) + 1, 6)
+    return [figure_digits(value, figures) for value in values]
 
 
 def _colour(scale: ScalarMappable, value: Any) -> str:
@@ -115,11 +146,11 @@ def _key(layer: MapLayer, scale: ScalarMappable) -> str:
     if layer.categories:
         steps = [(float(k), safe(name)) for k, name in enumerate(layer.categories)]
     elif isinstance(norm, BoundaryNorm):
-        steps = [
-            ((a + b) / 2, f"{figure_digits(a)} to {figure_digits(b)}") for a, b in pairwise(norm.boundaries)
-        ]
+        ends = zip(pairwise(norm.boundaries), pairwise(told_apart(norm.boundaries)), strict=True)
+        steps = [((a + b) / 2, " to ".join(texts)) for (a, b), texts in ends]
     else:
-        steps = [(value, figure_digits(value)) for value in np.linspace(norm.vmin, norm.vmax, 6)]
+        values = np.linspace(norm.vmin, norm.vmax, 6)
+        steps = list(zip(values, told_apart(values), strict=True))
     swatch = "display:inline-block;width:18px;height:14px;margin-right:7px;vertical-align:middle"
     lines = [f'<i style="{swatch};background:{_colour(scale, value)}"></i>{text}' for value, text in steps]
     return "<br>".join([f"<b>{safe(layer.title)}</b>", *reversed(lines)])

@@ -52,8 +52,10 @@ def plot_variogram_map(
             note += f", range {length(model.range, metadata.units)}"
         if shrink < 1:
             note += ", drawn smaller to fit"
+        note += "\nanisotropy(...).compare() says how sure that is"
     label_distances(ax.xaxis, "East offset", metadata.units, edge)
     label_distances(ax.yaxis, "North offset", metadata.units, edge)
+    ax.locator_params(nbins=6)
     ax.spines[:].set_visible(False)
     titled(ax, f"Variogram map of {metadata.name}", note)
     return ax

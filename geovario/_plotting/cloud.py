@@ -16,7 +16,7 @@ from .._data.samples import Samples
 from .._variography.metadata import VariogramMetadata
 from .._variography.panels import ScatterPanel
 from .maps import dot_size
-from .style import COLOURS, GREY, INK, axes_or_new, figure_digits, new_figure, plain, tidy, titled
+from .style import COLOURS, GREY, INK, axes_or_new, axis_label, figure_digits, new_figure, plain, tidy, titled
 from .variogram import finish
 
 MOST_DOTS = 20_000
@@ -74,9 +74,9 @@ def plot_scatters(samples: Samples, panels: list[ScatterPanel], per_direction: i
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(5))
         if k + columns >= len(panels):
-            ax.set_xlabel(plain(f"{samples.data.names[0]} at the tail"), fontsize=9)
+            ax.set_xlabel(axis_label(f"{samples.data.names[0]} at the tail", ax), fontsize=9)
         if k % columns == 0:
-            ax.set_ylabel(plain(f"{samples.data.names[-1]} at the head"), fontsize=9)
+            ax.set_ylabel(axis_label(f"{samples.data.names[-1]} at the head", ax, upright=True), fontsize=9)
         tidy(ax)
         facts = [plural(panel.n_pairs, "pair")]
         if math.isfinite(panel.correlation):

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from .._core import Floats
 from .._geometry.units import readable_length
-from .style import COLOURS, GREY, axes_or_new, figure_digits, label_distances, plain, tidy, titled
+from .style import COLOURS, GREY, axes_or_new, axis_label, figure_digits, label_distances, tidy, titled
 
 
 def plot_declustering(
@@ -29,7 +29,7 @@ def plot_declustering(
     )
     words = f"cells of {readable_length(float(f'{size:.3g}'), units)}: {figure_digits(mean)}"
     ax.plot(size, mean, "o", color=COLOURS[1], label=words)
-    ax.set(xlim=(0, None), ylabel=plain(f"Mean of {name}"))
+    ax.set(xlim=(0, None), ylabel=axis_label(f"Mean of {name}", ax, upright=True, size=10))
     tidy(ax)
     label_distances(ax.xaxis, "Cell size", units, sizes.max())
     ax.legend(fontsize=8, frameon=False)

@@ -62,7 +62,7 @@ def frame_section(ax: Axes, samples: Samples, places: Floats, azimuth: float, *,
         ax.yaxis.set_major_formatter(dates.AutoDateFormatter(locator))
     else:
         style.plain_numbers(ax.yaxis)
-    ax.set_ylabel(plain(third_axis_label(axis)), fontsize=size)
+    ax.set_ylabel(style.axis_label(third_axis_label(axis), ax, upright=True), fontsize=size)
     ax.xaxis.label.set_fontsize(size)
     if titled:
         style.titled(

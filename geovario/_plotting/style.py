@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import textwrap
 from typing import Any
 
 import matplotlib
@@ -11,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import ScalarFormatter
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
@@ -104,10 +108,40 @@ def tidy(ax: Axes) -> None:
     ax.set_axisbelow(True)
 
 
+def room(ax: Axes, *, upright: bool = False) -> float:
+    """About how many inches a label of these axes may take. A longer one makes the layout shrink them."""
+    box, dpi = ax.get_position().transformed(ax.figure.transSubfigure), ax.figure.dpi
+    return float(box.height / dpi + 0.3 if upright else max(box.width / dpi + 0.6, 2.4))
+
+
+class _Wrapper(textwrap.TextWrapper):
+    wordsep_simple_re = re.compile(r"(\s+|[^\s_]*_)")  # a column's name may break after an underscore
+
+
+def wrapped(text: str, inches: float, size: float, most: int | None = None) -> str:
+    """Text in a font of this size, with each of its lines broken into at ``most`` so many that fit."""
+
+    def broken(line: str) -> str:
+        if len(line) * size < 72 * inches:  # no letter is wider than it is high
+            return line
+        points = text_to_path.get_text_width_height_descent(line, FontProperties(size=size), False)[0]
+        # On a coarse screen each letter is widened to whole pixels.
+        letters = max(int(len(line) * 72 * inches / (1.08 * points or 1)), 8)
+        return _Wrapper(letters, break_on_hyphens=False, max_lines=most, placeholder="…").fill(line)
+
+    return "\n".join(map(broken, text.split("\n")))
+
+
+def axis_label(text: str, ax: Axes, *, upright: bool = False, size: float = 9) -> str:
+    """Users' text, to go along a side of these axes."""
+    return plain(wrapped(text, room(ax, upright=upright), size, most=2))
+
+
 def titled(ax: Axes, title: str, note: str = "", size: float = 11) -> None:
     """A title with a line of small print under it."""
+    title, note = wrapped(title, room(ax), size, most=3), wrapped(note, room(ax), 8)
     lines = note.count("\n") + 1 if note else 0
-    ax.set_title(plain(title), fontsize=size, pad=6 + 10.5 * lines, x=0, ha="left")
+    ax.set_title(plain(title), fontsize=size, pad=5 + 11.5 * lines, x=0, ha="left")
     if note:
         ax.annotate(
             plain(note),

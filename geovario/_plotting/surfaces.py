@@ -9,9 +9,8 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PathCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import BoundaryNorm
-from matplotlib.patches import PathPatch
 from matplotlib.patheffects import withStroke
 from scipy import ndimage
 
@@ -23,7 +22,7 @@ from .._geometry.projection import LocalProjection
 from .basemap import add_tiles
 from .colour_scale import ColourOptions, class_breaks
 from .maps import dot_size, frame_map, map_shape, polygon_path, scale_bar, scatter
-from .style import INK, axes_or_new, figure_digits, new_figure, plain, plain_numbers, titled
+from .style import INK, axes_or_new, new_figure, plain, plain_numbers, room, titled, told_apart, wrapped
 
 _MOST_NUMBERED = 60
 
@@ -33,8 +32,10 @@ class MapExtras(NamedTuple):
 
     samples: Floats | None
     contours: Any
-    #: One valid shape, in the map's CRS.
+    #: The one valid shape that the map is clipped to, in its CRS.
     boundary: Any
+    #: The lines to draw over the map.
+    outlines: Any
     #: A ``TileProvider``.
     basemap: Any
 
@@ -82,9 +83,12 @@ def plot_layers(
             if levels is not None and len(levels) and panel is axes[0]:
                 drawn += _draw_contours(panel, grid, values, levels, extras.boundary)
         if outline is not None:
-            edge = panel.add_patch(PathPatch(outline, fill=False, edgecolor=INK, linewidth=0.9, zorder=3))
             for artist in () if layer.is_plan else drawn:
-                artist.set_clip_path(edge)
+                artist.set_clip_path(outline, panel.transData)
+        if len(extras.outlines):
+            lines = [projection.flat(shapely.get_coordinates(line).T).T for line in extras.outlines]
+            thin = 0.9 if len(lines) < 200 else 0.4
+            panel.add_collection(LineCollection(lines, colors=INK, linewidths=thin, zorder=3), autolim=False)
         if extras.samples is not None:
             _draw_samples(panel, projection.flat(extras.samples))
         frame_map(panel, projection, extent)
@@ -186,7 +190,9 @@ def _draw_contours(ax: Axes, grid: CellGrid, values: Floats, levels: Floats, bou
     x, y = np.broadcast_arrays(grid.x, grid.y)
     lines = ax.contour(x, y, values, levels, colors=INK, linewidths=0.6, linestyles="solid")
     lines.set_path_effects([withStroke(linewidth=1.3, foreground="white", alpha=0.5)])
-    for label in ax.clabel(lines, fmt=figure_digits, fontsize=7, inline_spacing=2):
+    for label in ax.clabel(
+        lines, fmt=dict(zip(levels, told_apart(levels), strict=True)), fontsize=7, inline_spacing=2
+    ):
         label.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
         label.set_visible(boundary is None or bool(shapely.intersects_xy(boundary, *label.get_position())))
     return [lines]
@@ -227,14 +233,16 @@ def _colour_bar(ax: Axes, scale: ScalarMappable, layer: MapLayer, shown: Floats)
     beyond = 1 * (np.nanmin(shown) < norm.vmin) + 2 * (np.nanmax(shown) > norm.vmax)
     extend = ("neither", "min", "max", "both")[beyond]
     bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0, 0.04, 1)), extend=extend)
-    bar.set_label(plain(layer.legend or layer.title), fontsize=9)
+    # Beside a low map there is no room for a long name, and the title has it.
+    if (label := wrapped(layer.legend or layer.title, room(ax, upright=True), 9)).count("\n") < 2:
+        bar.set_label(plain(label), fontsize=9)
     bar.ax.tick_params(labelsize=8)
     plain_numbers(bar.ax.yaxis)
     if layer.categories:
-        bar.set_ticks(range(len(layer.categories)), labels=[plain(name) for name in layer.categories])
+        bar.set_ticks(
+            range(len(layer.categories)),
+            labels=[plain(wrapped(name, 1.3, 8, 2)) for name in layer.categories],
+        )
         bar.minorticks_off()
     elif isinstance(norm, BoundaryNorm) and len(edges := norm.boundaries) <= 25:
-        short = [figure_digits(edge) for edge in edges]
-        bar.set_ticks(
-            edges.tolist(), labels=short if len(set(short)) == len(edges) else [f"{e:,.8g}" for e in edges]
-        )
+        bar.set_ticks(edges.tolist(), labels=told_apart(edges))

@@ -10,7 +10,7 @@ from matplotlib.tri import Triangulation
 from .._core import Floats
 from .._geometry.projection import LocalProjection
 from .maps import dot_size, frame_map, map_residuals, map_shape, scatter
-from .style import axes_or_new, figure_digits, new_figure, plain, titled
+from .style import axes_or_new, axis_label, figure_digits, new_figure, titled
 
 _CONTOUR_POINTS = 20_000
 
@@ -39,7 +39,7 @@ def plot_trend(
         scatter(ax, flat[:, mesh[1]], s=dot_size(len(fitted)) / 5, color="white", alpha=0.7)
     frame_map(ax, projection, flat)
     titled(ax, f"Trend of {name}", f"explains {r2:.1%} of the variance" if np.isfinite(r2) else "")
-    ax.figure.colorbar(shown, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=plain(name))
+    ax.figure.colorbar(shown, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=axis_label(name, ax, upright=True))
 
     if beside is not None:
         dots = map_residuals(beside, projection, flat, residuals)

@@ -23,6 +23,7 @@ from .style import (
     INK,
     MARKERS,
     axes_or_new,
+    axis_label,
     figure_digits,
     label_distances,
     new_figure,
@@ -120,8 +121,8 @@ def _on_diagonal(ax: Axes, pairs: Floats, sides: Ints) -> None:
 
 def _against(ax: Axes, pairs: Floats, sides: Ints, scores: pd.Series, name: str) -> None:
     _on_diagonal(ax, pairs, sides)
-    ax.set_xlabel(f"Observed {plain(name)}", fontsize=9)
-    ax.set_ylabel(f"Predicted {plain(name)}", fontsize=9)
+    ax.set_xlabel(axis_label(f"Observed {name}", ax), fontsize=9)
+    ax.set_ylabel(axis_label(f"Predicted {name}", ax, upright=True), fontsize=9)
     note = ", ".join(f"{key.upper()} {figure_digits(scores[key])}" for key in ("rmse", "mae", "crps"))
     titled(ax, "Predicted against observed", note)
 
@@ -200,5 +201,5 @@ def plot_comparison(table: pd.DataFrame, title: str, facts: list[str], level: fl
     ax.set_xlabel(f"RMSE, with the {level:.0%} interval of its difference from the best")
     ax.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     tidy(ax)
-    titled(ax, title, textwrap.fill("; ".join(facts), 85))
+    titled(ax, title, "; ".join(facts))
     return ax

@@ -224,7 +224,17 @@ def read_mask(mask: Any, gdf: gpd.GeoDataFrame) -> Any:
 
 def read_area(area: Any, crs: Any, name: str, other: str = "") -> Any:
     """A caller's polygons, or a file of them, as valid ones in a CRS. ``other`` is what else would do."""
-    kinds = f"polygons (a GeoDataFrame, GeoSeries, shapely geometry or the path of a GIS file){other}"
+    valid = read_shapes(area, crs, name, other=other)
+    valid = valid[shapely.area(valid) > 0]
+    if not len(valid):
+        raise ValueError(
+            f"The {name} has no area. Pass polygons; to make them from points or lines, use .buffer()."
+        )
+    return valid
+
+
+def read_shapes(area: Any, crs: Any, name: str, wanted: str = "polygons", other: str = "") -> Any:
+    kinds = f"{wanted} (a GeoDataFrame, GeoSeries, shapely geometry or the path of a GIS file){other}"
     if isinstance(area, str | os.PathLike):
         if not os.path.exists(path := os.path.expanduser(area)):
             raise ValueError(f"{name}={path!r} is not a file. It must be {kinds}.")
@@ -238,10 +248,4 @@ def read_area(area: Any, crs: Any, name: str, other: str = "") -> Any:
             f"{name} must be {kinds}, not a {type(area).__name__}. For a rectangle use "
             "shapely.box(west, south, east, north)."
         )
-    valid = shapely.make_valid(np.asarray(shapes, dtype=object))
-    valid = valid[shapely.area(valid) > 0]
-    if not len(valid):
-        raise ValueError(
-            f"The {name} has no area. Pass polygons; to make them from points or lines, use .buffer()."
-        )
-    return valid
+    return shapely.make_valid(np.asarray(shapes, dtype=object))

@@ -69,6 +69,16 @@ def sample_places(samples: Any, crs: Any) -> Floats | None:
     return np.asarray(xy[:, ~np.isnan(xy[0])])
 
 
+def labelled_samples(samples: Any, mapped: MappedValues) -> pd.DataFrame:
+    """``x`` and ``y`` by the samples' own index, and the ``value`` of the map's variable if they have it."""
+    samples = in_crs(samples, mapped.crs, "samples")
+    table = pd.DataFrame(read_locations(samples)[0].T, samples.index, ["x", "y"])
+    for label, column in samples.items() if isinstance(samples, pd.DataFrame) else ():
+        if str(label) == mapped.variable:
+            table["value"] = column.array
+    return table[table["x"].notna().to_numpy()]
+
+
 def _default_columns(names: Any, with_error: bool, attrs: Mapping[Any, Any]) -> list[Hashable]:
     """Of a frame that several verbs have added to, those of the last."""
     found = [name for name in ("prediction", "sim_0", "mean_low", "remaining") if name in names]
@@ -82,7 +92,7 @@ def _default_columns(names: Any, with_error: bool, attrs: Mapping[Any, Any]) -> 
 
 def _layers(
     values: Mapping[Hashable, Floats], attrs: Mapping[Any, Any], categories: tuple[str, ...]
-) -> tuple[list[MapLayer], str]:
+) -> tuple[list[MapLayer], str, str]:
     """A variance in second place is shown as its root."""
     layers = []
     for k, (column, each) in enumerate(values.items()):
@@ -92,7 +102,8 @@ def _layers(
         # The standard error is left clear, as it says for itself where the samples are missed.
         more = () if k else (categories, labels_of(attrs, column).get("footprint"))
         layers.append(MapLayer(name, title, legend, shown, *more))
-    return layers, labels_of(attrs, next(iter(values))).get("method", "")
+    labels = labels_of(attrs, first := next(iter(values)))
+    return layers, labels.get("method", ""), labels.get("variable", str(first))
 
 
 def _coded(series: pd.Series, attrs: Mapping[Any, Any]) -> tuple[pd.Series, tuple[str, ...]]:

@@ -11,8 +11,8 @@ from ..._core import Column, require
 from ..._core.warning import warn
 from ..._geometry.crs import on_ellipsoid
 from .contours import check_contourable
-from .grid import read_area
-from .map_input import read_map, sample_places
+from .grid import read_shapes
+from .map_input import labelled_samples, read_map, sample_places
 
 if TYPE_CHECKING:
     import folium
@@ -63,7 +63,7 @@ def plot_surface(
     contours : bool, or as ``levels``, optional
         Draw labelled contours on the first map. True puts them at the ``levels``, or at round values.
     boundary : GeoDataFrame, GeoSeries, shapely geometry or path, optional
-        Polygons to outline and clip the map to.
+        Polygons or lines, each of which is drawn. The map is clipped to the polygons.
     basemap : bool, str or xyzservices.TileProvider, optional
         Tiles to fetch and draw beneath: True for OpenStreetMap, a provider's name, or a URL with
         ``{z}/{x}/{y}``. It needs the ``maps`` extra.
@@ -99,11 +99,21 @@ def plot_surface(
                 "A basemap needs a CRS, and the result has none. Give the data one with set_crs(...)."
             )
         tiles = provider("OpenStreetMap" if basemap is True else basemap, "basemap")
-    area = None if boundary is None else shapely.union_all(read_area(boundary, mapped.crs, "boundary"))
-    extras = MapExtras(sample_places(samples, mapped.crs), contours, area, tiles)
+    area, outlines = (None, ()) if boundary is None else _read_boundary(boundary, mapped.crs)
+    extras = MapExtras(sample_places(samples, mapped.crs), contours, area, outlines, tiles)
     first, notices = plot_layers(mapped, ColourOptions(cmap, vmin, vmax, levels), extras, ax)
     warn(*notices)
     return first
+
+
+def _read_boundary(boundary: Any, crs: Any) -> tuple[Any, Any]:
+    """The polygons as one shape, if there are any; and each one's rings, with the lines."""
+    parts = shapely.get_parts(shapely.get_parts(read_shapes(boundary, crs, "boundary", "polygons or lines")))
+    parts = parts[shapely.length(parts) > 0]
+    if not len(parts):
+        raise ValueError("The boundary has no polygon or line. To mark points, pass them as samples=.")
+    polygons, lines = (parts[shapely.get_dimensions(parts) == count] for count in (2, 1))
+    return shapely.union_all(polygons) if len(polygons) else None, [*shapely.get_rings(polygons), *lines]
 
 
 def explore_surface(
@@ -121,6 +131,8 @@ def explore_surface(
     fade: bool = True,
 ) -> folium.Map:
     """A web map of a result, with its standard error as a second layer. It needs the ``interactive`` extra.
+
+    The pointer shows the value and its error, or a sample's label and value.
 
     Parameters
     ----------
@@ -145,6 +157,5 @@ def explore_surface(
 
     mapped = read_map(gdf, column, with_error=True, at=at, fade=fade)
     warn(*unused_tiles(tiles, m, mapped.crs))
-    return surface_map(
-        mapped, ColourOptions(cmap, vmin, vmax, levels), sample_places(samples, mapped.crs), m, tiles
-    )
+    marked = None if samples is None else labelled_samples(samples, mapped)
+    return surface_map(mapped, ColourOptions(cmap, vmin, vmax, levels), marked, m, tiles)

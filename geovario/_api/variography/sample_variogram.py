@@ -48,7 +48,7 @@ from ..._variography.workload import DRAW, FEWER_PAIRS, LIST, long_wait, pair_wa
 from ..fitting.bootstrap import bootstrap
 from ..frames import with_columns, writable
 from ..prediction.groups import NO_MODEL, each_group
-from ..result import Inspector, LagResult
+from ..result import Inspector, LagResult, RankedFits
 from .check_results import Diagnosis, Envelope
 
 if TYPE_CHECKING:
@@ -260,7 +260,8 @@ class SampleVariogram(LagResult):
             If False, fit each group of a variogram with ``by=`` by itself. Otherwise one model is fitted to
             all the groups, with a warning if the table keeps them apart.
         anisotropic : bool, default False
-            Also fit ``ratio`` and ``azimuth``, over all directions at once. It needs three or more.
+            Also fit ``ratio`` and ``azimuth``, over all directions at once. It needs three or more. For
+            the ellipse to report, with its uncertainty, see `Anisotropy.compare`.
             With heights, two dips or more give ``vertical_ratio`` in any case, and slanting ones add
             ``dip`` and ``roll`` to this.
         bounds : dict, optional
@@ -349,7 +350,7 @@ class SampleVariogram(LagResult):
         with self._validating(count) if score == "cv" else self._fitting(data, options, count) as validate:
             fits, table = rank_families(data, options, families, method, score, validate)
         warn(*self._pooling_notices(), *unused_options(options, families))
-        return table.assign(model=[self._fitted_model(fit) for fit in fits])
+        return RankedFits(table.assign(model=[self._fitted_model(fit) for fit in fits]))
 
     def score(self, model: Model, *, method: str = "wls") -> pd.Series:
         """How well a model of your own fits: ``rmse``, ``mae``, ``r2``, and the ``loss`` of this method.

@@ -31,7 +31,7 @@ from ..._variography.options import VariogramOptions
 from ..._variography.pairing import Pairing
 from ..._variography.spacetime import tabulate_spacetime, time_lags_for
 from ..frames import read_samples
-from ..result import Inspector, LagResult
+from ..result import Inspector, LagResult, RankedFits
 from .sample_variogram import SampleVariogram
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ class SpaceTimeVariogram(LagResult):
         """
         data, fits = self._fits(list(FAMILIES), space, time, joint)
         models = [self._fitted_model(data, fit) for fit in self._judged(fits)]
-        return pd.DataFrame(
+        return RankedFits(
             {"family": fit.family, **model.scores, "adjusted_loss": fit.adjusted_loss, "model": model}
             for fit, model in zip(fits, models, strict=True)
         )

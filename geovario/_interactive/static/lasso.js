@@ -21,8 +21,6 @@ function encloses([xs, ys], x, y) {
 // `onDrawn` gets the outline as its x and its y in the figure's own terms, and whether Shift was held.
 function addLasso({ box, view }, onDrawn) {
   const tool = view.model.toolbar.tools.find(({ type }) => type === "LassoSelectTool");
-  // A finger scrolls the page, until the lasso is chosen.
-  if (matchMedia("(pointer: coarse)").matches) tool.active = false;
   const trace = element("div.lasso");
   const isControl = (node) => node.matches?.("button, select, .bk-OnOffButton, .bk-ClickButton");
 

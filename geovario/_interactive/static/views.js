@@ -109,6 +109,9 @@ class Views {
     const embed = async ([name, figure]) => {
       const [view] = await Bokeh.embed.embed_item(withAllowedTiles(figure), this.panels[name].plot);
       [this.panels[name].view, this.plots[name]] = [view, view.model];
+      // A finger scrolls the page, until a tool that drags is chosen.
+      const dragging = view.model.toolbar.gestures.pan.active;
+      if (dragging && matchMedia("(pointer: coarse)").matches) dragging.active = false;
     };
     await Promise.all(Object.entries(figures).map(embed));
     if (figures.section)
