@@ -12,7 +12,6 @@ from ._api.maps.extract import extract
 from ._api.maps.grid import grid
 from ._api.maps.plot_surface import explore_surface, plot_surface
 from ._api.maps.rasters import to_geotiff, to_xarray
-from ._api.maps.report import report
 from ._api.prediction.compare import Comparison, compare
 from ._api.prediction.cross_validate import CrossValidation, cross_validate
 from ._api.prediction.idw import idw
@@ -22,6 +21,7 @@ from ._api.prediction.simulate import simulate
 from ._api.prediction.suggest_samples import suggest_samples
 from ._api.prediction.summarize import summarize
 from ._api.read_points import read_points
+from ._api.report.verb import report
 from ._api.result import Inspector, Report
 from ._api.variography.anisotropy import Anisotropy, anisotropy
 from ._api.variography.check_results import Diagnosis, Envelope

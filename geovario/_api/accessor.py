@@ -18,7 +18,6 @@ from .maps.extract import extract
 from .maps.grid import grid
 from .maps.plot_surface import explore_surface, plot_surface
 from .maps.rasters import to_geotiff, to_xarray
-from .maps.report import report
 from .prediction.compare import compare
 from .prediction.cross_validate import cross_validate
 from .prediction.idw import idw
@@ -27,6 +26,7 @@ from .prediction.krige import krige
 from .prediction.simulate import simulate
 from .prediction.suggest_samples import suggest_samples
 from .prediction.summarize import summarize
+from .report.verb import report
 from .variography.anisotropy import anisotropy
 from .variography.cloud import cloud
 from .variography.correlogram import correlogram

@@ -1,9 +1,11 @@
-"""A title, some facts and a table, as the text and the HTML of a repr."""
+"""Numbers as text; and a title, some facts and a table as the text and the HTML of a repr."""
 
 from __future__ import annotations
 
 import html
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _ROWS = 16
@@ -11,6 +13,26 @@ _ROWS = 16
 
 def _digits(value: float) -> str:
     return f"{value:.5g}" if abs(value) < 1e5 or abs(value) >= 1e9 else f"{value:.0f}"
+
+
+def figure_digits(value: float, figures: int = 3) -> str:
+    """With at least so many significant figures. A large number keeps all of its whole part."""
+    return f"{value:,.0f}" if 10**figures - 0.5 <= abs(value) < 1e9 else f"{value:,.{figures}g}"
+
+
+def figures_to_tell(values: Any) -> int:
+    """Three significant figures, or as many as it takes to show the steps between these values."""
+    ordered = np.unique(np.asarray(values, dtype=float))
+    ordered = ordered[np.isfinite(ordered)]
+    sizes = np.maximum(abs(ordered[1:]), abs(ordered[:-1])) / np.diff(ordered)
+    sizes = sizes[sizes < 1e11]  # closer ones differ by rounding
+    return int(np.log10(sizes.max(initial=10.0))) + 2
+
+
+def told_apart(values: Any) -> list[str]:
+    """The labels of a key."""
+    figures = figures_to_tell(values)
+    return [figure_digits(value, figures) for value in values]
 
 
 def label_text(label: object) -> str:

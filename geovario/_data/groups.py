@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core import Ints, Notices, kind_of, label_text, plural
+from .._core import Ints, Notice, Notices, kind_of, label_text, plural
 from .columns import label_at
 
 _NAMED = 5
@@ -33,10 +33,10 @@ def gathered(each: Mapping[int, Sequence[str]], labels: pd.Index, total: int) ->
             kind = kind_of(notice)
             # One group's two notices of a kind are about two variables or classes, and both count.
             by_kind[kind if by_kind[kind].get(code, notice) == notice else notice][code] = notice
-    for alike in by_kind.values():
+    for kind, alike in by_kind.items():
         first, *others = (written(label_at(labels, code)) for code in list(alike)[: _NAMED + 1])
         more = f" and {len(alike) - 1 - _NAMED:,} more" if len(alike) > _NAMED + 1 else ""
         rest = f" Likewise in {', '.join(others)}{more}." if others else ""
         where = f"In {len(alike):,} of {plural(total, 'group')}, the first {labels.name} {first}"
-        notices.append(f"{where}: {next(iter(alike.values()))}{rest}")
+        notices.append(Notice(kind, f"{where}: {next(iter(alike.values()))}{rest}"))
     return tuple(notices)

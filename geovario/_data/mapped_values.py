@@ -10,7 +10,7 @@ from pyproj import CRS
 from .._core import Floats
 from .._geometry.cells import CellGrid
 from .._geometry.footprint import Footprint
-from .._geometry.units import length
+from .._geometry.units import readable_length
 
 REMAINING = "Share of the error that is left"
 _FADED = 0.2  # of a cell's opacity
@@ -50,7 +50,7 @@ class MapLayer(NamedTuple):
             return None, ""
         opacity = np.interp(remoteness, [0.8, 1.3], [1, _FADED]).reshape(coarse.shape[1:])
         rows, columns = (np.arange(size) // step for size in grid.shape)
-        words = f"faded beyond {length(float(f'{limit:.2g}'), footprint.units)} from the samples"
+        words = f"faded beyond {readable_length(float(f'{limit:.2g}'), footprint.units)} from the samples"
         return opacity[np.ix_(rows, columns)], words
 
 

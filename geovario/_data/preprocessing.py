@@ -90,6 +90,10 @@ def apply_transform(
     return np.asarray(FUNCTIONS[transform](values))
 
 
+#: In words, what the values are analysed as under each transform.
+ANALYSED = {None: "values", "log": "logarithms", "sqrt": "square roots", "normal_score": "normal scores"}
+
+
 class Preprocessing(NamedTuple):
     """The ``trend``, ``covariates`` and ``transform`` of a call. A fitted model remembers them."""
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._core import plural
+from .._data.preprocessing import ANALYSED
 from .._fitting.sequential_score import SampleJudge
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
@@ -16,13 +18,18 @@ from .findings import Finding
 from .origin import origin
 from .suspects import LEAST_SAMPLES, find_suspects
 
+#: The checks whose numbers no transform changes; that count the suspect samples; and that quote gammas.
+_OF_THE_SURVEY = ("few_samples", "sparse_classes", "repeated_locations", "clustering")
+_OF_EVERY_SAMPLE = ("few_samples", "sparse_classes", "repeated_locations", "suspect_samples", "skew")
+_OF_POOLED_CLASSES = ("no_structure", "no_sill", "hole_effect", "origin")
+
 
 def diagnose(
     table: pd.DataFrame, metadata: VariogramMetadata, pairing: Pairing | None
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The findings, warnings first; and which checks could not be made, and why."""
     found = [survey.few_samples(metadata), survey.sparse_classes(table)]
-    skipped, clean, extent, classes = [], None, np.inf, table
+    skipped, clean, extent, classes, n_suspects = [], None, np.inf, table, 0
     constant = set(table["gamma"].dropna()) == {0}
     if pairing is None:
         skipped.append("only the table was checked, as there are no samples")
@@ -42,7 +49,7 @@ def diagnose(
                 patterns.trend(clean.samples),
             ]
             # One wild value can hide any feature of the shape, or pass for one.
-            if suspects.flagged.any():
+            if n_suspects := int(suspects.flagged.sum()):
                 classes, extent = measure(clean, metadata.estimator), clean.samples.coords.diagonal()
                 skipped.append("the shape was judged without the suspect samples")
 
@@ -79,5 +86,20 @@ def diagnose(
                 or shape.directions_differ(classes, 2.0)
             )
 
-    rows = sorted(filter(None, found), key=lambda finding: finding.level != "warning")
+    scoped = (_scoped(finding, metadata, n_suspects) for finding in found if finding)
+    rows = sorted(scoped, key=lambda finding: finding.level != "warning")
     return pd.DataFrame(rows, columns=Finding._fields), tuple(skipped)
+
+
+def _scoped(finding: Finding, metadata: VariogramMetadata, n_suspects: int) -> Finding:
+    """With what its numbers are of, wherever that is not just all the values as they were given."""
+    steps, scope = metadata.preprocessing, []
+    if finding.check not in _OF_THE_SURVEY and (steps.transform or steps.has_trend):
+        less = " less their trend" if steps.has_trend else ""
+        scope.append(f"of the {ANALYSED[steps.transform]} of {metadata.name}{less}")
+    if n_suspects and finding.check not in _OF_EVERY_SAMPLE:
+        scope.append(f"without the {plural(n_suspects, 'suspect sample')}")
+    if finding.check in _OF_POOLED_CLASSES and metadata.directions is not None:
+        scope += [] if finding.evidence.startswith("At ") else ["over all directions"]
+    text = f" These figures are {', '.join(scope)}."
+    return finding._replace(evidence=finding.evidence + text) if scope else finding

@@ -47,8 +47,8 @@ def origin(pooled: PooledVariogram, fitted: Model | None) -> Finding | None:
     share = nugget / top
     fitted_share = share if fitted is None else fitted.nugget / data.expected(fitted)[-1]
     evidence = (
-        f"Traced back from {pooled.at(0)}, gamma starts at {length(nugget, None)}, or {share:.0%} of "
-        f"its level at {length(data.span[1], pooled.units)}"
+        f"Traced back from {pooled.at(0)}{pooled.own_classes}, gamma starts at {length(nugget, None)}, or "
+        f"{share:.0%} of its level at {length(data.span[1], pooled.units)}"
     )
     jumps = share > _JUMP
     agreed = fitted_share > _SLIGHT if jumps else fitted_share <= _LARGE

@@ -50,6 +50,8 @@ class PooledVariogram:
     #: Each estimate's standard error as a share of gamma, if its pairs were independent.
     error: Floats
     units: str | None
+    #: Words for classes that are not the table's, whose gammas a reader would look for there in vain.
+    own_classes: str = ""
 
     @classmethod
     def of(cls, table: pd.DataFrame, metadata: VariogramMetadata, extent: float = np.inf) -> PooledVariogram:
@@ -78,7 +80,8 @@ class PooledVariogram:
             relative *= max(len(metadata.directions) * metadata.directions.tolerance / 90, 1.0)
         error = np.sqrt(relative * (1 / n_pairs + 0.05 / (metadata.n_samples or 200)))
         sign = -1 if gamma.sum() < 0 else 1
-        return cls(distance / n_pairs, sign * gamma / n_pairs, n_pairs, error, metadata.units)
+        joined = ", in wider classes than the table's" if key.max() >= _MOST_CLASSES else ""
+        return cls(distance / n_pairs, sign * gamma / n_pairs, n_pairs, error, metadata.units, joined)
 
     @property
     def rise_ends(self) -> float:
@@ -93,7 +96,9 @@ class PooledVariogram:
         edges = reach * np.maximum(np.linspace(0, 1, 15) ** 1.5, 1e-9)
         fine = replace(pairing, classes=LagClasses.from_edges(edges))
         pooled = PooledVariogram.of(measure(fine), VariogramMetadata.of(fine, "matheron"))
-        return pooled if len(pooled.gamma) > LEAST_CLASSES and pooled.gamma.any() else self
+        if len(pooled.gamma) <= LEAST_CLASSES or not pooled.gamma.any():
+            return self
+        return replace(pooled, own_classes=", in finer classes than the table's")
 
     def at(self, k: int) -> str:
         return f"{length(self.gamma[k], None)} at {length(self.distance[k], self.units)}"
@@ -129,7 +134,7 @@ def no_structure(pooled: PooledVariogram, fitted: Model | None) -> Finding | Non
         "no_structure",
         "warning",
         "Gamma shows no spatial structure at these lags: near samples seem no more alike than far ones.",
-        f"Gamma is {pooled.at(0)} and {length(level, None)} on average; a rising curve "
+        f"Gamma is {pooled.at(0)} and {length(level, None)} on average{pooled.own_classes}; a rising curve "
         "fits no better than a flat line.",
         "Test it with v.envelope().plot(). For structure finer than the classes, try a shorter max_lag=.",
     )
@@ -161,7 +166,7 @@ def no_sill(pooled: PooledVariogram, fitted: Model | None) -> Finding | None:
         "no_sill",
         "warning",
         "There is no sill: gamma is still rising at the last class, so a fitted range would be a guess.",
-        f"Gamma goes from {pooled.at(half)} to {pooled.at(last)}.",
+        f"Gamma goes from {pooled.at(half)} to {pooled.at(last)}{pooled.own_classes}.",
         'Raise max_lag=, remove a sloping mean as in gdf.vario.detrend(column), or use v.fit("power").',
     )
 
@@ -203,7 +208,8 @@ def hole_effect(table: pd.DataFrame, metadata: VariogramMetadata, extent: float)
                 "hole_effect",
                 "note",
                 "There is a hole effect: gamma falls after a peak, as it does for a pattern that repeats.",
-                f"{subject} falls from {pooled.at(peak)} to {pooled.at(trough)}, near the pattern's spacing.",
+                f"{subject} falls from {pooled.at(peak)} to {pooled.at(trough)}{pooled.own_classes}. The "
+                "trough is near the pattern's spacing.",
                 f'Try v.fit("hole_effect"), or keep to the rise with max_lag={pooled.distance[peak]:.5g}.',
             )
     return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._core import Floats, Ints, plural
+from .._core import Floats, Ints, figures_to_tell, plural
 from .._data.columns import label_at
 from .._data.samples import Samples
 from .._geometry.declustering import cell_weights, equal_area, usual_cell_size
@@ -62,25 +62,33 @@ def sparse_classes(table: pd.DataFrame) -> Finding | None:
     )
 
 
+def declustered_mean(samples: Samples) -> tuple[float, float]:
+    """That of the values as given, and the standard deviation of its weights."""
+    flat = equal_area(samples.coords)
+    weights = cell_weights(flat, usual_cell_size(flat))
+    return float(np.average(samples.data.observed[0], weights=weights)), float(weights.std())
+
+
 def clustering(samples: Samples) -> Finding | None:
     """Clusters that move the mean by more than uneven weights would by chance."""
     if samples.data.weights is not None or samples.data.groups is not None or len(samples.fields) > 1:
         return None
-    samples = samples.at_most(20_000, np.random.default_rng(0))
-    flat, values = equal_area(samples.coords), samples.data.observed[0]
-    weights = cell_weights(flat, usual_cell_size(flat))
-    mean, spread = float(np.average(values, weights=weights)), weights.std()
+    count, samples = len(samples), samples.at_most(20_000, np.random.default_rng(0))
+    (mean, spread), values = declustered_mean(samples), samples.data.observed[0]
+    some = f" in {len(samples):,} random samples" if len(samples) < count else ""
     # Samples at random places have weights that vary by about 0.4.
     if spread < 0.55 or abs(mean - values.mean()) <= values.std() * max(
         0.1, 2.5 * spread / len(values) ** 0.5
     ):
         return None
+    figures = max(figures_to_tell([mean, values.mean()]), 4)
     return Finding(
         "clustering",
         "warning",
         f"The samples crowd where values are {'high' if mean < values.mean() else 'low'}, which biases "
         "their mean.",
-        f"The mean of {samples.name} is {values.mean():.4g}, and {mean:.4g} once declustered.",
+        f"The mean of {samples.name} is {values.mean():.{figures}g}{some}, and {mean:.{figures}g} once "
+        "declustered.",
         'Add weights with gdf.vario.decluster(column), and pass weights="weight". Kriging needs none.',
     )
 
@@ -121,7 +129,8 @@ def suspect_samples(samples: Samples, suspects: Suspects, *, skewed: bool) -> Fi
             f"standard deviations (the limit is {suspects.limit:.1f}): {_labels(samples, odd)}."
         )
         if skewed:
-            parts.append("Skew alone can do this, so transform the values and look again.")
+            again = "" if samples.data.preprocessing.transform else ", so transform the values and look again"
+            parts.append(f"Skew alone can do this{again}.")
     if len(remote):
         parts.append(f"{plural(len(remote), 'sample')} far from all the others: {_labels(samples, remote)}.")
     return Finding(
@@ -151,10 +160,10 @@ def skew(samples: Samples, clean: Samples) -> Finding | None:
         "skew",
         "warning",
         f"The values are skewed, so the few {'highest' if skews[k] > 0 else 'lowest'} drive gamma.",
-        f"The skewness of {samples.data.names[k]}, as analysed, is {skews[k]:.2f}; beyond ±1 is marked.",
+        f"The skewness of {samples.data.names[k]} is {skews[k]:.2f}; beyond ±1 is marked.",
         "No transform mends many ties. Analyse an indicator: gdf.vario.variogram(gdf[column] > limit)."
         if done == "normal_score"
-        else f"Transform them: {step}.",
+        else f"{'Use a stronger transform' if done else 'Transform them'}: {step}.",
     )
 
 

@@ -32,7 +32,8 @@ _NESTED = {
     "short_range": (math.log(0.1), 1.2),
     "short_share": (-0.5, 1.3),
 }
-_ELLIPSE = {"cosine": (0.0, 0.5), "sine": (0.0, 0.5)}
+ELLIPSE_PRIOR = 0.5
+_ELLIPSE = {"cosine": (0.0, ELLIPSE_PRIOR), "sine": (0.0, ELLIPSE_PRIOR)}
 #: With a third axis: the range along it, as the logarithm of a share of the samples' span.
 _THIRD = {"third_range": (math.log(0.35), 1.5)}
 #: In time: the shares of what stays at a place, and of what all places have in common; and their nuggets.

@@ -19,7 +19,7 @@ from .._kriging.sample_sequence import SampleSequence
 from .._kriging.variable import Variable
 from .._models.base import Model
 from .bootstrap import simulate_surveys
-from .candidates import STEP, information
+from .candidates import ELLIPSE_PRIOR, STEP, information
 from .fit_data import FitData
 from .least_squares import parameter_space, refit
 from .parameters import FitOptions
@@ -42,14 +42,15 @@ class Ellipse(NamedTuple):
     major_range: float = math.nan
 
     @classmethod
-    def of(cls, model: Model, errors: Floats) -> Ellipse:
-        """``errors`` is the covariance matrix of its stretch."""
+    def of(cls, model: Model, errors: Floats, prior: float = math.inf) -> Ellipse:
+        """``errors`` is the covariance matrix of its stretch, which a ``prior`` this wide drew toward 0."""
         size, turn = math.log(model.ratio), math.radians(2 * model.azimuth)
         axes = np.array([[math.cos(turn), math.sin(turn)], [-math.sin(turn), math.cos(turn)]])
         variances = np.diag(axes @ errors @ axes.T) if size else np.linalg.eigvalsh(errors)[::-1]
         along, across = np.minimum(_RADIUS * np.sqrt(variances), 10).tolist()
         margin = math.degrees(math.asin(across / size)) / 2 if size > max(along, across) else 90.0
-        ends = math.exp(max(size - along, 0)), math.exp(size + along)
+        pull = size * min(variances[0] / prior**2, 1.0)
+        ends = math.exp(max(size - along, 0)), math.exp(size + pull + along)
         return cls(model.ratio, *ends, model.azimuth if size else math.nan, margin, model.range)
 
     @property
@@ -84,9 +85,10 @@ def from_likelihood(variable: Variable, model: Model, runner: Runner) -> Ellipse
     first, *moved = (found for each in (model, *nudged) if (found := sequence.errors(each)) is not None)
     if len(moved) < len(nudged):
         return Ellipse.of(model, 100 * np.eye(2))
+    prior = ELLIPSE_PRIOR if model._fit_info.method == "autofit" else math.inf
     # The trace of a prior keeps what the samples say nothing of, such as across a transect, finite.
     errors = np.linalg.inv(information(first, moved) + 0.01 * np.eye(len(moved))).astype(np.float64)
-    return Ellipse.of(model, errors[:2, :2])
+    return Ellipse.of(model, errors[:2, :2], prior)
 
 
 class ClassFit(NamedTuple):

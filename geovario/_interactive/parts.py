@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from .._core import Bools, Floats, Ints
+from .._core import Bools, Floats, Ints, figures_to_tell, told_apart
 from .._data.samples import Samples
 from .._geometry.distance import azimuths, dips, offsets
 from .._geometry.projection import near_ends
@@ -24,7 +24,7 @@ from .._pairs.batches import PairBatch
 from .._pairs.directions import direction_name
 from .._pairs.estimators import ESTIMATORS
 from .._plotting.pairs import survey_length, third_axis_label
-from .._plotting.style import COLOURS, figures_to_tell, told_apart
+from .._plotting.style import COLOURS
 from .._variography.metadata import VariogramMetadata
 from .._variography.pairing import Pairing
 from .._variography.panels import class_title

@@ -13,13 +13,13 @@ import shapely
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, to_hex
 
-from .._core import Floats, Ints
+from .._core import Floats, Ints, figure_digits, figures_to_tell, told_apart
 from .._data.mapped_values import MapLayer, MappedValues
 from .._geometry.cells import CellGrid, converted
 from .._geometry.crs import on_ellipsoid
 from .._geometry.projection import LocalProjection
 from .._plotting.colour_scale import ColourOptions
-from .._plotting.style import INK, figure_digits, figures_to_tell, told_apart
+from .._plotting.style import INK
 from .leaflet import (
     MOST_DOTS,
     Legend,

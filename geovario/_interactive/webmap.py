@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .._core import Floats, Ints
+from .._core import Floats, Ints, figure_digits
 from .._data.samples import Samples
 from .._geometry.barriers.drawing import Placing, barriers_on_map, paths_on_map
 from .._geometry.crs import crs_info
 from .._geometry.projection import LocalProjection
 from .._geometry.units import length
 from .._plotting.maps import segments
-from .._plotting.style import GREY, LAND_TINT, WALL, figure_digits
+from .._plotting.style import GREY, LAND_TINT, WALL
 from .._variography.pairing import ClassSelection
 from .._variography.panels import class_title, thinned
 from . import wording

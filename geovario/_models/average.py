@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._core import Floats, as_html, as_text, number, plural
 from .._core.warning import called_from_outside, warn
+from .._data.preprocessing import ANALYSED
 from .._geometry.units import TIME_WORDS, length
 from .base import FitInfo, Model, Remembered
 from .families import FLAT
@@ -32,12 +33,7 @@ _PARAMETERS = (
     "smoothness",
     *FLAT,
 )
-_VALUES = {
-    None: "the values as they are",
-    "sqrt": "square roots",
-    "log": "logarithms",
-    "normal_score": "normal scores",
-}
+_VALUES = ANALYSED | {None: "the values as they are"}
 
 
 def _smoothness(model: Model) -> float:

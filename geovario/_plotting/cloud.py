@@ -11,12 +11,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._core import plural
+from .._core import figure_digits, plural
 from .._data.samples import Samples
 from .._variography.metadata import VariogramMetadata
 from .._variography.panels import ScatterPanel
 from .maps import dot_size
-from .style import COLOURS, GREY, INK, axes_or_new, axis_label, figure_digits, new_figure, plain, tidy, titled
+from .style import COLOURS, GREY, INK, axes_or_new, axis_label, new_figure, plain, tidy, titled
 from .variogram import finish
 
 MOST_DOTS = 20_000

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from matplotlib.axes import Axes
 
-from .._core import Floats
+from .._core import Floats, figure_digits
 from .._geometry.units import readable_length
-from .style import COLOURS, GREY, axes_or_new, axis_label, figure_digits, label_distances, tidy, titled
+from .style import COLOURS, GREY, axes_or_new, axis_label, label_distances, tidy, titled
 
 
 def plot_declustering(

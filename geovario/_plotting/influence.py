@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from .._core import Floats, plural
+from .._core import Floats, figure_digits, plural
 from .._data.columns import label_at
 from .._data.samples import Samples
 from .._geometry.projection import LocalProjection
 from .maps import dot_size, draw_barriers, frame_map, map_shape, scatter
-from .style import COLOURS, HEAT, PALE, axes_or_new, figure_digits, plain, titled
+from .style import COLOURS, HEAT, PALE, axes_or_new, plain, titled
 
 _MOST_DOTS = 100_000
 _MOST_RINGS = 200

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import dates
@@ -13,7 +14,7 @@ from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from .._core import Floats, Ints, plural
+from .._core import Floats, Ints, figure_digits, plural
 from .._data.samples import Samples
 from .._geometry.barriers.drawing import paths_on_map
 from .._geometry.distance import azimuths, lag_vectors
@@ -23,7 +24,7 @@ from .._pairs.estimators import ESTIMATORS
 from .._variography.panels import PairPanel
 from . import style
 from .maps import dot_size, draw_barriers, frame_map, map_shape, mark_censored, scale_bar, scatter, segments
-from .style import COLOURS, DIVERGING, HEAT, INK, figure_digits, new_figure, plain, tidy, titled
+from .style import COLOURS, DIVERGING, HEAT, INK, new_figure, plain, tidy, titled
 
 
 def survey_length(flat: Floats) -> float:
@@ -74,18 +75,46 @@ _LABEL = "Squared semidifference"
 _MOST_DOTS = 100_000
 
 
-def plot_pair_panels(samples: Samples, panels: list[PairPanel], estimator: str) -> Figure:
-    projection = LocalProjection.over(samples.metric.crs, samples.data.xy)
-    flat, edges = projection.flat(samples.data.xy), panels[0].edges
-    lines = [_lines(samples, projection, flat, panel) for panel in panels]
-    # A path round a barrier may leave the survey.
-    extent = np.hstack([flat, *(own.reshape(-1, 2).T for own, _ in lines if samples.coords.winding)])
-    shape = float(np.clip(map_shape(projection, extent), 0.35, 1.5))
-    # A square-root scale is linear in the difference itself.
-    signed = edges[0] < 0
-    norm: Normalize = CenteredNorm(0, edges[-1]) if signed else PowerNorm(0.5, 0, edges[-1])
-    colours = ScalarMappable(norm, DIVERGING if signed else HEAT)
+class _Chart(NamedTuple):
+    """What the maps of some panels share, and each one's `_lines`."""
 
+    projection: LocalProjection
+    flat: Floats
+    lines: list[tuple[Floats, Ints]]
+    extent: Floats
+    #: A map's height over its width.
+    shape: float
+    colours: ScalarMappable
+
+    @classmethod
+    def of(cls, samples: Samples, panels: list[PairPanel]) -> _Chart:
+        projection = LocalProjection.over(samples.metric.crs, samples.data.xy)
+        flat, edges = projection.flat(samples.data.xy), panels[0].edges
+        lines = [_lines(samples, projection, flat, panel) for panel in panels]
+        # A path round a barrier may leave the survey.
+        extent = np.hstack([flat, *(own.reshape(-1, 2).T for own, _ in lines if samples.coords.winding)])
+        shape = float(np.clip(map_shape(projection, extent), 0.35, 1.5))
+        # A square-root scale is linear in the difference itself.
+        signed = edges[0] < 0
+        norm: Normalize = CenteredNorm(0, edges[-1]) if signed else PowerNorm(0.5, 0, edges[-1])
+        return cls(
+            projection, flat, lines, extent, shape, ScalarMappable(norm, DIVERGING if signed else HEAT)
+        )
+
+
+def plot_pair_map(samples: Samples, panel: PairPanel, side: float) -> Axes:
+    """One class's map alone, about so many inches across, with a key in plain words."""
+    projection, flat, [(legs, pairs)], extent, shape, colours = _Chart.of(samples, [panel])
+    ax = new_figure(side + 1.2, side * min(shape, 1.1) + 0.8).add_subplot()
+    ringed = _draw_pairs(ax, flat, legs, panel.semidiff[pairs], panel, colours, True)
+    _finish_map(ax, samples, projection, extent, panel, ringed, False)
+    key = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+    key.set_ticks(panel.edges[[0, -1]].tolist(), labels=["alike", "unlike"], fontsize=8)
+    return ax
+
+
+def plot_pair_panels(samples: Samples, panels: list[PairPanel], estimator: str) -> Figure:
+    projection, flat, lines, extent, shape, colours = _Chart.of(samples, panels)
     single, sectioned = len(panels) == 1, samples.coords.third is not None
     if single:
         height = float(np.clip(5.2 * shape, 3, 5.6))

@@ -59,26 +59,6 @@ def with_units(label: str, units: str | None) -> str:
     return f"{label} ({units})" if units else label
 
 
-def figure_digits(value: float, figures: int = 3) -> str:
-    """With at least so many significant figures. A large number keeps all of its whole part."""
-    return f"{value:,.0f}" if 10**figures - 0.5 <= abs(value) < 1e9 else f"{value:,.{figures}g}"
-
-
-def figures_to_tell(values: Any) -> int:
-    """Three significant figures, or as many as it takes to show the steps between these values."""
-    ordered = np.unique(np.asarray(values, dtype=float))
-    ordered = ordered[np.isfinite(ordered)]
-    sizes = np.maximum(abs(ordered[1:]), abs(ordered[:-1])) / np.diff(ordered)
-    sizes = sizes[sizes < 1e11]  # closer ones differ by rounding
-    return int(np.log10(sizes.max(initial=10.0))) + 2
-
-
-def told_apart(values: Any) -> list[str]:
-    """The labels of a key."""
-    figures = figures_to_tell(values)
-    return [figure_digits(value, figures) for value in values]
-
-
 def plain_numbers(axis: Axis, scale: float = 1.0) -> None:
     """Write each tick in full. matplotlib's shared factor or offset would overprint the subtitle."""
 
@@ -138,7 +118,9 @@ def axis_label(text: str, ax: Axes, *, upright: bool = False, size: float = 9) -
 
 
 def titled(ax: Axes, title: str, note: str = "", size: float = 11) -> None:
-    """A title with a line of small print under it."""
+    """A title with a line of small print under it. They replace any that the axes have."""
+    for earlier in [text for text in ax.texts if text.get_gid() == "note"]:
+        earlier.remove()
     title, note = wrapped(title, room(ax), size, most=3), wrapped(note, room(ax), 8)
     lines = note.count("\n") + 1 if note else 0
     ax.set_title(plain(title), fontsize=size, pad=5 + 11.5 * lines, x=0, ha="left")
@@ -152,4 +134,5 @@ def titled(ax: Axes, title: str, note: str = "", size: float = 11) -> None:
             va="bottom",
             fontsize=8,
             color=GREY,
+            gid="note",
         )

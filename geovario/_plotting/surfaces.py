@@ -14,7 +14,7 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.patheffects import withStroke
 from scipy import ndimage
 
-from .._core import Bools, Floats, Notices, plural
+from .._core import Bools, Floats, Notices, plural, told_apart
 from .._data.mapped_values import MapLayer, MappedValues
 from .._geometry.cells import CellGrid
 from .._geometry.crs import full_turn
@@ -22,7 +22,7 @@ from .._geometry.projection import LocalProjection
 from .basemap import add_tiles
 from .colour_scale import ColourOptions, class_breaks
 from .maps import dot_size, frame_map, map_shape, polygon_path, scale_bar, scatter
-from .style import INK, axes_or_new, new_figure, plain, plain_numbers, room, titled, told_apart, wrapped
+from .style import INK, axes_or_new, new_figure, plain, plain_numbers, room, titled, wrapped
 
 _MOST_NUMBERED = 60
 
@@ -31,13 +31,15 @@ class MapExtras(NamedTuple):
     """What is drawn with the values."""
 
     samples: Floats | None
-    contours: Any
+    contours: Any = None
     #: The one valid shape that the map is clipped to, in its CRS.
-    boundary: Any
+    boundary: Any = None
     #: The lines to draw over the map.
-    outlines: Any
+    outlines: Any = ()
     #: A ``TileProvider``.
-    basemap: Any
+    basemap: Any = None
+    #: The width of a square map, in inches.
+    side: float = 4.1
 
 
 def plot_layers(
@@ -62,7 +64,10 @@ def plot_layers(
     if extras.contours is not None:
         levels = class_breaks("contours", extras.contours, mapped.layers[0].values[inside])
 
-    axes, notices = _panels(ax, len(mapped.layers), map_shape(projection, extent)), tuple[str, ...]()
+    axes, notices = (
+        _panels(ax, len(mapped.layers), map_shape(projection, extent), extras.side),
+        tuple[str, ...](),
+    )
     for panel, layer, scale in zip(axes, mapped.layers, scales, strict=True):
         look: dict[str, Any] = {
             "cmap": scale.cmap,
@@ -119,11 +124,11 @@ def _extent(grid: CellGrid) -> Floats:
     return np.asarray([[np.nanmin(a), np.nanmax(a)] for a in (grid.x, grid.y)] + np.outer(half, [-1, 1]))
 
 
-def _panels(ax: Axes | None, count: int, shape: float) -> list[Axes]:
+def _panels(ax: Axes | None, count: int, shape: float, side: float) -> list[Axes]:
     if ax is not None:
         return [axes_or_new(ax)]
-    height = float(np.clip(4.1 * shape, 1.8, 5.5))
-    width = max(min(height / shape, 4.1), 2.6) + 2
+    height = float(np.clip(side * shape, 1.8, 1.35 * side))
+    width = max(min(height / shape, side), 2.6) + 0.8 + 0.3 * side
     return list(new_figure(width * count, height + 1.3).subplots(1, count, squeeze=False)[0])
 
 

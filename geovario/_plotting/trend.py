@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.tri import Triangulation
 
-from .._core import Floats
+from .._core import Floats, figure_digits
 from .._geometry.projection import LocalProjection
 from .maps import dot_size, frame_map, map_residuals, map_shape, scatter
-from .style import axes_or_new, axis_label, figure_digits, new_figure, titled
+from .style import axes_or_new, axis_label, new_figure, titled
 
 _CONTOUR_POINTS = 20_000
 

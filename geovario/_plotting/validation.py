@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from pyproj import CRS
 from scipy.special import betaincinv, ndtri
 
-from .._core import Floats, Ints
+from .._core import Floats, Ints, figure_digits
 from .._data.censoring import read_sides
 from .._geometry.projection import LocalProjection
 from .._geometry.units import length
@@ -24,7 +24,6 @@ from .style import (
     MARKERS,
     axes_or_new,
     axis_label,
-    figure_digits,
     label_distances,
     new_figure,
     plain,

@@ -19,7 +19,7 @@ from .._pairs.estimators import ESTIMATORS
 from .._variography.metadata import VariogramMetadata
 from .model_curve import ModelCurve
 from .pair_counts import show_counts
-from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, label_distances, plain, tidy, titled
+from .style import COLOURS, GREY, INK, MARKERS, axes_or_new, label_distances, plain, room, tidy, titled
 
 _MOST_LABELS = 16
 _MOST_GROUPS = 100  # that are drawn each by itself
@@ -83,9 +83,9 @@ def mark_parameters(ax: Axes, model: ModelCurve, reach: float) -> None:
     """Write the nugget, sill and range where they can be read off the curve."""
     words = {name: f"{name} {value}" for name, value in model.parameters.items()}
     if "range" in words and model.ellipsoid is not None:
-        words["range"] += f", vertical ratio {model.ellipsoid.vertical_ratio:.3g}"
+        words["range"] += f",\nvertical ratio {model.ellipsoid.vertical_ratio:.3g}"
     elif "range" in words and not model.isotropic:
-        words["range"] += f" toward {model.azimuth:.0f}°"
+        words["range"] += f"\ntoward {model.azimuth:.0f}°"
         if model.ratio > 1:
             words["range"] += f", ratio {model.ratio:.2g}"
     look: dict[str, Any] = {
@@ -94,6 +94,7 @@ def mark_parameters(ax: Axes, model: ModelCurve, reach: float) -> None:
         "color": INK,
         "path_effects": _HALO,
         "zorder": 5,
+        "gid": "parameter",
     }
     ax.annotate(
         words["nugget"], (0, model.nugget), (12, 0), va="center" if model.nugget else "bottom", **look
@@ -195,7 +196,15 @@ def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero
     if entries := len(ax.get_legend_handles_labels()[1]):
         # The search for the best place looks at every dot.
         many = sum(np.size(line.get_xdata()) for line in ax.lines) > 20_000
-        ax.legend(fontsize=8, frameon=many, ncols=1 + entries // 5, loc="upper left" if many else "best")
+        columns, above = 1 + entries // 5, from_zero and entries > 2 and _has_marks(ax)
+        if above:  # among the curves and their labels there is no room, so it gets a strip over them
+            share = 0.19 * math.ceil(entries / columns) / room(ax, upright=True)
+            ax.set_ylim(top=ax.get_ylim()[1] / max(1 - share, 0.6))
+        ax.legend(fontsize=8, frameon=many, ncols=columns, loc="upper left" if many or above else "best")
+
+
+def _has_marks(ax: Axes) -> bool:
+    return any(text.get_gid() == "parameter" for text in ax.texts)
 
 
 def small_print(ax: Axes, metadata: VariogramMetadata, counted: str) -> str:

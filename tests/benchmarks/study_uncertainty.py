@@ -124,7 +124,7 @@ def ellipses(runs=60):
         return np.repeat(scattered(50)(rng), 5, axis=0) + rng.normal(0, 15, (250, 2))
 
     methods = ["autofit", "anisotropy", "fit", "surface"]
-    cases = [("250 samples", scattered(250), ratio) for ratio in (1, 1.5, 3)]
+    cases = [("250 samples", scattered(250), ratio) for ratio in (1, 1.5, 3, 6)]
     cases += [
         ("80 samples", scattered(80), 2),
         ("Clusters", clustered, 2),

@@ -159,7 +159,7 @@ def test_a_hole_effect_names_the_first_trough():
     h = np.arange(1.0, 41)
     table = pd.DataFrame({"distance": h, "gamma": 1.2 - np.cos(h * np.pi / 5) * (1 + h / 400)})
     found = gv.SampleVariogram.from_table(table).diagnose().table.set_index("check")
-    assert re.search(r"at 5 to \S+ at 10,", found["evidence"]["hole_effect"])
+    assert re.search(r"at 5 to \S+ at 10\.", found["evidence"]["hole_effect"])
 
 
 def test_the_teeth_of_a_grids_variogram_are_not_a_hole_effect():
@@ -174,3 +174,19 @@ def test_one_wild_value_on_mildly_skewed_ground_is_not_called_skew():
     checks = set(spots.vario.variogram("elevation", trend=1).diagnose().table["check"])
     assert "suspect_samples" in checks
     assert "skew" not in checks
+
+
+def test_each_figure_says_what_it_is_of():
+    gdf = fields.plain(0).assign(z=lambda d: np.exp(d["z"] / 4 + (d.geometry.x - d.geometry.x.min()) / 300))
+    gdf.loc[7, "z"] *= 1000
+    evidence = findings(gdf, transform="log", azimuth=[0, 90])["evidence"]
+    assert evidence["suspect_samples"].endswith("These figures are of the logarithms of z.")
+    assert evidence["no_sill"].endswith(
+        "of the logarithms of z, without the 1 suspect sample, over all directions."
+    )
+    table = gv.variogram(
+        gdf.drop(index=7), "z", transform="log", max_lag=gv.variogram(gdf, "z").table["upper"].max()
+    ).table
+    quoted = findings(gdf, transform="log")["evidence"]["no_sill"]
+    assert f"to {table['gamma'].iloc[-1]:.4g} at" in quoted
+    assert "These figures" not in " ".join(clean(1).drop("origin", errors="ignore")["evidence"])

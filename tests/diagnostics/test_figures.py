@@ -39,7 +39,10 @@ def test_the_sector_holds_just_the_pairs_of_its_centre(kind):
     if kind != "repeated labels":
         pairs, label = (
             v.pairs(),
-            ax.get_title().removeprefix("Search pattern about sample ").replace("\\$", "$"),
+            ax.get_title()
+            .removeprefix("Search pattern about sample ")
+            .replace("\\$", "$")
+            .replace("\n", " "),
         )
         mine = pairs[(pairs["left"].map(str) == label) | (pairs["right"].map(str) == label)]
         assert len(partners) == len(mine.drop_duplicates(list({"left", "right", "direction"} & set(mine))))

@@ -61,3 +61,11 @@ def test_the_kriging_error_has_its_own_name():
     errors = inverse @ z / inverse.diagonal()  # Dubrule (1983)
     assert row["kriging_rmse"] == row["cv"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert not isinstance(row["model"], gv.ModelAverage)
+
+
+def test_the_ranking_is_shown_without_its_models_and_keeps_them():
+    table = field(80).vario.variogram("z").compare(["spherical", "gaussian"])
+    assert max(map(len, repr(table).splitlines())) < 100
+    assert "Spherical(" not in table._repr_html_()
+    assert "not shown: psill, ratio, azimuth, model" in table._repr_html_()
+    assert "Spherical(" in table[["family", "model"]].to_html()

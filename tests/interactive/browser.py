@@ -1,9 +1,12 @@
 """Drive saved pages in a headless browser, with no network."""
 
+import io
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 FLAGS = [
@@ -34,14 +37,14 @@ def launched(firefox=False):
 
 
 class Tab:
-    """A file in a new tab. Its requests to the web are recorded, and never leave the browser."""
+    """A file in a new tab. Its requests to the web are recorded, and leave it only if ``allowed``."""
 
-    def __init__(self, browser, path, width=1100):
+    def __init__(self, browser, path, width=1100, allowed=()):
         self.page = browser.new_page(viewport={"width": width, "height": 1150})
         self.page.set_default_timeout(60_000)
         self.errors, self.requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
-        self.page.route(lambda url: url.startswith("http"), self._answer)
+        self.page.route(lambda url: url.startswith("http") and not url.startswith(allowed), self._answer)
         self.page.goto(Path(path).as_uri())
 
     def _answer(self, route):
@@ -51,6 +54,22 @@ class Tab:
             route.fulfill(path=LEAFLET / name)
         else:
             route.abort()
+
+
+def check_tiles(page, web, gdf, pixels):
+    """Check that about each sample's pixel the screen has the colour of the tile that its place is on."""
+    longitude, latitude = np.radians(gdf.to_crs(4326).get_coordinates().to_numpy().T)
+    shares = np.array([longitude, -np.arcsinh(np.tan(latitude))]) / (2 * np.pi) + 0.5
+    for _ in range(100):  # the tiles come in their own time, and fade in
+        page.wait_for_timeout(200)
+        screen = plt.imread(io.BytesIO(page.screenshot()))[..., :3]
+        around = np.array([screen[y - 9 : y + 10, x - 9 : x + 10] for x, y in np.round(pixels).astype(int)])
+        for column, row in (np.floor(shares * 2**zoom) % 2 for zoom in list(web.zooms)):
+            colours = np.transpose([1 - column, column, row])
+            alike = (abs(around - colours[:, None, None]) < 0.15).all(axis=3).mean(axis=(1, 2))
+            if alike.min() > 0.15 and np.ptp(colours, axis=0).any():
+                return
+    pytest.fail("The samples are not on their tiles")
 
 
 class LinkedViews:
@@ -127,6 +146,6 @@ class LinkedViews:
 class Inspection(Tab, LinkedViews):
     """A saved page of inspect()."""
 
-    def __init__(self, browser, path, width=1100):
-        super().__init__(browser, path, width)
+    def __init__(self, browser, path, **options):
+        super().__init__(browser, path, **options)
         self.says("Nothing is selected")

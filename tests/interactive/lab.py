@@ -65,7 +65,7 @@ def jupyter(folder, program="jupyterlab"):
 
 
 class Notebook(LinkedViews):
-    """A new notebook on a laptop's screen. Requests to anywhere but its server are recorded and dropped."""
+    """A new notebook on a laptop's screen. Requests beyond the ``allowed`` are recorded and dropped."""
 
     def __init__(self, browser, server, size=(1366, 1000)):
         url, token, folder, route = server
@@ -77,12 +77,12 @@ class Notebook(LinkedViews):
         )
         self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
         self.page.set_default_timeout(40_000)
-        self.errors, self.requests = [], []
+        self.errors, self.requests, self.allowed = [], [], (url,)
         self.page.on(
             "pageerror", lambda error: "blob:" in (error.stack or "") and self.errors.append(error.stack)
         )
         self.page.route(
-            lambda address: address.startswith("http") and not address.startswith(url),
+            lambda address: address.startswith("http") and not address.startswith(self.allowed),
             lambda route: self.requests.append(route.request.url) or route.abort(),
         )
         self.page.goto(f"{url}{route}/{name}?reset&token={token}")

@@ -72,10 +72,10 @@ def test_the_workbench():
 
 
 def test_the_report(monkeypatch):
-    monkeypatch.setattr("geovario._api.maps.report._CELLS_ACROSS", 30)
+    monkeypatch.setattr("geovario._api.report.verb._CELLS_ACROSS", 30)
     monkeypatch.setattr("geovario._interactive.document._DPI", 20)
     page = SAMPLES.vario.report("z", gv.Nugget(0.05) + gv.Exponential(1, 900), barriers=BARRIERS)._html
     code = html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]).partition("v.diagnose")[0]
     exec(code, names := {"samples": SAMPLES, "barriers": BARRIERS})
     assert f"In the kriging, {names['result'].attrs['geovario']['barriers']}." in page
-    assert f"(RMSE) of {names['check'].scores['rmse']:,.4g}" in page
+    assert f"error of a prediction was {names['check'].scores['rmse']:.3g}." in page

@@ -1,40 +1,14 @@
 """What tile servers are sent. One server on loopback stands in for all of the web."""
 
 import html
-import http.server
-import io
-import threading
 
-import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 
 from geovario._plotting.basemap import add_tiles
-from tests.interactive.browser import LEAFLET
+from tests.interactive.browser import LEAFLET, Inspection, Tab, check_tiles
 from tests.support import survey
 
 xyzservices = pytest.importorskip("xyzservices")
-
-
-@pytest.fixture
-def web():
-    """It has its ``address``, the ``pages`` that it serves by name, and the ``tiles`` that were asked for."""
-    plt.imsave(tile := io.BytesIO(), np.zeros((256, 256, 3)))
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            name = self.path.rpartition("/")[2]
-            if name.endswith(".png"):
-                server.tiles.append((self.path.split("/")[1], self.headers))
-            self.send_response(200)
-            self.end_headers()
-            self.wfile.write(tile.getvalue() if name.endswith(".png") else server.pages.get(name, b""))
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.address, server.pages, server.tiles = f"http://127.0.0.1:{server.server_port}/", {}, []
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:rasterio")
@@ -70,3 +44,30 @@ def test_openstreetmap_is_asked_only_with_a_referrer(kind, web, browser, tmp_pat
     saved = asked(path.as_uri())
     assert saved == {("tile.openstreetmap.de", False)}
     assert asked(web.address + "notebook") - saved == {("tile.openstreetmap.org", True)}
+
+
+@pytest.mark.parametrize("verb", ["explore", "explore_surface", "inspect"])
+def test_each_sample_lies_on_its_own_tile(verb, web, browser, tmp_path):
+    pytest.importorskip("bokeh" if verb == "inspect" else "folium")
+    if not LEAFLET.exists():
+        pytest.skip("Debian's libjs-leaflet is not installed")
+    gdf = survey(20)
+    source = gdf.vario if verb == "explore_surface" else gdf.vario.variogram("z", n_lags=2, max_lag=120)
+    arguments = ["z"] if verb == "explore_surface" else []
+    page = getattr(source, verb)(*arguments, tiles=web.address + "{z}/{x}/{y}.png")
+    page.save(path := tmp_path / "page.html")
+    if verb == "inspect":
+        tab = Inspection(browser, path, allowed=web.address)
+        check_tiles(
+            tab.page,
+            web,
+            gdf,
+            [tab.pixel("map", *xy) for xy in gdf.to_crs(3857).get_coordinates().to_numpy()],
+        )
+    else:
+        tab = Tab(browser, path, allowed=web.address)
+        tab.page.add_style_tag(content=".leaflet-control { display: none }")
+        places = gdf.to_crs(4326).get_coordinates()[["y", "x"]].to_numpy().tolist()
+        spots = tab.page.evaluate(f"{places}.map((place) => {page.get_name()}.latLngToContainerPoint(place))")
+        check_tiles(tab.page, web, gdf, [(spot["x"], spot["y"]) for spot in spots])
+    assert tab.errors == []

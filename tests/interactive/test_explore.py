@@ -89,3 +89,44 @@ def test_it_draws_on_an_existing_map_with_its_own_control(browser, tmp_path):
     tab = Tab(browser, tmp_path / "map.html")
     assert tab.page.get_by_role("checkbox").count() == 6
     assert tab.errors == []
+
+
+@needs_leaflet
+@pytest.mark.parametrize("crs", [True, False])
+def test_a_surface_shows_its_values_at_the_pointer_and_one_layer_at_a_time(browser, tmp_path, crs):
+    gdf = nasty() if crs else nasty().set_crs(None, allow_override=True)
+    gdf[NASTY] = np.interp(gdf[NASTY], [gdf[NASTY].min(), gdf[NASTY].max()], [412.6, 412.9])
+    cells = gdf.vario.krige(NASTY, gdf.vario.grid(90), gv.Exponential(0.005, 400))
+    m = cells.vario.explore_surface(samples=gdf, tiles=None)
+    m.save(tmp_path / "map.html")
+    tab = Tab(browser, tmp_path / "map.html")
+
+    def hover(rows, text):
+        x, y = (rows.to_crs(4326) if crs else rows).get_coordinates().iloc[0]
+        spot = tab.page.evaluate(f"{m.get_name()}.latLngToContainerPoint([{y}, {x}])")
+        for nudge in (1, 0):
+            tab.page.mouse.move(spot["x"] + nudge, spot["y"])
+            tab.page.wait_for_timeout(100)  # Leaflet looks for a shape under the pointer only so often
+        return tab.page.locator(".leaflet-tooltip", has_text=text).locator("td").all_inner_texts()
+
+    legend = tab.page.locator(".geovario-legend")
+    steps = [float(line) for line in legend.inner_text().splitlines()[-6:]]
+    np.testing.assert_allclose(steps[::-1], np.linspace(*cells["prediction"].quantile([0, 1]), 6), atol=0.006)
+    for cell in cells["variance"].nlargest(3).index:
+        found = np.array(hover(cells.loc[[cell]], "Predicted"), dtype=float)
+        np.testing.assert_allclose(found, cells.loc[cell, ["prediction", "variance"]] ** [1, 0.5], atol=1e-4)
+    assert hover(gdf[5:6], "sample") == [f"{NASTY}5", f"{gdf[NASTY].iloc[5]:.10g}"]
+
+    tab.page.get_by_label("Standard error").check()
+    legend.filter(has_text="Predicted").wait_for(state="detached")
+    assert not tab.page.get_by_label("Predicted").is_checked()
+    assert tab.page.locator(".leaflet-image-layer").count() == 1
+    assert (tab.errors, tab.page.locator("#bold").count()) == ([], 0)
+
+
+@needs_leaflet
+def test_on_a_phone_the_list_of_layers_is_folded_away(browser, tmp_path):
+    result("plain").explore(tiles=None).save(tmp_path / "map.html")
+    page = Tab(browser, tmp_path / "map.html", width=390).page
+    assert page.locator(".leaflet-control-layers").bounding_box()["width"] < 60
+    assert page.locator(".geovario-legend").bounding_box()["width"] < 200

@@ -10,6 +10,7 @@ import pytest
 
 import geovario as gv
 from tests.diagnostics.kinds import NASTY
+from tests.interactive.browser import check_tiles
 from tests.interactive.lab import Notebook, jupyter
 from tests.support import field
 from tests.third_axis.cases import holes, record
@@ -235,15 +236,19 @@ def test_heights_times_and_groups_in_a_narrow_window(notebook):
     np.testing.assert_allclose(notebook.data("section spots")["x"], days)
 
 
-def test_the_maps_fit_the_samples_that_are_left(notebook):
+def test_the_maps_fit_the_samples_that_are_left(notebook, web):
+    notebook.allowed += (web.address,)
     notebook.show(
         "import geovario, shapely\nfrom tests.support import field\nsoil = field(60)\n"
         "soil.loc[7, 'geometry'] = shapely.Point(soil.geometry[7].x * 1.5, soil.geometry[7].y)\n"
-        "bench = soil.vario.workbench('z'); bench"
+        f"bench = soil.vario.workbench('z', tiles='{web.address}{{z}}/{{x}}/{{y}}.png'); bench"
     )
     assert np.ptp(notebook.limits("map")[0]) > 200_000
     notebook.press("1 suspect")
     notebook.press("Exclude sample")
     for plot in ("map", "preview"):
-        assert 900 < np.ptp(notebook.limits(plot), axis=1).min() < 1200
+        assert 900 < np.ptp(notebook.limits(plot), axis=1).min() < 2500
+    kept = field(60).drop(index=7)
+    pixels = [notebook.pixel("map", *xy) for xy in kept.to_crs(3857).get_coordinates().to_numpy()]
+    check_tiles(notebook.page, web, kept, pixels)
     assert float(notebook.root.get_by_label("Longest lag slider").get_attribute("step")) <= 10

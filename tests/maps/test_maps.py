@@ -212,3 +212,34 @@ def test_the_web_map_takes_polygons_and_keeps_text_as_text():
     drawn = shapely.geometry.shape(first.data["features"][0]["geometry"])
     assert drawn.equals_exact(DATA[:1].buffer(50).to_crs(4326)[0], 1e-9)
     assert NASTY not in m.get_root().render()
+
+
+def test_each_parcel_and_line_of_a_boundary_is_drawn():
+    parcels = [shapely.box(*ORIGIN + np.array([x, 0]), *ORIGIN + np.array([x + 400, 900])) for x in (0, 400)]
+    road = shapely.LineString(ORIGIN + np.array([[0, 450], [1000, 450]]))
+    places = ORIGIN + np.array([[400, 200], [200, 450], [900, 200]])  # between parcels, on the road, outside
+
+    def greys(shapes):
+        boundary = DATA[: len(shapes)].set_geometry(shapes, crs=UTM)
+        ax = RESULT.vario.plot_surface("prediction", boundary=boundary, cmap="gray", vmin=-99, vmax=99)
+        ax.figure.set_dpi(250)
+        return colours_at(ax, places)[:, 0]
+
+    assert_allclose(greys([*parcels, road]), [0.13, 0.13, 1], atol=0.1)
+    assert_allclose(greys([road]), [0.5, 0.13, 0.5], atol=0.1)
+    with pytest.raises(ValueError, match="no polygon or line"):
+        RESULT.vario.plot_surface(boundary=DATA)
+
+
+@pytest.mark.parametrize("name", ["Exchangeable_potassium_in_topsoil_mg_per_kg", "MEAN ANNUAL RAINFALL " * 6])
+def test_a_long_name_wraps_and_leaves_the_maps_their_size(name):
+    wide = DATA.set_geometry(DATA.scale(6, 1, origin=tuple(ORIGIN)))
+
+    def widths(label):
+        result = wide.rename(columns={"z": label}).vario.krige(label, wide.vario.grid(200), MODEL)
+        figure = result.vario.plot_surface().figure
+        figure.canvas.draw()
+        assert all(ax.title.get_window_extent().x1 < figure.bbox.x1 for ax in figure.axes)
+        return np.array([ax.get_window_extent().width for ax in figure.axes])
+
+    assert (widths(name) > 0.85 * widths("z")).all()

@@ -28,6 +28,10 @@ from .levels import one_level
 MOST_PIXELS = 2_000
 
 
+class EmptyMapError(ValueError):
+    pass
+
+
 def read_map(
     result: Any,
     column: Column,
@@ -53,7 +57,7 @@ def read_map(
             else _from_frame(result, column, with_error)
         )
     if np.isnan(mapped.layers[0].values).all():
-        raise ValueError(
+        raise EmptyMapError(
             f"No row has both a geometry and a value of {mapped.layers[0].column!r}, so there is nothing to "
             "draw."
         )

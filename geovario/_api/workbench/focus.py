@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._core import Floats, Ints, label_text
+from ..._core import Floats, Ints, label_text, told_apart
 from ..._data.samples import Samples
 from ..._geometry.units import TIME_UNITS
-from ..._plotting.style import told_apart
 
 _MOST_LEVELS = 61
 

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..._core import Column, Numbers
-from ..._core.warning import recording
+from ..._core import Column, Numbers, figures_to_tell, kind_of
+from ..._core.warning import recording, warn
 from ..._data.columns import as_series
 from ..._data.locations import check_frame
 from ..._data.observations import Observations
@@ -26,14 +26,14 @@ from ..._models.base import Model
 from ..._models.by_group import ModelsByGroup
 from ..._models.coregionalization import Coregionalization
 from ..fitting.autofit import autofit
-from ..prediction.cross_validate import cross_validate
+from ..maps.grid import grid
+from ..prediction.cross_validate import CrossValidation, cross_validate
 from ..prediction.destinations import destination
 from ..prediction.groups import read_options
 from ..prediction.krige import krige, read_summaries
 from ..prediction.summarize import read_zones, summarize
 from ..result import Report
 from ..variography.variogram import variogram
-from .grid import grid
 
 #: The variogram is of this many rows at most, so that its checks are quick.
 MOST_PAIRED = 20_000
@@ -94,8 +94,9 @@ def report(
 ) -> Report:
     """Analyse, validate and map a variable, as one self-contained HTML page to hand over.
 
-    It has the maps, the data and what was left out, every warning, the diagnosis, the variogram with its pair
-    maps, the model, cross-validation, a paragraph of method, and the code that repeats it.
+    It is written for a reader who does not program, and prints on A4. It has a summary, the cause of each
+    warning, the maps, the data and what was left out, a diagnosis, cross-validation, the variogram with a map
+    of pairs, the model, a paragraph of method, and, folded away, the code that repeats it.
 
     Parameters
     ----------
@@ -106,7 +107,7 @@ def report(
     model : Model or mapping, optional
         It brings its trend, covariates and transform. By default that of `autofit`.
     targets : optional
-        As in `krige`. By default a grid over the samples' convex hull.
+        As in `krige`. By default a grid over the samples' convex hull. Polygons get a table of their means.
     thresholds : float or sequence of float, optional
         Also map the chance of lying above each of up to 12 limits.
     zones : GeoDataFrame, GeoSeries, shapely geometry or path, optional
@@ -115,8 +116,8 @@ def report(
     title : str, optional
         The heading of the page.
     block_size : float, optional
-        As in `cross_validate`. Use it for samples in lines or clusters. With heights it is by default a
-        twentieth of the survey, so that holes are held out whole.
+        As in `cross_validate`. With heights it is by default a twentieth of the survey, so that holes are
+        held out whole. Without it, samples in lines or clusters are held out with a buffer.
     censored, vertical, vertical_units, by
         As in `krige`. By default three heights are mapped. Groups that lie apart make one map, and of others
         up to six are shown.
@@ -133,7 +134,8 @@ def report(
     >>> page = gv.datasets.jacksboro(200).vario.report("elevation", thresholds=[800])  # doctest: +SKIP
     >>> page.save("elevation.html")  # doctest: +SKIP
     """
-    from .report_page import ReportContents, write_report
+    from .contents import ReportContents
+    from .page import write_report
 
     options = read_options(dict(locals()))
     preprocessing = options.own.preprocessing
@@ -209,9 +211,7 @@ def report(
         width = observations.metric(units, distance).coords(observations.xy).diagonal()
         if block_size is None and vertical is not None and width:  # a sample's own hole would flatter it
             block_size = float(f"{width / _BLOCKS_ACROSS:.2g}")
-        check = script.run(
-            "check", cross_validate, gdf, column, model, block_size=block_size, **axes, **running
-        )
+        check, buffer = _validated(script, (gdf, column, model), {"block_size": block_size} | axes | running)
         if targets is None:
             reach = 3 * v.table["upper"].max() if vertical is None and by is None else width
             targets = _default_targets(script, gdf, observations, reach, axes, shared)
@@ -238,10 +238,25 @@ def report(
         script.lines += ["check.plot(targets=result)" if by is None else "check.plot()"]
         script.lines += ["result.vario.plot_surface(samples=samples)"]
         script.lines += [] if table is None else ["table.vario.plot_surface(samples=samples)"]
-        analysis = ReportContents(
-            observations, own, v, check, result, limits, _layers(result, axes), "\n".join(script.lines), table
+        layers, code = _layers(result, axes), "\n".join(script.lines)
+        contents = ReportContents(
+            observations, own, v, check, block_size, buffer, result, limits, layers, table, code
         )
-        return Report(write_report(analysis, notices, title), observations.names[0])
+        return Report(write_report(contents, notices, title), observations.names[0])
+
+
+def _validated(
+    script: _Script, arguments: tuple[Any, ...], options: dict[str, Any]
+) -> tuple[CrossValidation, float | None]:
+    """Where leaving out single samples would flatter the map, with a buffer as wide as its usual gap."""
+    with recording(issue=False) as notices:
+        check = script.run("check", cross_validate, *arguments, **options)
+    if "flattered" not in map(kind_of, notices):
+        warn(*notices)
+        return check, None
+    script.lines.pop()
+    buffer = float(f"{np.median(np.concatenate([gaps.at(None) for gaps in check._gaps.values()])):.2g}")
+    return script.run("check", cross_validate, *arguments, buffer=buffer, **options), buffer
 
 
 def _default_targets(
@@ -279,7 +294,8 @@ def _default_targets(
     heights = (
         shapely.get_z(gdf.geometry.array)[observations.rows] if vertical is True else observations.places[2]
     )
-    levels = np.unique(np.quantile(heights, [1 / 6, 1 / 2, 5 / 6], method="nearest")).tolist()
+    thirds = np.unique(np.quantile(heights, [1 / 6, 1 / 2, 5 / 6], method="nearest"))
+    levels = [float(f"{z:.{figures_to_tell(thirds) + 1}g}") for z in thirds]
     layers = [
         targets.set_geometry(targets.force_3d(z)) if vertical is True else targets.assign(**{vertical: z})
         for z in levels
