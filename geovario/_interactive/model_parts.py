@@ -15,6 +15,7 @@ from .._models.base import Model
 from .._pairs.directions import Directions
 from .._pairs.estimators import ESTIMATORS
 from .._pairs.time_lags import TimeLags
+from .._plotting.model_curve import ModelCurve
 from .._variography.metadata import VariogramMetadata
 from .parts import key_of, ranks
 from .preview import Validated, grid_chart, kriged_preview
@@ -41,6 +42,20 @@ def model_part(
         "sill": model.sill if model.sill < np.inf else None,
         "formula": model._formula(),
         "notices": notices,
+    }
+
+
+def class_means_part(curve: ModelCurve, table: pd.DataFrame) -> dict[str, Any]:
+    """With heights a class mixes dips along which gamma differs widely, and these should meet it."""
+    if (means := curve.by_class) is None:
+        return {}
+    cells = means.index.to_numpy()
+    return {
+        "classMeans": {
+            "cell": cells,
+            "distance": table["distance"].to_numpy()[cells],
+            "gamma": means.to_numpy(),
+        }
     }
 
 

@@ -132,7 +132,9 @@ def plot_rose(
         )
     ax.set_ylim(0, outer)
     ax.set_yticks([tick for tick in MaxNLocator(5).tick_values(0, outer) if 0 < tick < 0.92 * outer])
-    ax.yaxis.set_major_formatter(lambda value, _: readable_length(value, model.units))
+    # The rings are labelled along the short axis, where they are clear of the ellipse.
+    clear = min(model.range / model.ratio, 0.6 * outer)
+    ax.yaxis.set_major_formatter(lambda ring, _: readable_length(ring, model.units) if ring > clear else "")
     ax.set_rlabel_position((model.azimuth + 90) % 360)
     ax.set_thetagrids(range(0, 360, 45), ["N", "45°", "E", "135°", "S", "225°", "W", "315°"])
     ax.tick_params(labelsize=8)

@@ -96,9 +96,11 @@ def mark_parameters(ax: Axes, model: ModelCurve, reach: float) -> None:
         "zorder": 5,
         "gid": "parameter",
     }
-    ax.annotate(
-        words["nugget"], (0, model.nugget), (12, 0), va="center" if model.nugget else "bottom", **look
-    )
+    if "sill" in words and model.nugget < 0.2 * model.sill:  # low down, it would lie on the curve
+        words["sill"] = f"{words['nugget']}, {words['sill']}"
+    else:
+        low = "center" if model.nugget else "bottom"
+        ax.annotate(words["nugget"], (0, model.nugget), (12, 0), va=low, **look)
     if "range" not in words:
         return
     if model.range < reach:
@@ -111,7 +113,7 @@ def mark_parameters(ax: Axes, model: ModelCurve, reach: float) -> None:
             words["range"], (model.range, 0.17), (shift, 0), ax.get_xaxis_transform(), ha=side, **look
         )
     else:
-        text = f"{words['sill']}, at a {words['range']}  →"
+        text = f"{words['sill']},\nat a {words['range']}  →"
         ax.annotate(text, (1, 0.17), (-4, 0), "axes fraction", ha="right", **look)
 
 
@@ -196,15 +198,13 @@ def finish(ax: Axes, units: str | None, y_label: str, reach: float, *, from_zero
     if entries := len(ax.get_legend_handles_labels()[1]):
         # The search for the best place looks at every dot.
         many = sum(np.size(line.get_xdata()) for line in ax.lines) > 20_000
-        columns, above = 1 + entries // 5, from_zero and entries > 2 and _has_marks(ax)
+        above = entries > 4 or any(text.get_gid() == "parameter" for text in ax.texts)
+        columns = max(1 + entries // 5, 2 if above else 1)
         if above:  # among the curves and their labels there is no room, so it gets a strip over them
             share = 0.19 * math.ceil(entries / columns) / room(ax, upright=True)
-            ax.set_ylim(top=ax.get_ylim()[1] / max(1 - share, 0.6))
+            bottom, top = ax.get_ylim()
+            ax.set_ylim(bottom, bottom + (top - bottom) / max(1 - share, 0.6))
         ax.legend(fontsize=8, frameon=many, ncols=columns, loc="upper left" if many or above else "best")
-
-
-def _has_marks(ax: Axes) -> bool:
-    return any(text.get_gid() == "parameter" for text in ax.texts)
 
 
 def small_print(ax: Axes, metadata: VariogramMetadata, counted: str) -> str:

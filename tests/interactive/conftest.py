@@ -24,7 +24,7 @@ def browser(_browser):
 
 @pytest.fixture
 def web():
-    """It has its ``address``, the ``pages`` that it serves by name, and the ``tiles`` and ``zooms`` asked for.
+    """It has its ``address``, the ``pages`` that it serves, and the ``tiles`` and ``zooms`` asked for.
 
     A tile is red in an even column and green in an odd one, and gains blue in an odd row.
     """

@@ -54,7 +54,10 @@ def test_a_vertical_ratio_is_fitted_from_two_dips_and_outlasts_them():
     tell(bench, "model", drawn(bench, "model")["form"])
     found = bench.model
     assert found == bench.variogram.fit(found.family)
-    drawn(bench, "model")
+    pairs = bench.variogram.pairs(lag=1, dip=90)
+    means, row = drawn(bench, "model")["classMeans"], bench.variogram.table.query("dip == 90 and lag == 1")
+    own = array(means["gamma"])[array(means["distance"]) == row["distance"].item()]
+    assert own == pytest.approx(found(pairs["distance"], pairs["azimuth"], pairs["dip"]).mean(), rel=0.02)
     tell(bench, "dip", [0])
     assert bench.model.vertical_ratio == found.vertical_ratio > 2
 

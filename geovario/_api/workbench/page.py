@@ -236,6 +236,8 @@ class LivePage:
             form, outcome = analysis.settings.form, analysis.fit(v)
             self._model = form, (model := cast("Any", outcome.model))
             part = model_parts.model_part(outcome.gamma, v._table, v._metadata, outcome.notices)
+            if outcome.gamma is not None:
+                part |= model_parts.class_means_part(v._curve(outcome.gamma), v._table)
             return part | {"form": form.shown(model), "request": request}
 
         return "model", (analysis, v, request), make

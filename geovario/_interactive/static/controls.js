@@ -6,12 +6,14 @@ function sliderStep(span) {
   return rounded(power * [5, 2, 1].find((factor) => factor * power <= (span / 200) * 1.0001), 1);
 }
 
+const BOX = 7; // digits that fit in a slider's box
+
 // A slider beside a box to type in. `onChange` gets the value, or null for an empty box, and a gesture.
 class Slider {
   constructor(label, onChange, title = "") {
     let gesture = null;
     const slide = () => {
-      this.box.value = this.track.value;
+      this.write(this.track.value);
       onChange(this.track.valueAsNumber, (gesture ??= Math.random()));
     };
     const enter = () => {
@@ -37,13 +39,20 @@ class Slider {
     this.row = element("div.control", { title }, element("span", {}, label), this.track, this.box);
   }
 
+  // A number that is cut off by its box would pass for another, so a long one is shortened or set smaller.
+  write(text) {
+    const short = text && Number(text).toExponential().replace("+", "");
+    this.box.value = text.length > BOX && short.length < text.length ? short : text;
+    this.box.style.fontSize = `${Math.min(BOX / this.box.value.length, 1)}em`;
+  }
+
   show(value, [least, most, step = sliderStep(most - least)], { figures = 6, disabled = false } = {}) {
     if (!this.track.matches(":active")) {
       const max = rounded(Math.ceil(Math.max(most, value ?? 0) / step - 1e-9) * step, 12);
       Object.assign(this.track, { min: least === Number.MIN_VALUE ? step : least, max, step });
       this.track.value = value ?? (this.box.placeholder === "none" ? max : least);
     }
-    if (!this.typing) this.box.value = value === null ? "" : digits(value, figures);
+    if (!this.typing) this.write(value === null ? "" : digits(value, figures));
     this.track.disabled = this.box.disabled = disabled;
     this.row.classList.toggle("off", disabled);
   }

@@ -54,6 +54,12 @@ function drawCurves(views, { model, automatic }) {
       ys: (curve) => curve,
       colour: (_, k) => (part.byDirection ? views.seriesColour(k) : views.theme.ink),
     });
+  const { cell = [], distance, gamma } = model?.classMeans ?? {};
+  views.fill("class means", cell, {
+    x: (_, k) => distance[k],
+    y: (_, k) => gamma[k],
+    colour: (own) => views.seriesColour(Math.floor(own / views.table.size)),
+  });
 }
 
 // The directions, the model's ellipse and any that it is compared with, over the variogram map.

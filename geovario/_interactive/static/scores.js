@@ -18,8 +18,8 @@ const SCORES = [
 ];
 
 const UNEVEN =
-  "Only the automatic model is fitted without the samples that it is scored on, so this one may lead by a " +
-  "few percent and be no better.";
+  "Only it is fitted without the samples that it is scored on, so yours may lead by a few percent and be " +
+  "no better.";
 
 function tableOf(header, rows) {
   const line = (tag) => (cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
@@ -34,21 +34,12 @@ function tableOf(header, rows) {
 class Scores {
   constructor(setup, send) {
     this.setup = setup;
-    [this.scheme, this.table, this.verdict] = [element("span"), element("div"), element("p")];
+    [this.scheme, this.table, this.verdict] = [element("span"), element("div"), element("p.verdict")];
     const hint = "Set the sliders, and the transform, to those of the automatic model’s heaviest member";
     this.start = button("Start from the automatic model", () => send("automatic"), hint);
     const heading = element("div", {}, element("b", {}, "Cross-validation"), " ", this.scheme);
     const buttons = element("div.buttons", {}, this.start);
-    const fair = element("p", {}, UNEVEN);
-    this.box = element(
-      "div.controls.scores",
-      { hidden: setup.cross },
-      heading,
-      this.table,
-      fair,
-      buttons,
-      this.verdict,
-    );
+    this.box = element("div.controls.scores", { hidden: setup.cross }, heading, this.table, buttons);
   }
 
   show({ kriging, automatic, controls }) {
@@ -64,7 +55,9 @@ class Scores {
     const some = kriging?.validated < kriging?.among ? ` of ${commas(kriging.validated)} samples` : "";
     const group = this.setup.groups.length ? ` in ${this.setup.groups[controls?.group ?? 0]}` : "";
     this.scheme.textContent = `leave-one-out${some}${group}`;
-    this.verdict.textContent = automatic?.verdict ?? automatic?.absent ?? "";
+    const text = automatic?.verdict ? `${automatic.verdict} ${UNEVEN}` : automatic?.absent;
+    const shown = text && !this.setup.cross;
+    this.verdict.replaceChildren(...(shown ? [element("b", {}, "Automatic model. "), text] : []));
     this.start.disabled = !automatic?.verdict;
   }
 }

@@ -37,6 +37,7 @@ export class Workbench {
     views.panels.surface.box.title = "γ by direction and distance. Click to set the direction";
     views.panel("preview", "Kriged", "");
     views.legend = this.setup.cross ? [] : [["automatic", "┅", "inherit"]];
+    if (this.setup.axis === "height") views.legend.push(["model’s mean over a class", "×", "inherit"]);
     views.onSelect = (value) => {
       link.tell({ kind: "select", value, request: this.asked });
       this.drawActions();
@@ -125,6 +126,7 @@ export class Workbench {
         element("div.actions", {}, views.status, this.exclude, this.restore, views.clear),
         element("div.panels.lower", {}, ...lower),
         this.compared,
+        this.scores.verdict,
         this.notes,
       ),
       element("div.panels.last", {}, views.panels.histogram.box, list),
@@ -297,7 +299,9 @@ export class Workbench {
 
   model(part) {
     if (this.isCurrent(part)) this.modelControls.show(part.form, this.views.top, this.parts.controls);
-    this.modelControls.sill.textContent = part.sill ? digits(part.sill, 4) : "none";
+    this.modelControls.sill.textContent = part.sill
+      ? part.sill.toLocaleString("en", { maximumSignificantDigits: 4 })
+      : "none";
     if (part.formula !== this.formula) this.stale("preview");
     this.formula = part.formula;
     this.drawOverlays();
