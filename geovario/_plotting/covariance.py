@@ -22,7 +22,7 @@ def plot_covariogram(
     ax: Axes | None,
 ) -> Axes:
     if ax is None:
-        ax, beside = new_figure(12.5, 4.6).subplots(1, 2)
+        ax, beside = new_figure(11, 4.4).subplots(1, 2)
         plot_classes(table, metadata, models, False, beside)
     ax, reach = axes_or_new(ax), reach_of(table)
     draw_series(ax, table, "covariance", joined=not models)

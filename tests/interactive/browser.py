@@ -138,8 +138,16 @@ class LinkedViews:
         self.root.get_by_label(title, exact=True).select_option(label=option)
 
     def download(self):
+        button = self.page.get_by_role("button", name="Download")
+        if self.page.context.browser.browser_type.name != "chromium":
+            # Playwright gets no file that a script makes from Firefox, so the link itself is read.
+            self.page.evaluate(
+                "() => { HTMLAnchorElement.prototype.click = function () { saved = this.href } }"
+            )
+            button.click()
+            return io.StringIO(self.page.evaluate("fetch(saved).then((file) => file.text())"))
         with self.page.expect_download() as started:
-            self.page.get_by_role("button", name="Download").click()
+            button.click()
         return started.value.path()
 
 

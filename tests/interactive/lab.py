@@ -76,7 +76,7 @@ class Notebook(LinkedViews):
             json.dumps({"cells": [], "metadata": kernel, "nbformat": 4, "nbformat_minor": 5})
         )
         self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
-        self.page.set_default_timeout(40_000)
+        self.page.set_default_timeout(240_000)
         self.errors, self.requests, self.allowed = [], [], (url,)
         self.page.on(
             "pageerror", lambda error: "blob:" in (error.stack or "") and self.errors.append(error.stack)

@@ -21,6 +21,14 @@ const PATIENCE = 250; // ms that a drag waits for an answer before it sends its 
 
 const azimuthOf = (east, north) => Math.round((Math.atan2(east, north) * 180) / Math.PI + 360) % 180;
 
+// Typing must not set off the notebook's shortcuts, nor the notebook take the arrow keys from a slider. It
+// still gets those with Ctrl, such as that to save, unless they edit text. This runs before it hears the key.
+function guardKey({ target, ctrlKey, metaKey, key }) {
+  const passes = (ctrlKey || metaKey) && /^[^acvxyz]$/i.test(key);
+  if (target.closest?.(".geovario")) target.toggleAttribute("data-lm-suppress-shortcuts", !passes);
+}
+window.addEventListener("keydown", guardKey, true);
+
 export class Workbench {
   parts = {};
   stamp = 0; // of the last part that was fetched
@@ -46,7 +54,6 @@ export class Workbench {
     views.onTheme = () => this.drawOverlays();
     this.addButtons();
     this.layOut();
-    this.guardKeys();
     link.onGone = () => this.freeze();
     // Bokeh measures its figures, which it can do only once the notebook has placed the widget.
     this.placed = new ResizeObserver(() => {
@@ -131,18 +138,6 @@ export class Workbench {
       ),
       element("div.panels.last", {}, views.panels.histogram.box, list),
     );
-  }
-
-  // Typing must not set off the notebook's shortcuts, nor the notebook take the arrow keys from a slider.
-  // It still gets those with Ctrl, such as that to save, unless they edit text.
-  guardKeys() {
-    const { root } = this.views;
-    const suppress = (wanted) => root.toggleAttribute("data-lm-suppress-shortcuts", wanted);
-    suppress(true);
-    root.addEventListener("keydown", (event) => {
-      suppress(!((event.ctrlKey || event.metaKey) && /^[^acvxyz]$/i.test(event.key)));
-      if (event.key.startsWith("Arrow")) event.stopPropagation();
-    });
   }
 
   async start() {
