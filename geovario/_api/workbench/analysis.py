@@ -5,7 +5,6 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import geopandas as gpd
@@ -16,11 +15,7 @@ from ..._core import Column, Ints, Notices, generator
 from ..._core.warning import recording
 from ..._data.samples import Samples
 from ..._interactive.contents import MAX_CLASSES
-from ..._interactive.model_parts import Automatic
-from ..._interactive.preview import validate_average
-from ..._interactive.settings import DEFAULTS, Settings
-from ..._kriging.variable import Variable
-from ..._models.average import ModelAverage
+from ..._interactive.settings import Settings
 from ..._models.base import Model
 from ..._models.editing import model_for
 from ..._models.spacetime import SpaceTime
@@ -28,17 +23,10 @@ from ..._pairs.estimators import check_values
 from ..._pairs.lag_classes import LagClasses
 from ..._variography.pairing import Pairing, extent
 from ..._variography.random_pairs import tabulate_random_pairs
-from ..._variography.spacetime import DEFAULT_LAGS
 from ..._variography.tables import tabulate
 from ..._variography.workload import FEWER_PAIRS, all_pairs_count, pair_wait, share_within, table_cost
-from ..fitting.autofit import with_sample_variograms
 from ..frames import read_samples
-from ..prediction.samples import automatic_model_of
-from ..variography.anisotropy import anisotropy
-from ..variography.ellipses import Ellipses
 from ..variography.sample_variogram import SampleVariogram
-from ..variography.spacetime_variogram import SpaceTimeVariogram, measure_in_time, read_time_lags
-from .focus import Focus
 
 T = TypeVar("T")
 
@@ -46,18 +34,6 @@ T = TypeVar("T")
 MOST_PAIRS_AT_ONCE = 15_000_000
 _MOST_PATHS_AT_ONCE = 500_000  # round barriers
 _RANDOM_PAIRS = 60_000
-#: The options that say how the samples are read, whatever the classes.
-_OF_SAMPLES = (
-    "trend",
-    "covariates",
-    "transform",
-    "weights",
-    "by",
-    "barriers",
-    "units",
-    "distance",
-    "workers",
-)
 
 
 class FitOutcome(NamedTuple):
@@ -120,7 +96,7 @@ class Analysis:
 
     def samples(self) -> Samples:
         def read() -> Samples:
-            frame, column, given = self._on_kept_rows()
+            frame, column, given = self.on_kept_rows()
             columns = [column, *([given["other"]] if "other" in given else [])]
             with recording(issue=False) as self.notices:
                 return read_samples(frame, columns, replace(self.settings, options=given).read())
@@ -178,7 +154,7 @@ class Analysis:
 
         def compute() -> FitOutcome:
             with recording(issue=False) as notices:
-                model = _or_why_not(lambda: self.result(v).fit(**keywords))
+                model = or_why_not(lambda: self.result(v).fit(**keywords))
             return FitOutcome(None, (model,)) if isinstance(model, str) else FitOutcome(model, (*notices,))
 
         return self.once("first fit" if v is self.first_look() else "fit", (v, keywords), compute)
@@ -198,46 +174,7 @@ class Analysis:
     def _converted(self, model: Any) -> Any:
         return model_for(model, self.first_look()._metadata)
 
-    def previewed(self, focus: Focus) -> Samples | str:
-        samples = self.samples()
-        return self.once("previewed", (samples, focus.group), lambda: focus.own(samples, self.rows()))
-
-    def average(self, focus: Focus) -> ModelAverage | str:
-        """The automatic model of the samples that are previewed, or why there is none."""
-        if isinstance(own := self.previewed(focus), str):
-            return own
-
-        def compute() -> ModelAverage:
-            variable, runner = Variable.of(own.data, own.metric), self.options.runner
-            with recording(issue=False):
-                return with_sample_variograms(automatic_model_of(variable, runner), variable, runner)
-
-        return self.once("average", own, lambda: _or_why_not(compute))
-
-    def validate_average(self, focus: Focus) -> None:
-        own, average = self.previewed(focus), self.average(focus)
-        if not isinstance(own, str) and not isinstance(average, str):
-            work = partial(validate_average, Variable.of(own.data, own.metric), average, self.options.runner)
-            self.once("validated", own, lambda: _or_why_not(work))
-
-    def automatic(self, focus: Focus) -> Automatic:
-        """As much of those two as is known."""
-        own = self.previewed(focus)
-        average = own if isinstance(own, str) else self.known("average", own)
-        return Automatic(average, self.known("validated", own))
-
-    def ellipses(self) -> Ellipses | str:
-        """Those of `Anisotropy.compare`, with its own lag classes; or why there are none."""
-
-        def compute() -> Ellipses:
-            frame, column, given = self._on_kept_rows()
-            shared = {name: value for name, value in given.items() if name in _OF_SAMPLES}
-            with recording(issue=False):
-                return anisotropy(frame, column, rng=0, **shared).compare()
-
-        return self.once("ellipses", self.samples(), lambda: _or_why_not(compute))
-
-    def _on_kept_rows(self) -> tuple[gpd.GeoDataFrame, Column, dict[str, Any]]:
+    def on_kept_rows(self) -> tuple[gpd.GeoDataFrame, Column, dict[str, Any]]:
         """The frame, the column and the options, without the excluded rows."""
         kept = self._kept()
 
@@ -291,43 +228,7 @@ class Analysis:
         return pairs * share
 
 
-class TimedAnalysis(Analysis):
-    """With ``time=``. The page gets the classes with the time lags standing in for directions."""
-
-    def result(self, v: SampleVariogram | None = None) -> SpaceTimeVariogram:
-        def compute() -> SpaceTimeVariogram:
-            samples, given = self.samples(), (DEFAULTS | {**self.settings.options}).get
-            check_values(self.options.estimator, float(samples.values.min()))
-            lags = read_time_lags(given("time_lags"), given("time_tolerance"), str(given("time_units")))
-            return measure_in_time(samples, self.options, *lags)
-
-        return self.once("in time", self._inputs, compute)
-
-    def _look(self) -> SampleVariogram:
-        return self.result()._classes
-
-    def wait_notices(self) -> Notices:
-        return ()  # pairs beyond the last time lag are never looked at, so there is no estimate first
-
-    def _n_series(self) -> int:
-        return len(self.settings.options.get("time_lags", range(DEFAULT_LAGS)))
-
-    def fit(self, v: SampleVariogram) -> FitOutcome:
-        if (model := getattr(self.settings.form, "by_eye", None)) is None:
-            return super().fit(v)
-        info = replace(v._fit_info("wls"), sample=self.result()).unfitted()
-        return self.once("by eye", (v, model), lambda: FitOutcome(model._with(info), ()))
-
-    def recipe(self) -> Any:
-        return super().recipe() if self.settings.form.fitted else self.fit(self.first_look()).model
-
-    def _converted(self, model: Any) -> Any:
-        if not isinstance(model, SpaceTime):
-            raise TypeError(f"With time=, the model must be a gv.SpaceTime, not a {type(model).__name__}.")
-        return model
-
-
-def _or_why_not(work: Callable[[], T]) -> T | str:
+def or_why_not(work: Callable[[], T]) -> T | str:
     try:
         return work()
     except ValueError as error:

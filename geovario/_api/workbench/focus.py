@@ -11,6 +11,7 @@ import pandas as pd
 from ..._core import Floats, Ints, label_text, told_apart
 from ..._data.samples import Samples
 from ..._geometry.units import TIME_UNITS
+from .analysis import Analysis, or_why_not
 
 _MOST_LEVELS = 61
 
@@ -45,16 +46,18 @@ class Focus(NamedTuple):
     def height_or_time(self) -> float | None:
         return float(self.levels[self.level]) if len(self.levels) else None
 
-    def own(self, samples: Samples, rows: Ints) -> Samples | str:
-        """The samples to krige from, among those at these rows of the frame; or why there are none."""
+    def previewed(self, analysis: Analysis) -> Samples | str:
+        """The samples to krige from, or why there are none."""
+        samples = analysis.samples()
         if samples.cross:
             return "There is no preview with other=, as kriging takes one variable."
         if samples.data.groups is None:
             return samples
-        if len(members := np.flatnonzero(self.codes[rows] == self.group)) < 2:
-            return "This group has under two samples."
-        try:
+
+        def own() -> Samples | str:
+            if len(members := np.flatnonzero(self.codes[analysis.rows()] == self.group)) < 2:
+                return "This group has under two samples."
             data = replace(samples.data.take(members), groups=None, group_labels=None)
-            return Samples.of(data, samples.metric)
-        except ValueError as error:
-            return str(error)
+            return or_why_not(lambda: Samples.of(data, samples.metric))
+
+        return analysis.once("previewed", (samples, self.group), own)

@@ -21,6 +21,7 @@ from ..._variography.pairing import Pairing
 from ..._variography.random_pairs import DrawnPairing
 from ..variography.ellipses import Ellipses
 from ..variography.sample_variogram import SampleVariogram
+from . import rivals
 from .analysis import Analysis
 from .focus import Focus
 from .state import WorkbenchState
@@ -100,7 +101,7 @@ class LivePage:
         if kind == "model":
             return replace(now, form=now.form.read(value))
         if kind == "automatic":
-            average = state.good.automatic(state.focus).average
+            average = rivals.so_far(state.good, state.focus).average
             return state.good.with_model(now, average.best) if isinstance(average, ModelAverage) else now
         form, model = self._model
         if form is now.form and model is not None:
@@ -208,7 +209,7 @@ class LivePage:
         yield self._kriging_part(analysis, v, focus)
         if self._compared is samples:
             yield doing("Comparing ellipses")
-            yield self._ellipses_part(analysis.ellipses())
+            yield self._ellipses_part(rivals.ellipses(analysis))
         yield doing("Counting every pair")
         # A job of many minutes is started only by a user who asks for its result.
         v = analysis.best_so_far() if analysis.wait_notices() else analysis.variogram()
@@ -216,8 +217,8 @@ class LivePage:
         yield self._model_part(analysis, v, request)
         yield self._kriging_part(analysis, v, focus)
         yield doing("Fitting the automatic model")
-        for step in (analysis.average, analysis.validate_average):
-            step(focus)
+        for step in (rivals.average, rivals.score_average):
+            step(analysis, focus)
             yield self._automatic_part(analysis, v, focus)
 
     def _classes_part(self, analysis: Analysis, v: SampleVariogram) -> Part:
@@ -243,11 +244,11 @@ class LivePage:
         return "model", (analysis, v, request), make
 
     def _kriging_part(self, analysis: Analysis, v: SampleVariogram, focus: Focus) -> Part:
-        inputs = analysis.previewed(focus), analysis.fit(v).gamma, focus.height_or_time
+        inputs = focus.previewed(analysis), analysis.fit(v).gamma, focus.height_or_time
         return "kriging", inputs, lambda: model_parts.kriging_part(*inputs, analysis.options.runner)
 
     def _automatic_part(self, analysis: Analysis, v: SampleVariogram, focus: Focus) -> Part:
-        found = analysis.automatic(focus)
+        found = rivals.so_far(analysis, focus)
         inputs = v, found.average, id(found.validated)
         return "automatic", inputs, lambda: model_parts.automatic_part(found, v._table, v._metadata)
 

@@ -31,9 +31,10 @@ from ..._variography.pairing import as_lines
 from ..frames import writable
 from ..variography.sample_variogram import SampleVariogram
 from ..variography.spacetime_variogram import SpaceTimeVariogram, read_time_lags
-from .analysis import Analysis, TimedAnalysis
+from .analysis import Analysis
 from .focus import Focus
 from .state import WorkbenchState
+from .timed_analysis import TimedAnalysis
 
 if TYPE_CHECKING:
     from .page import LivePage
@@ -144,7 +145,9 @@ class Workbench:
 
         With ``by=`` it is that of the chosen `group`. To start from it, set `model` to its ``best``.
         """
-        if isinstance(average := self._state.settled().average(self._state.focus), str):
+        from . import rivals
+
+        if isinstance(average := rivals.average(self._state.settled(), self._state.focus), str):
             raise ValueError(f"There is no automatic model. {average}")
         return average
 

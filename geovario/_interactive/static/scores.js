@@ -18,7 +18,7 @@ const SCORES = [
 ];
 
 const UNEVEN =
-  "Only it is fitted without the samples that it is scored on, so yours may lead by a few percent and be " +
+  "Only it is fitted without the samples that it is scored on, so yours may lead a little and be " +
   "no better.";
 
 function tableOf(header, rows) {
