@@ -28,7 +28,9 @@ from .state import WorkbenchState
 
 _QUICK_PAIRS = 200_000  # that can be searched for the largest between two steps of a drag
 _REST = 0.15  # seconds without a change before slow work starts, so that it does not hold up a drag
-_WAIT = 0.02  # seconds for which a question for news may hold up the kernel
+#: Seconds for which a question for news may hold up the kernel: for the quick parts, so that one answer
+#: brings them all, and then for any other.
+_WAIT_FOR_QUICK, _WAIT = 0.1, 0.02
 
 #: A part of the page: its name, what it depends on, and how to make it.
 Part = tuple[str, object, Callable[[], Mapping[str, Any]]]
@@ -41,6 +43,8 @@ class LivePage:
         self.state, self.map = state, SampleMap.of(state.good.samples(), tiles)
         self.widgets: list[WorkbenchWidget] = []
         self.outbox, self.stop = Outbox(), threading.Event()
+        #: Set once the quick parts are made.
+        self._rested = threading.Event()
         self.threads: list[threading.Thread] = []
         #: The last request of the page that was heard. Its controls ignore answers to earlier ones.
         self._request: object = None
@@ -71,6 +75,7 @@ class LivePage:
             groups = list(map(label_text, state.focus.groups))
             return parts.encode(live_parts.setup_part(self.map, groups, state.focus.level_names))
         if kind == "news":  # a thread that ends after this look has posted its last part before the next
+            self._rested.wait(_WAIT_FOR_QUICK)
             busy = any(thread.is_alive() for thread in self.threads)
             return self.outbox.since(message["since"], _WAIT if busy else 0) | {"busy": busy}
         with state.lock:
@@ -111,8 +116,8 @@ class LivePage:
     def redraw(self) -> None:
         with self.state.lock:
             self.stop.set()
-            self.stop = threading.Event()
-            self._start(self._draw, self.stop)
+            self.stop, self._rested = threading.Event(), threading.Event()
+            self._start(self._draw, self.stop, self._rested)
 
     def show_selection(self) -> None:
         """Send the selection alone, without stopping what is being computed."""
@@ -134,11 +139,11 @@ class LivePage:
         pairs = tuple((left, right) for left, right in chosen.get("pairs", []))
         return Selection(tuple(rows), tuple(chosen.get("cells", [])), pairs)
 
-    def _draw(self, stop: threading.Event) -> None:
+    def _draw(self, stop: threading.Event, rested: threading.Event) -> None:
         request, failure = self._request, ""
         try:
             with in_background(stop):
-                for part in self._parts(stop, request):
+                for part in self._parts(stop, rested, request):
                     self._send(part, stop)
         except CancelledError:
             return
@@ -163,7 +168,7 @@ class LivePage:
                     self._sent["pairs"] = name
                 self.outbox.post(name, text)
 
-    def _parts(self, stop: threading.Event, request: object) -> Iterator[Part]:
+    def _parts(self, stop: threading.Event, rested: threading.Event, request: object) -> Iterator[Part]:
         """The parts in order. Those before the rest are quick enough to follow a slider."""
 
         def doing(work: str) -> Part:
@@ -194,6 +199,7 @@ class LivePage:
         elif self._sent.get("pairs") not in (None, looked):
             yield "glimpse", object(), lambda: live_parts.glimpse_part(sample_map, pairing, rows)
         yield self._selection_part(analysis)
+        rested.set()
         if stop.wait(_REST):
             return
 
