@@ -22,7 +22,7 @@ body { margin: 0 auto; max-width: 1000px; padding: 24px; font: 15px/1.55 system-
   color: #222; background: white; overflow-wrap: anywhere; }
 h1 { font-size: 26px; line-height: 1.25; margin-bottom: 4px; }
 h2 { font-size: 19px; margin-top: 34px; border-bottom: 1px solid #ddd; }
-h2, h3 { break-after: avoid; }
+h2, h3, h2 + p { break-after: avoid; }
 li { margin: 4px 0; }
 figure { display: inline-block; vertical-align: top; width: 470px; max-width: 100%; margin: 10px 0;
   padding: 0 4px; text-align: center; break-inside: avoid; }

@@ -38,8 +38,8 @@ class MapExtras(NamedTuple):
     outlines: Any = ()
     #: A ``TileProvider``.
     basemap: Any = None
-    #: The width of a square map, in inches.
-    side: float = 4.1
+    #: The most that a map may be wide and high, in inches.
+    size: tuple[float, float] = (4.1, 5.5)
 
 
 def plot_layers(
@@ -65,7 +65,7 @@ def plot_layers(
         levels = class_breaks("contours", extras.contours, mapped.layers[0].values[inside])
 
     axes, notices = (
-        _panels(ax, len(mapped.layers), map_shape(projection, extent), extras.side),
+        _panels(ax, len(mapped.layers), map_shape(projection, extent), *extras.size),
         tuple[str, ...](),
     )
     for panel, layer, scale in zip(axes, mapped.layers, scales, strict=True):
@@ -124,11 +124,11 @@ def _extent(grid: CellGrid) -> Floats:
     return np.asarray([[np.nanmin(a), np.nanmax(a)] for a in (grid.x, grid.y)] + np.outer(half, [-1, 1]))
 
 
-def _panels(ax: Axes | None, count: int, shape: float, side: float) -> list[Axes]:
+def _panels(ax: Axes | None, count: int, shape: float, widest: float, tallest: float) -> list[Axes]:
     if ax is not None:
         return [axes_or_new(ax)]
-    height = float(np.clip(side * shape, 1.8, 1.35 * side))
-    width = max(min(height / shape, side), 2.6) + 0.8 + 0.3 * side
+    height = float(np.clip(widest * shape, 1.8, tallest))
+    width = max(min(height / shape, widest), 2.6) + 0.8 + 0.3 * widest
     return list(new_figure(width * count, height + 1.3).subplots(1, count, squeeze=False)[0])
 
 

@@ -28,12 +28,12 @@ from .contents import ReportContents, amount, chance, percent, row_names
 CHANCES = [0.05, 0.25, 0.5, 0.75, 0.95]
 MOST_LISTED = 1_000
 _MOST_MAPS = 9
-_SIDE = 3.4  # inches
+_SIZE = (3.4, 3.4)  # inches, so that two maps fit on a page
 
 
 def small_maps(mapped: MappedValues, samples: Any, levels: Any = None) -> list[Axes]:
     """Those of `plot_surface`, each a figure of its own that is legible on a phone and on paper."""
-    extras, colours = MapExtras(sample_places(samples, mapped.crs), side=_SIDE), ColourOptions(levels=levels)
+    extras, colours = MapExtras(sample_places(samples, mapped.crs), size=_SIZE), ColourOptions(levels=levels)
     return [plot_layers(mapped._replace(layers=[layer]), colours, extras, None)[0] for layer in mapped.layers]
 
 

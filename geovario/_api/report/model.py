@@ -54,6 +54,11 @@ def write_variogram(page: Document, contents: ReportContents) -> None:
     page.figure(
         ax,
         "Each dot stands for the pairs of samples that lie about that far apart."
+        + (
+            " The samples singled out under Diagnosis count too."
+            if "suspect_samples" in contents.checks
+            else ""
+        )
         + ("" if model is None else " The model is drawn over them.")
         + (f" Of the dots, {few:,} rest on under {LEAST_PAIRS} pairs, and may stray." if few > 1 else ""),
     )
