@@ -235,9 +235,7 @@ class ModelAverage(Model):
             if best.ratio >= 1.05:
                 ellipse = f", {best.ratio:.1f} times as long toward {best.azimuth:.0f}° as across"
             if best._is_3d:
-                ellipse += (
-                    f", {length(float(f'{best.range / best.vertical_ratio:.3g}'), best.units)} downward"
-                )
+                ellipse += f", a vertical_ratio of {best.vertical_ratio:.3g}"
             reach, nugget = length(float(f"{best.range:.3g}"), best.units), best.nugget / best.sill
             shape = f"a {surface}{scales} with a range of {reach}{ellipse}, and a nugget of {nugget:.0%}"
         rest = f" That model has {self._weights[0]:.0%} of the weight among {count}." if count > 1 else ""

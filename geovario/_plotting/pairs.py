@@ -75,7 +75,7 @@ _LABEL = "Squared semidifference"
 _MOST_DOTS = 100_000
 
 
-class _Chart(NamedTuple):
+class _PairMaps(NamedTuple):
     """What the maps of some panels share, and each one's `_lines`."""
 
     projection: LocalProjection
@@ -87,7 +87,7 @@ class _Chart(NamedTuple):
     colours: ScalarMappable
 
     @classmethod
-    def of(cls, samples: Samples, panels: list[PairPanel]) -> _Chart:
+    def of(cls, samples: Samples, panels: list[PairPanel]) -> _PairMaps:
         projection = LocalProjection.over(samples.metric.crs, samples.data.xy)
         flat, edges = projection.flat(samples.data.xy), panels[0].edges
         lines = [_lines(samples, projection, flat, panel) for panel in panels]
@@ -104,7 +104,7 @@ class _Chart(NamedTuple):
 
 def plot_pair_map(samples: Samples, panel: PairPanel, side: float) -> Axes:
     """One class's map alone, about so many inches across, with a key in plain words."""
-    projection, flat, [(legs, pairs)], extent, shape, colours = _Chart.of(samples, [panel])
+    projection, flat, [(legs, pairs)], extent, shape, colours = _PairMaps.of(samples, [panel])
     ax = new_figure(side + 1.2, side * min(shape, 1.1) + 0.8).add_subplot()
     ringed = _draw_pairs(ax, flat, legs, panel.semidiff[pairs], panel, colours, True)
     _finish_map(ax, samples, projection, extent, panel, ringed, False)
@@ -114,7 +114,7 @@ def plot_pair_map(samples: Samples, panel: PairPanel, side: float) -> Axes:
 
 
 def plot_pair_panels(samples: Samples, panels: list[PairPanel], estimator: str) -> Figure:
-    projection, flat, lines, extent, shape, colours = _Chart.of(samples, panels)
+    projection, flat, lines, extent, shape, colours = _PairMaps.of(samples, panels)
     single, sectioned = len(panels) == 1, samples.coords.third is not None
     if single:
         height = float(np.clip(5.2 * shape, 3, 5.6))

@@ -54,3 +54,10 @@ def web():
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture(autouse=True)
+def _automatic_scores_only_where_read(request, monkeypatch):
+    """They take five more fits, at the end of every drawing of a workbench."""
+    if not any(word in request.node.name for word in ("automatic", "chosen_level", "awkward_surveys")):
+        monkeypatch.setattr("geovario._api.workbench.rivals.score_average", lambda *_: None)
