@@ -104,7 +104,7 @@ def _variogram(distance: str) -> Any:
     )
     _layer(plot.line, "variance", "x", "y", color="#888888", line_dash="dashed")
     _layer(plot.scatter, "ghost", "x", "y", size=8, fill_color=None, line_color="#999999")
-    _layer(plot.multi_line, "automatic", "xs", "ys", color="colour", line_width=1.3, line_dash=[3, 3])
+    _layer(plot.multi_line, "automatic", "xs", "ys", color="colour", line_width=1.3, line_dash="dotted")
     _layer(plot.multi_line, "curves", "xs", "ys", color="colour", line_width=2)
     _layer(plot.scatter, "class means", "x", "y", marker="x", size=6, line_color="colour")
     _layer(plot.segment, "errors", "x0", "y0", "x1", "y1", color="colour")

@@ -49,7 +49,7 @@ def test_heights_give_the_variogram_and_the_fit_of_the_verbs(options):
 
 
 def test_a_vertical_ratio_is_fitted_from_two_dips_and_outlasts_them():
-    bench = PITS.set_geometry(PITS.force_3d(PITS["height"])).vario.workbench("z", vertical=True)
+    bench = PITS.set_geometry(PITS.force_3d(PITS["height"].to_numpy())).vario.workbench("z", vertical=True)
     assert bench.variogram.table["dip"].unique().tolist() == [0, 45, 90]
     tell(bench, "model", drawn(bench, "model")["form"])
     found = bench.model
