@@ -78,7 +78,9 @@ class Document:
         """Take in the figure that an Axes or a Figure belongs to, and close it."""
         figure, file = drawn.figure, io.BytesIO()
         try:
-            figure.savefig(file, format="png", dpi=_DPI, facecolor="white", bbox_inches="tight")
+            figure.savefig(
+                file, format="png", dpi=_DPI, facecolor="white", bbox_inches="tight", pad_inches=0.03
+            )
         finally:
             plt.close(figure)
         data, text = base64.b64encode(file.getvalue()).decode(), html.escape(caption)

@@ -114,7 +114,7 @@ def test_a_surface_shows_its_values_at_the_pointer_and_one_layer_at_a_time(brows
     np.testing.assert_allclose(steps[::-1], np.linspace(*cells["prediction"].quantile([0, 1]), 6), atol=0.006)
     for cell in cells["variance"].nlargest(3).index:
         found = np.array(hover(cells.loc[[cell]], "Predicted"), dtype=float)
-        np.testing.assert_allclose(found, cells.loc[cell, ["prediction", "variance"]] ** [1, 0.5], atol=1e-4)
+        np.testing.assert_allclose(found, cells[["prediction", "variance"]].loc[cell] ** [1, 0.5], atol=1e-4)
     assert hover(gdf[5:6], "sample") == [f"{NASTY}5", f"{gdf[NASTY].iloc[5]:.10g}"]
 
     tab.page.get_by_label("Standard error").check()

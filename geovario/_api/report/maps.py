@@ -28,7 +28,7 @@ from .contents import ReportContents, amount, chance, percent, row_names
 CHANCES = [0.05, 0.25, 0.5, 0.75, 0.95]
 MOST_LISTED = 1_000
 _MOST_MAPS = 9
-_SIZE = (3.4, 3.4)  # inches, so that two maps fit on a page
+_SIZE = (3.1, 3.4)  # inches, so that a map fits a phone, and two a page
 
 
 def small_maps(mapped: MappedValues, samples: Any, levels: Any = None) -> list[Axes]:
