@@ -9,13 +9,12 @@ import pandas as pd
 
 from .._core import Floats, Ints
 from .._pairs.batches import PairBatch
-from .._pairs.directions import Directions, direction_name
+from .._pairs.directions import COMPASS, direction_name
 from .._variography.pairing import Pairing
 from .._variography.panels import histogram_edges, histograms, thinned
 from .._variography.tables import measure
 
 MAX_CLASSES = 2000
-_COMPASS = Directions(np.array([0.0, 45.0, 90.0, 135.0]), 22.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +41,13 @@ class PageContents:
             )
         samples, parts = pairing.samples, [(pairing, table)]
         if pairing.directions is None and estimator is not None and samples.coords.third is None:
-            turned = pairing.in_directions(_COMPASS)
+            turned = pairing.in_directions(COMPASS)
             parts.append((turned, measure(turned, estimator)))
         batches = []
         for part, rows in parts:
             counts = rows["n_pairs"].to_numpy()
             # The four extra directions are shown one at a time.
-            runs = counts.reshape(1 if part is pairing else len(_COMPASS), -1)
+            runs = counts.reshape(1 if part is pairing else len(COMPASS), -1)
             batches.append(
                 thinned(part.select(None, None), counts, min(_pairs_per_class(run, limit) for run in runs))[0]
             )
@@ -64,7 +63,7 @@ class PageContents:
             histograms(samples, edges, part.search, batch, rows["n_pairs"].to_numpy())[0]
             for (part, rows), batch in zip(parts, batches, strict=True)
         ]
-        directions, size = pairing.directions or _COMPASS, len(pairing.classes)
+        directions, size = pairing.directions or COMPASS, len(pairing.classes)
         first, rows = size * (pairing.directions is None), pd.DataFrame(directions.columns).to_dict("records")
         tolerance = f" ± {directions.tolerance:g}°" if samples.coords.third is None else ""
         views = [

@@ -122,6 +122,10 @@ def alike(first: Floats, second: Floats, turn: Any = 180) -> Floats:
 DIRECTION_COLUMNS = ("time_lag", "azimuth", "dip")
 
 
+#: Four directions that between them take in every pair.
+COMPASS = Directions(np.array([0.0, 45.0, 90.0, 135.0]), 22.5)
+
+
 def direction_name(row: Mapping[str, Any], *, brief: bool = False) -> str:
     """``azimuth 45°, dip 20°`` for a table's row, or nothing if it has no direction."""
     time_lag, azimuth, dip = (float(row.get(name, np.nan)) for name in DIRECTION_COLUMNS)

@@ -13,7 +13,7 @@ from ..._geometry.units import readable_length
 from ..._interactive.document import Document
 from ..._kriging.variable import Variable
 from ..._models.average import ModelAverage
-from ..._models.base import Model
+from ..._models.base import Model, check_model
 from ..._plotting.pairs import plot_pair_map
 from ..._plotting.style import axes_or_new, titled
 from ..._variography.pairing import ClassSelection
@@ -75,13 +75,9 @@ def write_variogram(page: Document, contents: ReportContents) -> None:
     )
 
 
-def _in_units(model: Model, units: str | None) -> Model:
-    return model.to_units(units) if units else model
-
-
 def _described(model: Model, units: str | None) -> dict[str, str]:
     """Its numbers, rounded as the figure has them."""
-    curve = _in_units(model, units)._curve()
+    curve = check_model(model, units)._curve()
     marked = curve.parameters
     if not curve.range:
         return {"Range": "None: near samples are no more alike than far ones"}
@@ -123,7 +119,7 @@ def write_model(page: Document, contents: ReportContents) -> None:
     described = _described(best := heaviest(model), units)
     rows_of_one = [(name, value, _MEANINGS[name]) for name, value in described.items()]
     page.table(pd.DataFrame(rows_of_one, columns=["Number", "Value", "Meaning"]))
-    if (reach := contents.variogram._table["upper"].max()) < _in_units(best, units).range < np.inf:
+    if (reach := contents.variogram._table["upper"].max()) < check_model(best, units).range < np.inf:
         longest = readable_length(float(f"{reach:.3g}"), units)
         page.add("p", f"The variogram ends at {longest}, so the range and the sill are only rough.")
     if best.ratio >= 1.05:
@@ -139,7 +135,7 @@ def _direction(contents: ReportContents, model: Model) -> str:
     samples = contents.pairing.samples
     if model._fit_info.method not in _BY_LIKELIHOOD or samples.data.groups is not None or model._is_3d:
         return text
-    own = _in_units(model, samples.metric.units)
+    own = check_model(model, samples.metric.units)
     ellipse = from_likelihood(Variable.of(samples.data, samples.metric), own, contents.pairing.runner)
     if not ellipse.is_clear:
         return f"{text} That may be chance: the samples would also fit a model with no such direction."

@@ -17,14 +17,10 @@ from .maps import CHANCES, listed_rows, small_map
 _CLEAR = 0.95
 
 
-def _limits(contents: ReportContents) -> list[str]:
-    return [f"{threshold:.12g}" for threshold in contents.thresholds]
-
-
 def zone_summary(contents: ReportContents) -> list[str]:
     """A sentence for each limit."""
     lines = []
-    for limit in () if contents.zones is None else _limits(contents):
+    for limit in () if contents.zones is None else contents.chances.values():
         chances = contents.zones[f"exceeds_{limit}"].dropna()
         above, below = int((chances >= _CLEAR).sum()), int((chances <= 1 - _CLEAR).sum())
         lines.append(
@@ -65,7 +61,7 @@ def write_zones(page: Document, contents: ReportContents) -> None:
             "90% interval": interval("mean", value),
         }
     )
-    for limit, counts in zip(_limits(contents), zone_summary(contents), strict=True):
+    for limit, counts in zip(contents.chances.values(), zone_summary(contents), strict=True):
         share = f"share_above_{limit}"
         page.add("h3", f"Above {limit}")
         page.add(

@@ -16,7 +16,7 @@ from ..._fitting.ellipses import LEVEL, ClassFit, Ellipse, from_likelihood, from
 from ..._fitting.fit_data import FitData
 from ..._kriging.variable import Variable
 from ..._models.base import Model
-from ..._pairs.directions import Directions
+from ..._pairs.directions import COMPASS
 from ..._variography.pairing import Pairing
 from ..._variography.surface import SurfaceCells
 from ..._variography.tables import tabulate
@@ -27,8 +27,6 @@ from .surface import VariogramSurface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_COMPASS = Directions(np.array([0.0, 45.0, 90.0, 135.0]), 22.5)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +92,7 @@ def compare_ellipses(directional: Model, zonal: bool, rng: np.random.Generator) 
     v: SampleVariogram = directional.sample
     pairing = v._counted_pairs("compare()")
     samples, runner = pairing.samples, pairing.runner
-    compass, quiet = pairing.in_directions(_COMPASS), replace(runner, progress=False)
+    compass, quiet = pairing.in_directions(COMPASS), replace(runner, progress=False)
     squares = SurfaceCells.from_options(pairing.classes.max_lag, None, 0.0)
 
     def by_direction(own: Pairing) -> Callable[[Samples], FitData]:
