@@ -57,7 +57,7 @@ def number(
     most: float | None = None,
 ) -> float:
     """A finite real number within the given limits."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):  # the first is the quicker
         raise TypeError(f"{name} must be a number, not {value!r}.")
     result = float(value)
     if not math.isfinite(result):

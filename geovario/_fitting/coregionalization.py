@@ -64,15 +64,15 @@ def fit_matrix(entries: dict[tuple[int, int], FitData], spreads: Floats, space: 
     counted = roots * np.where(first == second, 1, math.sqrt(2))[entry]
 
     def solve(point: Floats, steps: int) -> tuple[Floats, Floats]:
-        curves = [curve.mean(axis=1) for curve in space.curves(space.form(point), lags)]
-        design = np.column_stack([np.ones(len(gamma)), *curves])
+        [design] = space.designs([space.form(point)], lags)
         normal = np.einsum("en,nk,nl->ekl", members, design, design)[square]
         sills = _semidefinite_least_squares(normal, (members @ (design * gamma[:, None]))[square], steps)
         return sills, counted * (gamma - np.einsum("kn,nk->n", sills[:, first, second][:, entry], design))
 
-    point = least_residuals(
-        lambda at: solve(at, _SEARCH_STEPS)[1] * circle_penalty(space, at), space.free, space.start
-    )
+    def rough_residuals(points: Floats) -> Floats:
+        return np.array([solve(point, _SEARCH_STEPS)[1] for point in points]) * circle_penalty(space, points)
+
+    point = least_residuals(rough_residuals, space.free, space.start)
     (sills, residuals), units = solve(point, _FINAL_STEPS), data[0].units
     shapes: list[Model] = [Nugget(1.0, units=units)]
     shapes += space.build(space.form(point), np.ones(len(sills)), units).structures[1:]

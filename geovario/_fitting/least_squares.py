@@ -5,7 +5,7 @@ The nugget and partial sills are linear, and are solved for exactly at each step
 
 from __future__ import annotations
 
-import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,26 +71,35 @@ def _shown_in_depth(data: FitData, dips: Floats, options: FitOptions) -> list[st
     return ["vertical_ratio"] if steep else []
 
 
-def bounded_solve(design: Floats, values: Floats, low: Floats, high: Floats) -> Floats:
-    """Linear least squares with each unknown between its limits."""
+def bounded_solve(designs: Floats, values: Floats, low: Floats, high: Floats) -> Floats:
+    """Linear least squares with each unknown between its limits, for a stack of problems."""
     from scipy.optimize import lsq_linear, nnls
 
-    free, out = high > low, low.copy()
-    if free.any():
-        columns, rest, room = design[:, free], values - design @ low, (high - low)[free]
-        size = np.maximum(np.sqrt((columns * columns).sum(axis=0)), 1e-300)
-        try:
-            extra = nnls(columns / size, rest)[0] / size
-        except RuntimeError:  # it can give up on columns that are nearly equal
-            extra = None
-        if extra is None or (extra > room).any():
-            extra = lsq_linear(columns / size, rest, (0, room * size), method="bvls", tol=1e-14).x / size
-        out[free] += extra
+    free, out = high[0] > low[0], low.copy()
+    if not free.any():
+        return out
+    columns, rest = designs[..., free], values - _times(designs, low)
+    size = np.maximum(np.sqrt(np.einsum("pnk,pnk->pk", columns, columns)), 1e-300)
+    columns, room = columns / size[:, None], (high - low)[:, free] * size
+    extra = np.full(room.shape, np.nan)
+    for k in range(len(extra)):
+        with suppress(RuntimeError):  # it can give up on columns that are nearly equal
+            extra[k] = nnls(columns[k], rest[k])[0]
+    for k in np.flatnonzero(~(extra <= room).all(axis=1)).tolist():
+        extra[k] = lsq_linear(columns[k], rest[k], (0, room[k]), method="bvls", tol=1e-14).x
+    out[:, free] += extra / size
     return out
 
 
+def _times(designs: Floats, unknowns: Floats) -> Floats:
+    return np.asarray((designs @ unknowns[..., None])[..., 0])
+
+
 class _LeastSquares:
-    """The weighted residuals of a parameter space against the data, in units of the largest gamma."""
+    """The weighted residuals of a parameter space against the data, in units of the largest gamma.
+
+    It takes many points of the cube at once, and the first axis of each array runs over those.
+    """
 
     def __init__(self, data: FitData, space: ParameterSpace, method: str, whitener: Floats | None) -> None:
         self.space, self.relative = space, method == "cressie"
@@ -100,64 +109,68 @@ class _LeastSquares:
         self.limits = np.array([limit[1:3] for limit in space.partial_sills]).T / self.size
         weights = data.root_weights(method) if whitener is None else whitener
         self.weights = weights / np.linalg.norm(_weigh(weights, np.ones((len(data), 1))))
+        self.values = _weigh(self.weights, self.gamma[:, None])[:, 0]
 
-    def _linear(self, design: Floats, values: Floats, limits: Floats) -> Floats:
-        partial_sills = bounded_solve(design, values, *limits)
-        sill = self.space.sill
-        found = float(partial_sills.sum())
-        wanted = min(max(found, sill.low / self.size), sill.high / self.size)
-        if wanted != found:
+    def _linear(self, designs: Floats, values: Floats, limits: Floats) -> Floats:
+        partial_sills, sill = bounded_solve(designs, values, limits[:, 0], limits[:, 1]), self.space.sill
+        if not any(sill.given):
+            return partial_sills
+        found = partial_sills.sum(axis=1)
+        wanted = found.clip(sill.low / self.size, sill.high / self.size)
+        if (out := wanted != found).any():
             # The problem is convex, so the best sum is at the nearer limit. A heavy row holds it there.
-            heavy = 1e6 * np.abs(design).max()
-            partial_sills = bounded_solve(
-                np.vstack([design, np.full(len(partial_sills), heavy)]),
-                np.append(values, heavy * wanted),
-                *limits,
-            )
+            heavy = 1e6 * np.abs(designs).max(axis=(1, 2), keepdims=True)
+            designs = np.hstack([designs, heavy.repeat(designs.shape[2], axis=2)])
+            values = np.broadcast_to(values, (len(wanted), len(self.gamma)))
+            values = np.column_stack([values, heavy.ravel() * wanted])
+            partial_sills[out] = bounded_solve(designs[out], values[out], limits[out, 0], limits[out, 1])
         return partial_sills
 
-    def solve(self, point: Floats) -> tuple[Floats, Floats]:
-        """The best partial sills for the form at this point, and the weighted residuals."""
-        form = self.space.form(point)
-        design = np.ones((len(self.gamma), len(form) + 1))
-        for k, curve in enumerate(self.space.curves(form, self.lags), 1):
-            design[:, k] = curve.sum(axis=1) / curve.shape[1]
-        limits = self.limits / self.space.sill_factors(form)
+    def solve(self, points: Floats) -> tuple[Floats, Floats]:
+        """The best partial sills for the form at each point, and the weighted residuals."""
+        forms = [self.space.form(point) for point in points]
+        designs = self.space.designs(forms, self.lags)
+        limits = self.limits / self.space.sill_factors(forms)[:, None]
         if self.relative:
-            return self._solve_relative(design, limits)
-        weighted, values = _weigh(self.weights, design), _weigh(self.weights, self.gamma[:, None])[:, 0]
-        partial_sills = self._linear(weighted, values, limits)
-        return partial_sills, values - weighted @ partial_sills
+            return self._solve_relative(designs, limits)
+        weighted = _weigh(self.weights, designs)
+        partial_sills = self._linear(weighted, self.values, limits)
+        return partial_sills, self.values - _times(weighted, partial_sills)
 
-    def _solve_relative(self, design: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    def _solve_relative(self, designs: Floats, limits: Floats) -> tuple[Floats, Floats]:
         """Minimise Cressie's (1985) sum of N (estimate / model - 1)² by damped Gauss-Newton steps."""
 
-        def residuals(partial_sills: Floats) -> Floats:
-            return np.asarray(self.weights * (self.gamma / np.maximum(design @ partial_sills, 1e-12) - 1))
+        def judge(own: Floats, partial_sills: Floats) -> tuple[Floats, Floats, Floats]:
+            """Gamma under the model, the residuals and the loss."""
+            model = np.maximum(_times(own, partial_sills), 1e-12)
+            residuals = self.weights * (self.gamma / model - 1)
+            return model, residuals, np.square(residuals).sum(axis=1)
 
         scale = self.weights / np.maximum(self.gamma, 1e-3)
-        partial_sills = self._linear(design * scale[:, None], self.gamma * scale, limits)
-        now = residuals(partial_sills)
+        partial_sills = self._linear(designs * scale[:, None], self.gamma * scale, limits)
+        (models, residuals, losses), moving = judge(designs, partial_sills), np.arange(len(designs))
         for _ in range(40):
-            model = np.maximum(design @ partial_sills, 1e-12)
-            slope = self.weights * self.gamma / model**2
-            step = self._linear(design * slope[:, None], now + slope * model, limits) - partial_sills
-            while (new := residuals(partial_sills + step)) @ new > now @ now and np.abs(step).max() > 1e-9:
-                step /= 2
-            done = now @ now - new @ new <= 1e-10 * (now @ now)
-            partial_sills, now = partial_sills + step, new
-            if done:
+            own, now, model, before = designs[moving], partial_sills[moving], models[moving], losses[moving]
+            slope = self.values / model**2
+            aim = residuals[moving] + slope * model
+            step = self._linear(own * slope[..., None], aim, limits[moving]) - now
+            while (
+                too_far := ((new := judge(own, now + step))[2] > before) & (np.abs(step).max(axis=1) > 1e-9)
+            ).any():
+                step[too_far] /= 2
+            partial_sills[moving], models[moving], residuals[moving], losses[moving] = now + step, *new
+            if not len(moving := moving[before - new[2] > 1e-10 * before]):
                 break
-        return partial_sills, now
+        return partial_sills, residuals
 
     def fit(self, units: str | None, *, nearby: bool = False) -> Model:
         space = self.space
 
-        def residuals(point: Floats) -> Floats:
-            return np.asarray(self.solve(point)[1] * circle_penalty(space, point))
+        def residuals(points: Floats) -> Floats:
+            return np.asarray(self.solve(points)[1] * circle_penalty(space, points))
 
         point = (nearby_least_residuals if nearby else least_residuals)(residuals, space.free, space.start)
-        form, partial_sills = space.form(point), self.solve(point)[0]
+        form, [partial_sills] = space.form(point), self.solve(point[None])[0]
         for k, curve in enumerate(space.curves(form, self.lags), 1):
             # A structure that has levelled off by the first class is a nugget by another name.
             flat = space.parts[k - 1].bounded and np.abs(curve - 1).max() < 1e-3
@@ -168,10 +181,14 @@ class _LeastSquares:
         )
 
 
-def circle_penalty(space: ParameterSpace, point: Floats) -> float:
-    """What to multiply the residuals by, for the ellipses at this point."""
-    ratios = (limit.value(at) for limit, at in zip(space.free, point, strict=True) if limit.name == "ratio")
-    return math.sqrt(1 + _PULL_TO_CIRCLE * sum(math.log(ratio) ** 2 for ratio in ratios))
+def circle_penalty(space: ParameterSpace, points: Floats) -> Floats | float:
+    """What to multiply each point's row of residuals by, for its ellipses."""
+    ratios = [
+        [limit.value(at) for at in side.tolist()]
+        for limit, side in zip(space.free, points.T, strict=True)
+        if limit.name == "ratio"
+    ]
+    return np.sqrt(1 + _PULL_TO_CIRCLE * np.square(np.log(ratios)).sum(axis=0))[:, None] if ratios else 1.0
 
 
 def _weigh(weights: Floats, columns: Floats) -> Floats:

@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from .._core import Floats
 from .parameters import ParameterBounds
+
+#: From a row for each of some points, a row of residuals for each. Many at once cost little more than one.
+Residuals: TypeAlias = Callable[[Floats], Floats]
+
+_BATCH = 64  # points
+_STEP = 2.0**-26  # of a forward difference: the root of a float's precision
 
 
 def spread_points(dimensions: int, count: int) -> Floats:
@@ -35,22 +42,49 @@ def cube_bounds(limits: list[ParameterBounds]) -> tuple[Floats, Floats]:
     return np.where(open_, -np.inf, 0.0), np.where(open_, np.inf, 1.0)
 
 
-def least_residuals(
-    residuals: Callable[[Floats], Floats], limits: list[ParameterBounds], start: Floats | None
+def _losses(residuals: Residuals, points: Floats) -> Floats:
+    batches = (residuals(points[k : k + _BATCH]) for k in range(0, len(points), _BATCH))
+    return np.concatenate([np.square(rows).sum(axis=1) for rows in batches])
+
+
+def _best(residuals: Residuals, points: list[Floats]) -> Floats:
+    return points[_losses(residuals, np.array(points)).argmin()]
+
+
+def _descend(
+    residuals: Residuals, limits: list[ParameterBounds], start: Floats, tolerance: float, steps: int
 ) -> Floats:
+    """The bottom of the valley that ``start`` is in."""
+    from scipy.optimize import least_squares
+
+    bounds, slopes = cube_bounds(limits), {}
+
+    def with_slopes(point: Floats) -> Floats:
+        """Nearly every step is accepted, and then its slopes are asked for."""
+        nudges = np.where(point + _STEP > bounds[1], -_STEP, _STEP)
+        rows = residuals(np.vstack([point, point + np.diag(nudges)]))
+        slopes[point.tobytes()] = (rows[1:] - rows[0]).T / nudges
+        return np.asarray(rows[0])
+
+    options = {"xtol": tolerance, "ftol": tolerance, "gtol": 1e-15, "max_nfev": steps}
+    found = least_squares(with_slopes, start, lambda point: slopes[point.tobytes()], bounds, **options)
+    return np.asarray(found.x)
+
+
+def least_residuals(residuals: Residuals, limits: list[ParameterBounds], start: Floats | None) -> Floats:
     """The point with the least sum of squared residuals, which should be of order 1 for a poor fit."""
-    from scipy.optimize import least_squares, minimize_scalar
+    from scipy.optimize import minimize_scalar
 
     dimensions = len(limits)
     if not dimensions:
         return np.empty(0)
 
-    def loss(point: Floats) -> float:
-        found = residuals(point)
+    def loss(position: float) -> float:
+        [found] = residuals(np.array([[position]]))
         return float(found @ found)
 
     points = spread_points(dimensions, 100 if dimensions == 1 else min(128 * dimensions, 768))
-    losses = np.array([loss(point) for point in points])
+    losses, given = _losses(residuals, points), [] if start is None else [start]
     if dimensions == 1:
         line, padded = points[:, 0], np.concatenate([[np.inf], losses, [np.inf]])
         valleys = np.flatnonzero((losses < padded[:-2]) & (losses <= padded[2:]))
@@ -58,31 +92,21 @@ def least_residuals(
         for k in valleys[np.argsort(losses[valleys], kind="stable")[:3]]:
             ends = (line[k] - line[1], line[k] + line[1])
             ends = ends if limits[0].circular else (max(ends[0], 0), min(ends[1], 1))
-            best = minimize_scalar(
-                lambda x: loss(np.array([x])), bounds=ends, method="bounded", options={"xatol": 1e-10}
-            )
+            best = minimize_scalar(loss, bounds=ends, method="bounded", options={"xatol": 1e-10})
             found.append(np.array([best.x]))
-        return min(found if start is None else [*found, start], key=loss)
+        return _best(residuals, found + given)
 
-    def descend(point: Floats, tolerance: float) -> Floats:
-        steps = 25 if tolerance > 1e-6 else 100
-        options = {"xtol": tolerance, "ftol": tolerance, "gtol": 1e-15, "max_nfev": steps}
-        return np.asarray(least_squares(residuals, point, bounds=cube_bounds(limits), **options).x)
-
-    starts = best_apart(points, losses, 2 + dimensions, 0.12) + ([] if start is None else [start])
-    return descend(min((descend(point, 1e-4) for point in starts), key=loss), 1e-12)
+    starts = best_apart(points, losses, 2 + dimensions, 0.12) + given
+    roughly = [_descend(residuals, limits, point, 1e-4, 25) for point in starts]
+    return _descend(residuals, limits, _best(residuals, roughly), 1e-12, 100)
 
 
 def nearby_least_residuals(
-    residuals: Callable[[Floats], Floats], limits: list[ParameterBounds], start: Floats | None
+    residuals: Residuals, limits: list[ParameterBounds], start: Floats | None
 ) -> Floats:
     """A quick `least_residuals` for data much like those that gave ``start``: one rough descent."""
-    from scipy.optimize import least_squares
-
     if not limits:
         return np.empty(0)
     # The few other points get it off a plateau, such as that of ranges short of the first class.
     points = [*([] if start is None else [start]), *spread_points(len(limits), 16)]
-    best = min(points, key=lambda point: float(np.square(residuals(point)).sum()))
-    options = {"xtol": 1e-3, "ftol": 1e-3, "gtol": 1e-15, "max_nfev": 25}
-    return np.asarray(least_squares(residuals, best, bounds=cube_bounds(limits), **options).x)
+    return _descend(residuals, limits, _best(residuals, points), 1e-3, 25)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -24,6 +25,8 @@ from .scales import Scales
 Family: TypeAlias = str | Sequence[str] | Model
 Fixed: TypeAlias = PerStructure
 Bounds: TypeAlias = Mapping[str, Any] | None
+#: Each structure's parameters, apart from its partial sill.
+Form: TypeAlias = list[dict[str, float]]
 
 MAX_STRUCTURES = 4
 _NAMES = ("nugget", "psill", "sill", "slope", "range", "ratio", "azimuth", "smoothness", "exponent", *FLAT)
@@ -75,7 +78,7 @@ class StructureParameters:
     slots: dict[str, int] = field(default_factory=dict)
     zonal: bool = False
 
-    @property
+    @cached_property
     def bounded(self) -> bool:
         return issubclass(self.kind, Bounded)
 
@@ -329,13 +332,13 @@ class ParameterSpace:
         pairs = zip(self.forms, self._guesses, strict=True)
         return np.array([limit.position(guess) for limit, guess in pairs if limit.free and guess is not None])
 
-    def form(self, point: Floats) -> list[dict[str, float]]:
+    def form(self, point: Floats) -> Form:
         """Each structure's parameters of form at a point of the cube."""
         positions = iter(point.tolist())
         values = [limit.value(next(positions)) if limit.free else limit.low for limit in self.forms]
         return [{name: values[slot] for name, slot in part.slots.items()} for part in self.parts]
 
-    def curves(self, form: list[dict[str, float]], lags: Floats) -> list[Floats]:
+    def curves(self, form: Form, lags: Floats) -> list[Floats]:
         """Each structure's gamma at these lag vectors, for a partial sill of 1."""
         pairs = zip(self.parts, form, strict=True)
         return [
@@ -343,16 +346,25 @@ class ParameterSpace:
             for part, values in pairs
         ]
 
-    def sill_factors(self, form: list[dict[str, float]]) -> Floats:
-        """What turns each fitted partial sill into the model's own parameter. It is 1 except for slopes."""
-        pairs = zip(self.parts, form, strict=True)
-        return np.array(
-            [1.0, *(1.0 if p.bounded else self.unit ** -v.get("exponent", 1.0) for p, v in pairs)]
-        )
+    def designs(self, forms: list[Form], lags: Floats) -> Floats:
+        """For each form, a row for each class: 1 for the nugget, then the mean of each structure's curve."""
+        sums = np.full((len(forms), lags.shape[1], 1 + len(self.parts)), float(lags.shape[2]))
+        for own, form in zip(sums, forms, strict=True):
+            for k, curve in enumerate(self.curves(form, lags), 1):
+                np.add.reduce(curve, axis=1, out=own[:, k])
+        return np.asarray(sums / lags.shape[2])
 
-    def build(self, form: list[dict[str, float]], partial_sills: Floats, units: str | None) -> Model:
+    def sill_factors(self, forms: list[Form]) -> Floats:
+        """What turns each fitted partial sill into the model's own parameter. It is 1 except for slopes."""
+        factors = np.ones((len(forms), 1 + len(self.parts)))
+        for k, part in enumerate(self.parts):
+            if not part.bounded:
+                factors[:, 1 + k] = [self.unit ** -form[k].get("exponent", 1.0) for form in forms]
+        return factors
+
+    def build(self, form: Form, partial_sills: Floats, units: str | None) -> Model:
         low, high = np.array([limit[1:3] for limit in self.partial_sills]).T
-        own = np.clip(partial_sills * self.sill_factors(form), low, high)
+        own = np.clip(partial_sills * self.sill_factors([form])[0], low, high)
         nugget = Nugget(float(own[0]), units=units)
         if {"azimuth", "dip", "roll"} <= {limit.name for limit in self.free if not any(limit.given)}:
             form = [_dipping_forward(values) for values in form]

@@ -121,15 +121,19 @@ def fit_spacetime(data: SpaceTimeData, family: str, shapes: dict[str, type[Bound
         for name in names
     ]
     size, roots = float(data.gamma.max()), data.root_weights / np.linalg.norm(data.root_weights)
-    least = np.append(_LEAST_JOINT, np.zeros(count - 1))
+    values, least = roots * data.gamma / size, np.append(_LEAST_JOINT, np.zeros(count - 1))
+    plain = {part: kind(1.0, 1.0) for part, kind in shapes.items()}
 
-    def solve(point: Floats) -> tuple[dict[str, float], Floats, Floats]:
-        form = {limit.name: limit.value(at) for limit, at in zip(limits, point.tolist(), strict=True)}
-        design = _curves(data, form, shapes)[:, :count] * roots[:, None]
-        weights = bounded_solve(design, roots * data.gamma / size, least, least + np.inf)
-        return form, weights * size, roots * data.gamma / size - design @ weights
+    def solve(points: Floats) -> tuple[list[dict[str, float]], Floats, Floats]:
+        forms = [
+            {own.name: own.value(at) for own, at in zip(limits, p, strict=True)} for p in points.tolist()
+        ]
+        designs = np.array([_curves(data, form, plain)[:, :count] for form in forms]) * roots[:, None]
+        low = np.tile(least, (len(forms), 1))
+        weights = bounded_solve(designs, values, low, low + np.inf)
+        return forms, weights * size, values - np.einsum("pnk,pk->pn", designs, weights)
 
-    form, weights, _ = solve(least_residuals(lambda point: solve(point)[2], limits, None))
+    [form], [weights], _ = solve(least_residuals(lambda points: solve(points)[2], limits, None)[None])
 
     def build(own: Floats) -> SpaceTime:
         return _model(data, form, np.pad(own, (0, 6 - count)).tolist(), shapes, family)
@@ -165,11 +169,11 @@ def answering_to_samples(fit: SpaceTimeFit, judge: SampleJudge | None) -> SpaceT
     return fit._replace(weights=total * np.exp(found.x), notices=(text,))
 
 
-def _curves(data: SpaceTimeData, form: dict[str, float], shapes: dict[str, type[Bounded]]) -> Floats:
-    """A column for each weight, the one that joins space and time first."""
+def _curves(data: SpaceTimeData, form: dict[str, float], shapes: dict[str, Bounded]) -> Floats:
+    """A column for each weight, the one that joins space and time first. ``shapes`` have sills of 1."""
 
     def curve(part: str, lags: Floats) -> Floats:
-        return np.asarray(shapes[part](1.0, 1.0)._structured_gamma(np.array([lags, 0 * lags])))
+        return np.asarray(shapes[part]._structured_gamma(np.array([lags, 0 * lags])))
 
     h, u = data.distance, data.time
     if "joint" not in form:

@@ -80,9 +80,11 @@ class AnisotropyTransform(NamedTuple):
         (east, north, *rest), (whole, extra, (x, y), dz_weight, tilt) = lags, self.form
         squared = east * east + north * north
         if len(rest) > 1:
-            squared = squared + rest[1] * np.abs(rest[1])
-        if extra or whole != 1:
-            squared = whole * squared + extra * np.square(east * x + north * y)
+            squared += rest[1] * np.abs(rest[1])
+        if whole != 1:
+            squared *= whole
+        if extra:
+            squared += extra * np.square(east * x + north * y)
         if self.tilted:
             rest = [(rest[0] if rest else 0.0) + east * tilt[0] + north * tilt[1]]
         return np.asarray(np.sqrt(squared + dz_weight * np.square(rest[0]) if rest else squared))

@@ -46,8 +46,13 @@ class CrsInfo(NamedTuple):
         return xy * self.angle_unit
 
 
-@functools.lru_cache(maxsize=32)
 def crs_info(crs: CRS) -> CrsInfo:
+    return _looked_up(crs.srs)  # the text that it was made from; hashing the CRS would write it out as WKT
+
+
+@functools.lru_cache(maxsize=32)
+def _looked_up(definition: str) -> CrsInfo:
+    crs = CRS(definition)
     while crs.is_compound or crs.is_bound:
         crs = crs.sub_crs_list[0] if crs.is_compound else crs.source_crs  # type: ignore[assignment]
     if crs.is_geocentric or len(crs.axis_info) < 2:

@@ -14,7 +14,7 @@ from .._core import Floats, as_html, as_text, number, plural
 from .._core.warning import called_from_outside, warn
 from .._data.preprocessing import ANALYSED
 from .._geometry.units import TIME_WORDS, length
-from .base import FitInfo, Model, Remembered
+from .base import NO_FIT, FitInfo, Model, Remembered
 from .families import FLAT
 from .spacetime import PARTS, SpaceTimeGamma
 
@@ -67,7 +67,7 @@ class ModelAverage(Model):
     #: The best candidate under the first of the transforms that were open to the fit. It may be no member.
     _single: Model
     _transforms: tuple[str | None, ...]
-    _fit_info: FitInfo = field(default=FitInfo(), init=False, compare=False)
+    _fit_info: FitInfo = field(default=NO_FIT, init=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_fit_info", self._single._fit_info)

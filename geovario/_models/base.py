@@ -89,6 +89,10 @@ class FitInfo:
         return vars(self) | {"sample": None if self.sample is None else self.sample._without_other_columns()}
 
 
+#: That of every model that was built by hand.
+NO_FIT = FitInfo()
+
+
 class Model(ABC):
     """A valid variogram model: call it for gamma, nest it with ``+``, multiply covariances with ``*``.
 
@@ -147,6 +151,8 @@ class Model(ABC):
         return np.asarray(self._structured_gamma(lags) + self.nugget * lags.any(axis=0))
 
     def _with(self, info: FitInfo) -> Self:
+        if info is self._fit_info:
+            return self
         twin = copy.copy(self)
         object.__setattr__(twin, "_fit_info", info)
         return twin

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -12,7 +13,30 @@ import numpy as np
 from .._core import Floats, without_caches
 from .._data.preprocessing import Preprocessing
 from .._geometry.distance import lag_vectors
-from .base import NOT_VARIANCES, FitInfo, Model, Remembered
+from .base import NO_FIT, NOT_VARIANCES, FitInfo, Model, Remembered
+
+
+def combined_info(parts: Sequence[Model]) -> FitInfo:
+    """What parts that were fitted each by itself say of the values."""
+    infos = [part._fit_info for part in parts]
+    if all(info is NO_FIT for info in infos):  # as in the thousands of models that a search tries
+        return NO_FIT
+    kinds = {info.preprocessing for info in infos} - {Preprocessing()}
+    if len(kinds) > 1:
+        raise ValueError(
+            "These models were fitted with different trends or transforms, so they describe different "
+            "values and cannot be combined. Fit them alike, or combine their .structures."
+        )
+    # An isotropic part has no azimuth for its north to matter to.
+    by_need = sorted(parts, key=lambda part: part._any_north)
+    estimators = sorted(filter(None, (info.estimator for info in infos)), key=NOT_VARIANCES.__contains__)
+    return FitInfo(
+        kinds.pop() if kinds else Preprocessing(),
+        estimator=estimators[-1] if estimators else None,
+        north=next(filter(None, (part._fit_info.north for part in by_need)), None),
+        vertical_units=next((i.vertical_units for i in infos if i.vertical_units is not None), None),
+        remembered=next((i.remembered for i in infos if i.remembered != Remembered()), Remembered()),
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,32 +44,14 @@ class Compound(Model):
     """Parts in one unit of distance, which describe the same values."""
 
     _parts: tuple[Model, ...]
-    _fit_info: FitInfo = field(default=FitInfo(), init=False)
+    _fit_info: FitInfo = field(default=NO_FIT, init=False)
 
     def __post_init__(self) -> None:
-        kinds = {part._fit_info.preprocessing for part in self._parts} - {Preprocessing()}
-        if len(kinds) > 1:
-            raise ValueError(
-                "These models were fitted with different trends or transforms, so they describe different "
-                "values and cannot be combined. Fit them alike, or combine their .structures."
-            )
+        object.__setattr__(self, "_fit_info", combined_info(self._parts))
         units = next((part.units for part in self._parts if part.units), None)
         parts = [part if units is None else part.to_units(units) for part in self._parts]
         flat = [inner for part in parts for inner in (part._parts if type(part) is type(self) else [part])]
-        infos = [part._fit_info for part in self._parts]
-        # An isotropic part has no azimuth for its north to matter to.
-        by_need = sorted(self._parts, key=lambda part: part._any_north)
-        north = next(filter(None, (part._fit_info.north for part in by_need)), None)
-        estimators = sorted(filter(None, (info.estimator for info in infos)), key=NOT_VARIANCES.__contains__)
-        info = FitInfo(
-            kinds.pop() if kinds else Preprocessing(),
-            estimator=estimators[-1] if estimators else None,
-            north=north,
-            vertical_units=next((i.vertical_units for i in infos if i.vertical_units is not None), None),
-            remembered=next((i.remembered for i in infos if i.remembered != Remembered()), Remembered()),
-        )
-        object.__setattr__(self, "_parts", tuple(part._with(FitInfo()) for part in flat))
-        object.__setattr__(self, "_fit_info", info)
+        object.__setattr__(self, "_parts", tuple(part._with(NO_FIT) for part in flat))
 
     units = property(lambda self: self._parts[0].units)
     # Using a model must not change its pickle, by which joblib and scikit-learn tell whether it is the same.

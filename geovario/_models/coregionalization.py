@@ -16,7 +16,7 @@ from .._core import Floats, as_html, as_text, suggestion
 from .._data.columns import as_labels
 from .._plotting.model_curve import ModelCurve
 from .._variography.metadata import VariogramMetadata
-from .base import FitInfo, Model
+from .base import NO_FIT, FitInfo, Model
 from .compound import Nested
 from .editing import model_for
 from .families import FLAT, Bounded, Nugget
@@ -144,7 +144,7 @@ class Coregionalization:
         self._sills = np.array([nugget, *(sills for _, sills in spatial)])
         _check_valid(self._shapes, self._sills, self._columns)
         #: What each variable's own model describes, and how it was fitted.
-        self._infos = (FitInfo(),) * count
+        self._infos = (NO_FIT,) * count
         self._sample: Any = None
 
     def _with(self, infos: Sequence[FitInfo], sample: Any = None) -> Coregionalization:
@@ -276,7 +276,7 @@ def _unit_shape(shape: object) -> Model:
             f"Each structure must be of one family and have a sill of 1, such as gv.Spherical(1, 900), not "
             f"{shape!r:.100}. The sills belong in its matrix."
         )
-    return shape._with(FitInfo())
+    return shape._with(NO_FIT)
 
 
 def _matrix(shape: Model, sills: ArrayLike, count: int) -> Floats:

@@ -13,7 +13,7 @@ from .._core import Floats, choice, flag, number
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.units import check_units
 from . import shapes
-from .base import FitInfo, Model
+from .base import NO_FIT, FitInfo, Model
 
 #: The parameters of an ellipsoid beyond those of an ellipse, as they are in a structure that has none.
 FLAT = {"vertical_ratio": 1.0, "dip": 0.0, "roll": 0.0}
@@ -28,7 +28,7 @@ class Structure(Model):
 
     _: KW_ONLY
     units: str | None = None
-    _fit_info: FitInfo = field(default=FitInfo(), init=False)
+    _fit_info: FitInfo = field(default=NO_FIT, init=False)
 
     def __post_init__(self) -> None:
         check_units(self.units)

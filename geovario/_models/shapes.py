@@ -59,7 +59,9 @@ def hole_effect(r: Floats) -> Floats:
 def _matern_correlation(x: Floats, smoothness: float) -> Floats:
     x = np.minimum(x, 1e3)
     if smoothness in (0.5, 1.5, 2.5):
-        return np.asarray(np.exp(-x) * (1 + (smoothness > 1) * x + (smoothness > 2) * x * x / 3))
+        return np.asarray(
+            np.exp(-x) * (1 if smoothness < 1 else 1 + x if smoothness < 2 else 1 + x + x * x / 3)
+        )
     with np.errstate(all="ignore"):
         scale = (1 - smoothness) * np.log(2) - special.gammaln(smoothness)
         value = np.exp(scale + smoothness * np.log(x) - x + np.log(special.kve(smoothness, x)))

@@ -6,6 +6,7 @@ De Iaco, Myers and Posa (2001), whose parts are the variograms of space alone an
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,7 +21,8 @@ from .._data.third_column import as_durations
 from .._geometry.anisotropy import AnisotropyTransform
 from .._geometry.distance import lag_vectors
 from .._geometry.units import TIME_UNITS, TIME_WORDS, conversion
-from .base import FitInfo, Model, check_model
+from .base import NO_FIT, FitInfo, Model, check_model
+from .compound import combined_info
 from .families import Circular
 
 if TYPE_CHECKING:
@@ -63,7 +65,7 @@ class SpaceTime:
     speed: float | None = None
     k: float = 0.0
     time_units: str = "D"
-    _fit_info: FitInfo = field(default=FitInfo(), init=False)
+    _fit_info: FitInfo = field(default=NO_FIT, init=False)
 
     def __post_init__(self) -> None:
         choice("time_units", self.time_units, TIME_UNITS)
@@ -74,7 +76,7 @@ class SpaceTime:
         if "joint" in parts:
             own["speed"] = number("speed", self.speed, above=0) * conversion(parts["joint"].units, units)
         for name, part in parts.items():
-            own[name] = check_model(part, None if name == "time" else units)._with(FitInfo())
+            own[name] = check_model(part, None if name == "time" else units)._with(NO_FIT)
         for name, value in own.items():
             object.__setattr__(self, name, value)
         if self.k:
@@ -85,13 +87,13 @@ class SpaceTime:
         return {name: part for name in PARTS if (part := getattr(self, name)) is not None}
 
     def _with(self, info: FitInfo) -> SpaceTime:
-        twin = replace(self)
+        twin = copy.copy(self)
         object.__setattr__(twin, "_fit_info", info)
         return twin
 
     @property
     def _gamma(self) -> SpaceTimeGamma:
-        return SpaceTimeGamma(self._with(FitInfo()))._with(self._fit_info)
+        return SpaceTimeGamma(self._with(NO_FIT))._with(self._fit_info)
 
     @property
     def family(self) -> str:
@@ -216,9 +218,8 @@ def _check_k(k: float, space: Model | None, time: Model | None) -> None:
 
 
 def _shared_info(parts: dict[str, Model]) -> FitInfo:
-    """What parts that were fitted each by itself say of the values."""
-    first, *rest = parts.values()
-    info = sum(rest, first)._fit_info
+    """The parts' `combined_info`, without heights: its third axis is time."""
+    info = combined_info(list(parts.values()))
     return FitInfo(info.preprocessing, estimator=info.estimator, north=info.north, remembered=info.remembered)
 
 
@@ -227,7 +228,7 @@ class SpaceTimeGamma(Model):
     """A `SpaceTime` as kriging sees any model: gamma at lag vectors, whose dz is a time."""
 
     whole: SpaceTime
-    _fit_info: FitInfo = field(default=FitInfo(), init=False)
+    _fit_info: FitInfo = field(default=NO_FIT, init=False)
 
     # The nuggets of space and of time are not jumps in every direction, and count as structure.
     nugget = property(lambda self: 0.0 if self.whole.joint is None else self.whole.joint.nugget)

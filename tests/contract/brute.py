@@ -28,16 +28,16 @@ _LEVELS = ndtri((np.arange(20_000) + 0.5) / 20_000)
 _PIECES = (np.indices((8, 8)).reshape(2, -1).T - 3.5) * 60 / 8
 
 
-def places(case, gdf):
-    """x, y and the third axis, a row each."""
-    third = (
-        gdf["height"]
-        if case.has("vertical")
-        else (gdf["day"] - START) / pd.Timedelta(days=1)
-        if case.has("time")
-        else 0 * gdf["cover"]
-    )
-    return np.column_stack([gdf.centroid.get_coordinates() - ORIGIN, third])
+def plain(case, gdf):
+    """A table with x, y and the third axis in place of the geometry, which is slow to take rows of."""
+    days = (gdf["day"] - START) / pd.Timedelta(days=1)
+    third = gdf["height"] if case.has("vertical") else days if case.has("time") else 0.0
+    table = pd.DataFrame(gdf.drop(columns=["geometry", "day"]))
+    return table.assign(**(gdf.centroid.get_coordinates() - ORIGIN), third=third)
+
+
+def places(table):
+    return np.column_stack([table[name].to_numpy() for name in ("x", "y", "third")])
 
 
 def stretched(case, lags, third=None):
@@ -95,7 +95,7 @@ def settled(case, factor, gdf):
     forward, backward = transform(case, gdf, "z")
     system = bordered(everywhere, factor, gdf, np.zeros(3), [forward] * len(names))
     own, values = gdf.dropna(subset="z"), system.values
-    own = own.iloc[nearest(everywhere, places(case, own))]
+    own = own.iloc[nearest(everywhere, places(own))]
     sides = np.pad(own["mark"].map({"<": -1, "": 0, ">": 1}).to_numpy(), (0, len(values) - len(own)))
     values, added = pseudo_observations(system.matrix, values, sides)
     gdf.loc[own.index, "z"], gdf.loc[own.index, "added"] = (
@@ -117,11 +117,11 @@ def bordered(case, factor, gdf, centre, forward):
 
     means = [known[name] if isinstance(known, dict) else known or 0.0 for name in names]
     for k, name in enumerate(names):
-        own = gdf.dropna(subset=name)
-        own = own.iloc[nearest(case, places(case, own) - centre)]
-        errors = (0.05 + 0 * own["error"] if k else own["error"]).to_numpy() * case.has("error_variance")
-        errors = errors + (0 if k else own["added"].to_numpy())
-        at, cover, values = places(case, own), own["cover"].to_numpy(), own[name].to_numpy()
+        rows = np.flatnonzero(~np.isnan(gdf[name].to_numpy()))
+        rows = rows[nearest(case, places(gdf)[rows] - centre)]
+        values, cover, error, added = (gdf[own].to_numpy()[rows] for own in (name, "cover", "error", "added"))
+        errors = (0.05 + 0 * error if k else error) * case.has("error_variance") + (0 if k else added)
+        at = places(gdf)[rows]
         parts.append((at, np.full(len(at), k), forward[k](values) - means[k], errors, terms(at, cover)))
     at, variable, values, errors = (np.concatenate([part[k] for part in parts]) for k in range(4))
     drift = block_diag(*(part[4] for part in parts))
@@ -169,7 +169,7 @@ def kriged(case, factor, gdf, rest, target, where):
 
 def weighted(case, rest, where):
     case, rest = case._replace(model="none"), rest.dropna(subset="z")
-    near = nearest(case, lags := places(case, rest) - where)
+    near = nearest(case, lags := places(rest) - where)
     return np.average(rest["z"].iloc[near], weights=1 / np.square(stretched(case, lags[near])).sum(axis=0))
 
 
@@ -183,7 +183,7 @@ def chances(case, factor, gdf, rest, target, where):
 
 def beside(case, gdf, where):
     """The rows on the same side of any wall as a place."""
-    return gdf[(places(case, gdf)[:, 0] < WALL_X) == (where[0] < WALL_X)] if case.has("wall") else gdf
+    return gdf[(places(gdf)[:, 0] < WALL_X) == (where[0] < WALL_X)] if case.has("wall") else gdf
 
 
 def left_to(case, gdf, label):
@@ -193,15 +193,15 @@ def left_to(case, gdf, label):
         training, hidden = next(pair for pair in SPLITS if label in pair[1])
     kept = gdf.index.isin(training)
     if case.has("buffer"):
-        at = places(case, gdf)[:, : 2 + case.has("vertical")]
+        at = places(gdf)[:, : 2 + case.has("vertical")]
         kept &= cdist(at, at[gdf.index.isin(hidden) & gdf["z"].notna()]).min(axis=1) > BUFFER
     return gdf[kept]
 
 
 def expected(case, samples, targets):
     """A row for each target. If those are among the samples, each is held out."""
-    rows = []
-    for (label, target), where in zip(targets.iterrows(), places(case, targets), strict=True):
+    rows, samples, targets = [], plain(case, samples), plain(case, targets)
+    for (label, target), where in zip(targets.iterrows(), places(targets), strict=True):
         gdf = samples[samples["field"] == target["field"]] if case.has("by") else samples
         factor = 1 + (case.has("by") and target["field"] == "west")
         rest = beside(case, gdf, where)
@@ -217,9 +217,10 @@ def expected(case, samples, targets):
 
 def remaining(case, samples, candidates):
     """Two picks, by trying each candidate: their labels, and the share of the mean variance that is left."""
+    samples, candidates = plain(case, samples), plain(case, candidates)
     factor = 1 + (case.has("by") and candidates["field"].iloc[0] == "west")
     where, cover, left = (
-        places(case, candidates),
+        places(candidates),
         candidates["cover"].to_numpy(),
         np.zeros((len(candidates),) * 2),
     )

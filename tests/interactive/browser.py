@@ -9,6 +9,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
+#: The first is the same engine without a browser's own windows, which take much of a test's time.
+CHROMIUM = ("chromium-headless-shell", "chromium", "chromium-browser")
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -23,7 +25,7 @@ LEAFLET = Path("/usr/share/javascript/leaflet")
 
 @contextmanager
 def launched(firefox=False):
-    names = ("firefox-esr", "firefox") if firefox else ("chromium", "chromium-browser")
+    names = ("firefox-esr", "firefox") if firefox else CHROMIUM
     if (program := next(filter(None, map(shutil.which, names)), None)) is None:
         pytest.skip(f"there is no {names[0]} on PATH")
     api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
@@ -97,13 +99,17 @@ class LinkedViews:
         return self.root.evaluate(read, name)
 
     def pixel(self, plot, x, y):
+        return self.pixels(plot, [(x, y)])[0]
+
+    def pixels(self, plot, places):
         return self.root.evaluate(
-            """({ views }, [plot, x, y]) => {
+            """({ views }, [plot, places]) => {
                 const { canvas_view, frame } = views.panels[plot].view;
                 const box = canvas_view.el.getBoundingClientRect();
-                return [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)];
+                return places.map(
+                    ([x, y]) => [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)]);
             }""",
-            [plot, float(x), float(y)],
+            [plot, np.asarray(places, dtype=float).tolist()],
         )
 
     def limits(self, plot):
@@ -122,7 +128,7 @@ class LinkedViews:
         return tip.inner_text()
 
     def lasso(self, plot, corners, pause=0):
-        self.trace([self.pixel(plot, *corner) for corner in corners], pause)
+        self.trace(self.pixels(plot, corners), pause)
 
     def trace(self, pixels, pause=0):
         """Press, wait so many ms, drag round the pixels and let go."""

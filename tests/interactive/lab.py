@@ -47,6 +47,7 @@ def jupyter(folder, program="jupyterlab"):
         "--LabApp.expose_app_in_browser=True",
         "--JupyterNotebookApp.expose_app_in_browser=True",
         "--LabApp.extension_manager=readonly",
+        '--LabApp.tornado_settings={"page_config_data": {"buildCheck": False}}',
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--ServerApp.jpserver_extensions=jupyter_lsp=False",
     ]
@@ -91,6 +92,15 @@ class Notebook(LinkedViews):
     def ready(self):
         self.page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
+        )
+
+    def clear(self):
+        """Delete all but the empty cell that a new notebook has."""
+        self.page.evaluate(
+            """() => {
+                const model = jupyterapp.shell.currentWidget.content.model.sharedModel;
+                model.deleteCellRange(1, model.cells.length);
+            }"""
         )
 
     def run_again(self, cell):

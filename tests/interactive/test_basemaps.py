@@ -60,12 +60,7 @@ def test_each_sample_lies_on_its_own_tile(verb, web, browser, tmp_path):
     page.save(path := tmp_path / "page.html")
     if verb == "inspect":
         tab = Inspection(browser, path, allowed=web.address)
-        check_tiles(
-            tab.page,
-            web,
-            gdf,
-            [tab.pixel("map", *xy) for xy in gdf.to_crs(3857).get_coordinates().to_numpy()],
-        )
+        check_tiles(tab.page, web, gdf, tab.pixels("map", gdf.to_crs(3857).get_coordinates()))
     else:
         tab = Tab(browser, path, allowed=web.address)
         tab.page.add_style_tag(content=".leaflet-control { display: none }")

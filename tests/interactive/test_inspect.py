@@ -212,7 +212,7 @@ def test_a_lasso_may_start_outside_the_frame_or_after_a_pause(show):
         return len(tab.data("chosen")["x"])
 
     def between(start, end):
-        return sum(start < tab.pixel("map", own, top)[0] < end for own in x)
+        return sum(start < own < end for own, _ in tab.pixels("map", gdf.get_coordinates()))
 
     assert strip(west - 8, round(middle)) == between(west, round(middle)) > 30
     assert strip(east + 8, round(third), pause=400) == between(round(third), east) > 15

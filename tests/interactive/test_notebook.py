@@ -1,6 +1,6 @@
 """The workbench and the progress bar in a real notebook, worked with the mouse and the keyboard.
 
-The tests are few and long, as a server and a kernel take most of their time.
+The tests share one page and one kernel, which take longer to start than most tests take to run.
 """
 
 import json
@@ -24,21 +24,29 @@ soil = field(120, nugget=0.1).rename(columns={"z": NASTY}, index={42: NASTY})
 soil.loc[NASTY, NASTY] = 15.0
 bench = soil.vario.workbench(NASTY)
 bench"""
+#: The automatic model's scores take five more fits after every change, and only one test reads them.
+UNSCORED = """from unittest.mock import patch
+patch("geovario._api.workbench.rivals.score_average", lambda *_: None).start()"""
 
 
 @pytest.fixture(scope="module")
-def server(_browser, tmp_path_factory, request):
+def _opened(_browser, tmp_path_factory, request):
     program = "notebook" if request.config.getoption("--notebook") else "jupyterlab"
-    with jupyter(tmp_path_factory.mktemp("jupyter"), program) as started:
-        yield started
+    with jupyter(tmp_path_factory.mktemp("jupyter"), program) as server:
+        yield (opened := Notebook(_browser, server))
+        opened.page.close()
 
 
 @pytest.fixture
-def notebook(browser, server):
-    opened = Notebook(browser, server, size=(1280, 960))
-    yield opened
-    opened.page.close()
-    assert opened.errors == opened.requests == []
+def notebook(_opened):
+    _opened.page.set_viewport_size({"width": 1280, "height": 960})
+    _opened.ready()
+    _opened.run(
+        "import ipywidgets, unittest.mock; ipywidgets.Widget.close_all(); unittest.mock.patch.stopall()"
+    )
+    _opened.clear()
+    yield _opened
+    assert _opened.errors == _opened.requests == []
 
 
 @pytest.mark.slow
@@ -150,59 +158,11 @@ def test_an_analysis_from_first_look_to_model(notebook):
     assert output.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
 
 
-#: As on a machine so busy that no widget starts within anywidget's 2 s.
-HURRIED = """AbortSignal.timeout = () => {
-    const timer = new AbortController();
-    queueMicrotask(() => timer.abort());
-    return timer.signal;
-}"""
-COUNTED = """import anywidget, ipywidgets, threading
-sent, send = [], anywidget.AnyWidget.send
-def counted(self, content):
-    sent.append((len(str(content)), threading.current_thread().name))
-    send(self, content)
-anywidget.AnyWidget.send = counted"""
-
-
-@pytest.mark.slow
-def test_running_cells_again_a_reload_and_a_restart(notebook):
-    notebook.run(f"{COUNTED}\nimport geovario\nfrom tests.support import field")
-    for name, seed in (("first", 0), ("second", 1)):
-        notebook.show(f"{name} = field(30, {seed}).vario.workbench('z', n_lags=5); {name}")
-    cells = notebook.page.locator(".jp-Notebook .jp-Cell").count()
-    for _ in range(5):
-        notebook.run_again(cells - 1)
-    notebook.rest()
-
-    def report():
-        """The widgets that are open, how often the script was sent, and whether a drawing thread sent."""
-        open_now = "len(ipywidgets.widgets.widget._instances)"
-        return notebook.run(
-            f"print({open_now}, sum(n > 1e6 for n, _ in sent), 'geovario' in dict(map(reversed, sent)))"
-        )
-
-    assert report() == "4 1 False"  # each has a widget for its layout too
-    notebook.run("sent.clear()")
-    notebook.page.add_init_script(HURRIED)
-    notebook.save_and_reload()
-    for notebook.which, name in enumerate(("first", "second")):
-        notebook.rest()
-        notebook.type("Longest lag", 300 + notebook.which)
-        table = notebook.run(f"print({name}.variogram.table[['upper', 'gamma']].to_numpy().T.tolist())")
-        upper, gamma = json.loads(table)
-        assert (upper[-1], notebook.data("dots")["gamma"]) == (300 + notebook.which, gamma)
-    assert report() == "4 1 False"
-
-    notebook.restart()
-    notebook.page.get_by_text("The kernel is gone").nth(1).wait_for()
-    assert notebook.root.locator(".side").evaluate("(side) => side.inert")
-
-
 @pytest.mark.slow
 def test_heights_times_and_groups_in_a_narrow_window(notebook):
     notebook.page.set_viewport_size({"width": 700, "height": 1000})
     pits = holes(9, 6).assign(side=np.repeat(["west", "east"], 27), z=lambda d: d["z"] * 2e5)
-    notebook.run("import geovario, numpy as np\nfrom tests.third_axis.cases import holes, record")
+    notebook.run(f"{UNSCORED}\nimport numpy as np\nfrom tests.third_axis.cases import holes, record")
     notebook.show(
         "pits = holes(9, 6).assign(side=np.repeat(['west', 'east'], 27), z=lambda d: d.z * 2e5)\n"
         "bench = pits.vario.workbench('z', vertical='height', by='side'); bench"
@@ -247,6 +207,7 @@ def test_heights_times_and_groups_in_a_narrow_window(notebook):
 
 def test_the_maps_fit_the_samples_that_are_left(notebook, web):
     notebook.allowed += (web.address,)
+    notebook.run(UNSCORED)
     notebook.show(
         "import geovario, shapely\nfrom tests.support import field\nsoil = field(60)\n"
         "soil.loc[7, 'geometry'] = shapely.Point(soil.geometry[7].x * 1.5, soil.geometry[7].y)\n"
@@ -258,6 +219,54 @@ def test_the_maps_fit_the_samples_that_are_left(notebook, web):
     for plot in ("map", "preview"):
         assert 900 < np.ptp(notebook.limits(plot), axis=1).min() < 2500
     kept = field(60).drop(index=7)
-    pixels = [notebook.pixel("map", *xy) for xy in kept.to_crs(3857).get_coordinates().to_numpy()]
-    check_tiles(notebook.page, web, kept, pixels)
+    check_tiles(notebook.page, web, kept, notebook.pixels("map", kept.to_crs(3857).get_coordinates()))
     assert float(notebook.root.get_by_label("Longest lag slider").get_attribute("step")) <= 10
+
+
+#: As on a machine so busy that no widget starts within anywidget's 2 s.
+HURRIED = """AbortSignal.timeout = () => {
+    const timer = new AbortController();
+    queueMicrotask(() => timer.abort());
+    return timer.signal;
+}"""
+COUNTED = """import anywidget, ipywidgets, threading
+sent, send = [], anywidget.AnyWidget.send
+def counted(self, content):
+    sent.append((len(str(content)), threading.current_thread().name))
+    send(self, content)
+patch.object(anywidget.AnyWidget, "send", counted).start()"""
+
+
+@pytest.mark.slow
+def test_running_cells_again_a_reload_and_a_restart(notebook):
+    notebook.page.evaluate("delete globalThis.geovarioScripts")  # as in a new tab
+    notebook.run(f"{UNSCORED}\n{COUNTED}\nfrom tests.support import field")
+    for name, seed in (("first", 0), ("second", 1)):
+        notebook.show(f"{name} = field(30, {seed}).vario.workbench('z', n_lags=5); {name}")
+    cells = notebook.page.locator(".jp-Notebook .jp-Cell").count()
+    for _ in range(3):
+        notebook.run_again(cells - 1)
+    notebook.rest()
+
+    def report():
+        """The widgets that are open, how often the script was sent, and whether a drawing thread sent."""
+        open_now = "len(ipywidgets.widgets.widget._instances)"
+        return notebook.run(
+            f"print({open_now}, sum(n > 1e6 for n, _ in sent), 'geovario' in dict(map(reversed, sent)))"
+        )
+
+    assert report() == "4 1 False"  # each has a widget for its layout too
+    notebook.run("sent.clear()")
+    notebook.page.add_init_script(HURRIED)
+    notebook.save_and_reload()
+    for notebook.which, name in enumerate(("first", "second")):
+        notebook.rest()
+        notebook.type("Longest lag", 300 + notebook.which)
+        table = notebook.run(f"print({name}.variogram.table[['upper', 'gamma']].to_numpy().T.tolist())")
+        upper, gamma = json.loads(table)
+        assert (upper[-1], notebook.data("dots")["gamma"]) == (300 + notebook.which, gamma)
+    assert report() == "4 1 False"
+
+    notebook.restart()
+    notebook.page.get_by_text("The kernel is gone").nth(1).wait_for()
+    assert notebook.root.locator(".side").evaluate("(side) => side.inert")

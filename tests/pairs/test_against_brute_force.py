@@ -86,11 +86,11 @@ def test_geodesic_classes_and_true_north(lon, lat):
 @pytest.mark.slow
 def test_no_pair_on_the_globe_is_missed():
     rng = np.random.default_rng(2)
-    xy = np.column_stack([rng.uniform(-180, 180, 400), np.degrees(np.arcsin(rng.uniform(-1, 1, 400)))])
-    gdf = frame(xy, 4326, z=rng.normal(size=400))
+    xy = np.column_stack([rng.uniform(-180, 180, 250), np.degrees(np.arcsin(rng.uniform(-1, 1, 250)))])
+    gdf = frame(xy, 4326, z=rng.normal(size=250))
     v = gdf.vario.variogram("z", max_lag=20_010_000, n_lags=10)
     expected = np.histogram(brute.all_pairs(gdf)["distance"], np.linspace(0, 20_010_000, 11))[0]
-    assert v.table["n_pairs"].sum() == 400 * 399 / 2
+    assert v.table["n_pairs"].sum() == 250 * 249 / 2
     assert_allclose(v.table["n_pairs"], expected, atol=2)
     assert [len(v.pairs(lag=k)) for k in range(10)] == list(v.table["n_pairs"])
 

@@ -42,8 +42,8 @@ def check(gdf, distances, **options):
     plain, dowd = (gdf.vario.variogram("z", estimator=name, **options).table for name in ("matheron", "dowd"))
     sizes, rounded = pdist(gdf[["z"]], "cityblock"), distances.round(7)
     for row, median in zip(plain.itertuples(), dowd["gamma"], strict=True):
-        inside = (rounded > (round(row.lower, 7) or -1)) & (rounded <= round(row.upper, 7))
-        assert row.n_pairs == inside.sum()
+        inside = np.flatnonzero((rounded > (round(row.lower, 7) or -1)) & (rounded <= round(row.upper, 7)))
+        assert row.n_pairs == len(inside)
         if row.n_pairs:
             semidiffs = sizes[inside] ** 2 / 2
             assert_allclose(row.distance, distances[inside].mean(), rtol=1e-7)

@@ -20,6 +20,7 @@ RAW[0, :4] = [10, 200, 9, 201]
 RAW[3:6, 3:6] = 250
 LAEA = {"grid_mapping_name": "lambert_azimuthal_equal_area", "earth_radius": 6371000.0}
 LAEA |= {"longitude_of_projection_origin": 10.0, "latitude_of_projection_origin": 52.0}
+LAEA |= {"prime_meridian_name": "Greenwich"}  # without it, pyproj searches its database for 0.4 s
 
 
 def along_rows(data):

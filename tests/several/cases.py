@@ -31,14 +31,16 @@ def three(n=90, seed=0, sparse=1):
 
 def cokrige(gdf, wanted, targets, neighbors=None, trend=0):
     """The means and the variances at x and y, from the bordered system."""
-    out = []
+    out, measured = [], [gdf.dropna(subset=name) for name in NAMES]
+    measured = [
+        (own.get_coordinates().to_numpy(), own[name].to_numpy())
+        for own, name in zip(measured, NAMES, strict=True)
+    ]
     for target in np.reshape(targets, (-1, 1, 2)):
         xy, z, variable = [], [], []
-        for k, name in enumerate(NAMES):
-            own = gdf.dropna(subset=name)
-            places = own.get_coordinates().to_numpy()
+        for k, (places, values) in enumerate(measured):
             near = np.argsort(cdist(target, places)[0])[:neighbors]
-            xy, z, variable = [*xy, places[near]], [*z, *own[name].iloc[near]], [*variable, *[k] * len(near)]
+            xy, z, variable = [*xy, places[near]], [*z, *values[near]], [*variable, *[k] * len(near)]
         terms = 1 + 2 * trend
         drift = block_diag(*(np.c_[np.ones(len(own)), (own - target) / 100][:, :terms] for own in xy))
         xy, k = np.vstack(xy), NAMES.index(wanted)

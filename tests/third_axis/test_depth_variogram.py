@@ -28,18 +28,19 @@ def every_pair(gdf):
 
 def along(pairs, azimuth, dip, tolerance=22.5, dip_tolerance=22.5, bandwidth=None, vertical_bandwidth=None):
     """The pairs whose bearing and dip, one way round, are both within tolerance."""
+    bearing, ground, rise, distance = (pairs[k].to_numpy() for k in ("bearing", "ground", "rise", "distance"))
     counted = False
     for way in (1, -1):
-        turn = (pairs["bearing"] + 90 * (1 - way) - azimuth + 180) % 360 - 180
-        turn = turn.where(pairs["ground"] > 0, 0).fillna(0).abs()
-        off = (np.degrees(np.arctan2(-way * pairs["rise"], pairs["ground"])) - dip).abs()
+        turn = (bearing + 90 * (1 - way) - azimuth + 180) % 360 - 180
+        turn = np.abs(np.nan_to_num(np.where(ground > 0, turn, 0)))
+        off = np.abs(np.degrees(np.arctan2(-way * rise, ground)) - dip)
         inside = (turn.round(9) <= tolerance) & (off.round(9) <= dip_tolerance)
         if bandwidth is not None:
-            inside &= (pairs["ground"] * np.sin(np.radians(turn))).round(9) <= bandwidth
+            inside &= (ground * np.sin(np.radians(turn))).round(9) <= bandwidth
         if vertical_bandwidth is not None:
-            inside &= (pairs["distance"] * np.sin(np.radians(off))).round(9) <= vertical_bandwidth
+            inside &= (distance * np.sin(np.radians(off))).round(9) <= vertical_bandwidth
         counted = counted | inside
-    return pairs[counted | (pairs["distance"] == 0)]
+    return pairs[counted | (distance == 0)]
 
 
 @st.composite
@@ -87,7 +88,7 @@ def test_dipping_directions(solid, cone, estimator):
         estimator=estimator,
         **cone,
     )
-    pairs, z, listed = every_pair(gdf), gdf["z"].to_numpy(), v.pairs()
+    pairs, z, listed = every_pair(gdf), gdf["z"].to_numpy(), v.pairs().drop(columns="geometry")
     assert len(v.table) == 3 * 7
     for row in v.table.itertuples():
         mine = brute.members(along(pairs, row.azimuth, row.dip, **cone), row.lower, row.upper)
