@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+#: The package check runs the first, and a test the second.
+RUN_ELSEWHERE = ("quickstart.py", "grids.py")
 
 
 def run(path):
@@ -31,6 +33,7 @@ def run(path):
 
 
 if __name__ == "__main__":
+    scripts = [path for path in sorted(ROOT.glob("examples/*.py")) if path.name not in RUN_ELSEWHERE]
     with ThreadPoolExecutor(2) as pool:
-        failures = pool.map(run, [ROOT / "README.md", *sorted(ROOT.glob("examples/*.py"))])
+        failures = pool.map(run, [ROOT / "README.md", *scripts])
         sys.exit("\n".join(filter(None, failures)) or 0)

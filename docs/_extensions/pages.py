@@ -13,7 +13,8 @@ FOLDED = "# This only draws the figure."
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 #: Runs first, unseen. It keeps the builder's paths, progress bars and "<Axes>" lines out of the outputs.
 SETUP = """
-import os, warnings
+import gc, os, warnings
+gc.set_threshold(20_000)  # at the usual 700, looking for garbage slows the imports
 os.environ["TQDM_DISABLE"] = "1"
 from matplotlib import axes, legend, text
 warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\\n"
