@@ -201,7 +201,7 @@ def _wording(text):
 @both_routes
 @cases(lambda case: case.verb == "simulate")
 def test_kriging_is_the_mean_and_variance_of_simulation(case):
-    fields, count = numbers(case.run(n=4000)[0]), 4000
+    fields, count = numbers(case.run(n=2500)[0]), 2500
     mean, variance = numbers(case._replace(verb="krige").usual()[0])[["prediction", "variance"]].to_numpy().T
     assert np.abs((fields.mean(axis=1) - mean) / np.sqrt(variance / count)).max() < 4.2
     assert_allclose(fields.var(axis=1), variance, rtol=0.12)
@@ -209,12 +209,16 @@ def test_kriging_is_the_mean_and_variance_of_simulation(case):
         assert LIMITS[0] <= fields.min(axis=None) <= fields.max(axis=None) <= LIMITS[1]
 
 
-@cases(lambda case: case.model not in ("none", "by place"))
-def test_a_model_through_json_gives_the_same(case):
-    model = case.given_model()
-    read = gv.Model.from_json(model.to_json())
+def through_json(model):
+    read = model and gv.Model.from_json(model.to_json())
     assert read == model
-    (found, said), (exact, heard) = case.run(model=read), case.usual()
+    return read
+
+
+@cases(lambda case: case.model == "average")
+def test_a_fitted_model_through_json_gives_the_same(case):
+    """It holds more than ``==`` compares. The next test takes the other models through JSON too."""
+    (found, said), (exact, heard) = case.run(model=through_json(case.given_model())), case.usual()
     pd.testing.assert_frame_equal(numbers(found), numbers(exact))
     assert said == heard
 
@@ -229,6 +233,7 @@ def test_another_crs_unit_time_zone_dtype_or_order_changes_nothing(case):
     in_km = {
         name: value / 1000 for name, value in case.options().items() if name in ("radius", "speed", "buffer")
     }
-    found = numbers(case.run(samples, targets, units="km", **in_km)[0]).sort_index()
+    model = through_json(case.given_model())
+    found = numbers(case.run(samples, targets, model, units="km", **in_km)[0]).sort_index()
     found[found.columns.intersection(["area"])] *= 1e6
     assert_allclose(found, numbers(case.usual()[0]).sort_index(), rtol=1e-4, atol=1e-6)

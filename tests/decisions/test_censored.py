@@ -97,21 +97,21 @@ def test_without_structure_reml_is_the_censored_likelihood_of_independent_values
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("levels", [[0.5], [0.25, 0.5, 0.75]])
-def test_half_censored_the_sill_and_the_mean_are_near_those_of_the_full_data(levels):
+def test_half_censored_the_sill_and_the_mean_are_near_those_of_the_full_data():
     full = field(700, 0, 300, nugget=0.1).assign(z=lambda gdf: np.exp(gdf["z"]))
-    lab, site = censor(full, levels), full.dissolve().convex_hull
-    found, exact = (
+    site = full.dissolve().convex_hull
+    exact, *censored = (
         (
             data.vario.reml("z", transform="log", censored=marks).sill,
             data.vario.variogram("z", transform="log", censored=marks).fit("exponential").sill,
             (model := data.vario.autofit("z", censored=marks)).best.sill,
             data.vario.krige("z", site, model)["prediction"].iloc[0],
         )
-        for data, marks in ((lab, "mark"), (full, None))
+        for data, marks in ((full, None), (censor(full), "mark"), (censor(full, [0.25, 0.5, 0.75]), "mark"))
     )
-    assert_allclose(found[:3], exact[:3], rtol=0.25)
-    assert found[3] == pytest.approx(exact[3], rel=0.05)
+    for found in censored:
+        assert_allclose(found[:3], exact[:3], rtol=0.25)
+        assert found[3] == pytest.approx(exact[3], rel=0.05)
 
 
 def test_the_automatic_model_predicts_far_below_the_limit_where_all_are_non_detects():

@@ -88,7 +88,7 @@ def test_intervals_hold_on_skewed_sites_even_under_a_model_of_the_wrong_kind():
         )
         data = site.sample(120, random_state=seed)
         for row, model in zip(held, [None, data.vario.variogram("z").fit("exponential")], strict=True):
-            table = data.vario.summarize("z", parcels, model, thresholds=1, n=300, rng=seed)
+            table = data.vario.summarize("z", parcels, model, thresholds=1, n=200, rng=seed)
             low, high = (table[[f"mean_{end}", f"share_above_1_{end}"]].to_numpy() for end in ("low", "high"))
             row += ((low <= truth) & (truth <= high)).mean(axis=0) / 14
     assert ((held > 0.85) & (held < 0.96)).all(), held

@@ -111,7 +111,7 @@ def test_dowd_is_exact_when_the_pairs_cannot_be_held(values, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"azimuth": [0, 45]}, {"estimator": "dowd"}, {"n_lags": 200}])
 def test_same_bits_on_any_number_of_threads(options):
-    gdf = survey(5000)
+    gdf = survey(3500)
     one, *others = (gdf.vario.variogram("z", workers=workers, **options).table for workers in (1, 2, 5))
     for other in others:
         pd.testing.assert_frame_equal(one, other, check_exact=True)

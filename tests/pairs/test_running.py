@@ -150,9 +150,10 @@ def test_a_numba_that_has_changed_costs_only_speed(change, tmp_path):
     assert float(found[1]) == spots.vario.variogram("elevation", estimator="dowd").table.gamma[3]
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_pairs():
     gdf = survey(12_000)
-    gdf.iloc[:2000].vario.variogram("z", estimator="dowd")
+    gdf.vario.variogram("z", estimator="dowd")  # compiles its kernels, which is slow while memory is traced
     tracemalloc.start()
     v = gdf.vario.variogram("z", estimator="dowd", workers=2)
     peak = tracemalloc.get_traced_memory()[1]

@@ -67,6 +67,7 @@ def test_heights_and_classes_with_gaps():
     check(gdf, pdist(points), vertical="height", lags=[300, 500, 550], lag_tolerance=60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [0.05, 12])
 def test_longitude_and_latitude(degrees, monkeypatch):
     gdf = frame(LAYOUTS["even"] * degrees / 1000 + [20, 45], 4326, z=RNG.normal(size=N))

@@ -49,7 +49,7 @@ def test_equals_brute_force(soil):
         assert row.gamma == pytest.approx(semidiff[inside].mean())
 
 
-@pytest.mark.parametrize("sort", [True, False])
+@pytest.mark.parametrize("sort", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "options",
     [

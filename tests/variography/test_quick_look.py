@@ -107,7 +107,8 @@ def test_every_pair_of_a_class_is_equally_likely():
 
 @pytest.mark.parametrize("options", [{"estimator": name} for name in ESTIMATORS] + [{"other": "w"}], ids=str)
 @pytest.mark.slow
-def test_unbiased_with_honest_standard_errors(options):
+def test_unbiased_with_honest_standard_errors(options, monkeypatch):
+    monkeypatch.setattr("geovario._core.routes.LARGEST", 0)  # as for the large surveys that are sampled
     gdf, options = clustered(), {"bins": [0, 1.2, 20, 60, 200, 600], **options}
     exact = gdf.vario.variogram("z", **options).table["gamma"]
     tables = [gdf.vario.variogram("z", sample=2500, rng=seed, **options).table for seed in range(50)]
