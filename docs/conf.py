@@ -20,10 +20,7 @@ napoleon_use_ivar = True
 napoleon_use_rtype = False
 
 nb_custom_formats = {".md": "pages.from_markdown", ".ipynb": "pages.from_notebook"}
-nb_execution_mode = "force"
-nb_execution_in_temp = True
-nb_execution_timeout = 900
-nb_execution_raise_on_error = True
+nb_execution_mode = "off"  # those readers run them
 nb_merge_streams = True
 
 html_theme = "furo"
