@@ -1,5 +1,7 @@
 # Each target makes its own virtual environment, .venv-<extra>, the first time.
 PYTHON ?= python3
+# Which tests `make test` runs. Left empty, it is all of them.
+MARKS ?= not slow
 PYTEST = $(1)/bin/python -m pytest --quiet --numprocesses auto
 # uv installs in seconds what takes pip a minute, and is used if it is on PATH.
 ifneq ($(shell command -v uv),)
@@ -30,7 +32,7 @@ demo: .venv-demo/ready
 	.venv-demo/bin/python examples/quickstart.py $(ARGS)
 
 test: .venv-test/ready
-	$(call PYTEST,.venv-test) -m "not slow" $(ARGS)
+	$(call PYTEST,.venv-test) -m "$(MARKS)" $(ARGS)
 
 slow: .venv-test/ready
 	$(call PYTEST,.venv-test) -m slow $(ARGS)

@@ -1,15 +1,19 @@
 """Frames and random fields for tests, made without geovario."""
 
+import functools
+
 import geopandas as gpd
 import numpy as np
+from pyproj import CRS
 from scipy.spatial.distance import cdist
 
 UTM = 32614
 ORIGIN = np.array([500_000.0, 4_300_000.0])
+_epsg = functools.cache(CRS.from_epsg)  # an old PROJ takes a while over each
 
 
 def frame(xy, crs=None, **columns):
-    xy = np.asarray(xy, dtype=float).reshape(-1, 2)
+    xy, crs = np.asarray(xy, dtype=float).reshape(-1, 2), _epsg(crs) if isinstance(crs, int) else crs
     return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(xy[:, 0], xy[:, 1]), crs=crs)
 
 

@@ -40,6 +40,7 @@ def ordinary(among, to_targets, values):
     return np.column_stack([values @ weights[:-1], 1.04 - (weights * right).sum(axis=0)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -161,6 +162,7 @@ def test_a_barrier_in_nobodys_way_changes_nothing(shape):
         assert_array_equal(call(barriers=placed(shape)), call())
 
 
+@pytest.mark.slow
 def test_a_barrier_outside_the_samples_still_hides_the_targets_behind_it():
     wall, behind = placed(shapely.LineString([(1010, -500), (1010, 1500)])), points([(1020, 500)])
     hidden, plain = (SAMPLES.vario.krige("z", behind, MODEL, barriers=own).iloc[0] for own in (wall, None))

@@ -129,6 +129,7 @@ def test_a_limit_that_lies_just_above_zero_by_chance_is_no_sign_of_amounts():
     assert lab.vario.krige("z", TARGETS, lab.vario.autofit("z", censored="mark"))["prediction"].min() < -0.5
 
 
+@pytest.mark.slow
 def test_cross_validation_scores_a_limit_for_what_it_says():
     full = field(500, 1, 300, nugget=0.1)
     lab = censor(full, [0.3, 0.6], top=0.92)

@@ -30,6 +30,7 @@ def mean_variance(xy):
     return 1.1 - (np.linalg.solve(matrix, right) * right).sum(axis=0).mean()
 
 
+@pytest.mark.slow
 def test_it_is_as_good_as_a_greedy_brute_force_and_says_what_is_left():
     found, taken = (
         DATA.vario.suggest_samples("z", 4, MODEL, mask=SITE, candidates=CANDIDATES[:60]),
@@ -45,6 +46,7 @@ def test_it_is_as_good_as_a_greedy_brute_force_and_says_what_is_left():
         )
 
 
+@pytest.mark.slow
 def test_with_a_threshold_it_says_what_share_of_the_misplaced_ground_is_left():
     found = DATA.vario.suggest_samples("z", 12, MODEL, mask=SITE, candidates=CANDIDATES, threshold=0.3)
     targets = pd.concat([found.geometry, CELLS.geometry])

@@ -41,6 +41,7 @@ def test_the_columns_are_in_order_on_the_callers_rows(tmp_path):
     assert_allclose(gpd.read_file(tmp_path / "zones.gpkg")["mean_high"], table["mean_high"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [None, "log", "normal_score"])
 def test_the_mean_and_the_share_are_those_of_points_on_a_fine_grid(transform):
     data, shapes = (
@@ -63,6 +64,7 @@ def test_the_mean_and_the_share_are_those_of_points_on_a_fine_grid(transform):
         assert 0 <= row["share_above_1_low"] < row["share_above_1"] < row["share_above_1_high"] <= 1
 
 
+@pytest.mark.slow
 def test_a_zone_depends_on_no_other_and_the_chance_agrees_with_the_interval():
     alone = DATA.vario.summarize("z", SQUARES[1:], MODEL, rng=1)
     ends = alone[["mean_low", "mean_high"]].iloc[0].tolist()

@@ -22,6 +22,7 @@ def clean(seed):
     return findings(fields.plain(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_clean_field_has_only_the_note_on_its_origin(seed):
     assert clean(seed).index.tolist() == ["origin"]
@@ -76,6 +77,7 @@ def test_the_next_step_clears_the_finding():
     assert "trend" not in findings(fields.domed(1), trend=2).index
 
 
+@pytest.mark.slow
 def test_one_wild_value_is_one_finding():
     assert findings(fields.slipped(fields.plain(1), 33)).index.tolist() == ["suspect_samples", "origin"]
 
@@ -144,6 +146,7 @@ def test_a_flat_table_and_directions_in_a_table():
     assert "anisotropy" not in from_model(gv.Spherical(1, 250), FOUR).index
 
 
+@pytest.mark.slow
 def test_findings_are_the_same_in_longitude_and_latitude():
     gdf = fields.grained(2)
     assert findings(gdf.to_crs(4326)).index.equals(findings(gdf).index)
@@ -164,6 +167,7 @@ def test_a_hole_effect_names_the_first_trough():
     assert re.search(r"at 5 to \S+ at 10\.", found["evidence"]["hole_effect"])
 
 
+@pytest.mark.slow
 def test_the_teeth_of_a_grids_variogram_are_not_a_hole_effect():
     walks = np.random.default_rng(0).normal(size=(40, 40)).cumsum(axis=0)
     gdf = frame(np.indices(walks.shape).reshape(2, -1).T, z=walks.ravel())

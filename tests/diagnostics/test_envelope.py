@@ -19,6 +19,7 @@ def test_structure_leaves_the_band_however_many_classes_there_are():
     np.testing.assert_allclose(found.table.query("lag > 3")["expected"], v.variance, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_the_test_is_calibrated_and_agrees_with_the_band():
     p_values = []
     for seed in range(150):
@@ -33,6 +34,7 @@ def test_the_test_is_calibrated_and_agrees_with_the_band():
     assert 0.43 < np.mean(p_values) < 0.58
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["matheron", "cressie", "dowd", "madogram", "pairwise_relative"])
 def test_shuffles_use_the_results_own_estimator(estimator):
     gdf = frame([[0, 0], [1, 0], [5, 0], [6, 0]], z=[1.0, 2.0, 4.0, 9.0])

@@ -13,6 +13,7 @@ def changes(found):
     return found.filter(like="change_").to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -23,6 +23,7 @@ def coverage(result, truth):
     return truth.between(result["quantile_0.05"], result["quantile_0.95"]).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "non_detect"), [(0, 0.5), (1, 0.0), (2, 1.0)])
 def test_ground_beside_a_clean_well_is_clean(seed, non_detect):
     wells = surveys.plume(np.random.default_rng(seed), 40, non_detect)
@@ -84,6 +85,7 @@ COVER = field(80, reach=500, nugget=0.1).assign(z=lambda gdf: np.clip(50 + 45 * 
 CELLS = COVER.vario.grid(80, mask="hull")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [None, "none"])
 def test_the_automatic_model_keeps_its_bounds_and_says_so(transform):
     model = gv.Model.from_json(COVER.vario.autofit("z", transform=transform).to_json())
@@ -104,6 +106,7 @@ def test_a_few_wells_keep_the_floor_too():
     assert "No sample is below 0" in repr(model)
 
 
+@pytest.mark.slow
 def test_a_floor_does_not_raise_the_mean_of_untransformed_values():
     grades = COVER.assign(z=np.exp(1.2 * field(80, reach=500, nugget=0.3)["z"]))
     model = grades.vario.autofit("z", transform="none")

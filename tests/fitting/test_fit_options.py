@@ -21,6 +21,7 @@ def noisy(count=250):
     return gdf.assign(error=error, z=gdf["z"] + np.random.default_rng(1).normal(size=count) * error**0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", [None, 79])
 def test_reml_adds_each_samples_error_to_the_covariance(neighbors):
     gdf = noisy(80)
@@ -48,6 +49,7 @@ def test_the_nugget_leaves_out_the_error(verb):
     assert 0.6 < told.sill < 1.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", ["autofit", "reml"])
 def test_a_model_brings_its_error_or_says_that_it_lacks_it(verb):
     gdf = noisy(100)
@@ -76,6 +78,7 @@ def test_weights_shape_the_normal_scores():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [(0, 100), (0, None), (None, 100)])
 def test_nothing_lies_outside_the_limits(limits):
     gdf = field(150).assign(z=lambda own: (50 + 60 * own["z"]).clip(0, 100))

@@ -217,6 +217,7 @@ def test_fragile_models_do_not_win_on_noise():
     assert not [m for m in models if m.family == "hole_effect" or (m.family == "gaussian" and m.nugget == 0)]
 
 
+@pytest.mark.slow
 def test_compare():
     table = V.compare()
     assert len(table) == 12

@@ -79,6 +79,7 @@ def test_fixed_parameters(fixed):
         assert log_likelihood(*(best + move), ONES, model.azimuth, model.ratio) < model.log_likelihood
 
 
+@pytest.mark.slow
 def test_all_the_neighbours_make_the_approximation_exact():
     small = GDF.iloc[:70]
     exact, near = small.vario.reml("z", trend=1), small.vario.reml("z", trend=1, neighbors=69)

@@ -365,6 +365,7 @@ def test_the_best_family_keeps_an_ellipse():
     rebuilt(bench, gdf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", [{"range": 1e-3}, {"psill": 0.0}, {"nugget": 1e9}])
 def test_a_model_set_by_eye_makes_no_claim_about_the_data(values):
     bench = field(150).vario.workbench("z")

@@ -82,6 +82,7 @@ def test_blocks_in_longitude_and_latitude_and_across_180():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", [None, 59])
 @pytest.mark.parametrize("transform", ["log", "normal_score"])
 def test_a_transformed_block_is_the_mean_of_back_transformed_points(transform, neighbors):
@@ -99,6 +100,7 @@ def test_a_transformed_block_is_the_mean_of_back_transformed_points(transform, n
     )
 
 
+@pytest.mark.slow
 def test_a_large_block_in_large_data_gets_a_neighbourhood_to_match():
     data, block = survey(2500), gpd.GeoSeries([shapely.box(*ORIGIN + 300, *ORIGIN + 600)], crs=UTM)
     whole = columns(data.vario.krige("z", block, MODEL, neighbors="all"))

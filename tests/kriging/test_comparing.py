@@ -90,6 +90,7 @@ def test_random_folds_are_drawn_once(options):
     assert result.table["excess"].tolist() == [0, 0]
 
 
+@pytest.mark.slow
 def test_each_model_brings_its_own_mean_and_transform():
     data = DATA.assign(z=np.exp(DATA["z"]), rain=np.arange(150.0))
     data.loc[0, "rain"] = np.nan

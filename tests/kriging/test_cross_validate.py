@@ -34,6 +34,7 @@ def held_out(model, folds, *, degree=0, errors=0.0, **options):
     return out + np.outer([0, 1], errors)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("scheme", [{}, {"folds": 4}, {"block_size": 250}, {"block_size": 250, "folds": 3}])
 @pytest.mark.parametrize(
@@ -184,6 +185,7 @@ def test_plots_show_the_table():
     assert ax.get_title() == "Residuals"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", [{}, {"trend": 1, "transform": "log"}])
 def test_compare_ranks_by_leave_one_out_error(recipe):
     data = field(150).assign(z=lambda gdf: np.exp(gdf["z"] / 2))

@@ -143,6 +143,7 @@ def test_labels_of_any_type_come_through_json(labels):
     assert_allclose(found["variance"] / exact["variance"], np.resize([1, 3], len(gdf)))
 
 
+@pytest.mark.slow
 def test_validation_keeps_the_fitted_models_in_a_dict():
     models = SOIL.vario.cross_validate("z", by="field", folds=2, rng=0).model
     assert isinstance(models, dict)

@@ -52,6 +52,7 @@ def test_simple_kriging(neighbors):
     assert_allclose(columns(result), brute.krige(MODEL, XY, Z, AT, mean=9.5, neighbors=neighbors), rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", [None, 40])
 @pytest.mark.parametrize("degree", [0, 1, 2, 3])
 @pytest.mark.parametrize("model", [MODEL, gv.Linear(0.01)], ids=["bounded", "linear"])
@@ -70,6 +71,7 @@ def test_trend_with_numbers_and_categories(model, degree, neighbors):
     assert_allclose(columns(result), expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 7, 8, 9, 32, 33, 150])
 def test_neighbours_are_the_nearest_in_the_models_metric(count):
     data, model = survey(700), gv.Nugget(0.1) + gv.Spherical(1, 400, azimuth=115, ratio=6)
@@ -158,6 +160,7 @@ def test_two_rows_at_one_place_are_averaged_and_it_says_so(neighbors):
     assert_allclose(columns(result), brute.krige(gv.Spherical(1, 400), XY, averaged, AT, neighbors=neighbors))
 
 
+@pytest.mark.slow
 def test_one_place_under_two_longitudes_is_one_place():
     data = frame([[180, 10], [-180, 10], [0, 90], [77, 90], [170, 20]], 4326, z=[1.0, 3, 5, 7, 0])
     with pytest.warns(gv.VarioWarning, match="4 rows share 2 locations"):
@@ -199,6 +202,7 @@ def earth_centred(gdf):
     return gdf.geometry.force_3d().to_crs(4978).get_coordinates(include_z=True).to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reach", [6e6, 2e7])
 def test_the_whole_globe_uses_chords_and_has_no_negative_variance(reach):
     data, targets, model = (
@@ -368,6 +372,7 @@ def test_a_single_sample(radius):
     assert_allclose(columns(result), [[7, 7], [0, 2 * MODEL(0.5**0.5)]])
 
 
+@pytest.mark.slow
 def test_large_data_is_local_and_the_same_on_any_number_of_threads():
     data, targets = survey(2001), survey(5000, seed=2)
     result = data.vario.krige("z", targets, MODEL, workers=1)
@@ -378,6 +383,7 @@ def test_large_data_is_local_and_the_same_on_any_number_of_threads():
     assert 1 < excess.min() < excess.max() < 1.03
 
 
+@pytest.mark.slow
 def test_targets_keep_their_rows_when_visited_in_another_order():
     data, targets = survey(6000), survey(3000, seed=2)
     result = columns(data.vario.krige("z", targets, MODEL))

@@ -60,6 +60,7 @@ def gamma(model, lags):
     return model(np.hypot(east, north), np.degrees(np.arctan2(east, north)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -90,6 +91,7 @@ def test_every_lag_has_the_models_gamma_or_the_fft_is_not_used(model, cells, dra
     assert np.isinf(model.sill) or found[0, 0] == pytest.approx(model.sill, abs=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("torus", [(6, 8), (5, 9), (3, 4, 5)])
 def test_a_field_has_the_covariance_of_its_spectrum(torus):
     wanted = np.exp(-0.8 * sum(np.minimum(i, n - i) for i, n in zip(np.indices(torus), torus, strict=True)))

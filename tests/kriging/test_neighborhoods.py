@@ -50,6 +50,7 @@ def test_the_default_is_nearly_as_good_as_global_kriging(layout, option, value):
     assert 0.995 < np.sqrt(found["variance"].mean() / whole["variance"].mean()) < 1.05
 
 
+@pytest.mark.slow
 def test_the_default_follows_an_ellipse_in_longitude_and_latitude():
     rng, model = np.random.default_rng(1), MODEL.replace(ratio=5, azimuth=60)
     data = located(lines(rng)).vario.simulate(model=model, rng=0).to_crs(4326)
@@ -58,6 +59,7 @@ def test_the_default_follows_an_ellipse_in_longitude_and_latitude():
     assert departure(found, whole) < 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["lines", "clusters"])
 def test_the_default_map_has_no_seams(layout):
     """Steps shrink with the spacing of the targets, as a jump would not."""
@@ -97,6 +99,7 @@ def test_the_wander_of_a_line_does_not_set_the_slope(wander, degree, options):
     assert 0.98 < found["variance"].mean() / whole["variance"].mean() < 1.7
 
 
+@pytest.mark.slow
 def test_covariates_and_rare_categories_come_from_the_whole_survey():
     rng = np.random.default_rng(0)
     data, targets = sampled(lines(rng), rng), located(even(rng, 100)).assign(soil="peat", wet=1.0)
@@ -137,6 +140,7 @@ def test_simulated_fields_on_lines_have_the_mean_and_variance_of_kriging(neighbo
     assert_allclose(fields.var(axis=1), kriged["variance"], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_the_surveys_trend_does_not_see_the_fold_that_is_held_out():
     rng = np.random.default_rng(0)
     data = sampled(lines(rng), rng).assign(line=np.arange(2400) // 400)
@@ -170,6 +174,7 @@ def by_sector(model, xy, at, sectors, each, radius):
     return np.concatenate([order[sector[order] == k][:each] for k in range(sectors)])
 
 
+@pytest.mark.slow
 @brute.any_model
 @pytest.mark.parametrize("sectors", [4, 8])
 @pytest.mark.parametrize("radius", [None, 230])

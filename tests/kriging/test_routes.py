@@ -52,6 +52,7 @@ def test_a_job_counts_all_its_tasks(workers):
     assert (small(5), small(6), on_numpy(routes.LARGEST / 5.5)) == ({True}, {False}, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("crs", "count"), [(UTM, 3000), (UTM, 12), (4326, 3000)])
 @pytest.mark.parametrize("fill", ["numpy", "kernel"])
 def test_shared_and_separate_covariances_in_the_compiled_solver(crs, count, fill, monkeypatch):

@@ -45,6 +45,7 @@ def test_the_chance_of_rain_is_the_wet_share_of_simulated_fields(transform):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [False, True])
 @pytest.mark.parametrize("average", [False, True])
 def test_it_undoes_the_quantiles(blocks, average):

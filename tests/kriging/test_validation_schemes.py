@@ -40,6 +40,7 @@ def idw_rmse(apart, buffer):
     return np.sqrt(np.mean((weights @ Z / weights.sum(axis=1) - Z) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_both_routes")
 @pytest.mark.parametrize("buffer", [60, 420])
 @pytest.mark.parametrize(

@@ -113,6 +113,7 @@ def test_a_sample_comes_back_and_the_map_runs_up_to_it_without_a_step():
     assert np.abs(np.diff(regressor.predict(walk))).max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [DummyRegressor(), LinearRegression()])
 def test_a_learner_with_nothing_to_add_leaves_the_linear_drift(own):
     known, hidden = split("linear", 60)

@@ -174,6 +174,7 @@ def test_contours_of_a_cone_are_circles_and_rings():
         assert gv.contours(cone(), [99]).empty
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(arrays(float, (6, 7), elements=st.sampled_from([0.0, 1, 2, 3]), fill=st.nothing()), st.booleans())
 def test_bands_are_valid_and_tile_the_grid_when_values_tie_with_levels(values, gap):

@@ -49,6 +49,7 @@ def test_all_directions(gdf, lags, estimator):
     brute.check_table(gdf.vario.variogram("z", estimator=estimator, **lags), gdf, estimator)
 
 
+@pytest.mark.slow
 @given(layouts(), LAGS, SECTORS, st.sampled_from(ESTIMATORS[:3]))
 def test_by_direction(gdf, lags, sector, estimator):
     v = gdf.vario.variogram("z", azimuth=[90, 0, 35, 135], estimator=estimator, **lags, **sector)
@@ -117,6 +118,7 @@ def test_same_bits_on_any_number_of_threads(options):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
 
 
+@pytest.mark.slow
 def test_many_points_against_a_kd_tree():
     from scipy.spatial import KDTree
 

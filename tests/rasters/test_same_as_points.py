@@ -28,6 +28,7 @@ def test_tiles_add_up(layout, method, small_tiles):
     compare(z, layout, "covariogram", max_lag=0.7 * reach, azimuth=[30, 120], workers=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cell"), [("utm", 10), ("tenths", 0.1), ("rotated", 10), ("stretched y", 10), ("degrees", 2e4)]
 )
@@ -50,6 +51,7 @@ def test_equal_count(name):
     compare(values(), LAYOUTS[name], bins="equal_count", n_lags=7)
 
 
+@pytest.mark.slow
 @each_route
 @pytest.mark.parametrize("estimator", ["cressie", "dowd", "madogram", "pairwise_relative"])
 def test_estimators(name, estimator):
@@ -66,6 +68,7 @@ def test_forced_distance(name, distance):
     assert distance in repr(compare(values(), LAYOUTS[name], distance=distance))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["utm", "across 180", "globe", "curvilinear"])
 @pytest.mark.parametrize("trend", [1, 3])
 def test_trend(name, trend, small_tiles):
@@ -98,6 +101,7 @@ def test_time_mean_and_trend_of_each_step(trend, per_step, small_tiles):
     assert_same(gv.grid_covariogram(z, **LAYOUTS["utm"], **options), gv.covariogram(points, "z", by="step"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["utm", "rotated", "degrees", "globe", "curvilinear"])
 @pytest.mark.parametrize("estimator", ["matheron", "dowd"])
 def test_along_pairs_cells_of_one_row_or_column(name, estimator, method, small_tiles):
@@ -129,6 +133,7 @@ def hard_fields():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["utm", "degrees"])
 @pytest.mark.parametrize("kind", hard_fields())
 def test_round_off_of_the_fft_does_not_show(name, kind, method):
@@ -186,6 +191,7 @@ def test_a_large_float32_grid_is_evened_out_and_says_so(monkeypatch):
     assert len(even.pairs()) == even.table["n_pairs"].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["utm", "feet", "degrees", "curvilinear"])
 def test_variogram_map(name, method, small_tiles):
     z, layout = values((2, *SHAPE)), LAYOUTS[name]

@@ -95,6 +95,7 @@ def test_the_default_neighbourhood_on_lines_is_near_all_the_samples(trend):
     assert_allclose(default["variance"], every["variance"], rtol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", [None, 8])
 @pytest.mark.parametrize("hold_out", [None, "variable"])
 @pytest.mark.parametrize("folds", [None, np.arange(90) % 4])
@@ -189,6 +190,7 @@ def test_what_cokriging_cannot_do_is_refused(call, message):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_peak_that_only_another_variable_saw_is_no_overshoot(sign):
     soil = gv.datasets.topsoil()

@@ -44,6 +44,7 @@ def test_each_entry_is_the_mean_product_over_the_rows_that_have_both(data):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_both_routes")
 @pytest.mark.parametrize(
     ("crs", "options"),

@@ -78,6 +78,7 @@ def test_cokriging_with_proportional_sills_is_kriging(neighbors):
     assert_allclose(columns(found), columns(expected), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_default_model_has_layers():
     gdf = holes(40, 15, vertical_ratio=20)
     with pytest.warns(gv.VarioWarning, match="vertical_ratio"):

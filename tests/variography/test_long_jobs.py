@@ -143,6 +143,7 @@ def large():
 )
 def test_a_very_long_job_says_so_before_any_pair_is_found(call, way_out, large, monkeypatch):
     monkeypatch.setattr(PairSearch, "_run", None)
+    monkeypatch.setattr(Vecchia, "errors", None)
     # The test suite turns the warning into an error, which is a way for a script to refuse such jobs.
     with pytest.raises(gv.VarioWarning, match=f"long job.*{way_out}"):
         call(large)
@@ -182,6 +183,7 @@ def test_a_dask_frame_weighs_its_work_first(monkeypatch):
         gv.variogram(dgpd.from_geopandas(GDF, 2), "z", max_lag=300)
 
 
+@pytest.mark.slow
 def test_a_short_max_lag_makes_a_short_job(large):
     assert gv.correlogram(large, "z", max_lag=0.2, permutations=99, workers=1).table["n_pairs"].any()
 

@@ -187,6 +187,7 @@ def test_groups_kept_apart_share_the_sample():
     assert "day 1; an estimate from 400 random pairs" in repr(one)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_on_any_number_of_threads():
     gdf = survey(20_000)
     one, two, other = (
