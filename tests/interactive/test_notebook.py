@@ -1,6 +1,6 @@
 """The workbench and the progress bar in a real notebook, worked with the mouse and the keyboard.
 
-The tests share one page and one kernel, which take longer to start than most tests take to run.
+Most tests share one page and one kernel, which take longer to start than most tests take to run.
 """
 
 import json
@@ -30,23 +30,35 @@ patch("geovario._api.workbench.rivals.score_average", lambda *_: None).start()""
 
 
 @pytest.fixture(scope="module")
-def _opened(_browser, tmp_path_factory, request):
+def server(_browser, tmp_path_factory, request):
     program = "notebook" if request.config.getoption("--notebook") else "jupyterlab"
-    with jupyter(tmp_path_factory.mktemp("jupyter"), program) as server:
-        yield (opened := Notebook(_browser, server))
-        opened.page.close()
+    with jupyter(tmp_path_factory.mktemp("jupyter"), program) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def _opened(_browser, server):
+    yield (opened := Notebook(_browser, server, size=(1280, 960)))
+    opened.page.close()
 
 
 @pytest.fixture
 def notebook(_opened):
     _opened.page.set_viewport_size({"width": 1280, "height": 960})
-    _opened.ready()
     _opened.run(
         "import ipywidgets, unittest.mock; ipywidgets.Widget.close_all(); unittest.mock.patch.stopall()"
     )
     _opened.clear()
     yield _opened
     assert _opened.errors == _opened.requests == []
+
+
+@pytest.fixture
+def own_notebook(_browser, server):
+    """For a test that leaves its page and kernel unfit for another."""
+    yield (opened := Notebook(_browser, server, size=(1280, 960)))
+    opened.page.close()
+    assert opened.errors == opened.requests == []
 
 
 @pytest.mark.slow
@@ -238,8 +250,8 @@ patch.object(anywidget.AnyWidget, "send", counted).start()"""
 
 
 @pytest.mark.slow
-def test_running_cells_again_a_reload_and_a_restart(notebook):
-    notebook.page.evaluate("delete globalThis.geovarioScripts")  # as in a new tab
+def test_running_cells_again_a_reload_and_a_restart(own_notebook):
+    notebook = own_notebook
     notebook.run(f"{UNSCORED}\n{COUNTED}\nfrom tests.support import field")
     for name, seed in (("first", 0), ("second", 1)):
         notebook.show(f"{name} = field(30, {seed}).vario.workbench('z', n_lags=5); {name}")
