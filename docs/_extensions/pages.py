@@ -5,6 +5,7 @@ its output shown; one fenced as ``py`` is only shown. A block that starts with `
 """
 
 import functools
+import logging
 import re
 from multiprocessing.util import Finalize
 from tempfile import TemporaryDirectory
@@ -58,6 +59,7 @@ def _executed(cells: list[nbformat.NotebookNode]) -> nbformat.NotebookNode:
         setup = new_code_cell(SETUP.format(folder=folder), metadata={"tags": ["remove-cell"]})
         notebook = new_notebook(cells=[setup, *cells], metadata={"kernelspec": KERNEL})
         client = NotebookClient(notebook, _kernel(), timeout=900, record_timing=False)
+        client.log.setLevel(logging.WARNING)  # the theme's colours set every logger to INFO when imported
         client.execute()
         client.kc.stop_channels()
     return notebook
