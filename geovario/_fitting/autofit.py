@@ -17,6 +17,7 @@ from .._kriging.sample_sequence import SampleSequence
 from .._kriging.variable import Variable
 from .._kriging.withheld import Folds
 from .._models.average import ModelAverage
+from .._models.base import Model
 from .._predictors.average import Average
 from .._predictors.base import Predictor
 from .._predictors.folds import dealt
@@ -91,12 +92,13 @@ def _check_fittable(variable: Variable) -> None:
 def _weighed(
     entries: list[Entry], variable: Variable, count: int, transforms: tuple[str | None, ...]
 ) -> ModelAverage:
-    scores = np.array([entry.score for entry in entries])
-    order = np.argsort(scores, kind="stable")
-    weights = (scores[order] / scores.min()) ** (-_SHARPNESS * count)
-    weights = weights[: _most_members(variable)]
+    # An ellipse that stayed round is the round candidate again, and counts once, by its better score.
+    distinct: dict[Model, float] = {}
+    for model, score in sorted(entries, key=lambda entry: entry.score):
+        distinct.setdefault(model, score)
+    ranked, scores = list(distinct), np.array(list(distinct.values()))
+    weights = (scores[: _most_members(variable)] / scores[0]) ** (-_SHARPNESS * count)
     weights = weights[weights >= _LEAST_WEIGHT * weights.sum()]
-    ranked = [entries[k].model for k in order]
     single = next(model for model in ranked if model.transform == transforms[0])
     return ModelAverage(
         tuple(ranked[: len(weights)]), tuple((weights / weights.sum()).tolist()), single, transforms

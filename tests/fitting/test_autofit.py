@@ -62,6 +62,14 @@ def test_it_finds_the_ellipse_and_the_range(crs):
     assert 150 < best.range < 600
 
 
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_an_ellipse_that_stays_round_is_not_a_second_member(seed):
+    table = field(20, seed, nugget=0.1).vario.autofit("z").table
+    assert len(table.drop_duplicates(["family", "smoothness", "range", "ratio"])) == 6
+    weights = table["crps"] ** (-0.4 * 20)
+    assert_allclose(table["weight"], weights / weights.sum())
+
+
 def test_it_tells_smooth_from_rough():
     rng = np.random.default_rng(0)
     xy = surveys.even(rng, 600)
